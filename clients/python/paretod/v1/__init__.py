@@ -1,0 +1,1 @@
+"""The wire contract, generated from proto/paretod/v1 by `make stubs`."""
