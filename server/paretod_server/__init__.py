@@ -1,0 +1,1 @@
+"""The paretod server: storage, the life cycle of trials, and the optimisers."""

@@ -1,0 +1,1 @@
+"""Plain functions on objective vectors: one row a point, all finite, all minimised."""

@@ -1,0 +1,1 @@
+"""Test problems with known properties, for tests and benchmarks."""

@@ -1,0 +1,83 @@
+"""Rows to and from the unit cube, for all parameters at once."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from paretod_server.arrays import Bools, Floats
+from paretod_server.space.parameters import Categorical, Numeric, Parameter
+
+
+class Box:
+    """The ranges of the parameters, without the input constraints.
+
+    A discrete parameter's levels own equal cells of its axis (equal by value on a log axis), so
+    that the two ends are as likely as the rest.
+    """
+
+    def __init__(self, parameters: Sequence[Parameter]) -> None:
+        numeric = [p if isinstance(p, Numeric) else None for p in parameters]
+        self.levels = np.array([float(p.levels) for p in parameters])
+        self.continuous: Bools = self.levels == 0
+        self.categorical: Bools = np.array([isinstance(p, Categorical) for p in parameters])
+        self.spacing = np.array([float(p.spacing) if p else 1.0 for p in numeric])
+        self.low = np.array([float(p.low) if p else 0.0 for p in numeric])
+        self.high = np.array([_highest(p) for p in parameters])
+        self._log = np.array([bool(p and p.log) for p in numeric])
+        self._stepped = [(i, p) for i, p in enumerate(numeric) if p and p.step]
+
+        start = self.low - self.spacing / 2
+        start = np.where(self._log & ~self.continuous, np.maximum(start, self.low / 2), start)
+        self._start = self._warped(start)
+        self._width = self._warped(self.high + self.spacing / 2) - self._start
+
+    def to_points(self, rows: Floats) -> Floats:
+        """Rows from outside the ranges land outside the cube, but at a finite distance."""
+        with np.errstate(over="ignore"):
+            return np.clip((self._warped(rows) - self._start) / self._width, -10, 11)
+
+    def to_rows(self, points: Floats) -> Floats:
+        """The nearest valid rows: within the bounds to the last bit, and on the grids."""
+        rows = self._start + np.clip(points, 0, 1) * self._width
+        rows[:, self._log] = np.exp(rows[:, self._log])
+        # Rounding must not keep a point on the cube's face from giving the bound itself.
+        rows = np.where(points <= 0, self.low, np.where(points >= 1, self.high, rows))
+        return self.rounded(rows)
+
+    def rounded(self, rows: Floats) -> Floats:
+        """The nearest valid rows to any rows."""
+        rows = np.clip(rows, self.low, self.high)
+        if self.continuous.all():
+            return rows + 0.0
+        index = np.rint((rows - self.low) / np.where(self.continuous, 1, self.spacing))
+        rows = np.where(self.continuous, rows, np.rint(rows))
+        for column, parameter in self._stepped:
+            rows[:, column] = _levels(parameter, index[:, column])
+        return np.clip(rows, self.low, self.high) + 0.0
+
+    def contains(self, rows: Floats) -> Bools:
+        """Which rows are within the bounds and, but for rounding error, on the grids."""
+        return np.all(np.abs(self.rounded(rows) - rows) <= 1e-9 * self.spacing, axis=1)
+
+    def _warped(self, rows: Floats) -> Floats:
+        warped = rows.copy()
+        warped[..., self._log] = np.log(np.maximum(rows[..., self._log], 5e-324))
+        return warped
+
+
+def _highest(parameter: Parameter) -> float:
+    if isinstance(parameter, Categorical):
+        return parameter.levels - 1.0
+    return parameter.level(parameter.levels - 1) if parameter.spacing else float(parameter.high)
+
+
+def _levels(parameter: Numeric, index: Floats) -> Floats:
+    """`parameter.level` for many indices."""
+    low, step = Decimal(repr(parameter.low)), Decimal(repr(parameter.spacing))
+    places = max(0, *(-int(number.normalize().as_tuple().exponent) for number in (low, step)))
+    if places <= 22 and max(abs(parameter.low), abs(parameter.high)) * 10**places < 2**52:
+        # Both sides of the division are exact whole floats, so it rounds as the decimal would.
+        return (float(low.scaleb(places)) + index * float(step.scaleb(places))) / 10.0**places
+    distinct, inverse = np.unique(index, return_inverse=True)
+    return np.array([parameter.level(int(i)) for i in distinct])[inverse]

@@ -1,0 +1,111 @@
+"""Designs chosen without looking at results: random, space-filling, or all that there are."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from paretod_server.arrays import Bools, Floats
+from paretod_server.space.space import Space
+
+IsNew = Callable[[Floats], Bools]
+"""Says which of some points are untried designs, counting a repeat among them as tried."""
+
+_MOST_ENUMERATED = 4_000_000  # numbers held at once
+_MAXIMIN_WORK = 2_000_000  # distances computed for one hypercube
+_ATTEMPTS = 8
+
+
+def random_points(space: Space, count: int, random: np.random.Generator) -> Floats:
+    """Up to `count` designs, about uniform over the space."""
+    if space.region is None:
+        return space.valid(random.random((count, space.dimension)))
+    rows = space.box.to_rows(random.random((8 * count, space.dimension)))
+    rows = rows[space.region.contains(rows)][:count]
+    if len(rows) < count:
+        rows = np.vstack([rows, space.region.sample(count - len(rows), random)])
+    return space.valid(space.box.to_points(rows))
+
+
+def latin_hypercube(space: Space, count: int, random: np.random.Generator) -> Floats:
+    """Up to `count` designs: of several Latin hypercubes, the one whose closest pair is farthest.
+
+    Under input constraints, points outside the region give way to random ones inside it.
+    """
+    from scipy.spatial.distance import pdist
+    from scipy.stats import qmc
+
+    engine = qmc.LatinHypercube(space.dimension, rng=int(random.integers(2**63)))
+    tries = min(50, _MAXIMIN_WORK // count**2) if count > 1 else 0
+    if tries > 1:
+        points = max((engine.random(count) for _ in range(tries)), key=lambda x: pdist(x).min())
+    else:
+        points = engine.random(count)
+    if space.region and (outside := ~space.region.contains(space.box.to_rows(points))).any():
+        points = np.vstack([points[~outside], random_points(space, int(outside.sum()), random)])
+    return space.valid(points)
+
+
+def farthest_first(candidates: Floats, taken: Floats, count: int) -> Floats:
+    """Up to `count` candidates, each the farthest from `taken` and from those before it."""
+    from scipy.spatial.distance import cdist
+
+    gaps = cdist(candidates, taken).min(axis=1, initial=np.inf)
+    chosen = []
+    for _ in range(min(count, len(candidates))):
+        chosen.append(int(np.argmax(gaps)))
+        gaps = np.minimum(gaps, np.linalg.norm(candidates - candidates[chosen[-1]], axis=1))
+        gaps[chosen[-1]] = -1
+    return candidates[chosen]
+
+
+def topped_up(
+    space: Space, points: Floats, count: int, is_new: IsNew, random: np.random.Generator
+) -> Floats:
+    """The first `count` new designs among the points, then random new ones.
+
+    Fewer come back only when the space has no more.
+    """
+
+    def extended(found: Floats, more: Floats) -> Floats:
+        both = np.vstack([found, more])
+        return both[is_new(both)][:count]
+
+    found = points[is_new(points)][:count]
+    for attempt in range(_ATTEMPTS):
+        if len(found) == count:
+            break
+        if attempt == 1 and (rows := all_rows(space)) is not None:
+            remaining = space.valid(space.box.to_points(random.permutation(rows)))
+            for chunk in np.array_split(remaining, len(remaining) // max(count, 1000) + 1):
+                if len(found) < count:
+                    found = extended(found, chunk)
+            break
+        wanted = count - len(found) + 8 * 2**attempt
+        found = extended(found, random_points(space, wanted, random))
+    return found
+
+
+def all_rows(space: Space) -> Floats | None:
+    """Every design of a discrete space, or None if there are too many to hold.
+
+    It adds one parameter at a time and drops the rows that no choice of the rest could save.
+    """
+    box, region = space.box, space.region
+    if box.continuous.any():
+        return None
+    rows = box.low[None, :]
+    for column, levels in enumerate(box.levels.astype(int)):
+        if rows.size * float(levels) > _MOST_ENUMERATED:
+            return None
+        values = box.low[column] + np.arange(levels) * box.spacing[column]
+        rows = np.repeat(rows, levels, axis=0)
+        rows[:, column] = np.resize(values, len(rows))
+        if region:
+            # Parameters still to come stand at low, and can move the left side by this much.
+            swing = (region.matrix * (box.high - box.low))[:, column + 1 :]
+            excess, slack = rows @ region.matrix.T - region.limits, 16 * region.tolerance
+            too_high = excess + np.minimum(swing, 0).sum(axis=1) > slack
+            too_low = region.equality & (excess + np.maximum(swing, 0).sum(axis=1) < -slack)
+            rows = rows[~np.any(too_high | too_low, axis=1)]
+    rows = box.rounded(rows)
+    return rows[space.contains(rows)]
