@@ -1,0 +1,1 @@
+"""The optimisers. `interface` says what one is, and `registry` lists them."""

@@ -1,0 +1,104 @@
+"""Turns a study's results into what models can learn from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from paretod_server.algorithms.interface import Results, Task
+from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.pareto.ranking import best_first, nondominated, total_violation
+
+_MOST_MODELLED = 300
+_WILD_GAP = 30
+_FIRST_RESULTS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """One row for each design that worked, with its replicates averaged.
+
+    Each output is divided by `units`, a power of two, so that no later arithmetic overflows.
+    """
+
+    points: Floats  # (n, d)
+    objectives: Floats  # (n, m)
+    constraints: Floats  # (n, k)
+    units: Floats  # (m + k,)
+    violation: Floats  # (n,) 0 if feasible, infinite outside the search space
+    failures: Floats  # (f, d) designs that failed, or gave an absurdly bad value
+
+    @classmethod
+    def gather(cls, results: Results, task: Task) -> "Evidence":
+        m, worked = task.objectives, results[~results.failed]
+        _, first, design = np.unique(worked.design, return_index=True, return_inverse=True)
+        raw = np.hstack([worked.objectives, worked.constraints])
+        means = np.zeros((len(first), raw.shape[1]))
+        np.add.at(means, design, raw / np.bincount(design)[design, None])
+        points = worked.points[first]
+        violation = total_violation(task.excess(means[:, m:]))
+        violation[worked.outside[first]] = np.inf
+
+        units = np.ldexp(0.5, np.frexp(np.abs(means).max(axis=0, initial=0))[1])
+        means /= units
+        fences = np.array([_fences(column) for column in means.T]).T
+        # A penalty such as 1e30 for "did not converge" is a failure by another name.
+        absurd = np.any(means[:, :m] > fences[1, :m], axis=1)
+        limits = (task.limits / units[m:, None]).T
+        finite = np.where(np.isfinite(limits), limits, np.nan)
+        margin = np.where(np.isfinite(fences[:, m:]), np.abs(fences[:, m:]), 0)
+        fences[0, m:] = np.fmin(fences[0, m:], np.fmin(*finite) - margin[0])
+        fences[1, m:] = np.fmax(fences[1, m:], np.fmax(*finite) + margin[1])
+        means = np.clip(means, *fences)
+
+        failures = results.points[results.failed & ~np.isin(results.design, worked.design)]
+        # Results from far outside the ranges would only distort the length scales.
+        keep = ~absurd & np.all(np.abs(points - 0.5) <= 1, axis=1)
+        return cls(
+            points[keep], means[keep, :m], means[keep, m:], units, violation[keep],
+            np.vstack([failures, points[absurd]]),
+        )  # fmt: skip
+
+    @property
+    def front(self) -> Ints:
+        """The rows that are feasible and not dominated."""
+        feasible = np.flatnonzero(self.violation == 0)
+        return feasible[nondominated(self.objectives[feasible])]
+
+    def elite(self, count: int) -> Ints:
+        """The best rows, as NSGA-II would select them."""
+        return best_first(self.objectives, self.violation)[:count]
+
+    def modelled(self, random: np.random.Generator) -> Ints:
+        """The rows to train on: all, or else the best, the latest and a sample of the rest.
+
+        They come shuffled, so that any leading part is a fair sample.
+        """
+        n = len(self.points)
+        chosen: Bools = np.full(n, n <= _MOST_MODELLED)
+        if n > _MOST_MODELLED:
+            chosen[self.elite(_MOST_MODELLED // 2)] = chosen[-_MOST_MODELLED // 4 :] = True
+            rest = np.flatnonzero(~chosen)
+            chosen[random.choice(rest, _MOST_MODELLED - chosen.sum(), replace=False)] = True
+        return random.permutation(np.flatnonzero(chosen))
+
+
+def _fences(values: Floats) -> tuple[float, float]:
+    """Bounds that cut off values far beyond a gap, or infinity on a side with no such gap.
+
+    Gaps are measured against the spread of the first, space-filling results too: later ones
+    cluster, and would make ordinary values look wild.
+    """
+    if len(values) < 5:
+        return -np.inf, np.inf
+    ordered, early = np.sort(values), np.unique(values[:_FIRST_RESULTS])
+    middle = ordered[(len(ordered) - 1) // 2]
+    deviations = np.sort(np.abs(early - early[(len(early) - 1) // 2]))
+    spread = max(deviations[len(early) // 2], np.sort(np.abs(ordered - middle))[len(ordered) // 2])
+    if len(early) < 3 or not spread:
+        return -np.inf, np.inf
+    fences = []
+    for sign in (-1, 1):
+        reach = np.maximum(sign * (ordered[::sign] - middle), 2 * spread)
+        gaps = np.flatnonzero(reach[1:] > _WILD_GAP * reach[:-1])
+        fences.append(middle + sign * (2 * reach[gaps[0]] if len(gaps) else np.inf))
+    return fences[0], fences[1]

@@ -1,0 +1,98 @@
+"""Finds the designs that a criterion rates highest, within a fixed amount of work."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from paretod_server.arrays import Floats
+from paretod_server.space.sampling import random_points
+from paretod_server.space.space import Space
+
+Score = Callable[[Floats], Floats]
+"""(c, d) points to (c,) scores on a logarithmic scale; higher is better."""
+
+_SCATTERED, _NEARBY, _SECOND_ROUND = 128, 512, 192
+_STARTS, _STEPS = 4, 15
+_DIFFERENCE = 1e-5
+_FINE_LEVELS = 12  # a discrete parameter with this many levels is climbed as if continuous
+
+
+def ranked_candidates(
+    score: Score, space: Space, elite: Floats, random: np.random.Generator
+) -> Floats:
+    """Valid designs, best first: scattered ones, variations on the elite, and the best of those
+    varied again and then climbed."""
+    points = np.vstack(
+        [random_points(space, _SCATTERED, random), _varied(elite, _NEARBY, space, random)]
+    )
+    if not len(points):
+        return points
+    scores = score(points)
+
+    def consider(more: Floats) -> None:
+        nonlocal points, scores
+        if len(more):
+            points, scores = np.vstack([points, more]), np.append(scores, score(more))
+
+    consider(_varied(_leaders(points, scores, 2 * _STARTS), _SECOND_ROUND, space, random))
+    consider(_climbed(score, _leaders(points, scores, _STARTS), space))
+    return points[np.argsort(-scores, kind="stable")]
+
+
+def _varied(parents: Floats, count: int, space: Space, random: np.random.Generator) -> Floats:
+    """Children that differ from a parent in a few coordinates or in all, a little or a lot."""
+    if not len(parents):
+        return parents
+    shape = (count, space.dimension)
+    base, other = parents[random.integers(len(parents), size=(2, count))]
+    step = random.normal(size=shape) * 10 ** random.uniform(-2, -0.4, (count, 1))
+    kind = random.random((count, 1))
+    # Optimal sets tend to run between their members, and along the faces of the box.
+    blend = base + random.uniform(-0.3, 0.7, (count, 1)) * (other - base)
+    redrawn = 1.4 * random.random(shape) - 0.2
+    changed = np.where((kind < 0.3) | space.box.categorical, redrawn, base + step)
+    share = random.random((count, 1)) ** 3
+    mask = random.random(shape) < share
+    mask[np.arange(count), random.integers(space.dimension, size=count)] = True
+    blended = np.where(space.box.categorical, np.where(mask, other, base), blend)
+    return space.valid(np.where(kind > 0.75, blended, np.where(mask, changed, base)))
+
+
+def _leaders(points: Floats, scores: Floats, count: int) -> Floats:
+    """The best few points that are not close to a better one."""
+    best = points[np.argsort(-scores, kind="stable")[:64]]
+    close = np.abs(best[:, None] - best).max(axis=2) < 0.05
+    return best[~np.tril(close, k=-1).any(axis=1)][:count]
+
+
+def _climbed(score: Score, starts: Floats, space: Space) -> Floats:
+    """L-BFGS-B on all the starts together, with every finite difference in one batch."""
+    from scipy.optimize import minimize
+
+    box = space.box
+    free = np.flatnonzero(box.continuous | (~box.categorical & (box.levels >= _FINE_LEVELS)))
+    if space.region:
+        free = free[box.continuous[free]]
+    if not len(free):
+        return starts[:0]
+    offsets = np.zeros((len(free) + 1, space.dimension))
+    offsets[np.arange(len(free)) + 1, free] = _DIFFERENCE
+    current, best, best_scores = starts.copy(), starts.copy(), np.full(len(starts), -np.inf)
+
+    def descent(flat: Floats) -> tuple[float, Floats]:
+        current[:, free] = flat.reshape(len(starts), -1)
+        inwards = np.where(current > 0.5, -1.0, 1.0)
+        batch = (current[:, None] + offsets * inwards[:, None]).reshape(-1, space.dimension)
+        if space.region:
+            batch = space.snap(batch)[0]
+        scores = score(batch).reshape(len(starts), -1)
+        better = scores[:, 0] > best_scores
+        best[better], best_scores[better] = current[better], scores[better, 0]
+        slopes = (scores[:, 1:] - scores[:, :1]) * inwards[:, free] / _DIFFERENCE
+        return -scores[:, 0].sum(), -slopes.ravel()
+
+    start = starts[:, free].ravel()
+    options = {"maxfun": _STEPS, "maxiter": _STEPS, "maxls": 5, "ftol": 1e-5}
+    bounds = [(0, 1)] * len(start)
+    minimize(descent, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return space.valid(best)

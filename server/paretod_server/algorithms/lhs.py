@@ -1,0 +1,30 @@
+"""Space filling: the baseline that any optimiser should beat."""
+
+from paretod_server.algorithms.interface import Optimizer, Proposal, Request, Results, State
+from paretod_server.space.sampling import latin_hypercube, topped_up
+
+_LARGEST_HYPERCUBE = 2000
+
+
+class Lhs(Optimizer):
+    """One maximin Latin hypercube the size of the budget; for a large budget, several."""
+
+    def observe(self, results: Results) -> None:
+        """Results change nothing."""
+
+    def propose(self, request: Request) -> Proposal:
+        return hypercube(self, min(request.room, max(request.count, _LARGEST_HYPERCUBE)))
+
+    def dump(self) -> State:
+        return {}
+
+    def load(self, state: State) -> None:
+        """The whole hypercube waits in the study's queue, so there is nothing to restore."""
+
+
+def hypercube(optimizer: Optimizer, size: int) -> Proposal:
+    """A Latin hypercube of untried designs, which is how other optimisers start too."""
+    space, random = optimizer.task.space, optimizer.random
+    points = latin_hypercube(space, size, random)
+    points = topped_up(space, points, size, optimizer.history.is_new, random)
+    return Proposal(points, exhausted=len(points) < size)

@@ -1,0 +1,36 @@
+"""Crossover and mutation of (n, d) points in the unit cube."""
+
+import numpy as np
+
+from paretod_server.arrays import Floats
+from paretod_server.space.box import Box
+
+
+def simulated_binary_crossover(
+    mothers: Floats, fathers: Floats, eta: float, box: Box, random: np.random.Generator
+) -> Floats:
+    """Two children a pair (Deb and Agrawal 1995). Half the variables cross; choices only swap."""
+    draw = random.random(mothers.shape)
+    spread = np.where(draw < 0.5, 2 * draw, 0.5 / (1 - draw)) ** (1 / (eta + 1))
+    spread[:, box.categorical] = 1
+    kind = random.random(mothers.shape)
+    # Each child takes the side of one parent or the other, variable by variable.
+    shift = (np.where(kind < 0.25, spread, -spread) - 1) * (kind < 0.5) * (mothers - fathers) / 2
+    return np.clip(np.vstack([mothers + shift, fathers - shift]), 0, 1)
+
+
+def polynomial_mutation(
+    points: Floats, eta: float, box: Box, random: np.random.Generator
+) -> Floats:
+    """Changes one variable a point on average (Deb and Goyal 1996).
+
+    A discrete variable moves by at least one level, and a choice is drawn anew.
+    """
+    rows, columns = np.nonzero(random.random(points.shape) < min(0.5, 1 / points.shape[1]))
+    draw = random.random(len(rows))
+    size = 1 - (2 * np.minimum(draw, 1 - draw)) ** (1 / (eta + 1))
+    level = np.where(box.continuous, 0, 1 / np.maximum(box.levels, 1))
+    moved = points[rows, columns] + np.copysign(np.maximum(size, level[columns]), draw - 0.5)
+    points = points.copy()
+    points[rows, columns] = np.where(box.categorical[columns], draw, np.clip(moved, 0, 1))
+    return points

@@ -1,0 +1,1 @@
+"""Models of what has been evaluated: Gaussian processes, and a classifier of failures."""

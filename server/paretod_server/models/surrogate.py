@@ -1,0 +1,97 @@
+"""Gaussian processes for several outputs, refitted only as often as it pays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from paretod_server.arrays import Floats
+from paretod_server.models import fitting
+from paretod_server.models.posterior import Posterior
+from paretod_server.models.warping import Warp
+from paretod_server.space.box import Box
+
+_MOST_FITTED = 128  # points behind the hyperparameters; the posterior may use more
+_WARM_GROWTH, _WARM_STEPS = 1.1, 10
+_COLD_GROWTH, _COLD_STEPS = 1.6, 30
+_THOROUGH_STEPS = 200
+
+
+def features_of(points: Floats, box: Box) -> Floats:
+    """What a model sees: ordered parameters as they are, and one column for each choice."""
+    if not box.categorical.any():
+        return points
+    columns = [points[:, ~box.categorical]]
+    for column in np.flatnonzero(box.categorical):
+        levels = int(box.levels[column])
+        index = np.minimum(points[:, column] * levels, levels - 1).astype(int)
+        columns.append((index[:, None] == np.arange(1 if levels == 2 else levels)) * 0.7)
+    return np.hstack(columns)
+
+
+@dataclass(frozen=True)
+class Model:
+    """One output's process, which predicts warped values."""
+
+    posterior: Posterior
+    warp: Warp
+
+
+@dataclass
+class Tuning:
+    """What one output's model carries over from one ask to the next."""
+
+    hyperparameters: Floats
+    warp: int = 0  # an index into Warp.candidates
+    warm_at: int = 0  # how many results there were at the last fit
+    cold_at: int = 0  # and at the last fit from scratch
+
+
+@dataclass(frozen=True, eq=False)
+class Trainer:
+    """Builds models on one set of points."""
+
+    features: Floats  # (n, D), the most telling first
+    results: int  # how many results the study has, which paces the refits
+    noisy: bool
+    random: np.random.Generator
+    restarts: int | None = None  # if set, every model is fitted from this many starts
+
+    def untuned(self) -> Tuning:
+        return Tuning(fitting.prior(self.features.shape[1], self.noisy)[0])
+
+    def model(self, values: Floats, tuning: Tuning, changed: bool = False) -> Model:
+        """The model of (n,) values that vary. Updates `tuning` if a refit is due, which it is
+        whenever the values have `changed` their meaning."""
+        warps = Warp.candidates(values)
+        if changed or self.restarts or not self._recent(tuning.warm_at, _WARM_GROWTH):
+            self._refit(values, warps, tuning)
+        posterior = Posterior(self.features, tuning.hyperparameters)
+        posterior.condition(warps[tuning.warp](values))
+        return Model(posterior, warps[tuning.warp])
+
+    def _recent(self, fitted_at: int, growth: float) -> bool:
+        return fitted_at <= self.results < fitted_at * growth
+
+    def _refit(self, values: Floats, warps: list[Warp], tuning: Tuning) -> None:
+        features, values = self.features[:_MOST_FITTED], values[:_MOST_FITTED]
+        targets = np.column_stack([warp(values) for warp in warps])
+        # Warps are compared by the likelihood of the values themselves, hence the Jacobian.
+        jacobian = -np.array([np.log(warp.stretch(values)).sum() for warp in warps])
+        misfit = Posterior(features, tuning.hyperparameters).misfit(targets)
+        best = int(np.argmax(jacobian - misfit))
+
+        mean, deviation = fitting.prior(features.shape[1], self.noisy)
+        tries = [(best, tuning.hyperparameters[None], _WARM_STEPS)]
+        if self.restarts:
+            starts = self.random.normal(mean, deviation / 2, (self.restarts, len(mean)))
+            tries = [(best, starts, _THOROUGH_STEPS)]
+        elif not self._recent(tuning.cold_at, _COLD_GROWTH):
+            # Length scales fitted under one warp favour it, so a rival gets a fit of its own.
+            tries.append((0 if best else len(warps) - 1, mean[None], _COLD_STEPS))
+            tuning.cold_at = self.results
+        fits = []
+        for warp, starts, steps in tries:
+            found, density = fitting.fit(features, targets[:, warp], starts, self.noisy, steps)
+            fits.append((density + jacobian[warp], warp, found))
+        _, tuning.warp, tuning.hyperparameters = max(fits, key=lambda fitted: fitted[0])
+        tuning.warm_at = self.results
