@@ -1,0 +1,1 @@
+"""The wire: translates messages to and from the studies layer, and nothing else."""

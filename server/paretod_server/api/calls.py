@@ -1,0 +1,140 @@
+"""The calls of StudyService, from request message to response message, for any transport."""
+
+from paretod.v1 import paretod_pb2 as pb
+from paretod_server.api import decoding, encoding
+from paretod_server.errors import Invalid
+from paretod_server.storage.rows import TrialState
+from paretod_server.studies import catalogue, fronts, leases, listing, results
+from paretod_server.studies.listing import TrialRecord
+from paretod_server.studies.service import Studies
+from paretod_server.studies.study import Study, StudyState
+
+
+class Calls:
+    """One method for each RPC, under the RPC's name."""
+
+    def __init__(self, studies: Studies) -> None:
+        self._studies = studies
+
+    async def CreateStudy(self, request: pb.CreateStudyRequest) -> pb.CreateStudyResponse:
+        study, resumed = await self._studies.create(
+            request.name,
+            decoding.definition(request.definition),
+            decoding.settings(request.settings),
+        )
+        return pb.CreateStudyResponse(study=encoding.study(study), resumed=resumed)
+
+    async def GetStudy(self, request: pb.GetStudyRequest) -> pb.GetStudyResponse:
+        return pb.GetStudyResponse(study=await self._studies.read(request.study, encoding.study))
+
+    async def ListStudies(self, request: pb.ListStudiesRequest) -> pb.ListStudiesResponse:
+        [after], size = (
+            decoding.page_token(request.page_token),
+            decoding.page_size(request.page_size, 100),
+        )
+        studies = await self._studies.page(after, size + 1)
+        page = encoding.fitting(map(encoding.study, studies[:size]))
+        token = str(studies[len(page) - 1].row.id) if len(page) < len(studies) else ""
+        return pb.ListStudiesResponse(studies=page, next_page_token=token)
+
+    async def UpdateStudy(self, request: pb.UpdateStudyRequest) -> pb.UpdateStudyResponse:
+        settings = decoding.settings(request.settings)
+        study = await self._studies.change(request.study, lambda s: catalogue.update(s, settings))
+        return pb.UpdateStudyResponse(study=encoding.study(study))
+
+    async def StopStudy(self, request: pb.StopStudyRequest) -> pb.StopStudyResponse:
+        study = await self._studies.change(request.study, lambda s: catalogue.set_stopped(s, True))
+        return pb.StopStudyResponse(study=encoding.study(study))
+
+    async def ResumeStudy(self, request: pb.ResumeStudyRequest) -> pb.ResumeStudyResponse:
+        study = await self._studies.change(request.study, lambda s: catalogue.set_stopped(s, False))
+        return pb.ResumeStudyResponse(study=encoding.study(study))
+
+    async def DeleteStudy(self, request: pb.DeleteStudyRequest) -> pb.DeleteStudyResponse:
+        await self._studies.change(request.study, lambda s: s.transaction.delete_study(s.row.id))
+        return pb.DeleteStudyResponse()
+
+    async def Ask(self, request: pb.AskRequest, time_left: float | None = None) -> pb.AskResponse:
+        grant = await self._studies.dispatcher.ask(request.study, decoding.ask(request, time_left))
+        return pb.AskResponse(
+            trials=[encoding.trial(grant.study, TrialRecord(trial)) for trial in grant.trials],
+            finished=not grant.trials and grant.study.state != StudyState.ACTIVE,
+            state=encoding.STUDY_STATES[grant.study.state],
+            lease_seconds=grant.lease_seconds,
+        )
+
+    async def Tell(self, request: pb.TellRequest) -> pb.TellResponse:
+        answers = decoding.told(request)
+        receipts = await self._studies.change(request.study, lambda s: results.tell(s, answers))
+        return pb.TellResponse(receipts=encoding.receipts(receipts))
+
+    async def Fail(self, request: pb.FailRequest) -> pb.FailResponse:
+        answer = decoding.failed(request)
+        receipts = await self._studies.change(request.study, lambda s: results.tell(s, [answer]))
+        return pb.FailResponse(receipt=encoding.receipts(receipts)[0])
+
+    async def Heartbeat(self, request: pb.HeartbeatRequest) -> pb.HeartbeatResponse:
+        lost = await self._studies.change(
+            request.study, lambda study: leases.heartbeat(study, request.leases), wake=False
+        )
+        return pb.HeartbeatResponse(lost=lost)
+
+    async def Release(self, request: pb.ReleaseRequest) -> pb.ReleaseResponse:
+        await self._studies.change(request.study, lambda s: leases.release(s, request.leases))
+        return pb.ReleaseResponse()
+
+    async def AddTrials(self, request: pb.AddTrialsRequest) -> pb.AddTrialsResponse:
+        answers = await self._studies.store.off_loop(lambda: decoding.added(request))
+        receipts = await self._studies.change(
+            request.study, lambda study: results.add(study, answers, request.request_id)
+        )
+        return pb.AddTrialsResponse(receipts=encoding.receipts(receipts))
+
+    async def WithdrawTrial(self, request: pb.WithdrawTrialRequest) -> pb.WithdrawTrialResponse:
+        def withdraw(study: Study) -> pb.Trial:
+            trial = results.withdraw(study, request.trial_id, request.reason)
+            return encoding.trial(study, listing.with_results(study, [trial])[0])
+
+        return pb.WithdrawTrialResponse(trial=await self._studies.change(request.study, withdraw))
+
+    async def ListTrials(self, request: pb.ListTrialsRequest) -> pb.ListTrialsResponse:
+        [after], size = (
+            decoding.page_token(request.page_token),
+            decoding.page_size(request.page_size),
+        )
+        if unknown := set(request.states) - set(encoding.TRIAL_STATES.values()):
+            raise Invalid(f"states: {min(unknown)} is no state of a trial; leave it out")
+        states = [
+            TrialState(s) for s, sent in encoding.TRIAL_STATES.items() if sent in request.states
+        ]
+
+        def read(study: Study) -> pb.ListTrialsResponse:
+            records = listing.page(study, states, after, size + 1)
+            page = encoding.fitting(encoding.trial(study, record) for record in records[:size])
+            token = str(page[-1].id) if len(page) < len(records) else ""
+            return pb.ListTrialsResponse(trials=page, next_page_token=token)
+
+        return await self._studies.read(request.study, read)
+
+    async def GetFront(self, request: pb.GetFrontRequest) -> pb.GetFrontResponse:
+        as_of, start = decoding.page_token(request.page_token, parts=2)
+        size = decoding.page_size(request.page_size)
+        study = await self._studies.read(request.study, lambda study: study)
+        definition = study.definition
+
+        def read() -> pb.GetFrontResponse:
+            front = self._studies.fronts.front(study, as_of if start else None)
+            page = encoding.fitting(
+                encoding.designs(definition, front.designs[start : start + size])
+            )
+            end = start + len(page)
+            volume = None if start else fronts.volume(definition, front.designs, request.reference)
+            return pb.GetFrontResponse(
+                designs=page,
+                next_page_token=f"{front.sequence}.{end}" if end < len(front.designs) else "",
+                total_size=len(front.designs),
+                hypervolume=vars(volume) if volume else None,
+                least_violating=encoding.designs(definition, front.least_violating),
+            )
+
+        return await self._studies.store.off_loop(read)

@@ -1,0 +1,119 @@
+"""From request messages to the server's own types."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from google.protobuf.message import Message
+
+from paretod.v1 import paretod_pb2 as pb
+from paretod_server.errors import Invalid
+from paretod_server.space.parameters import Categorical, Numeric, Parameter, Value
+from paretod_server.studies.catalogue import Settings
+from paretod_server.studies.definition import Constraint, Definition, Objective
+from paretod_server.studies.leases import Ask
+from paretod_server.studies.results import Answer
+
+_LARGEST_PAGE = 2000
+
+
+def definition(message: pb.Definition) -> Definition:
+    return Definition(
+        tuple(map(_parameter, message.parameters)),
+        tuple(map(_objective, message.objectives)),
+        tuple(Constraint(c.name, **_present(c, "min", "max")) for c in message.constraints),
+        tuple(message.input_constraints),
+        message.algorithm.name or "auto",
+        values(message.algorithm.options, "algorithm"),
+        noisy=message.noisy,
+        **_present(message, "seed"),
+    )
+
+
+def settings(message: pb.Settings) -> Settings:
+    return Settings(**_present(message, "budget", "lease_seconds", "max_lapses"))
+
+
+def ask(message: pb.AskRequest, time_left: float | None) -> Ask:
+    given = _present(message, "count", "wait_seconds", "lease_seconds")
+    if time_left is not None:
+        # "Nothing yet" just before the deadline is kinder than DEADLINE_EXCEEDED at it.
+        in_time = max(0.0, time_left - min(1.0, time_left / 5))
+        given["wait_seconds"] = min(given.get("wait_seconds", Ask.wait_seconds), in_time)
+    return Ask(request_id=message.request_id, worker=message.worker, **given)
+
+
+def told(message: pb.TellRequest) -> list[Answer]:
+    answers = []
+    for i, result in enumerate(message.results):
+        where = f"results[{i}]." if len(message.results) > 1 else ""
+        params = values(result.params, f"{where}params") if result.params else {}
+        answers.append(
+            Answer(where, dict(result.values), params, None, result.trial_id, result.lease)
+        )
+    return answers
+
+
+def failed(message: pb.FailRequest) -> Answer:
+    reason = message.reason or "no reason was given"
+    return Answer("", dict(message.values), {}, reason, message.trial_id, message.lease)
+
+
+def added(message: pb.AddTrialsRequest) -> list[Answer]:
+    answers = []
+    for i, trial in enumerate(message.trials):
+        where = f"trials[{i}]." if len(message.trials) > 1 else ""
+        params = values(trial.params, f"{where}params")
+        answers.append(Answer(where, dict(trial.values), params, **_present(trial, "failure")))
+    return answers
+
+
+def page_size(size: int, most: int = _LARGEST_PAGE) -> int:
+    if size < 0:
+        raise Invalid(f"page_size: needs 0 or more, got {size}")
+    return min(size or most, most)
+
+
+def page_token(token: str, parts: int = 1) -> list[int]:
+    """The numbers in a token, or zeros for the first page."""
+    numbers = token.split(".") if token else ["0"] * parts
+    if len(numbers) != parts or not all(n.isdecimal() and len(n) < 12 for n in numbers):
+        raise Invalid(f"page_token: {token[:80]!r} is no token; send the last next_page_token")
+    return [int(number) for number in numbers]
+
+
+def values(messages: Mapping[str, pb.Value], where: str) -> dict[str, Value]:
+    return {name: _value(messages[name], f"{where}.{name}") for name in sorted(messages)}
+
+
+def _value(message: pb.Value, where: str) -> Value:
+    if kind := message.WhichOneof("kind"):
+        return getattr(message, kind)
+    raise Invalid(f"{where}: the value is empty; set one of real, integer, text and flag")
+
+
+def _parameter(message: pb.Parameter) -> Parameter:
+    where, domain = f"parameters.{message.name}", message.WhichOneof("domain")
+    if domain is None:
+        raise Invalid(f"{where}: has no domain; set one of real, integer and choices")
+    if domain == "choices":
+        choices = tuple(_value(choice, f"{where}.choices") for choice in message.choices.values)
+        return Categorical(message.name, choices)
+    bounds = getattr(message, domain)
+    for end in ("low", "high"):
+        if not bounds.HasField(end):
+            raise Invalid(f"{where}.{end}: missing; a range needs both low and high")
+    given = _present(bounds, "low", "high", "step")
+    return Numeric(message.name, log=bounds.log, integer=domain == "integer", **given)
+
+
+def _objective(message: pb.Objective) -> Objective:
+    if message.goal not in (pb.GOAL_MINIMIZE, pb.GOAL_MAXIMIZE):
+        raise Invalid(
+            f"objectives.{message.name}.goal: missing; set GOAL_MINIMIZE or GOAL_MAXIMIZE"
+        )
+    maximize = message.goal == pb.GOAL_MAXIMIZE
+    return Objective(message.name, maximize, **_present(message, "reference"))
+
+
+def _present(message: Message, *names: str) -> dict[str, Any]:
+    return {name: getattr(message, name) for name in names if message.HasField(name)}

@@ -1,0 +1,168 @@
+"""From the server's own types to response messages."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from paretod.v1 import paretod_pb2 as pb
+from paretod_server.arrays import Floats
+from paretod_server.space.parameters import Categorical, Parameter, Value
+from paretod_server.storage.rows import TrialState, unpack
+from paretod_server.studies import limits
+from paretod_server.studies.definition import Definition
+from paretod_server.studies.fronts import Designs
+from paretod_server.studies.listing import TrialRecord
+from paretod_server.studies.results import Receipt, values_of
+from paretod_server.studies.study import Study, StudyState
+
+M = TypeVar("M", bound=Message)
+
+TRIAL_STATES: dict[int, pb.TrialState] = {
+    TrialState.ADDED: pb.TRIAL_STATE_QUEUED,
+    TrialState.RETURNED: pb.TRIAL_STATE_QUEUED,
+    TrialState.RUNNING: pb.TRIAL_STATE_RUNNING,
+    TrialState.COMPLETED: pb.TRIAL_STATE_COMPLETED,
+    TrialState.FAILED: pb.TRIAL_STATE_FAILED,
+    TrialState.ABANDONED: pb.TRIAL_STATE_ABANDONED,
+    TrialState.WITHDRAWN: pb.TRIAL_STATE_WITHDRAWN,
+}
+STUDY_STATES = {state: f"STUDY_STATE_{state.name}" for state in StudyState}
+_KINDS = {float: "real", int: "integer", str: "text", bool: "flag"}
+
+
+def study(source: Study) -> pb.Study:
+    row = source.row
+    return pb.Study(
+        name=row.name,
+        definition=_definition(source.definition),
+        settings=pb.Settings(
+            budget=row.budget, lease_seconds=row.lease_seconds, max_lapses=row.max_lapses
+        ),
+        state=STUDY_STATES[source.state],
+        algorithm=source.definition.chosen,
+        note=row.note,
+        spent=row.spent,
+        counts=pb.TrialCounts(
+            queued=row.added + row.returned,
+            running=row.running,
+            completed=row.completed,
+            failed=row.failed,
+            abandoned=row.abandoned,
+            withdrawn=row.withdrawn,
+        ),
+        create_time=_time(row.created_at),
+    )
+
+
+def trial(source: Study, record: TrialRecord) -> pb.Trial:
+    row, definition = record.trial, source.definition
+    message = pb.Trial(
+        id=row.id,
+        design_id=row.design_id,
+        replicate=row.replicate,
+        seed=source.seed_of(row),
+        state=TRIAL_STATES[row.state],
+        lease=source.lease_text(row.id, row.lease),
+        worker=row.worker,
+        reason=row.reason,
+        outside=bool(row.outside),
+        start_time=_time(row.started_at),
+    )
+    _fill(message.params, definition, unpack(row.row))
+    if row.asked_row:
+        _fill(message.asked_params, definition, unpack(row.asked_row))
+    if record.result:
+        message.values.update(values_of(definition, record.result))
+        message.end_time.FromNanoseconds(int(record.result.told_at * 1e9))
+    for result in record.others:
+        other = message.other_results.add(
+            lease=source.lease_text(row.id, result.lease),
+            values=values_of(definition, result),
+            failure=result.failure,
+        )
+        _fill(other.params, definition, unpack(result.row))
+    return message
+
+
+def receipts(sources: list[Receipt]) -> list[pb.Receipt]:
+    longest = limits.REPLY_BYTES // 4 // max(len(sources), 1)  # characters take up to 4 bytes
+    return [
+        pb.Receipt(
+            trial_id=source.trial.id,
+            disposition=f"DISPOSITION_{source.disposition.name}",
+            state=TRIAL_STATES[source.trial.state],
+            reason=source.trial.reason[:longest],
+            outside=bool(source.trial.outside),
+        )
+        for source in sources
+    ]
+
+
+def designs(definition: Definition, source: Designs) -> Iterator[pb.Design]:
+    for i in range(len(source)):
+        values = dict(zip(definition.outputs, source.outputs[i].tolist(), strict=True))
+        message = pb.Design(id=int(source.id[i]), values=values, samples=int(source.samples[i]))
+        _fill(message.params, definition, source.rows[i])
+        yield message
+
+
+def fitting(messages: Iterable[M]) -> list[M]:
+    """The first messages that fit in one reply, and at least one."""
+    page: list[M] = []
+    size = 0
+    for message in messages:
+        size += message.ByteSize() + 8
+        if page and size > limits.REPLY_BYTES:
+            break
+        page.append(message)
+    return page
+
+
+def _fill(params: Any, definition: Definition, row: Floats) -> None:
+    for name, value in definition.space.to_params(row).items():
+        setattr(params[name], _KINDS[type(value)], value)
+
+
+def _value(value: Value) -> pb.Value:
+    message = pb.Value()
+    setattr(message, _KINDS[type(value)], value)
+    return message
+
+
+def _time(seconds: float | None) -> Timestamp | None:
+    return (
+        None if seconds is None else Timestamp(seconds=int(seconds), nanos=int(seconds % 1 * 1e9))
+    )
+
+
+def _definition(source: Definition) -> pb.Definition:
+    return pb.Definition(
+        parameters=map(_parameter, source.parameters),
+        objectives=[
+            pb.Objective(
+                name=objective.name,
+                goal=pb.GOAL_MAXIMIZE if objective.maximize else pb.GOAL_MINIMIZE,
+                reference=objective.reference,
+            )
+            for objective in source.objectives
+        ],
+        constraints=[pb.Constraint(**vars(constraint)) for constraint in source.constraints],
+        input_constraints=source.input_constraints,
+        algorithm=pb.Algorithm(
+            name=source.algorithm,
+            options={name: _value(value) for name, value in source.options.items()},
+        ),
+        seed=source.seed,
+        noisy=source.noisy,
+    )
+
+
+def _parameter(source: Parameter) -> pb.Parameter:
+    if isinstance(source, Categorical):
+        return pb.Parameter(
+            name=source.name, choices=pb.Choices(values=map(_value, source.choices))
+        )
+    bounds = {"low": source.low, "high": source.high, "step": source.step, "log": source.log}
+    return pb.Parameter(name=source.name, **{"integer" if source.integer else "real": bounds})

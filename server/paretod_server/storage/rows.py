@@ -1,0 +1,127 @@
+"""The rows of the tables, as the layers above see them.
+
+Times are seconds since 1970. A `row` or `outputs` blob is little-endian 64-bit floats, which keeps
+every bit.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from paretod_server.arrays import Floats
+
+
+class TrialState(IntEnum):
+    """Stored as these numbers. The first three wait for a worker."""
+
+    PLANNED = 0  # proposed by the optimiser, and not shown to users yet
+    ADDED = 1  # a user wants it tried
+    RETURNED = 2  # handed out before, so it has its place in the budget
+    RUNNING = 3
+    COMPLETED = 4
+    FAILED = 5
+    ABANDONED = 6
+    WITHDRAWN = 7
+
+
+@dataclass(slots=True)
+class StudyRow:
+    """The part of a study that changes. Its definition is read separately, once."""
+
+    uid: str  # never reused, unlike the name
+    name: str
+    created_at: float
+    budget: int
+    lease_seconds: float
+    max_lapses: int
+    id: int = 0
+    stopped: bool = False
+    exhausted: bool = False
+    note: str = ""
+    spent: int = 0
+    last_trial: int = 0
+    last_design: int = 0
+    # Numbers everything that an optimiser or a front may have to react to.
+    sequence: int = 0
+    last_retired: int = 0  # the sequence when a result last stopped counting
+    idle_at: int = -1  # the sequence at which the optimiser had nothing to propose
+    # How many trials are in each TrialState.
+    planned: int = 0
+    added: int = 0
+    returned: int = 0
+    running: int = 0
+    completed: int = 0
+    failed: int = 0
+    abandoned: int = 0
+    withdrawn: int = 0
+
+
+@dataclass(slots=True)
+class TrialRow:
+    study_id: int
+    id: int
+    design_id: int
+    replicate: int
+    tag: int
+    row: bytes
+    state: int
+    outside: bool = False
+    asked_row: bytes | None = None  # set if the result came with other parameters
+    lease: int = 0  # how many times it has been handed out
+    lease_seconds: float | None = None  # None once its lease has ended for good
+    expires_at: float | None = None
+    lapses: int = 0
+    worker: str = ""
+    reason: str = ""
+    result: int | None = None  # the number of the result that stands
+    started_at: float | None = None
+
+
+@dataclass(slots=True)
+class ResultRow:
+    """An answer, exactly as it came. Only `retired_by` ever changes."""
+
+    study_id: int
+    number: int  # the study's sequence when it came
+    trial_id: int
+    lease: int  # 0 if none was given
+    design_id: int
+    tag: int
+    row: bytes
+    outside: bool
+    outputs: bytes | None  # None for a failure
+    failure: str | None
+    raw_values: str | None  # JSON: whatever values came with a failure
+    told_at: float
+    # The sequence at which it stopped counting; its own number if it never counted.
+    retired_by: int | None = None
+
+
+@dataclass(slots=True)
+class DesignRow:
+    study_id: int
+    key: bytes  # a digest of the row
+    id: int
+    trials: int
+
+
+@dataclass(slots=True)
+class OptimizerRow:
+    study_id: int
+    plan_id: str  # changes with every plan, so that two planners cannot both commit
+    observed: int  # the sequence up to which it has seen results
+    snapshot: str | None
+
+
+def pack(numbers: Floats) -> bytes:
+    return numbers.astype("<f8", copy=False).tobytes()
+
+
+def unpack(blob: bytes) -> Floats:
+    return np.frombuffer(blob, dtype="<f8")
+
+
+def unpack_all(blobs: Sequence[bytes], width: int) -> Floats:
+    return unpack(b"".join(blobs)).reshape(-1, width)

@@ -1,0 +1,126 @@
+"""The tables as they are now. `rows` explains the columns, and `migrations` creates them."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    text,
+)
+
+metadata = MetaData()
+
+studies = Table(
+    "studies",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("uid", Text, nullable=False),
+    Column("name", Text, nullable=False, unique=True),
+    Column("created_at", Double, nullable=False),
+    Column("lease_seconds", Double, nullable=False),
+    Column("stopped", Boolean, nullable=False),
+    Column("exhausted", Boolean, nullable=False),
+    Column("note", Text, nullable=False),
+    *(
+        Column(name, BigInteger, nullable=False)
+        for name in (
+            *("budget", "max_lapses", "spent", "last_trial", "last_design"),
+            *("sequence", "last_retired", "idle_at"),
+            *("planned", "added", "returned", "running"),
+            *("completed", "failed", "abandoned", "withdrawn"),
+        )
+    ),
+    sqlite_autoincrement=True,
+)
+
+definitions = Table(
+    "definitions",
+    metadata,
+    Column("study_id", Integer, primary_key=True, autoincrement=False),
+    Column("definition", Text, nullable=False),
+)
+
+optimizers = Table(
+    "optimizers",
+    metadata,
+    Column("study_id", Integer, primary_key=True, autoincrement=False),
+    Column("plan_id", Text, nullable=False),
+    Column("observed", BigInteger, nullable=False),
+    Column("snapshot", Text),
+)
+
+designs = Table(
+    "designs",
+    metadata,
+    Column("study_id", Integer, primary_key=True),
+    Column("key", LargeBinary, primary_key=True),
+    Column("id", Integer, nullable=False),
+    Column("trials", Integer, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+trials = Table(
+    "trials",
+    metadata,
+    Column("study_id", Integer, primary_key=True),
+    Column("id", Integer, primary_key=True),
+    Column("design_id", Integer, nullable=False),
+    Column("replicate", Integer, nullable=False),
+    Column("tag", BigInteger, nullable=False),
+    Column("row", LargeBinary, nullable=False),
+    Column("state", Integer, nullable=False),
+    Column("outside", Boolean, nullable=False),
+    Column("asked_row", LargeBinary),
+    Column("lease", Integer, nullable=False),
+    Column("lease_seconds", Double),
+    Column("expires_at", Double),
+    Column("lapses", Integer, nullable=False),
+    Column("worker", Text, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("result", BigInteger),
+    Column("started_at", Double),
+    Index("trials_by_state", "study_id", "state", "id"),
+    Index(
+        "trials_by_expiry",
+        "expires_at",
+        sqlite_where=text("expires_at IS NOT NULL"),
+        postgresql_where=text("expires_at IS NOT NULL"),
+    ),
+    sqlite_with_rowid=False,
+)
+
+results = Table(
+    "results",
+    metadata,
+    Column("study_id", Integer, primary_key=True),
+    Column("number", BigInteger, primary_key=True),
+    Column("trial_id", Integer, nullable=False),
+    Column("lease", Integer, nullable=False),
+    Column("design_id", Integer, nullable=False),
+    Column("tag", BigInteger, nullable=False),
+    Column("row", LargeBinary, nullable=False),
+    Column("outside", Boolean, nullable=False),
+    Column("outputs", LargeBinary),
+    Column("failure", Text),
+    Column("raw_values", Text),
+    Column("told_at", Double, nullable=False),
+    Column("retired_by", BigInteger),
+    Index("results_by_trial", "study_id", "trial_id"),
+    sqlite_with_rowid=False,
+)
+
+# What each call that carried a request id was answered, as JSON.
+requests = Table(
+    "requests",
+    metadata,
+    Column("study_id", Integer, primary_key=True),
+    Column("request_id", Text, primary_key=True),
+    Column("answer", Text, nullable=False),
+    sqlite_with_rowid=False,
+)

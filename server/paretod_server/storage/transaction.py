@@ -1,0 +1,197 @@
+"""Every query, as a method of one transaction."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from itertools import starmap
+from typing import Any
+
+from sqlalchemy import Integer, Table, bindparam, delete, insert, or_, select, update
+
+from paretod_server.storage.rows import DesignRow, OptimizerRow, ResultRow, StudyRow, TrialRow
+from paretod_server.storage.schema import (
+    definitions,
+    designs,
+    metadata,
+    optimizers,
+    requests,
+    results,
+    studies,
+    trials,
+)
+from paretod_server.storage.statements import Cursor, binds, select_as, values_of
+
+
+class _Writer:
+    """Inserts and updates the rows of one table."""
+
+    def __init__(self, kind: type, table: Table, fixed: Sequence[str] = ()) -> None:
+        names = [field.name for field in fields(kind)]
+        keys = [column.name for column in table.primary_key]
+        self.values = values_of(names)
+        self.insert = insert(table).values(binds(names)).inline()
+        changing = [name for name in names if name not in (*keys, *fixed)]
+        # An update's own conditions may not bind the names of columns.
+        self.update = (
+            update(table)
+            .where(*(table.c[key] == bindparam(f"where_{key}") for key in keys))
+            .values(binds(changing))
+        )
+        self._keys = keys
+
+    def for_update(self, row: object) -> dict[str, Any]:
+        values = self.values(row)
+        for key in self._keys:
+            values[f"where_{key}"] = values[key]
+        return values
+
+
+def _of_study(kind: type, table: Table) -> Any:
+    return select_as(kind, table).where(table.c.study_id == bindparam("study"))
+
+
+_WRITERS: dict[type, _Writer] = {
+    StudyRow: _Writer(StudyRow, studies, fixed=["uid", "name", "created_at"]),
+    TrialRow: _Writer(TrialRow, trials, fixed=["tag"]),
+    ResultRow: _Writer(ResultRow, results),
+    DesignRow: _Writer(DesignRow, designs, fixed=["id"]),
+    OptimizerRow: _Writer(OptimizerRow, optimizers),
+}
+_LIMIT = bindparam("limit", type_=Integer)
+
+_STUDY = select_as(StudyRow, studies).where(studies.c.name == bindparam("name"))
+_LOCKED_STUDY = _STUDY.with_for_update()
+_STUDIES = (
+    select_as(StudyRow, studies)
+    .where(studies.c.id > bindparam("after"))
+    .order_by(studies.c.id)
+    .limit(_LIMIT)
+)
+_NEW_STUDY = (
+    insert(studies)
+    .values(binds(field.name for field in fields(StudyRow) if field.name != "id"))
+    .returning(studies.c.id)
+)
+_DELETES = [
+    delete(table).where(table.c["id" if table is studies else "study_id"] == bindparam("study"))
+    for table in metadata.sorted_tables
+]
+_DEFINITION = select(definitions.c.definition).where(definitions.c.study_id == bindparam("study"))
+_NEW_DEFINITION = insert(definitions).values(binds(["study_id", "definition"])).inline()
+_OPTIMIZER = _of_study(OptimizerRow, optimizers)
+_DESIGNS = _of_study(DesignRow, designs)
+_TRIALS = _of_study(TrialRow, trials)
+_TRIALS_IN_STATE = (
+    _TRIALS.where(trials.c.state == bindparam("state"), trials.c.id > bindparam("after"))
+    .order_by(trials.c.id)
+    .limit(_LIMIT)
+)
+_EXPIRED = (
+    select(studies.c.name, trials.c.id)
+    .join_from(trials, studies, trials.c.study_id == studies.c.id)
+    .where(
+        trials.c.expires_at < bindparam("now"), trials.c.lease_seconds < bindparam("longest_lease")
+    )
+)
+_RESULTS = _of_study(ResultRow, results)
+_STANDING = _RESULTS.where(
+    results.c.number > bindparam("after"),
+    results.c.number <= bindparam("until"),
+    or_(results.c.retired_by.is_(None), results.c.retired_by > bindparam("as_of")),
+).order_by(results.c.number)
+_ANSWER = select(requests.c.answer).where(
+    requests.c.study_id == bindparam("study"), requests.c.request_id == bindparam("request_id")
+)
+_NEW_ANSWER = insert(requests).values(binds(["study_id", "request_id", "answer"])).inline()
+
+_ALL = 2**31 - 1
+
+
+class Transaction:
+    """A consistent view of the database. Whoever changes a study locks it first."""
+
+    def __init__(self, cursor: Cursor) -> None:
+        self._cursor = cursor
+
+    def insert(self, rows: Sequence[object]) -> None:
+        """Insert rows of one kind."""
+        if rows:
+            writer = _WRITERS[type(rows[0])]
+            self._cursor.run_each(writer.insert, map(writer.values, rows))
+
+    def update(self, rows: Sequence[object]) -> None:
+        """Write back rows of one kind."""
+        if rows:
+            writer = _WRITERS[type(rows[0])]
+            self._cursor.run_each(writer.update, map(writer.for_update, rows))
+
+    def study(self, name: str, lock: bool = False) -> StudyRow | None:
+        rows = self._cursor.run(_LOCKED_STUDY if lock else _STUDY, name=name)
+        return _study(rows[0]) if rows else None
+
+    def studies(self, after: int, limit: int) -> list[StudyRow]:
+        return [_study(row) for row in self._cursor.run(_STUDIES, after=after, limit=limit)]
+
+    def create_study(self, study: StudyRow, definition: str) -> None:
+        """Insert a study, and fill in its id."""
+        study.id = self._cursor.run(_NEW_STUDY, **_WRITERS[StudyRow].values(study))[0][0]
+        self._cursor.run(_NEW_DEFINITION, study_id=study.id, definition=definition)
+        self.insert([OptimizerRow(study.id, plan_id="", observed=0, snapshot=None)])
+
+    def delete_study(self, study: int) -> None:
+        for statement in _DELETES:
+            self._cursor.run(statement, study=study)
+
+    def definition(self, study: int) -> str:
+        return self._cursor.run(_DEFINITION, study=study)[0][0]
+
+    def optimizer(self, study: int) -> OptimizerRow:
+        return OptimizerRow(*self._cursor.run(_OPTIMIZER, study=study)[0])
+
+    def designs(self, study: int, keys: Sequence[bytes]) -> dict[bytes, DesignRow]:
+        rows = self._cursor.run_among(_DESIGNS, designs.c.key, keys, study=study)
+        return {design.key: design for design in starmap(DesignRow, rows)}
+
+    def trials(self, study: int, ids: Sequence[int]) -> dict[int, TrialRow]:
+        rows = self._cursor.run_among(_TRIALS, trials.c.id, ids, study=study)
+        return {trial.id: trial for trial in starmap(TrialRow, rows)}
+
+    def trials_in(
+        self, study: int, state: int, limit: int = _ALL, after: int = 0
+    ) -> list[TrialRow]:
+        """The first trials in a state, by id."""
+        rows = self._cursor.run(
+            _TRIALS_IN_STATE, study=study, state=int(state), after=after, limit=limit
+        )
+        return list(starmap(TrialRow, rows))
+
+    def expired(self, now: float, longest_lease: float) -> list[tuple[str, int]]:
+        """The study's name and the trial's id for each lease that has run out."""
+        return self._cursor.run(_EXPIRED, now=now, longest_lease=longest_lease)
+
+    def results_of_trials(self, study: int, ids: Sequence[int]) -> list[ResultRow]:
+        """Every answer to these trials, whether it counts or not."""
+        rows = self._cursor.run_among(_RESULTS, results.c.trial_id, ids, study=study)
+        return list(starmap(ResultRow, rows))
+
+    def results_of_designs(self, study: int, ids: Sequence[int]) -> list[ResultRow]:
+        """Every answer for these designs. It scans the study's results."""
+        rows = self._cursor.run_among(_RESULTS, results.c.design_id, ids, study=study)
+        return list(starmap(ResultRow, rows))
+
+    def standing_results(self, study: int, after: int, until: int, as_of: int) -> list[ResultRow]:
+        """The results numbered within (after, until] that counted at the sequence `as_of`."""
+        rows = self._cursor.run(_STANDING, study=study, after=after, until=until, as_of=as_of)
+        return list(starmap(ResultRow, rows))
+
+    def answer(self, study: int, request_id: str) -> str | None:
+        rows = self._cursor.run(_ANSWER, study=study, request_id=request_id)
+        return rows[0][0] if rows else None
+
+    def keep_answer(self, study: int, request_id: str, answer: str) -> None:
+        self._cursor.run(_NEW_ANSWER, study_id=study, request_id=request_id, answer=answer)
+
+
+def _study(row: Sequence[Any]) -> StudyRow:
+    study = StudyRow(*row)
+    study.stopped, study.exhausted = bool(study.stopped), bool(study.exhausted)
+    return study

@@ -1,0 +1,1 @@
+"""Studies and the life cycle of their trials. `service` is the way in."""

@@ -1,0 +1,88 @@
+"""Creates studies, and changes their settings."""
+
+import secrets
+import time
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from paretod_server.algorithms import registry
+from paretod_server.errors import Conflict, Invalid, WrongState
+from paretod_server.storage.rows import StudyRow
+from paretod_server.storage.transaction import Transaction
+from paretod_server.studies import limits
+from paretod_server.studies.definition import Definition
+from paretod_server.studies.study import Study
+
+_LEASE_SECONDS = 60.0
+_MAX_LAPSES = 3
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None leaves a setting as it is."""
+
+    budget: int | None = None
+    lease_seconds: float | None = None
+    max_lapses: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.budget is not None:
+            limits.check("budget", self.budget, 1, limits.BUDGET)
+        if self.lease_seconds is not None:
+            limits.check("lease_seconds", self.lease_seconds, 0, limits.LEASE_SECONDS)
+        if self.max_lapses is not None:
+            limits.check("max_lapses", self.max_lapses, 1, limits.LAPSES)
+
+
+def create(
+    transaction: Transaction, name: str, definition: Definition, settings: Settings
+) -> tuple[Study, bool]:
+    """The study, and whether it was there already. The definition has been checked."""
+    if row := transaction.study(name, lock=True):
+        study = Study(transaction, row)
+        if differences := list(islice(study.definition.differences(definition), 5)):
+            raise Conflict(
+                f"study {name!r} exists with another definition: {'; '.join(differences)}. "
+                "Undo the change to resume it, or give the new study another name"
+            )
+        # A worker that joins with an old file must not undo a raise of the budget.
+        update(study, replace(settings, budget=max(settings.budget or 0, row.budget)))
+        return study, True
+
+    if settings.budget is None:
+        raise Invalid("budget: missing; say how many evaluations to spend, such as budget = 100")
+    definition = replace(
+        definition,
+        seed=secrets.randbits(31) if definition.seed is None else definition.seed,
+        chosen=registry.choose(
+            definition.algorithm, definition.options, definition.task, settings.budget
+        ),
+    )
+    uid = secrets.token_hex(6)
+    row = StudyRow(uid, name, time.time(), settings.budget, _LEASE_SECONDS, _MAX_LAPSES)
+    transaction.create_study(row, definition.to_json())
+    return update(Study(transaction, row), settings), False
+
+
+def update(study: Study, settings: Settings) -> Study:
+    row = study.row
+    if settings.budget is not None and settings.budget != row.budget:
+        if settings.budget < row.spent:
+            raise WrongState(
+                f"budget: needs at least the {row.spent} already spent, got {settings.budget}; "
+                "to end the study, stop it"
+            )
+        row.budget, row.exhausted = settings.budget, False
+        study.advance()
+    if settings.lease_seconds is not None:
+        row.lease_seconds = settings.lease_seconds
+    if settings.max_lapses is not None:
+        row.max_lapses = settings.max_lapses
+    study.save()
+    return study
+
+
+def set_stopped(study: Study, stopped: bool) -> Study:
+    study.row.stopped = stopped
+    study.save()
+    return study

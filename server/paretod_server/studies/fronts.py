@@ -1,0 +1,171 @@
+"""Each study's front, kept up to date by reading only the results that are new."""
+
+import math
+import threading
+from collections import OrderedDict
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from paretod_server.arrays import Floats, Ints
+from paretod_server.errors import Invalid, suggestion
+from paretod_server.pareto.hypervolume import hypervolume, reference_beyond
+from paretod_server.pareto.ranking import nondominated, total_violation
+from paretod_server.storage.database import Database
+from paretod_server.storage.rows import unpack_all
+from paretod_server.studies.definition import Definition
+from paretod_server.studies.study import Study
+
+_LEAST_VIOLATING = 5
+_MOST_CACHED = 32
+_READ_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Designs:
+    """Designs and the mean of their samples, one a row."""
+
+    id: Ints
+    rows: Floats
+    outputs: Floats
+    samples: Ints
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    def __getitem__(self, rows: Ints | slice) -> Self:
+        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(p, c.name) for p in parts]) for c in fields(cls)))
+
+
+@dataclass(frozen=True, eq=False)
+class Front:
+    sequence: int
+    designs: Designs  # best first in the first objective
+    least_violating: Designs
+
+
+@dataclass(frozen=True)
+class Volume:
+    value: float
+    reference: dict[str, float]
+    estimated: bool
+
+
+class Fronts:
+    """A cache for all studies. Its methods block."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._archives: OrderedDict[str, _Archive] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def front(self, study: Study, as_of: int | None = None) -> Front:
+        """The front now, or as it was at an earlier sequence."""
+        with self._lock:
+            archive = self._archives.setdefault(study.row.uid, _Archive(self._database, study))
+            self._archives.move_to_end(study.row.uid)
+            if len(self._archives) > _MOST_CACHED:
+                self._archives.popitem(last=False)
+        with archive.lock:
+            if as_of is None:
+                return archive.latest(study.row.sequence, study.row.last_retired)
+            if as_of in archive.recent:
+                return archive.recent[as_of]
+        return _Archive(self._database, study).latest(min(as_of, study.row.sequence), 0)
+
+
+class _Archive:
+    """One study's samples, and its last few fronts for those who are paging through one."""
+
+    def __init__(self, database: Database, study: Study) -> None:
+        self._database, self._study, self._definition = database, study.row.id, study.definition
+        self.lock = threading.Lock()
+        self.recent: dict[int, Front] = {}
+        self._samples: list[Designs] = []
+        self._seen: set[int] = set()
+
+    def latest(self, sequence: int, last_retired: int) -> Front:
+        known = max(self.recent, default=None)
+        if known is not None and known >= sequence:
+            return self.recent[known]
+        if known is not None and last_retired > known:
+            known, self._samples, self._seen = None, [], set()
+        new = self._read(known or 0, sequence)
+        ids = new.id.tolist()
+        repeats = len(set(ids)) < len(ids) or not self._seen.isdisjoint(ids)
+        self._samples.append(new)
+        self._seen.update(ids)
+        if known is not None and len(self.recent[known].designs) and not repeats:
+            # What the old front dominates stays dominated, unless a repeat has moved a mean.
+            candidates = Designs.joined([self.recent[known].designs, new])
+        else:
+            self._samples = [Designs.joined(self._samples)]
+            candidates = _pooled(self._samples[0])
+        self.recent[sequence] = _select(self._definition, candidates, sequence)
+        if len(self.recent) > 4:
+            del self.recent[min(self.recent)]
+        return self.recent[sequence]
+
+    def _read(self, after: int, until: int) -> Designs:
+        parts = []
+        for start in range(after, until + 1, _READ_AT_ONCE):
+            with self._database.reading() as transaction:
+                end = min(start + _READ_AT_ONCE, until)
+                results = transaction.standing_results(self._study, start, end, as_of=until)
+            results = [r for r in results if r.outputs is not None and not r.outside]
+            parts.append(
+                Designs(
+                    np.array([result.design_id for result in results], dtype=np.int64),
+                    unpack_all([r.row for r in results], self._definition.space.dimension),
+                    unpack_all([r.outputs or b"" for r in results], len(self._definition.outputs)),
+                    np.ones(len(results), dtype=np.int64),
+                )
+            )
+        return Designs.joined(parts)
+
+
+def _pooled(samples: Designs) -> Designs:
+    ids, first, design, counts = np.unique(
+        samples.id, return_index=True, return_inverse=True, return_counts=True
+    )
+    if len(ids) == len(samples):
+        return samples
+    # Averaging the departures from the first sample leaves equal samples exactly as they were.
+    base, shift = samples.outputs[first], np.zeros((len(ids), samples.outputs.shape[1]))
+    np.add.at(shift, design, (samples.outputs / 2 - base[design] / 2) / counts[design, None])
+    return Designs(ids, samples.rows[first], base + shift + shift, counts)
+
+
+def _select(definition: Definition, candidates: Designs, sequence: int) -> Front:
+    objectives, constraints = definition.split(candidates.outputs)
+    violation = total_violation(definition.task.excess(constraints))
+    feasible = np.flatnonzero(violation == 0)
+    best = feasible[nondominated(objectives[feasible])]
+    best = best[np.lexsort([candidates.id[best], *objectives[best].T[::-1]])]
+    closest = best[:0] if len(best) else np.argsort(violation, kind="stable")[:_LEAST_VIOLATING]
+    return Front(sequence, candidates[best], candidates[closest])
+
+
+def volume(definition: Definition, front: Designs, given: Mapping[str, float]) -> Volume | None:
+    """The hypervolume. Its reference comes from the caller, else the definition, else the front."""
+    names = [objective.name for objective in definition.objectives]
+    for name, value in given.items():
+        if name not in names:
+            raise Invalid(f"reference.{name}: no such objective; {suggestion(name, names)}")
+        if not math.isfinite(value):
+            raise Invalid(f"reference.{name}: needs a finite number, got {value}")
+    if not len(front):
+        return None
+    objectives = definition.split(front.outputs)[0]
+    reference = definition.signs * [given.get(name, np.nan) for name in names]
+    for fallback in (definition.task.reference, reference_beyond(objectives)):
+        reference = np.where(np.isnan(reference), fallback, reference)
+    value, estimated = hypervolume(objectives, reference)
+    stated = (reference * definition.signs + 0.0).tolist()
+    return Volume(value, dict(zip(names, stated, strict=True)), estimated)

@@ -1,0 +1,127 @@
+"""Hands trials out, renews their leases, and takes them back."""
+
+import json
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from paretod_server.storage.rows import TrialRow, TrialState
+from paretod_server.studies import limits
+from paretod_server.studies.study import Study, request_key
+
+
+@dataclass(frozen=True)
+class Ask:
+    count: int = 1
+    request_id: str = ""
+    worker: str = ""
+    wait_seconds: float = 30.0
+    lease_seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        limits.check("count", self.count, 1, limits.BATCH)
+        limits.check("wait_seconds", self.wait_seconds, 0, float("inf"))
+        if self.lease_seconds is not None:
+            limits.check("lease_seconds", self.lease_seconds, 0, limits.LEASE_SECONDS)
+
+
+@dataclass(frozen=True)
+class Grant:
+    study: Study
+    trials: list[TrialRow]
+    lease_seconds: float
+
+
+def hand_out(study: Study, ask: Ask, settle_for_fewer: bool) -> Grant:
+    """Lease what is ready. If planning could fill the ask, lease nothing unless told to settle."""
+    row, transaction, now = study.row, study.transaction, time.time()
+    key = request_key("ask", ask.request_id)
+    if ask.request_id and (answer := transaction.answer(row.id, key)):
+        return _again(study, **json.loads(answer))
+
+    seconds = row.lease_seconds if ask.lease_seconds is None else ask.lease_seconds
+    count = min(ask.count, study.definition.largest_batch)
+    ready = 0 if row.stopped else min(count, study.ready)
+    if not ready or (ready < count and study.plannable and not settle_for_fewer):
+        return Grant(study, [], seconds)
+    trials: list[TrialRow] = []
+    for state, waiting in (
+        (TrialState.RETURNED, row.returned),
+        (TrialState.ADDED, row.added),
+        (TrialState.PLANNED, row.planned),
+    ):
+        if waiting and len(trials) < ready:
+            trials += transaction.trials_in(row.id, state, limit=ready - len(trials))
+    worker = limits.clipped(ask.worker, 200)
+    for trial in trials:
+        row.spent += trial.state != TrialState.RETURNED
+        trial.lease += 1
+        trial.lease_seconds, trial.worker, trial.started_at = seconds, worker, now
+        _renew(study, trial, now)
+    study.save()
+    if ask.request_id:
+        leases = [(trial.id, trial.lease) for trial in trials]
+        transaction.keep_answer(row.id, key, json.dumps({"seconds": seconds, "leases": leases}))
+    return Grant(study, trials, seconds)
+
+
+def heartbeat(study: Study, leases: Sequence[str]) -> list[str]:
+    """Renew what can be, and return the rest."""
+    now, renewed = time.time(), set()
+    for text, trial in _live(study, leases):
+        if trial.state == TrialState.RETURNED:
+            trial.lapses -= 1  # the worker was only slow
+        _renew(study, trial, now)
+        renewed.add(text)
+    study.save()
+    return [text for text in leases if text not in renewed]
+
+
+def release(study: Study, leases: Sequence[str]) -> None:
+    for _, trial in _live(study, leases):
+        trial.lease_seconds = None
+        study.move(trial, TrialState.RETURNED)
+    study.save()
+
+
+def lapse(study: Study, ids: Sequence[int], now: float) -> None:
+    """Take back those of the trials whose leases have still run out."""
+    for trial in study.transaction.trials(study.row.id, ids).values():
+        if trial.expires_at is None or trial.expires_at >= now:
+            continue
+        trial.lapses += 1
+        if trial.lapses < study.row.max_lapses:
+            study.move(trial, TrialState.RETURNED)
+        else:
+            trial.reason = f"its lease lapsed {trial.lapses} times"
+            study.move(trial, TrialState.ABANDONED)
+            study.advance()
+    study.save()
+
+
+def _again(study: Study, seconds: float, leases: list[list[int]]) -> Grant:
+    """What an ask was given before, under the same leases."""
+    heartbeat(study, [study.lease_text(*lease) for lease in leases])
+    found = study.transaction.trials(study.row.id, [trial for trial, _ in leases])
+    return Grant(study, [replace(found[trial], lease=lease) for trial, lease in leases], seconds)
+
+
+def _live(study: Study, leases: Sequence[str]) -> Iterator[tuple[str, TrialRow]]:
+    """The leases still in force. One that lapsed is, until its trial goes to someone else."""
+    limits.check("leases", len(leases), 0, limits.BATCH, "a count")
+    parsed = [study.parse_lease(text, f"leases[{i}]") for i, text in enumerate(leases)]
+    trials = study.transaction.trials(study.row.id, [trial for trial, _ in parsed])
+    for text, (trial_id, lease) in zip(leases, parsed, strict=True):
+        trial = trials.get(trial_id)
+        if (
+            trial
+            and trial.lease == lease
+            and trial.lease_seconds is not None
+            and trial.state in (TrialState.RUNNING, TrialState.RETURNED)
+        ):
+            yield text, trial
+
+
+def _renew(study: Study, trial: TrialRow, now: float) -> None:
+    study.move(trial, TrialState.RUNNING)
+    trial.expires_at = now + trial.lease_seconds if trial.lease_seconds else None

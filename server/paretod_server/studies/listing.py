@@ -1,0 +1,37 @@
+"""Trials with their results, a page at a time."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+from paretod_server.storage.rows import ResultRow, TrialRow, TrialState
+from paretod_server.studies.study import Study
+
+
+@dataclass(frozen=True)
+class TrialRecord:
+    trial: TrialRow
+    result: ResultRow | None = None
+    others: list[ResultRow] = field(default_factory=list)
+
+
+def page(study: Study, states: Collection[TrialState], after: int, size: int) -> list[TrialRecord]:
+    """The first trials after an id. The optimiser's look-ahead is never shown."""
+    trials = [
+        trial
+        for state in set(states or TrialState) - {TrialState.PLANNED}
+        for trial in study.transaction.trials_in(study.row.id, state, size, after)
+    ]
+    return with_results(study, sorted(trials, key=lambda trial: trial.id)[:size])
+
+
+def with_results(study: Study, trials: Sequence[TrialRow]) -> list[TrialRecord]:
+    answers: dict[int, dict[int, ResultRow]] = defaultdict(dict)
+    for result in study.transaction.results_of_trials(study.row.id, [t.id for t in trials]):
+        answers[result.trial_id][result.number] = result
+    records = []
+    for trial in trials:
+        standing = answers[trial.id].pop(trial.result or 0, None)
+        others = [result for _, result in sorted(answers[trial.id].items())]
+        records.append(TrialRecord(trial, standing, others))
+    return records

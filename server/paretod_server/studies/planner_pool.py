@@ -1,0 +1,101 @@
+"""The planner processes, which keep heavy or crashing optimisers away from the server."""
+
+import asyncio
+import logging
+import os
+import pickle
+import sys
+from contextlib import suppress
+from typing import Any
+
+from paretod_server.errors import PlannerFailed
+
+_ATTEMPTS = 3
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+log = logging.getLogger(__name__)
+
+
+class _Process:
+    def __init__(self, process: asyncio.subprocess.Process) -> None:
+        assert process.stdin and process.stdout
+        self.process, self._calls, self._replies = process, process.stdin, process.stdout
+        self.studies: set[str] = set()
+
+    def send(self, content: object) -> None:
+        message = pickle.dumps(content)
+        self._calls.write(len(message).to_bytes(8) + message)
+
+    async def receive(self) -> Any:
+        size = int.from_bytes(await self._replies.readexactly(8))
+        return pickle.loads(await self._replies.readexactly(size))
+
+    async def end(self) -> None:
+        with suppress(ProcessLookupError):
+            self.process.kill()
+        await self.process.wait()
+
+
+class PlannerPool:
+    """Starts another process whenever all are busy, up to a limit."""
+
+    def __init__(self, location: str, most: int | None = None) -> None:
+        self._location = location
+        self._slots = asyncio.Semaphore(most or max(4, min(os.cpu_count() or 1, 16)))
+        self._idle: list[_Process] = []
+
+    async def warm_up(self) -> None:
+        self._idle.append(await self._start())
+
+    async def call(self, study: str, method: str, *arguments: object) -> Any:
+        """Call a method of `Planner` on a study, if possible in the process that has it cached."""
+        async with self._slots:
+            for _ in range(_ATTEMPTS):
+                planner = await self._take(study)
+                try:
+                    planner.send((method, (study, *arguments)))
+                    outcome = await planner.receive()
+                except (asyncio.IncompleteReadError, ConnectionError):
+                    await planner.end()
+                    log.warning("the planner of %r died, and is started again", study)
+                    continue
+                except asyncio.CancelledError:
+                    await planner.end()
+                    raise
+                self._idle.append(planner)
+                if isinstance(outcome, Exception):
+                    raise outcome
+                return outcome
+        raise PlannerFailed(
+            f"the optimiser's process died {_ATTEMPTS} times, the last with status "
+            f"{planner.process.returncode}; see whether the server's machine is short of memory"
+        )
+
+    async def close(self) -> None:
+        while self._idle:
+            await self._idle.pop().end()
+
+    async def _take(self, study: str) -> _Process:
+        self._idle = [planner for planner in self._idle if planner.process.returncode is None]
+        if not self._idle:
+            planner = await self._start()
+        else:
+            planner = max(self._idle, key=lambda idle: (study in idle.studies, -len(idle.studies)))
+            self._idle.remove(planner)
+        for other in self._idle:
+            other.studies.discard(study)
+        planner.studies.add(study)
+        return planner
+
+    async def _start(self) -> _Process:
+        planner = _Process(
+            await asyncio.create_subprocess_exec(
+                # -P keeps a file in the user's folder from standing in for a library.
+                *(sys.executable, "-P", "-m", "paretod_server.studies.planner_process"),
+                stdin=asyncio.subprocess.PIPE,
+                stdout=asyncio.subprocess.PIPE,
+                env=os.environ | _ONE_THREAD,
+            )
+        )
+        planner.send(self._location)
+        return planner

@@ -1,0 +1,59 @@
+"""A planner in a process of its own, serving calls from its parent over standard input.
+
+A message is its length in 8 bytes, then a pickle. The first is the database's location, and each
+later one a method of `Planner` with its arguments.
+"""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+import traceback
+from typing import Any, BinaryIO
+
+from paretod_server.errors import PlannerFailed, Refusal
+from paretod_server.storage.database import Database
+from paretod_server.studies.planning import Planner
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, args=[os.getppid()], daemon=True).start()
+    # Whatever a library prints must not land among the replies.
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    planner = Planner(Database(_receive(sys.stdin.buffer)))
+    while True:
+        method, arguments = _receive(sys.stdin.buffer)
+        try:
+            outcome = getattr(planner, method)(*arguments)
+        except Refusal as refusal:
+            outcome = refusal
+        except Exception as error:
+            traceback.print_exc()
+            outcome = PlannerFailed(f"the optimiser failed: {type(error).__name__}: {error}")
+        message = pickle.dumps(outcome)
+        try:
+            replies.write(len(message).to_bytes(8) + message)
+            replies.flush()
+        except BrokenPipeError:
+            os._exit(0)
+
+
+def _receive(stream: BinaryIO) -> Any:
+    size = int.from_bytes(stream.read(8))
+    if not size or len(message := stream.read(size)) < size:
+        os._exit(0)
+    return pickle.loads(message)
+
+
+def _end_with_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

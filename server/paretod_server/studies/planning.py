@@ -1,0 +1,110 @@
+"""Runs a study's optimiser on its stored results, and commits what it proposes.
+
+A plan depends only on what is in the database: a cached optimiser merely saves loading one.
+"""
+
+import secrets
+from collections import OrderedDict
+from dataclasses import dataclass
+
+import numpy as np
+
+from paretod_server.algorithms import registry, snapshot
+from paretod_server.algorithms.interface import Optimizer, Request
+from paretod_server.arrays import Floats
+from paretod_server.storage.database import Database
+from paretod_server.storage.rows import OptimizerRow, TrialState, unpack_all
+from paretod_server.studies import limits
+from paretod_server.studies.history import StoredHistory
+from paretod_server.studies.study import Study
+
+_PENDING = (TrialState.PLANNED, TrialState.ADDED, TrialState.RETURNED, TrialState.RUNNING)
+_MOST_CACHED = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    uid: str
+    follows: str  # the id of the plan that it was built on
+    optimizer: OptimizerRow
+    rows: Floats
+    tags: list[int] | None
+    exhausted: bool
+    note: str
+
+
+class Planner:
+    """Makes plans for any study. It only reads the database."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._cache: OrderedDict[str, tuple[str, Optimizer, StoredHistory]] = OrderedDict()
+
+    def plan(self, name: str, demand: int) -> Plan | None:
+        """Proposals enough for `demand` trials to be ready; None if there is nothing to do."""
+        with self._database.reading() as transaction:
+            study = Study.open(transaction, name)
+            count = min(min(demand, limits.BATCH) - study.ready, study.room)
+            if count <= 0 or not study.plannable:
+                return None
+            saved = transaction.optimizer(study.row.id)
+            pending = [t for state in _PENDING for t in transaction.trials_in(study.row.id, state)]
+        pending.sort(key=lambda trial: trial.id)
+        row, space = study.row, study.definition.space
+
+        optimizer, history = self._caught_up(study, saved)
+        points = space.box.to_points(unpack_all([trial.row for trial in pending], space.dimension))
+        tags = np.array([trial.tag for trial in pending], dtype=np.int64)
+        proposal = optimizer.propose(Request(count, study.room, row.budget, points, tags))
+
+        state = OptimizerRow(row.id, secrets.token_hex(8), row.sequence, snapshot.save(optimizer))
+        self._cache[row.uid] = state.plan_id, optimizer, history
+        if len(self._cache) > _MOST_CACHED:
+            self._cache.popitem(last=False)
+        return Plan(
+            row.uid,
+            saved.plan_id,
+            state,
+            space.box.to_rows(proposal.points),
+            None if proposal.tags is None else proposal.tags.tolist(),
+            proposal.exhausted or not (len(proposal.points) or pending),
+            proposal.note,
+        )
+
+    def _caught_up(self, study: Study, saved: OptimizerRow) -> tuple[Optimizer, StoredHistory]:
+        """The optimiser, having observed every result. It leaves the cache, being changed."""
+        row, definition = study.row, study.definition
+        cached = self._cache.pop(row.uid, None)
+        if cached and cached[0] == saved.plan_id and row.last_retired <= saved.observed:
+            _, optimizer, history = cached
+        else:
+            history = StoredHistory(self._database, study)
+            history.observed, history.as_of = saved.observed, row.sequence
+            optimizer = registry.create(
+                definition.chosen,
+                definition.options,
+                definition.task,
+                history,
+                definition.seed or 0,
+            )
+            if saved.snapshot:
+                snapshot.restore(optimizer, saved.snapshot)
+        history.observed = history.as_of = row.sequence
+        if len(new := history.between(saved.observed, row.sequence)):
+            optimizer.observe(new)
+        return optimizer, history
+
+
+def commit(study: Study, plan: Plan) -> None:
+    """Queue a plan's trials with its optimiser's state, unless it has been overtaken."""
+    row, transaction = study.row, study.transaction
+    if row.uid != plan.uid or row.stopped or transaction.optimizer(row.id).plan_id != plan.follows:
+        return
+    rows = plan.rows[: study.room]
+    study.new_trials(rows, TrialState.PLANNED, plan.tags)
+    row.exhausted = plan.exhausted and len(rows) == len(plan.rows)
+    row.note = limits.clipped(plan.note)
+    if not len(plan.rows):
+        row.idle_at = plan.optimizer.observed
+    transaction.update([plan.optimizer])
+    study.save()

@@ -1,0 +1,247 @@
+"""Takes results in: told, added from earlier work, or withdrawn."""
+
+import json
+import math
+import time
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from paretod_server.errors import Conflict, Invalid, WrongState
+from paretod_server.space.parameters import Value
+from paretod_server.storage.rows import ResultRow, TrialRow, TrialState, pack, unpack
+from paretod_server.studies import limits
+from paretod_server.studies.definition import Definition
+from paretod_server.studies.study import Study, design_keys, request_key
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A result as it comes. With no trial, it is an earlier result or a design to try."""
+
+    where: str  # the field that holds it, as a prefix for messages
+    values: Mapping[str, float] = field(default_factory=dict)
+    params: Mapping[str, Value] = field(default_factory=dict)
+    failure: str | None = None
+    trial_id: int = 0
+    lease: str = ""
+
+
+class Disposition(IntEnum):
+    ACCEPTED = 1
+    REPEATED = 2
+    RECORDED = 3
+
+
+@dataclass(frozen=True)
+class Receipt:
+    trial: TrialRow
+    disposition: Disposition
+
+
+class _Content(NamedTuple):
+    """What makes two results the same."""
+
+    row: bytes
+    outputs: bytes | None
+    failure: str | None
+    raw_values: str | None
+
+    @classmethod
+    def of(cls, result: ResultRow) -> "_Content":
+        return cls(result.row, result.outputs, result.failure, result.raw_values)
+
+
+def tell(study: Study, answers: Sequence[Answer]) -> list[Receipt]:
+    limits.check("results", len(answers), 0, limits.BATCH, "a count")
+    transaction, space = study.transaction, study.definition.space
+    trials = transaction.trials(study.row.id, [answer.trial_id for answer in answers])
+    earlier = defaultdict(list)
+    answered = [trial.id for trial in trials.values() if trial.state >= TrialState.COMPLETED]
+    for result in transaction.results_of_trials(study.row.id, answered):
+        earlier[result.trial_id].append(result)
+
+    receipts, new, replaced = [], [], []
+    for answer in answers:
+        trial = study.existing(trials, answer.trial_id, f"{answer.where}trial_id")
+        lease = _lease_number(study, trial, answer)
+        row = trial.asked_row or trial.row
+        if answer.params:
+            row = pack(space.to_row(answer.params, f"{answer.where}params", base=unpack(row)))
+        content = _content(study.definition, answer, row)
+        standing = next((r for r in earlier[trial.id] if r.number == trial.result), None)
+        disposition = _disposition(trial, lease, content, standing, earlier[trial.id])
+        if disposition == Disposition.ACCEPTED:
+            _relocate(study, trial, row)
+        if disposition != Disposition.REPEATED:
+            new.append(_record(study, trial, lease, content, disposition))
+            earlier[trial.id].append(new[-1])
+        if disposition == Disposition.ACCEPTED and standing:
+            standing.retired_by = study.row.last_retired = study.row.sequence
+            replaced.append(standing)
+        receipts.append(Receipt(trial, disposition))
+    if new:
+        transaction.insert(new)
+        transaction.update(replaced)
+        study.save()
+    return receipts
+
+
+def add(study: Study, answers: Sequence[Answer], request_id: str) -> list[Receipt]:
+    limits.check("trials", len(answers), 0, limits.BATCH, "a count")
+    transaction, definition, key = (
+        study.transaction,
+        study.definition,
+        request_key("add", request_id),
+    )
+    if request_id and (kept := transaction.answer(study.row.id, key)):
+        return _receipts(study, json.loads(kept))
+    if not answers:
+        return []
+
+    rows = np.array([definition.space.to_row(a.params, f"{a.where}params") for a in answers])
+    inside = definition.space.contains(rows).tolist()
+    contents: list[_Content | None] = []
+    for answer, row, is_inside in zip(answers, rows, inside, strict=True):
+        evaluated = answer.values or answer.failure is not None
+        if not evaluated and not is_inside:
+            raise Invalid(
+                f"{answer.where}params: {definition.space.why_outside(row)}; "
+                "a design to try must lie in the search space"
+            )
+        contents.append(_content(definition, answer, pack(row)) if evaluated else None)
+
+    # Under noise, two equal readings are two samples; otherwise the second says nothing new.
+    holder: dict[_Content, int] = {}
+    if not definition.noisy:
+        designs = transaction.designs(study.row.id, design_keys(rows)).values()
+        for result in transaction.results_of_designs(study.row.id, [d.id for d in designs]):
+            holder.setdefault(_Content.of(result), result.trial_id)
+    fresh, outcome = [], []
+    for i, content in enumerate(contents):
+        if content in holder:
+            outcome.append((holder[content], Disposition.REPEATED))
+            continue
+        fresh.append(i)
+        outcome.append((study.row.last_trial + len(fresh), Disposition.ACCEPTED))
+        if content and not definition.noisy:
+            holder[content] = outcome[-1][0]
+
+    new = []
+    for i, trial in zip(fresh, study.new_trials(rows[fresh], TrialState.ADDED), strict=True):
+        if content := contents[i]:
+            trial.outside = not inside[i]
+            new.append(_record(study, trial, 0, content, Disposition.ACCEPTED))
+    transaction.insert(new)
+    study.save()
+    if request_id:
+        transaction.keep_answer(study.row.id, key, json.dumps(outcome))
+    return _receipts(study, outcome)
+
+
+def withdraw(study: Study, trial_id: int, reason: str) -> TrialRow:
+    transaction = study.transaction
+    trial = study.existing(transaction.trials(study.row.id, [trial_id]), trial_id, "trial_id")
+    if trial.state == TrialState.WITHDRAWN:
+        return trial
+    number = study.advance()
+    for result in transaction.results_of_trials(study.row.id, [trial_id]):
+        if result.number == trial.result:
+            result.retired_by = study.row.last_retired = number
+            transaction.update([result])
+    trial.reason = limits.clipped(reason)
+    study.move(trial, TrialState.WITHDRAWN)
+    study.save()
+    return trial
+
+
+def values_of(definition: Definition, result: ResultRow) -> dict[str, float]:
+    if result.outputs is None:
+        return dict(json.loads(result.raw_values or "{}"))
+    return dict(zip(definition.outputs, unpack(result.outputs).tolist(), strict=True))
+
+
+def _lease_number(study: Study, trial: TrialRow, answer: Answer) -> int:
+    if not trial.lease:
+        raise WrongState(
+            f"{answer.where}trial_id: trial {trial.id} was never handed out; "
+            "ask for it first, or add the result as an earlier one"
+        )
+    if not answer.lease:
+        return 0
+    trial_id, lease = study.parse_lease(answer.lease, f"{answer.where}lease")
+    if trial_id != trial.id or not 1 <= lease <= trial.lease:
+        raise Invalid(
+            f"{answer.where}lease: {answer.lease!r} is no lease of trial {trial.id}; "
+            "send the one that came with the trial"
+        )
+    return lease
+
+
+def _content(definition: Definition, answer: Answer, row: bytes) -> _Content:
+    values, failure = answer.values, answer.failure
+    definition.check_values(values, f"{answer.where}values", complete=failure is None)
+    if failure is None:
+        ordered = [values[name] for name in definition.outputs]
+        if all(map(math.isfinite, ordered)):
+            return _Content(row, pack(np.array(ordered)), None, None)
+        broken = [name for name in definition.outputs if not math.isfinite(values[name])]
+        failure = ", ".join(f"{name} is {values[name]}" for name in broken)
+    raw = json.dumps(dict(values), sort_keys=True) if values else None
+    return _Content(row, None, limits.clipped(failure), raw)
+
+
+def _disposition(
+    trial: TrialRow,
+    lease: int,
+    content: _Content,
+    standing: ResultRow | None,
+    earlier: list[ResultRow],
+) -> Disposition:
+    # A result that came without a lease may have come from any of them.
+    same_source = [r for r in earlier if not lease or r.lease in (lease, 0)]
+    if any(_Content.of(result) == content for result in same_source):
+        return Disposition.REPEATED
+    rescues = trial.state == TrialState.FAILED and content.outputs is not None
+    if any(r.lease == lease for r in earlier) if lease else standing and not rescues:
+        raise Conflict(
+            f"trial {trial.id} already has a different result"
+            f"{' under this lease' if lease else ''}; "
+            "to correct it, withdraw the trial and add the right result"
+        )
+    if trial.state != TrialState.WITHDRAWN and (standing is None or rescues):
+        return Disposition.ACCEPTED
+    return Disposition.RECORDED
+
+
+def _relocate(study: Study, trial: TrialRow, row: bytes) -> None:
+    """Make the trial one of the design that was really evaluated."""
+    if row == trial.row:
+        return
+    asked, point = trial.asked_row or trial.row, unpack(row)[None]
+    trial.row, trial.asked_row = row, None if row == asked else asked
+    [(trial.design_id, trial.replicate)] = study.enrol(point)
+    trial.outside = not study.definition.space.contains(point)[0]
+
+
+def _record(
+    study: Study, trial: TrialRow, lease: int, content: _Content, disposition: Disposition
+) -> ResultRow:
+    number, counts = study.advance(), disposition == Disposition.ACCEPTED
+    if counts:
+        trial.result, trial.reason = number, content.failure or ""
+        study.move(trial, TrialState.FAILED if content.outputs is None else TrialState.COMPLETED)
+    return ResultRow(
+        study.row.id, number, trial.id, lease, trial.design_id, trial.tag,
+        content.row, bool(trial.outside), content.outputs, content.failure, content.raw_values,
+        told_at=time.time(), retired_by=None if counts else number,
+    )  # fmt: skip
+
+
+def _receipts(study: Study, outcome: Sequence[Sequence[int]]) -> list[Receipt]:
+    trials = study.transaction.trials(study.row.id, [trial for trial, _ in outcome])
+    return [Receipt(trials[trial], Disposition(disposition)) for trial, disposition in outcome]

@@ -1,0 +1,78 @@
+"""Everything that can be done to studies, for any transport."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from typing import TypeVar
+
+from paretod_server.errors import check_name
+from paretod_server.storage.database import Database
+from paretod_server.storage.store import Store
+from paretod_server.studies import catalogue
+from paretod_server.studies.catalogue import Settings
+from paretod_server.studies.definition import Definition
+from paretod_server.studies.dispatch import Dispatcher
+from paretod_server.studies.fronts import Fronts
+from paretod_server.studies.planner_pool import PlannerPool
+from paretod_server.studies.reaper import reap_forever
+from paretod_server.studies.study import Study
+
+T = TypeVar("T")
+
+
+class Studies:
+    """Holds nothing but caches: all that matters is in the database."""
+
+    def __init__(self, store: Store, planners: PlannerPool) -> None:
+        self.store, self.planners = store, planners
+        self.dispatcher = Dispatcher(store, planners)
+        self.fronts = Fronts(store.database)
+
+    async def create(
+        self, name: str, definition: Definition, settings: Settings
+    ) -> tuple[Study, bool]:
+        check_name("name", name)
+        await self.store.off_loop(definition.check)
+        created = await self.store.write(
+            lambda transaction: catalogue.create(transaction, name, definition, settings)
+        )
+        self.dispatcher.wake(name)
+        return created
+
+    async def page(self, after: int, size: int) -> list[Study]:
+        return await self.store.read(
+            lambda transaction: [
+                Study(transaction, row) for row in transaction.studies(after, size)
+            ]
+        )
+
+    async def read(self, name: str, work: Callable[[Study], T]) -> T:
+        return await self.store.read(lambda transaction: work(Study.open(transaction, name)))
+
+    async def change(self, name: str, work: Callable[[Study], T], wake: bool = True) -> T:
+        """Do the work under the study's lock, and return once it is on disk."""
+        try:
+            return await self.store.write(
+                lambda transaction: work(Study.open(transaction, name, lock=True))
+            )
+        finally:
+            if wake:
+                self.dispatcher.wake(name)
+
+
+@asynccontextmanager
+async def running(location: str) -> AsyncIterator[Studies]:
+    """The studies in a database, with their planners and the reaper at work."""
+    database = Database(location)
+    database.prepare()
+    store, planners = Store(database), PlannerPool(database.location)
+    studies = Studies(store, planners)
+    reaper = asyncio.create_task(reap_forever(store, studies.dispatcher.wake))
+    try:
+        await planners.warm_up()
+        yield studies
+    finally:
+        reaper.cancel()
+        await studies.dispatcher.close()
+        await planners.close()
+        store.close()

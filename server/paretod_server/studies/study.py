@@ -1,0 +1,168 @@
+"""One study within one transaction: its counters, and the bookkeeping that all changes share."""
+
+import hashlib
+from collections.abc import Sequence
+from enum import Enum, auto
+
+from paretod_server.arrays import Floats
+from paretod_server.errors import Invalid, NotFound, check_name, suggestion
+from paretod_server.storage.rows import DesignRow, StudyRow, TrialRow, TrialState, pack
+from paretod_server.storage.transaction import Transaction
+from paretod_server.studies import limits
+from paretod_server.studies.definition import Definition
+
+_COUNTERS = [state.name.lower() for state in TrialState]
+_MOST_CACHED = 256
+_definitions: dict[str, Definition] = {}  # by uid; a definition never changes
+
+
+class StudyState(Enum):
+    ACTIVE = auto()
+    STOPPED = auto()
+    BUDGET_SPENT = auto()
+    EXHAUSTED = auto()
+
+
+class Study:
+    """Changes gather here, and `save` writes them."""
+
+    def __init__(self, transaction: Transaction, row: StudyRow) -> None:
+        self.transaction, self.row = transaction, row
+        if (definition := _definitions.get(row.uid)) is None:
+            if len(_definitions) >= _MOST_CACHED:
+                _definitions.clear()
+            definition = Definition.from_json(transaction.definition(row.id))
+            _definitions[row.uid] = definition
+        self.definition = definition
+        self._changed: dict[int, TrialRow] = {}
+
+    @classmethod
+    def open(cls, transaction: Transaction, name: str, lock: bool = False) -> "Study":
+        check_name("study", name)
+        if row := transaction.study(name, lock):
+            return cls(transaction, row)
+        names = [other.name for other in transaction.studies(after=0, limit=200)]
+        raise NotFound(f"study: there is no study named {name!r}; {suggestion(name, names)}")
+
+    @property
+    def state(self) -> StudyState:
+        row = self.row
+        if row.stopped:
+            return StudyState.STOPPED
+        # A trial that is out may yet come back, so workers should stay until it is answered.
+        if not row.running and not row.returned:
+            if row.spent >= row.budget:
+                return StudyState.BUDGET_SPENT
+            if row.exhausted and not row.planned and not row.added:
+                return StudyState.EXHAUSTED
+        return StudyState.ACTIVE
+
+    @property
+    def ready(self) -> int:
+        """How many trials could be handed out now."""
+        row = self.row
+        return row.returned + min(row.added + row.planned, row.budget - row.spent)
+
+    @property
+    def room(self) -> int:
+        """The budget that no trial has claimed."""
+        return max(0, self.row.budget - self.row.spent - self.row.added - self.row.planned)
+
+    @property
+    def plannable(self) -> bool:
+        """Whether the optimiser might propose something now."""
+        row = self.row
+        return self.room > 0 and not (row.stopped or row.exhausted or row.idle_at == row.sequence)
+
+    def advance(self) -> int:
+        """Number a change that the optimiser or the front must hear of."""
+        self.row.sequence += 1
+        return self.row.sequence
+
+    def seed_of(self, trial: TrialRow) -> int:
+        digest = hashlib.blake2b(f"{self.definition.seed} {trial.id}".encode(), digest_size=8)
+        return 1 + int.from_bytes(digest.digest()) % (2**31 - 1)
+
+    def lease_text(self, trial_id: int, lease: int) -> str:
+        """The uid keeps a result from reaching a later study of the same name."""
+        return f"{self.row.uid}-{trial_id}-{lease}" if lease else ""
+
+    def parse_lease(self, text: str, where: str) -> tuple[int, int]:
+        """The trial's id and the lease's number."""
+        uid, *numbers = text.split("-")
+        if len(numbers) != 2 or not all(n.isdecimal() and len(n) < 10 for n in numbers):
+            raise Invalid(f"{where}: {text[:80]!r} is no lease; send the trial's own, unchanged")
+        if uid != self.row.uid:
+            raise NotFound(
+                f"{where}: {text[:80]!r} belongs to another study, or to a deleted one that was "
+                f"also named {self.row.name!r}; add its result as an earlier one instead"
+            )
+        return int(numbers[0]), int(numbers[1])
+
+    def existing(self, trials: dict[int, TrialRow], trial_id: int, where: str) -> TrialRow:
+        trial = trials.get(trial_id)
+        if trial is None or trial.state == TrialState.PLANNED:
+            raise NotFound(
+                f"{where}: study {self.row.name!r} has no trial {trial_id}; use an id from ask"
+            )
+        return trial
+
+    def new_trials(
+        self, rows: Floats, state: TrialState, tags: Sequence[int] | None = None
+    ) -> list[TrialRow]:
+        trials = []
+        for i, (design, replicate) in enumerate(self.enrol(rows)):
+            self.row.last_trial += 1
+            tag, blob = -1 if tags is None else tags[i], pack(rows[i])
+            trial = self.row.id, self.row.last_trial, design, replicate, tag, blob, int(state)
+            trials.append(TrialRow(*trial))
+        self._count(state, len(trials))
+        self.transaction.insert(trials)
+        return trials
+
+    def enrol(self, rows: Floats) -> list[tuple[int, int]]:
+        """Count one more trial for each row's design: the design's id, and the replicate."""
+        keys = design_keys(rows)
+        designs = self.transaction.designs(self.row.id, keys)
+        known, new, places = list(designs.values()), [], []
+        for key in keys:
+            if key not in designs:
+                self.row.last_design += 1
+                designs[key] = DesignRow(self.row.id, key, self.row.last_design, trials=0)
+                new.append(designs[key])
+            places.append((designs[key].id, designs[key].trials))
+            designs[key].trials += 1
+        self.transaction.insert(new)
+        self.transaction.update(known)
+        return places
+
+    def move(self, trial: TrialRow, state: TrialState) -> None:
+        """Put a trial in a state, and have `save` write it as it then is."""
+        self._count(trial.state, -1)
+        self._count(state, 1)
+        trial.state = int(state)
+        if state != TrialState.RUNNING:
+            trial.expires_at = None
+        self._changed[trial.id] = trial
+
+    def save(self) -> None:
+        self.transaction.update(list(self._changed.values()))
+        self.transaction.update([self.row])
+        self._changed.clear()
+
+    def _count(self, state: int, change: int) -> None:
+        setattr(self.row, _COUNTERS[state], getattr(self.row, _COUNTERS[state]) + change)
+
+
+def design_keys(rows: Floats) -> list[bytes]:
+    """Equal exactly for equal rows. Adding 0 turns -0 into 0."""
+    return [hashlib.blake2b(pack(row), digest_size=16).digest() for row in rows + 0.0]
+
+
+def request_key(call: str, request_id: str) -> str:
+    if len(request_id) > limits.REQUEST_ID or not request_id.isprintable():
+        raise Invalid(
+            f"request_id: needs at most {limits.REQUEST_ID} printable characters, such as a UUID, "
+            f"got {request_id[:80]!r}"
+        )
+    return f"{call} {request_id}"
