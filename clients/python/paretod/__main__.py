@@ -1,0 +1,3 @@
+from paretod._cli.main import main
+
+main()

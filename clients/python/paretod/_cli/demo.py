@@ -1,0 +1,35 @@
+"""`paretod demo`."""
+
+import subprocess
+import sys
+
+from paretod import Error, local
+from paretod._cli import demo_worker, display, progress
+from paretod._cli.options import Json
+
+_WORKERS = 3
+
+
+def demo(json: Json = False) -> None:
+    """Start a server, let worker processes optimise a cantilever, and show the front."""
+    with local() as client:
+        study = client.create_study(demo_worker.STUDY)
+        display.say(
+            f"Started a server at {client.address}. {_WORKERS} worker processes now look for a "
+            "cheap, light and stiff tube\nto carry 1.5 kN at the end of 1 m, with a safety factor "
+            "of 2 or more."
+        )
+        command = [sys.executable, "-P", "-m", demo_worker.__name__, client.address]
+        workers = [subprocess.Popen(command, start_new_session=True) for _ in range(_WORKERS)]
+        try:
+            progress.watch(study, lambda: any(worker.poll() is None for worker in workers))
+        finally:
+            for worker in workers:
+                worker.kill()
+        if any(worker.wait() for worker in workers):
+            raise Error("a worker of the demo failed")
+        front = study.front()
+    if json:
+        display.write_json(display.front_json(front))
+    else:
+        display.write_front(front)

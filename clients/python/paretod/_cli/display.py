@@ -1,0 +1,120 @@
+"""Tables and JSON for the terminal. Users' text is never read as markup or as escape codes."""
+
+import json
+import logging
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, is_dataclass
+from datetime import datetime
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from paretod import Design, Front, Status
+
+errors = Console(stderr=True, highlight=False)
+
+
+class ConsoleHandler(logging.Handler):
+    """Logs above a progress bar instead of through it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage(), style="yellow")
+
+
+def safe(text: str) -> Text:
+    return Text("".join(c if c.isprintable() or c in "\n\t" else repr(c)[1:-1] for c in text))
+
+
+def say(text: str, style: str | None = None) -> None:
+    """A message on standard error."""
+    errors.print(safe(text), style=style, soft_wrap=True)
+
+
+def write(text: str) -> None:
+    Console(highlight=False).print(safe(text), soft_wrap=True)
+
+
+def write_json(content: object) -> None:
+    print(json.dumps(_jsonable(content), indent=2))
+
+
+def write_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """As wide as it needs to be: a number cut short would mislead."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    cells = [list(row) for row in rows]
+    for column, heading in enumerate(headings):
+        words = any(isinstance(row[column], str) and row[column] for row in cells)
+        table.add_column(safe(heading), justify="left" if words else "right", no_wrap=True)
+    for row in cells:
+        table.add_row(*(safe(shown(cell)) for cell in row))
+    Console(highlight=False, width=100_000).print(table)
+
+
+def shown(value: object) -> str:
+    """A value for the eye: six digits, unless a few more make it exact."""
+    if isinstance(value, float):
+        return f"{value:.9g}" if float(f"{value:.9g}") == value else f"{value:.6g}"
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def pairs(values: Mapping[str, object]) -> str:
+    return ", ".join(f"{name} = {shown(value)}" for name, value in values.items())
+
+
+def front_json(front: Front) -> dict[str, Any]:
+    keys = ("hypervolume", "reference", "estimated", "least_violating")
+    return {"designs": list(front)} | {key: getattr(front, key) for key in keys}
+
+
+def write_front(front: Front) -> None:
+    if front:
+        _write_designs(front)
+        about = "about " if front.estimated else ""
+        write(
+            f"\n{len(front)} design{'s' * (len(front) > 1)} on the front. Hypervolume "
+            f"{about}{front.hypervolume:.6g}, with the reference at {pairs(front.reference)}."
+        )
+    elif front.least_violating:
+        write("No design is feasible yet. These come closest:\n")
+        _write_designs(front.least_violating)
+    else:
+        write("The front is empty: no design in the search space has a result yet.")
+
+
+def summary(status: Status) -> str:
+    counts = ("completed", "failed", "running", "queued", "abandoned", "withdrawn")
+    listed = [f"{getattr(status, state)} {state}" for state in counts if getattr(status, state)]
+    return (
+        f"{status.name}: {status.state.replace('_', ' ')}; {status.algorithm}; "
+        f"{status.spent} of {status.budget} spent"
+        + (f"; {', '.join(listed)}" if listed else "")
+        + (f"\nNote: {status.note}" if status.note else "")
+    )
+
+
+def _write_designs(designs: Sequence[Design]) -> None:
+    samples = ["samples"] if any(design.samples > 1 for design in designs) else []
+    write_table(
+        ["design", *designs[0].params, *designs[0].values, *samples],
+        [
+            [d.id, *d.params.values(), *d.values.values(), *[d.samples] * len(samples)]
+            for d in designs
+        ],
+    )
+
+
+def _jsonable(content: Any) -> Any:
+    """JSON has no NaN or infinity, so they are spelt as in protobuf's JSON."""
+    if is_dataclass(content) and not isinstance(content, type):
+        content = asdict(content)
+    if isinstance(content, dict):
+        return {key: _jsonable(item) for key, item in content.items()}
+    if isinstance(content, list):
+        return [_jsonable(item) for item in content]
+    if isinstance(content, float) and not math.isfinite(content):
+        return json.dumps(content)
+    return content.isoformat() if isinstance(content, datetime) else content

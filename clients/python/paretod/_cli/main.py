@@ -1,0 +1,48 @@
+"""Gathers the commands, and turns errors into one line and an exit status."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from paretod import Error, InvalidInput, __version__
+from paretod._cli import bench, demo, inspect, run, serve
+from paretod._cli.display import ConsoleHandler, say
+
+app = typer.Typer(
+    help="Multi-objective optimisation of costly simulations, through a durable ask/tell server.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    *(demo.demo, run.run, serve.serve),
+    *(bench.create, bench.ask, bench.tell, bench.add, bench.withdraw, bench.stop, bench.resume),
+    *(inspect.status, inspect.front, inspect.trials),
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    logging.getLogger("paretod").addHandler(ConsoleHandler())
+
+
+def main() -> None:
+    try:
+        app(prog_name="paretod")
+    except Error as error:
+        say(f"error: {error}", style="red")
+        sys.exit(2 if isinstance(error, InvalidInput) else 1)

@@ -1,0 +1,51 @@
+"""The arguments that several commands take, and how they lead to a study."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from paretod import Client, InvalidInput, Study, _study_file, connect, local
+from paretod._client import DEFAULT_ADDRESS
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")]
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study's name, or its file.")]
+Server = Annotated[
+    str | None,
+    typer.Option(envvar="PARETOD_SERVER", metavar="HOST:PORT", help="The server to use."),
+]
+Db = Annotated[
+    Path | None,
+    typer.Option(metavar="PATH", help="Work on this SQLite file, with no server running."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def run_folder(study_file: Path) -> Path:
+    """Where `paretod run` keeps what belongs to a study file."""
+    return study_file.absolute().with_suffix(".paretod")
+
+
+def run_database(study_file: Path) -> Path:
+    return run_folder(study_file) / "studies.db"
+
+
+def client_for(
+    server: str | None, db: Path | None, study_file: Path | None = None, create: bool = False
+) -> Client:
+    """By --db, else --server, else the database of the file's own run, else the usual address."""
+    if db and not create and not db.expanduser().exists():
+        raise InvalidInput(f"--db: there is no file {str(db)!r}; `paretod create` makes one")
+    if not db and not server and study_file and run_database(study_file).exists():
+        db = run_database(study_file)
+    return local(db) if db else connect(server or DEFAULT_ADDRESS)
+
+
+@contextmanager
+def opened(study: str, server: str | None, db: Path | None) -> Iterator[Study]:
+    file = Path(study) if study.lower().endswith(".toml") else None
+    name = _study_file.to_request(_study_file.load(file)).name if file else study
+    with client_for(server, db, file) as client:
+        yield client.study(name)

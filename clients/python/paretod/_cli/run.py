@@ -1,0 +1,118 @@
+"""`paretod run`."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from paretod import Error, Study, _study_file, connect, local
+from paretod._cli import display, progress
+from paretod._cli.options import Json, Server, StudyFile, run_database, run_folder
+from paretod._runner.outbox import Outbox
+from paretod._runner.probation import Finished
+from paretod._runner.run import Run
+from paretod._runner.simulator import Simulator
+
+
+def run(
+    file: StudyFile,
+    server: Server = None,
+    workers: Annotated[int, typer.Option(min=1, max=1000, help="Simulators to run at once.")] = 1,
+    json: Json = False,
+) -> None:
+    """Optimise the program in the file's [simulator] table. Run it again to resume.
+
+    Without --server it starts its own. Everything is kept in STUDY.paretod, beside the file.
+    """
+    content = _study_file.load(file)
+    request = _study_file.to_request(content)
+    simulator, folder = Simulator(file, content, request.definition), run_folder(file)
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(exist_ok=True)
+            if not server:
+                stack.enter_context(_only_run(folder))
+        except OSError as error:
+            raise Error(f"cannot work in {folder}: {error.strerror}") from None
+        client = stack.enter_context(connect(server) if server else local(run_database(file)))
+        study = client.create_study(content)
+        outbox = Outbox(folder / "outbox", study)
+        if delivered := outbox.flush():
+            display.say(f"Delivered {delivered} result(s) that an earlier run had kept.")
+        if not server:
+            _take_over(study, request.settings.budget, folder)
+        display.say(display.summary(study.status()))
+
+        job = Run(study, simulator, folder, outbox, _report)
+        with _stopping_on_signals(job.stop) as caught:
+            job.start(workers)
+            try:
+                progress.watch(study, lambda: job.alive and not job.stop.is_set())
+            finally:
+                job.finish()
+        if caught:
+            kept = len(outbox.waiting())
+            waiting = f", and to deliver the {kept} result(s) in {outbox.folder}" if kept else ""
+            display.say(f"Stopped. Run the same command to resume{waiting}.")
+            raise typer.Exit(128 + caught[0])
+        front = study.front()
+    if json:
+        display.write_json(display.front_json(front))
+    else:
+        display.write_front(front)
+
+
+def _report(finished: Finished) -> None:
+    attempt, outcome = finished
+    if outcome.failure:
+        display.say(f"Trial {attempt.trial.id} failed: {outcome.failure} (see {attempt.directory})")
+
+
+def _take_over(study: Study, budget: int, folder: Path) -> None:
+    """With a server of its own, the file has the last word, and no earlier run is alive."""
+    status = study.status()
+    if 0 < budget < status.budget:
+        study.update(budget=max(budget, status.spent))
+    for trial in study.trials("running"):
+        if any((folder / "trials").glob(f"{trial.id:05d}-*")):
+            study.release(trial)
+
+
+@contextmanager
+def _only_run(folder: Path) -> Iterator[None]:
+    import fcntl
+
+    with (folder / "lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise Error(
+                f"another `paretod run` is at work in {folder}; use --workers to run more at "
+                "once, or `paretod serve` and --server to join several runs"
+            ) from None
+        yield
+
+
+@contextmanager
+def _stopping_on_signals(stop: threading.Event) -> Iterator[list[int]]:
+    """The first signal stops the run cleanly. The same signal again ends it at once."""
+    caught: list[int] = []
+
+    def handle(number: int, _: object) -> None:
+        caught.append(number)
+        signal.signal(number, signal.SIG_DFL)
+        stop.set()
+
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as nohup leaves it
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield caught
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,94 @@
+"""A connection to a server, and the studies on it."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from paretod import _checks as check
+from paretod import _study_file
+from paretod._connection import Connection, forked
+from paretod._heartbeats import Heartbeats
+from paretod._private_server import PrivateServer
+from paretod._study import Study, pages
+from paretod.v1 import paretod_pb2 as pb
+
+DEFAULT_ADDRESS = "127.0.0.1:50051"
+
+
+class Client:
+    """Made by `connect` or `local`. Threads may share it; processes need one each."""
+
+    def __init__(self, connection: Connection, server: PrivateServer | None = None) -> None:
+        self._connection, self._server = connection, server
+        self._heartbeats = Heartbeats(connection)
+
+    @property
+    def address(self) -> str:
+        """Where other workers can connect."""
+        return self._connection.address
+
+    def create_study(self, source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
+        """Create a study from a TOML file or a dict of the same shape, or resume the same one.
+
+        On resuming, a larger budget replaces the study's, and a smaller one does not.
+        """
+        if isinstance(source, str | os.PathLike):
+            source = _study_file.load(Path(source))
+        request = _study_file.to_request(check.table("study", source))
+        return self._study(self._connection.call("CreateStudy", request).study)
+
+    def study(self, name: str) -> Study:
+        """Open an existing study."""
+        request = pb.GetStudyRequest(study=check.text("name", name))
+        return self._study(self._connection.call("GetStudy", request).study)
+
+    def studies(self) -> list[Study]:
+        """All the server's studies, oldest first."""
+        replies = pages(self._connection, "ListStudies", pb.ListStudiesRequest())
+        return [self._study(study) for reply in replies for study in reply.studies]
+
+    def close(self) -> None:
+        """Stop renewing leases, and stop the server if it is private."""
+        if forked():
+            return
+        self._connection.close()
+        self._heartbeats.wake()
+        if self._server:
+            self._server.stop()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _study(self, message: pb.Study) -> Study:
+        return Study(self._connection, self._heartbeats, message)
+
+
+def connect(address: str = DEFAULT_ADDRESS, *, retry_seconds: float | None = None) -> Client:
+    """A client of the server at HOST:PORT.
+
+    While the server is away, calls wait for `retry_seconds` and then raise `Unavailable`. By
+    default they wait 10 seconds for a server that has never answered, and otherwise for ever.
+    """
+    host, _, port = check.text("address", address).rpartition(":")
+    if not host or not port.isdecimal() or host.startswith(("http:", "https:")):
+        raise check.wrong("address", f"HOST:PORT, such as {DEFAULT_ADDRESS}", address)
+    if retry_seconds is not None:
+        retry_seconds = check.number("retry_seconds", retry_seconds)
+    return Client(Connection(address, retry_seconds))
+
+
+def local(db: str | os.PathLike[str] | None = None) -> Client:
+    """A client with a private server, which stops when the client closes or this process ends.
+
+    Studies are kept in the SQLite file `db`. Without one, they are gone when the client closes.
+    """
+    server = PrivateServer(None if db is None else Path(db))
+    try:
+        return Client(Connection(server.address, None, server.revive), server)
+    except BaseException:
+        server.stop()
+        raise

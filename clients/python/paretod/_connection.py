@@ -1,0 +1,127 @@
+"""One channel to a server, with calls that ride out its restarts."""
+
+import logging
+import math
+import os
+import random
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from paretod import _errors as errors
+
+# gRPC's own log would repeat, less clearly, what our errors say.
+os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+
+import grpc
+
+from paretod.v1 import paretod_pb2_grpc
+
+_OPTIONS = [
+    ("grpc.enable_http_proxy", 0),
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1000),
+    # Notice a server that vanished without closing the connection.
+    ("grpc.keepalive_time_ms", 20_000),
+    ("grpc.http2.max_pings_without_data", 0),
+    ("grpc.max_receive_message_length", 32 * 2**20),
+    ("grpc.use_local_subchannel_pool", 1),
+]
+_PASSING = {
+    grpc.StatusCode.UNAVAILABLE,
+    grpc.StatusCode.CANCELLED,
+    grpc.StatusCode.DEADLINE_EXCEEDED,
+}
+_ERRORS = {
+    grpc.StatusCode.INVALID_ARGUMENT: errors.InvalidInput,
+    grpc.StatusCode.NOT_FOUND: errors.NotFound,
+    grpc.StatusCode.ALREADY_EXISTS: errors.Conflict,
+    grpc.StatusCode.FAILED_PRECONDITION: errors.WrongState,
+}
+_FIRST_CONTACT_SECONDS = 10.0
+
+log = logging.getLogger("paretod")
+_grpc_process: int | None = None
+
+
+class Connection:
+    """Every call is safe to send twice, so any that meets a passing fault is sent again."""
+
+    def __init__(
+        self, address: str, retry_seconds: float | None, revive: Callable[[], None] | None = None
+    ) -> None:
+        _refuse_if_forked()
+        self.address, self.retry_seconds = address, retry_seconds
+        self._revive = revive
+        self._channel = grpc.insecure_channel(address, options=_OPTIONS)
+        self._stub = paretod_pb2_grpc.StudyServiceStub(self._channel)  # type: ignore[no-untyped-call]
+        self._reached = False
+        self._closed = threading.Event()
+
+    def call(self, method: str, request: Any, timeout: float | None = None) -> Any:
+        """The reply. With a timeout, `Unavailable` comes once that long has passed without one."""
+        _refuse_if_forked()
+        deadline = math.inf if timeout is None else time.monotonic() + timeout
+        away_since, pause = None, 0.02
+        while not self._closed.is_set():
+            left = None if timeout is None else max(deadline - time.monotonic(), 0.05)
+            try:
+                reply = getattr(self._stub, method)(request, timeout=left)
+            except grpc.RpcError as error:
+                if error.code() not in _PASSING:
+                    self._reached = True
+                    raise _ERRORS.get(error.code(), errors.Error)(error.details()) from None
+                cause = error.details()
+            except ValueError:
+                if not self._closed.is_set():
+                    raise
+                break
+            else:
+                self._reached = True
+                return reply
+
+            now = time.monotonic()
+            if away_since is None and timeout is None and self._reached and not self.closed:
+                log.warning("the server at %s is away; waiting for it", self.address)
+            away_since = away_since or now
+            if now >= min(deadline, away_since + self._patience()):
+                raise errors.Unavailable(
+                    f"no paretod server answers at {self.address}; check the address, or start "
+                    f"one with `paretod serve` ({cause})"
+                )
+            self._closed.wait(min(pause * random.uniform(0.5, 1), deadline - now))
+            pause = min(2 * pause, 1.0)
+            if self._revive and not self.closed:
+                self._revive()
+        raise errors.Unavailable("the client has been closed")
+
+    @property
+    def closed(self) -> bool:
+        return self._closed.is_set()
+
+    def close(self) -> None:
+        """Calls under way on other threads end with `Unavailable`."""
+        self._closed.set()
+        self._channel.close()
+
+    def _patience(self) -> float:
+        if self.retry_seconds is not None:
+            return self.retry_seconds
+        # A server that has never answered is more likely a wrong address than a restart.
+        return math.inf if self._reached else _FIRST_CONTACT_SECONDS
+
+
+def forked() -> bool:
+    """Whether this process is a fork of one that had started gRPC."""
+    return _grpc_process not in (None, os.getpid())
+
+
+def _refuse_if_forked() -> None:
+    global _grpc_process
+    if forked():
+        raise errors.Error(
+            "gRPC cannot be used in a process forked after it started; start workers with "
+            "multiprocessing.get_context('spawn'), and connect in each of them"
+        )
+    _grpc_process = os.getpid()

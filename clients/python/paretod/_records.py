@@ -1,0 +1,211 @@
+"""What calls return: plain, typed copies of the server's messages."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from paretod.v1 import paretod_pb2 as pb
+
+
+@dataclass(frozen=True, kw_only=True)
+class OtherResult:
+    """A result on record that does not count: a second answer, or a replaced failure."""
+
+    lease: str
+    params: dict[str, Any]
+    values: dict[str, float]
+    failure: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """One evaluation of a design."""
+
+    id: int
+    design_id: int
+    replicate: int
+    seed: int
+    """For stochastic simulators."""
+    params: dict[str, Any]
+    """What to evaluate; once told, what really was."""
+    state: str
+    """queued, running, completed, failed, abandoned or withdrawn."""
+    values: dict[str, float] | None
+    """None until there are some. A failed trial has whatever raw values came."""
+    reason: str
+    lease: str
+    worker: str
+    asked_params: dict[str, Any] | None
+    """What was asked for, if the result came with other parameters."""
+    outside: bool
+    """Whether it lies outside the search space, and so is never on the front."""
+    other_results: list[OtherResult]
+    start_time: datetime | None
+    end_time: datetime | None
+
+    def __hash__(self) -> int:
+        return hash((self.id, self.lease))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Receipt:
+    """What the server did with a result."""
+
+    trial_id: int
+    disposition: str
+    """accepted; repeated, if it had the same already; recorded, if another answer stands."""
+    state: str
+    """The trial's state now."""
+    reason: str
+    outside: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """A design, with its objectives and constraints averaged over its samples."""
+
+    id: int
+    params: dict[str, Any]
+    values: dict[str, float]
+    samples: int
+
+
+class Front(list[Design]):
+    """The feasible designs that no other dominates, best first in the first objective."""
+
+    hypervolume: float | None = None
+    """None if the front is empty."""
+    reference: dict[str, float]
+    """The point that bounds the hypervolume."""
+    estimated: bool = False
+    """Whether the hypervolume is an estimate."""
+    least_violating: list[Design]
+    """If there are results but none is feasible, the few that come closest."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    """A study's progress."""
+
+    name: str
+    state: str
+    """active, stopped, budget_spent or exhausted."""
+    algorithm: str
+    """The one at work: what auto chose."""
+    note: str
+    seed: int
+    budget: int
+    spent: int
+    lease_seconds: float
+    max_lapses: int
+    queued: int
+    running: int
+    completed: int
+    failed: int
+    abandoned: int
+    withdrawn: int
+
+
+def _words(enumeration: Any, prefix: str) -> dict[int, str]:
+    return {number: name.removeprefix(prefix).lower() for name, number in enumeration.items()}
+
+
+TRIAL_STATES = _words(pb.TrialState, "TRIAL_STATE_")
+_STUDY_STATES = _words(pb.StudyState, "STUDY_STATE_")
+_DISPOSITIONS = _words(pb.Disposition, "DISPOSITION_")
+
+
+class Reader:
+    """Copies one study's messages. Maps come in any order, so it restores the definition's."""
+
+    def __init__(self, definition: pb.Definition) -> None:
+        self.parameters = [parameter.name for parameter in definition.parameters]
+        names = [output.name for output in definition.objectives]
+        self.outputs = list(dict.fromkeys(names + [c.name for c in definition.constraints]))
+
+    def trial(self, message: pb.Trial) -> Trial:
+        return Trial(
+            id=message.id,
+            design_id=message.design_id,
+            replicate=message.replicate,
+            seed=message.seed,
+            params=self._params(message.params),
+            state=TRIAL_STATES.get(message.state, "unknown"),
+            values=self.values(message.values) or None,
+            reason=message.reason,
+            lease=message.lease,
+            worker=message.worker,
+            asked_params=self._params(message.asked_params) or None,
+            outside=message.outside,
+            other_results=[
+                OtherResult(
+                    lease=other.lease,
+                    params=self._params(other.params),
+                    values=self.values(other.values),
+                    failure=other.failure if other.HasField("failure") else None,
+                )
+                for other in message.other_results
+            ],
+            start_time=_time(message, "start_time"),
+            end_time=_time(message, "end_time"),
+        )
+
+    def designs(self, messages: Iterable[pb.Design]) -> list[Design]:
+        return [
+            Design(
+                id=m.id,
+                params=self._params(m.params),
+                values=self.values(m.values),
+                samples=m.samples,
+            )
+            for m in messages
+        ]
+
+    def values(self, values: Mapping[str, float]) -> dict[str, float]:
+        return _ordered(dict(values), self.outputs) if values else {}
+
+    def _params(self, params: Mapping[str, pb.Value]) -> dict[str, Any]:
+        return _ordered({name: plain(params[name]) for name in params}, self.parameters)
+
+
+def plain(value: pb.Value) -> Any:
+    kind = value.WhichOneof("kind")
+    return getattr(value, kind) if kind else None
+
+
+def receipt(message: pb.Receipt) -> Receipt:
+    return Receipt(
+        trial_id=message.trial_id,
+        disposition=_DISPOSITIONS.get(message.disposition, "unknown"),
+        state=TRIAL_STATES.get(message.state, "unknown"),
+        reason=message.reason,
+        outside=message.outside,
+    )
+
+
+def status(message: pb.Study) -> Status:
+    counts = ("queued", "running", "completed", "failed", "abandoned", "withdrawn")
+    return Status(
+        name=message.name,
+        state=_STUDY_STATES.get(message.state, "unknown"),
+        algorithm=message.algorithm,
+        note=message.note,
+        seed=message.definition.seed,
+        budget=message.settings.budget,
+        spent=message.spent,
+        lease_seconds=message.settings.lease_seconds,
+        max_lapses=message.settings.max_lapses,
+        **{state: getattr(message.counts, state) for state in counts},
+    )
+
+
+def _ordered(items: dict[str, Any], names: list[str]) -> dict[str, Any]:
+    return {name: items[name] for name in names if name in items} | items
+
+
+def _time(message: pb.Trial, field: str) -> datetime | None:
+    if not message.HasField(field):
+        return None
+    stamp = getattr(message, field)
+    return datetime.fromtimestamp(stamp.seconds + stamp.nanos / 1e9, UTC)

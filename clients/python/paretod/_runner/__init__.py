@@ -1,0 +1,1 @@
+"""`paretod run`: evaluates trials by running a program."""

@@ -1,0 +1,295 @@
+"""One study on a server."""
+
+import os
+import socket
+import time
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+
+from paretod import _checks as check
+from paretod import _records as records
+from paretod import _study_file
+from paretod._connection import Connection
+from paretod._errors import InvalidInput, Timeout, Unavailable, suggest
+from paretod._heartbeats import Heartbeats
+from paretod._records import Front, Receipt, Status, Trial
+from paretod.v1 import paretod_pb2 as pb
+
+M = TypeVar("M", bound=Message)
+
+_BATCH_ITEMS, _BATCH_BYTES = 5000, 3_000_000
+_POLL_SECONDS = 30.0
+_REPLY_SECONDS = 1.0  # allowed beyond an ask's wait, for its reply to arrive
+
+
+class Study:
+    """Made by a `Client`. Wherever a method takes a trial, its id will do."""
+
+    def __init__(self, connection: Connection, heartbeats: Heartbeats, message: pb.Study) -> None:
+        self.name: str = message.name
+        self._connection, self._heartbeats = connection, heartbeats
+        self._definition = message.definition
+        self._read = records.Reader(message.definition)
+        self._unanswered: dict[tuple[int, float | None], list[str]] = {}
+
+    def __repr__(self) -> str:
+        return f"<paretod.Study {self.name!r} at {self._connection.address}>"
+
+    def ask(
+        self, count: int = 1, timeout: float | None = None, *, lease_seconds: float | None = None
+    ) -> list[Trial]:
+        """1 to `count` trials, or none once the study is finished.
+
+        It waits for a trial, and raises `TimeoutError` after `timeout` seconds. Their leases are
+        renewed in the background until they are answered or released, or the client is closed.
+        With `lease_seconds=0` the trials stay out for as long as it takes.
+        """
+        count = check.integer("count", count)
+        if lease_seconds is not None:
+            lease_seconds = check.number("lease_seconds", lease_seconds)
+        if timeout is not None and not (timeout := check.number("timeout", timeout)) >= 0:
+            raise check.wrong("timeout", "0 or more seconds", timeout)
+        # An ask that got no reply may have been given trials: the next like it collects them.
+        unanswered = self._unanswered.setdefault((count, lease_seconds), [])
+        try:
+            request_id = unanswered.pop()
+        except IndexError:
+            request_id = uuid.uuid4().hex
+        request = pb.AskRequest(
+            study=self.name,
+            count=count,
+            request_id=request_id,
+            worker=f"{socket.gethostname()}:{os.getpid()}",
+            lease_seconds=lease_seconds,
+        )
+        try:
+            reply = self._poll(request, timeout)
+        except (Unavailable, Timeout, KeyboardInterrupt):
+            unanswered.append(request_id)
+            raise
+        trials = [self._read.trial(trial) for trial in reply.trials]
+        self._heartbeats.hold(self.name, trials, reply.lease_seconds)
+        return trials
+
+    def tell(
+        self,
+        trial: Trial | int,
+        values: Mapping[str, float],
+        *,
+        params: Mapping[str, Any] | None = None,
+    ) -> Receipt:
+        """Store every objective and constraint of a trial. NaN or infinity fails it.
+
+        `params` are the parameters really used, where they differ from those asked for.
+        """
+        return self._tell([self._result("", trial, values, params)])[0]
+
+    def tell_many(
+        self, results: Iterable[tuple[Trial | int, Mapping[str, float]]]
+    ) -> list[Receipt]:
+        """Tell (trial, values) pairs in one commit, or in several if there are thousands."""
+        messages = []
+        for i, pair in enumerate(results):
+            if not isinstance(pair, tuple | list) or len(pair) != 2:
+                raise check.wrong(f"results[{i}]", "a (trial, values) pair", pair)
+            messages.append(self._result(f"results[{i}].", *pair))
+        return self._tell(messages)
+
+    def fail(
+        self, trial: Trial | int, reason: str, *, values: Mapping[str, float] | None = None
+    ) -> Receipt:
+        """Store that a trial's design could not be evaluated, with any raw values that came."""
+        result = self._result("", trial, values or {})
+        request = pb.FailRequest(
+            study=self.name,
+            trial_id=result.trial_id,
+            lease=result.lease,
+            reason=check.storable(reason)[:2000],
+            values=result.values,
+        )
+        receipt = records.receipt(self._connection.call("Fail", request).receipt)
+        self._heartbeats.drop(self.name, [result.trial_id])
+        return receipt
+
+    def release(self, trial: Trial | int) -> None:
+        """Hand a trial back unevaluated. It goes out again at no cost in budget."""
+        trial_id, lease = self._identify("", trial)
+        if not lease:
+            raise InvalidInput(f"trial: this client does not hold trial {trial_id}; pass the Trial")
+        self._connection.call("Release", pb.ReleaseRequest(study=self.name, leases=[lease]))
+        self._heartbeats.drop(self.name, [trial_id])
+
+    def add(self, params: Mapping[str, Any], values: Mapping[str, float] | None = None) -> Receipt:
+        """Add an earlier result, free of charge; or, without values, a design to try next."""
+        return self._add([_new_trial("", params, values)])[0]
+
+    def add_many(
+        self, rows: Iterable[tuple[Mapping[str, Any], Mapping[str, float] | None]]
+    ) -> list[Receipt]:
+        """Add (params, values) pairs in one commit, or in several if there are thousands."""
+        messages = []
+        for i, pair in enumerate(rows):
+            if not isinstance(pair, tuple | list) or len(pair) != 2:
+                raise check.wrong(f"trials[{i}]", "a (params, values) pair", pair)
+            messages.append(_new_trial(f"trials[{i}].", *pair))
+        return self._add(messages)
+
+    def withdraw(self, trial: Trial | int, reason: str = "") -> Trial:
+        """Take a trial out of the front and the models. Its record stays."""
+        trial_id, _ = self._identify("", trial)
+        request = pb.WithdrawTrialRequest(
+            study=self.name, trial_id=trial_id, reason=check.storable(reason)[:2000]
+        )
+        withdrawn = self._read.trial(self._connection.call("WithdrawTrial", request).trial)
+        self._heartbeats.drop(self.name, [trial_id])
+        return withdrawn
+
+    def trials(self, state: str | None = None) -> list[Trial]:
+        """All trials by id, or those in one state."""
+        numbers = {word: number for number, word in records.TRIAL_STATES.items() if number}
+        if state is not None and check.text("state", state) not in numbers:
+            raise InvalidInput(
+                f"state: {state!r} is no state of a trial; {suggest(state, numbers)}"
+            )
+        states: list[Any] = [] if state is None else [numbers[state]]
+        request = pb.ListTrialsRequest(study=self.name, states=states)
+        replies = pages(self._connection, "ListTrials", request)
+        return [self._read.trial(trial) for reply in replies for trial in reply.trials]
+
+    def front(self, *, reference: Mapping[str, float] | None = None) -> Front:
+        """The best designs so far. `reference` bounds the hypervolume, by objective."""
+        request = pb.GetFrontRequest(
+            study=self.name, reference=check.values("reference", reference or {})
+        )
+        replies = list(pages(self._connection, "GetFront", request))
+        front = Front(design for reply in replies for design in self._read.designs(reply.designs))
+        volume = replies[0].hypervolume
+        front.hypervolume = volume.value if front else None
+        front.reference, front.estimated = self._read.values(volume.reference), volume.estimated
+        front.least_violating = self._read.designs(replies[0].least_violating)
+        return front
+
+    def status(self) -> Status:
+        return self._status("GetStudy", pb.GetStudyRequest(study=self.name))
+
+    def update(
+        self,
+        *,
+        budget: int | None = None,
+        lease_seconds: float | None = None,
+        max_lapses: int | None = None,
+    ) -> Status:
+        """Change the budget or the lease settings."""
+        settings = _study_file.settings(
+            {"budget": budget, "lease_seconds": lease_seconds, "max_lapses": max_lapses}
+        )
+        return self._status(
+            "UpdateStudy", pb.UpdateStudyRequest(study=self.name, settings=settings)
+        )
+
+    def stop(self) -> Status:
+        """Hand out no more trials, until `resume`. Results are still taken."""
+        return self._status("StopStudy", pb.StopStudyRequest(study=self.name))
+
+    def resume(self) -> Status:
+        return self._status("ResumeStudy", pb.ResumeStudyRequest(study=self.name))
+
+    def delete(self) -> None:
+        """Delete the study and all its results, for good."""
+        self._connection.call("DeleteStudy", pb.DeleteStudyRequest(study=self.name))
+
+    def _poll(self, request: pb.AskRequest, timeout: float | None) -> pb.AskResponse:
+        start = time.monotonic()
+        while True:
+            left = None if timeout is None else max(0.0, start + timeout - time.monotonic())
+            request.wait_seconds = _POLL_SECONDS if left is None else min(left, _POLL_SECONDS)
+            try:
+                limit = None if left is None else min(left + _REPLY_SECONDS, 1e8)
+                reply: pb.AskResponse = self._connection.call("Ask", request, limit)
+            except Unavailable as error:
+                if timeout is None or time.monotonic() < start + timeout:
+                    raise
+                raise Timeout(f"no trial within {timeout:g} s: {error}") from None
+            if reply.trials or reply.finished:
+                return reply
+            if timeout is not None and time.monotonic() >= start + timeout:
+                raise Timeout(f"no trial of study {self.name!r} was ready within {timeout:g} s")
+
+    def _identify(self, where: str, trial: Trial | int) -> tuple[int, str]:
+        if isinstance(trial, Trial):
+            return trial.id, trial.lease
+        if isinstance(trial, list):
+            raise InvalidInput(
+                f"{where}trial: needs one trial, got the list of them that ask gives"
+            )
+        trial_id = check.integer(f"{where}trial", trial)
+        return trial_id, self._heartbeats.lease(self.name, trial_id)
+
+    def _result(self, where: str, trial: Trial | int, values: Any, params: Any = None) -> pb.Result:
+        trial_id, lease = self._identify(where, trial)
+        return pb.Result(
+            trial_id=trial_id,
+            lease=lease,
+            values=check.values(f"{where}values", values),
+            params=None if params is None else check.params(f"{where}params", params),
+        )
+
+    def _tell(self, results: Sequence[pb.Result]) -> list[Receipt]:
+        receipts: list[Receipt] = []
+        for batch in _batches(results):
+            reply = self._connection.call("Tell", pb.TellRequest(study=self.name, results=batch))
+            self._heartbeats.drop(self.name, [result.trial_id for result in batch])
+            receipts += map(records.receipt, reply.receipts)
+        return receipts
+
+    def _add(self, trials: Sequence[pb.NewTrial]) -> list[Receipt]:
+        receipts: list[Receipt] = []
+        for batch in _batches(trials):
+            request = pb.AddTrialsRequest(
+                study=self.name, trials=batch, request_id=uuid.uuid4().hex
+            )
+            try:
+                reply = self._connection.call("AddTrials", request)
+            except InvalidInput as error:
+                if not receipts:
+                    raise
+                raise InvalidInput(
+                    f"{error} (counting from row {len(receipts)}; the rows before it were added)"
+                ) from None
+            receipts += map(records.receipt, reply.receipts)
+        return receipts
+
+    def _status(self, method: str, request: Message) -> Status:
+        return records.status(self._connection.call(method, request).study)
+
+
+def pages(connection: Connection, method: str, request: Any) -> Iterator[Any]:
+    """The replies to a paged call."""
+    while True:
+        yield (reply := connection.call(method, request))
+        if not reply.next_page_token:
+            return
+        request.page_token = reply.next_page_token
+
+
+def _new_trial(where: str, params: Any, values: Any) -> pb.NewTrial:
+    if values is not None and not check.table(f"{where}values", values):
+        raise check.wrong(f"{where}values", "every objective and constraint, or None", values)
+    return pb.NewTrial(
+        params=check.params(f"{where}params", params),
+        values=check.values(f"{where}values", values or {}),
+    )
+
+
+def _batches(messages: Sequence[M]) -> Iterator[Sequence[M]]:
+    start, size = 0, 0
+    for end, message in enumerate(messages):
+        size += message.ByteSize()
+        if end > start and (size > _BATCH_BYTES or end - start == _BATCH_ITEMS):
+            yield messages[start:end]
+            start, size = end, message.ByteSize()
+    if messages:
+        yield messages[start:]

@@ -1,0 +1,147 @@
+"""Turns a study file, or a dict of the same shape, into a request.
+
+Only shapes and spellings are checked here. The server checks the meaning, for every language.
+"""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from paretod import _checks as check
+from paretod._errors import InvalidInput, suggest
+from paretod._text import UNDECODED, decode, read_bytes
+from paretod.v1 import paretod_pb2 as pb
+
+_SETTINGS = ("name", "budget", "seed", "noisy", "lease_seconds", "max_lapses", "input_constraints")
+_TABLES = ("parameters", "objectives", "constraints", "algorithm", "simulator")
+_TYPES = {"real": "real", "float": "real", "int": "integer", "integer": "integer"}
+_GOALS = {
+    "minimize": pb.GOAL_MINIMIZE,
+    "minimise": pb.GOAL_MINIMIZE,
+    "maximize": pb.GOAL_MAXIMIZE,
+    "maximise": pb.GOAL_MAXIMIZE,
+}
+
+
+def load(path: Path) -> dict[str, Any]:
+    text = decode(read_bytes(path, "study file"))
+    lines = text.split("\n")
+    try:
+        content = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = f": {lines[int(place[1]) - 1].strip()[:200]!r}" if place else ""
+        raise InvalidInput(f"{path}: not valid TOML: {error}{line}") from None
+    # Which code page a file is in cannot be known, but in a comment it does not matter.
+    if UNDECODED in repr(content):
+        number = next(i for i, line in enumerate(lines, 1) if UNDECODED in line or i == len(lines))
+        raise InvalidInput(f"{path}: line {number} is not UTF-8 or UTF-16; save the file as UTF-8")
+    return content
+
+
+def to_request(content: Mapping[str, Any]) -> pb.CreateStudyRequest:
+    check.table("", content, _SETTINGS + _TABLES)
+    _check_placement(content)
+    for key, example in (
+        ("name", 'name = "diffuser"'),
+        ("parameters", "a [parameters] table with a line such as x = { low = 0, high = 1 }"),
+        ("objectives", 'an [objectives] table with a line such as loss = "minimize"'),
+    ):
+        if key not in content:
+            raise InvalidInput(f"{key}: missing; add {example}")
+
+    def each(key: str) -> Any:
+        return check.table(key, content.get(key, {})).items()
+
+    relations = check.sequence("input_constraints", content.get("input_constraints", []))
+    definition = pb.Definition(
+        parameters=[_parameter(name, entry) for name, entry in each("parameters")],
+        objectives=[_objective(name, entry) for name, entry in each("objectives")],
+        constraints=[_constraint(name, entry) for name, entry in each("constraints")],
+        input_constraints=[
+            check.text(f"input_constraints[{i}]", r) for i, r in enumerate(relations)
+        ],
+        algorithm=_algorithm(content.get("algorithm", {})),
+        seed=check.integer("seed", content["seed"], bits=64) if "seed" in content else None,
+        noisy=check.flag("noisy", content.get("noisy", False)),
+    )
+    return pb.CreateStudyRequest(
+        name=check.text("name", content["name"]), definition=definition, settings=settings(content)
+    )
+
+
+def settings(content: Mapping[str, Any]) -> pb.Settings:
+    kinds = {"budget": check.integer, "lease_seconds": check.number, "max_lapses": check.integer}
+    given: dict[str, Any] = {
+        key: kind(key, content[key]) for key, kind in kinds.items() if content.get(key) is not None
+    }
+    return pb.Settings(**given)
+
+
+def _check_placement(content: Mapping[str, Any]) -> None:
+    """In TOML a setting written below a table's heading silently belongs to that table."""
+    for key in _TABLES:
+        entries = content.get(key)
+        for name, entry in entries.items() if isinstance(entries, Mapping) else ():
+            if name in _SETTINGS and not isinstance(entry, Mapping | str):
+                raise InvalidInput(f"{key}.{name}: belongs at the top of the file; move it up")
+
+
+def _parameter(name: str, entry: Any) -> pb.Parameter:
+    where = f"parameters.{name}"
+    if not isinstance(entry, Mapping):
+        raise check.wrong(where, "{ low = ..., high = ... } or { choices = [...] }", entry)
+    check.table(where, entry, ("type", "low", "high", "step", "log", "choices"))
+    if "choices" in entry:
+        if extra := [key for key in entry if key != "choices"]:
+            raise InvalidInput(f"{where}.{extra[0]}: does not go with choices; remove one of them")
+        choices = check.sequence(f"{where}.choices", entry["choices"])
+        values = [check.value(f"{where}.choices", choice) for choice in choices]
+        return pb.Parameter(name=name, choices=pb.Choices(values=values))
+    kind = _word(f"{where}.type", entry.get("type", "real"), _TYPES)
+    bounds: dict[str, Any] = {"log": check.flag(f"{where}.log", entry.get("log", False))}
+    for key in entry.keys() & {"low", "high", "step"}:
+        field = f"{where}.{key}"
+        bounds[key] = (
+            check.number(field, entry[key])
+            if kind == "real"
+            else check.integer(field, entry[key], 64)
+        )
+    return pb.Parameter(name=name, **{kind: bounds})
+
+
+def _objective(name: str, entry: Any) -> pb.Objective:
+    where = f"objectives.{name}"
+    if not isinstance(entry, Mapping):
+        return pb.Objective(name=name, goal=_word(where, entry, _GOALS))
+    check.table(where, entry, ("goal", "reference"))
+    if "goal" not in entry:
+        raise InvalidInput(f'{where}.goal: missing; add goal = "minimize" or "maximize"')
+    goal = _word(f"{where}.goal", entry["goal"], _GOALS)
+    numbers = check.values(where, {key: entry[key] for key in entry if key != "goal"})
+    return pb.Objective(name=name, goal=goal, **numbers)
+
+
+def _constraint(name: str, entry: Any) -> pb.Constraint:
+    where = f"constraints.{name}"
+    if not isinstance(entry, Mapping):
+        raise check.wrong(where, "{ min = ... }, { max = ... } or both", entry)
+    return pb.Constraint(
+        name=name, **check.values(where, check.table(where, entry, ("min", "max")))
+    )
+
+
+def _algorithm(entry: Any) -> pb.Algorithm:
+    options = {"name": entry} if isinstance(entry, str) else dict(check.table("algorithm", entry))
+    name = check.text("algorithm.name", options.pop("name", "auto"))
+    return pb.Algorithm(name=name, options=check.params("algorithm", options))
+
+
+def _word(where: str, given: Any, meanings: Mapping[str, Any]) -> Any:
+    if not isinstance(given, str):
+        raise check.wrong(where, " or ".join(map(repr, meanings)), given)
+    if (word := given.strip().lower()) not in meanings:
+        raise InvalidInput(f"{where}: {given!r} is not known; {suggest(word, meanings)}")
+    return meanings[word]

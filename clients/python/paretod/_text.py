@@ -1,0 +1,41 @@
+"""Text files, however an editor or a simulator saved them."""
+
+import codecs
+from pathlib import Path
+
+from paretod._errors import InvalidInput
+
+# UTF-32's marks come first, because its little-endian one starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+
+UNDECODED = "\N{REPLACEMENT CHARACTER}"
+
+
+def encoding_of(data: bytes) -> str:
+    """By its byte-order mark or, for UTF-16 without one, by where its zero bytes fall."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def decode(data: bytes) -> str:
+    """With no byte-order mark, and newlines only. A byte that makes no sense becomes UNDECODED."""
+    text = data.decode(encoding_of(data), errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_bytes(path: Path, where: str) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InvalidInput(f"{where}: cannot read {str(path)!r}: {error.strerror}") from None
