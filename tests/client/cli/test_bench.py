@@ -1,0 +1,76 @@
+import json
+import uuid
+
+import pytest
+
+from tests.processes import cli
+
+STUDY = """
+name = "{}"
+budget = 3
+lease_seconds = 0.01
+parameters.angle = {{ low = 0, high = 90 }}
+parameters.grade = {{ choices = ["10", "[bold]\\u001b[2J", 20, true] }}
+objectives = {{ loss = "minimize", flow = "maximize" }}
+"""
+
+
+@pytest.fixture
+def shell(tmp_path, server, monkeypatch):
+    """Runs a command on a new study."""
+    monkeypatch.setenv("PARETOD_SERVER", server.address)
+    (tmp_path / "study.toml").write_text(STUDY.format(name := uuid.uuid4().hex))
+    assert "0 of 3 spent" in cli("create", tmp_path / "study.toml").stdout
+    return lambda command, *words, status=0: cli(command, name, *words, status=status)
+
+
+def test_a_study_can_be_worked_by_hand(shell):
+    assert "empty" in shell("front").stdout
+    trials = json.loads(shell("ask", "--count", 3, "--json").stdout)["trials"]
+    assert [trial["id"] for trial in trials] == [1, 2, 3]
+    assert "Nothing to try yet" in shell("ask").stdout
+    shell("tell", 1, "loss=0.2", "flow=3", "--used", "angle=30.3", "--used", "grade=10")
+    assert "failed: leak" in shell("tell", 2, "--fail", "leak").stdout
+    shell("tell", 3, "loss=nan", "flow=1")
+    assert json.loads(shell("trials", "--json").stdout)[2]["values"]["loss"] == "NaN"
+    assert json.loads(shell("ask", "--json").stdout) == {"trials": [], "finished": True}
+    [design] = json.loads(shell("front", "--json").stdout)["designs"]
+    assert (design["params"], design["values"]) == (
+        {"angle": 30.3, "grade": "10"},
+        {"loss": 0.2, "flow": 3},
+    )
+
+    shell("withdraw", 1, "--reason", "misread")
+    shell("add", "angle=1", "grade=[bold]\x1b[2J", "loss=1", "flow=2")
+    assert r"[bold]\x1b[2J" in shell("front").stdout
+    assert "stopped" in shell("stop").stdout
+    status = json.loads(shell("resume", "--json").stdout)
+    assert [status[key] for key in ("state", "completed", "failed", "withdrawn")] == [
+        "budget_spent",
+        1,
+        2,
+        1,
+    ]
+
+
+def test_mistakes_are_named_and_change_nothing(shell):
+    shell("ask")
+    for words, message in [
+        (["loss=1"], "missing 'flow'"),
+        (["los=1", "flow=1"], "did you mean 'loss'"),
+        (["loss=0,2", "flow=1"], "got '0,2'"),
+        (["loss", "1"], "NAME=VALUE"),
+        (["loss=1", "loss=2", "flow=1"], "given twice"),
+    ]:
+        assert message in shell("tell", 1, *words, status=2).stderr
+    assert "1 running" in shell("status").stdout
+
+
+def test_a_file_serves_instead_of_a_server(tmp_path):
+    (tmp_path / "study.toml").write_text(STUDY.format("bench"))
+    assert "no file" in cli("status", "--db", "lab.db", cwd=tmp_path, status=2).stderr
+    cli("create", "study.toml", "--db", "lab.db", cwd=tmp_path)
+    cli("ask", "bench", "--db", "lab.db", cwd=tmp_path)
+    assert (
+        "bench: active; ehvi; 1 of 3 spent" in cli("status", "--db", "lab.db", cwd=tmp_path).stdout
+    )

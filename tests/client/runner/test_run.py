@@ -1,0 +1,178 @@
+import json
+import signal
+import subprocess
+import uuid
+
+import psutil
+import pytest
+
+import paretod
+from tests.processes import PARETOD, cli, eventually
+
+ANSWER = 'echo "f $1"; echo "g -$1"'
+# Waits for as long as the study's folder holds a file named hold.
+HOLDING = 'echo $$ > pid; while [ -e "$2/hold" ]; do sleep 0.05; done\n'
+
+
+class Case:
+    """A study file and a shell script, in a folder with spaces in its name."""
+
+    def __init__(self, parent, script, budget=4, simulator="", settings=""):
+        self.folder, self.name = parent / "my case", uuid.uuid4().hex
+        self.folder.mkdir(parents=True)
+        self.file, self.work = self.folder / "study.toml", self.folder / "study.paretod"
+        self.script(script)
+        self.file.write_text(f"""
+            name = "{self.name}"
+            budget = {budget}
+            algorithm = "lhs"
+            {settings}
+            parameters.x = {{ low = 0, high = 1 }}
+            parameters.label = {{ choices = ["$(touch owned); `id` 'a' [red]"] }}
+            objectives = {{ f = "minimize", g = "minimize" }}
+            [simulator]
+            command = ["./driver.sh", "{{{{x}}}}", "{{{{study.folder}}}}", "{{{{label}}}}"]
+            {simulator}
+        """)
+
+    def script(self, text):
+        (self.folder / "driver.sh").write_text(f"#!/bin/sh\n{text}\n")
+        (self.folder / "driver.sh").chmod(0o755)
+
+    def start(self, *flags):
+        command = [*PARETOD, "run", self.file, *flags]
+        return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+    def simulators(self, count):
+        """The processes of HOLDING scripts, once this many have started."""
+
+        def started():
+            texts = [path.read_text() for path in self.work.glob("trials/*/pid")]
+            return len(texts) >= count and all(texts) and texts
+
+        return [int(text) for text in eventually(started)]
+
+    def trials(self):
+        return json.loads(cli("trials", self.file, "--json").stdout)
+
+
+def gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_each_attempt_has_its_own_directory_inputs_and_logs(tmp_path):
+    script = 'echo "$3" >&2; cat deck/input.txt deck/mesh > "$PARETOD_RESULTS"'
+    settings = 'files = ["deck"]\ntemplates = { "deck/input.txt" = "input.in" }'
+    case = Case(tmp_path, script, budget=8, simulator=settings)
+    (case.folder / "deck").mkdir()
+    (case.folder / "deck/mesh").write_text("}")
+    (case.folder / "input.in").write_text('{"f": {{x}}, "g": -{{trial.id}}')
+    done = cli("run", "my case/study.toml", "--workers", 4, cwd=tmp_path)
+    assert "[red]" in done.stdout
+    assert "8/8" in done.stderr
+    for trial in case.trials():
+        directory = case.work / "trials" / f"{trial['id']:05d}-1"
+        assert trial["values"] == {"f": trial["params"]["x"], "g": -trial["id"]}
+        assert json.loads((directory / "params.json").read_text()) == trial["params"]
+        assert (directory / "stderr.log").read_text() == trial["params"]["label"] + "\n"
+    assert not list(tmp_path.rglob("owned"))
+
+
+def test_a_script_beside_the_study_file_is_found_and_a_raised_budget_resumes(tmp_path):
+    case = Case(tmp_path, ANSWER, budget=2)
+    case.file.write_text(case.file.read_text().replace('"./driver.sh"', '"sh", "driver.sh"'))
+    cli("run", case.file)
+    case.file.write_text(case.file.read_text().replace("budget = 2", "budget = 3"))
+    assert len(json.loads(cli("run", case.file, "--json").stdout)["designs"]) == 3
+    assert len(list(case.work.glob("trials/*"))) == 3
+
+
+def test_each_kind_of_failure_says_what_it_was(tmp_path):
+    script = f"""case $PARETOD_TRIAL in
+        1) touch results.json;;
+        2) echo "f 1" > results.txt;;
+        3) {ANSWER}; echo diverged >&2; exit 3;;
+        4) {ANSWER};;
+        5) kill -SEGV $$;;
+        6) echo "f NaN"; echo "g 1";;
+        7) trap '' TERM; sleep 300 & echo $! > pid; wait;;
+        8) ;;
+    esac"""
+    case = Case(tmp_path, script, budget=8, simulator='timeout = 2\nfiles = ["results.json"]')
+    (case.folder / "results.json").write_text('{"f": 0, "g": 0}')
+    cli("run", case.file)
+    expected = ["is empty", "g is missing", "status 3: diverged", "", "signal 11", "f is nan"]
+    for trial, words in zip(case.trials(), [*expected, "time limit", "wrote no"], strict=True):
+        assert (words in trial["reason"], trial["state"] == "failed") == (True, bool(words))
+    assert gone(*case.simulators(1))
+
+
+@pytest.mark.parametrize("budget", [2, 50])
+def test_a_command_that_never_worked_costs_no_budget(tmp_path, budget):
+    case = Case(tmp_path, "echo 'licence server down'; exit 1", budget=budget)
+    refusal = cli("run", case.file, "--workers", 2, status=1)
+    assert "never worked" in refusal.stderr
+    assert "licence server down" in refusal.stderr
+    assert {trial["state"] for trial in case.trials()} == {"queued"}
+    assert len(case.trials()) <= 6
+    case.script(ANSWER)
+    cli("run", case.file, "--workers", 2)
+    assert [trial["state"] for trial in case.trials()] == ["completed"] * budget
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_ends_the_simulators_and_the_same_command_resumes(tmp_path, how):
+    script = f'if [ "$PARETOD_TRIAL" -gt 2 ]; then {HOLDING} fi; {ANSWER}'
+    case = Case(tmp_path, script, budget=6, settings="lease_seconds = 0")
+    (case.folder / "hold").touch()
+    run = case.start("--workers", "2")
+    simulators = case.simulators(2)
+    assert "another `paretod run`" in cli("run", case.file, status=1).stderr
+    run.send_signal(how)
+    said = run.communicate(timeout=60)[1]
+    if how != signal.SIGKILL:
+        assert (run.returncode, "resume" in said, "Traceback" in said) == (128 + how, True, False)
+    eventually(lambda: all(map(gone, simulators)))
+    (case.folder / "hold").unlink()
+    cli("run", case.file)
+    assert [trial["state"] for trial in case.trials()] == ["completed"] * 6
+    assert len(list(case.work.glob("trials/*"))) == 8
+
+
+def test_several_machines_join_one_study(tmp_path, server, client):
+    cases = [Case(tmp_path / machine, HOLDING + ANSWER, budget=10) for machine in "ab"]
+    cases[1].file.write_text(cases[0].file.read_text())
+    for case in cases:
+        (case.folder / "hold").touch()
+    runs = [case.start("--server", server.address) for case in cases]
+    for case in cases:
+        case.simulators(1)
+    for case in cases:
+        (case.folder / "hold").unlink()
+    assert len({run.communicate(timeout=60)[0] for run in runs}) == 1
+    trials = client.study(cases[0].name).trials("completed")
+    assert (len(trials), len({trial.worker for trial in trials})) == (10, 2)
+
+
+@pytest.mark.parametrize("how", [None, signal.SIGINT, signal.SIGKILL])
+def test_a_result_finished_while_the_server_is_away_is_delivered_later(tmp_path, own_server, how):
+    case = Case(tmp_path, HOLDING + ANSWER, budget=1)
+    (case.folder / "hold").touch()
+    run = case.start("--server", own_server.address)
+    case.simulators(1)
+    own_server.kill()
+    (case.folder / "hold").unlink()
+    eventually(lambda: list(case.work.glob("outbox/*.json")))
+    if how:
+        run.send_signal(how)
+        run.communicate(timeout=60)
+    own_server.start()
+    if how:
+        run = case.start("--server", own_server.address)
+    run.communicate(timeout=60)
+    with paretod.connect(own_server.address) as client:
+        assert (run.returncode, client.study(case.name).status().completed) == (0, 1)
+    assert (len(list(case.work.glob("trials/*"))), list(case.work.glob("outbox/*"))) == (1, [])

@@ -1,0 +1,246 @@
+"""What every optimiser in the registry must do."""
+
+import numpy as np
+import pytest
+
+from paretod_server.algorithms import registry, snapshot
+from paretod_server.algorithms.in_memory import InMemoryStudy
+from paretod_server.algorithms.interface import Task
+from paretod_server.pareto.hypervolume import hypervolume
+from paretod_server.space.parameters import Categorical, Numeric
+from paretod_server.space.space import Space
+
+MIXED = [
+    Numeric("x", 0, 1),
+    Numeric("rate", 1e-6, 0.3, log=True),
+    Numeric("gap", 0, 1, step=0.1),
+    Numeric("count", 1, 5, integer=True),
+    Categorical("finish", ("cast", "milled", "printed")),
+]
+
+
+def task(parameters=3, objectives=2, constraints=0, relations=()):
+    if isinstance(parameters, int):
+        parameters = [Numeric(f"x{i}", 0, 1) for i in range(parameters)]
+    limits = np.tile([-np.inf, 0.0], (constraints, 1))
+    return Task(Space(parameters, relations), np.full(objectives, np.nan), limits)
+
+
+def bowls(rows):
+    return np.column_stack([np.sum((rows - 0.2) ** 2, axis=1), np.sum((rows - 0.6) ** 2, axis=1)])
+
+
+def mixed(rows):
+    x, rate, gap, count, finish = rows.T
+    cost = (finish - 1) ** 2 + np.log10(rate / 1e-6) / 5 + count / 5
+    return np.column_stack([x + cost, 1 - x + cost + (gap - 0.3) ** 2, 0.2 - x])
+
+
+class Start:
+    """Makes studies of one algorithm, small enough to be quick."""
+
+    def __init__(self, name):
+        self.name = name
+        options = registry.ALGORITHMS[name].options_type
+        self.options = {"population": 10} if hasattr(options, "population") else {}
+        # A population needs more evaluations than a model does to show what it has learnt.
+        self.enough = 400 if self.options else 40
+
+    def __call__(self, task, budget=30, seed=0):
+        return InMemoryStudy(self.name, task, budget, seed, self.options)
+
+
+@pytest.fixture(params=registry.ALGORITHMS)
+def start(request):
+    return Start(request.param)
+
+
+@pytest.fixture(params=[name for name in registry.ALGORITHMS if name != "lhs"])
+def learner(request):
+    return Start(request.param)
+
+
+def distinct(points):
+    return len(np.unique(points, axis=0))
+
+
+def test_every_design_is_valid_and_the_budget_is_spent_exactly(start):
+    problem = task(MIXED, constraints=1, relations=["x + gap + count <= 4"])
+    study, rows = start(problem), []
+    study.run(lambda asked: rows.extend(asked) or mixed(asked), batch=4)
+    x, rate, gap, count, finish = np.array(rows).T
+    assert distinct(rows) == len(rows) == 30
+    assert np.all((x >= 0) & (x + gap + count <= 4 + 1e-12) & (rate >= 1e-6) & (rate <= 0.3))
+    assert set(gap) <= {i / 10 for i in range(11)}
+    assert set(count) <= {1, 2, 3, 4}
+    assert set(finish) <= {0, 1, 2}
+    assert study.note == ""
+
+
+def test_a_loaded_optimiser_goes_on_as_the_original_would(start):
+    def designs(restarting, seed=0):
+        study, out, rows = start(task(MIXED, constraints=1), seed=seed), [], []
+        while len((asked := study.ask(2))[0]):
+            rows.extend(asked[1])
+            out += zip(*asked, strict=True)
+            while len(out) > 3:
+                trial, row = out.pop(1)
+                study.tell(
+                    trial[None], mixed(row[None]) if row[0] < 0.9 else np.full((1, 3), np.nan)
+                )
+            if restarting:
+                study.restart()
+        return np.array(rows)
+
+    assert np.array_equal(designs(True), unbroken := designs(False))
+    assert not np.array_equal(designs(False, seed=1)[:2], unbroken[:2])
+
+
+def test_a_straggler_blocks_nobody(start):
+    study, seen = start(task(), budget=40), []
+    for _ in range(4):
+        trials, rows = study.ask(8)
+        assert len(trials) == 8
+        study.tell(trials[:0:-1], bowls(rows[:0:-1]))
+        seen.extend(rows)
+    assert distinct(seen) == 32
+
+
+def test_many_workers_get_different_designs_before_any_result(start):
+    study = start(task(), budget=100)
+    assert distinct(np.vstack([study.ask()[1] for _ in range(50)])) == 50
+
+
+def test_a_small_space_is_used_up_without_repeats(start):
+    study = start(task([Categorical("a", (0, 1)), Numeric("b", 0, 1, integer=True)]))
+    first, second = study.ask(3), study.ask(3)
+    assert (len(first[0]), len(second[0]), distinct(np.vstack([first[1], second[1]]))) == (3, 1, 4)
+    for trials, rows in (first, second):
+        study.tell(trials, bowls(rows))
+    assert len(study.ask()[0]) == 0
+
+
+def test_a_larger_discrete_space_is_used_up_too(start):
+    parameters = [Numeric(name, 0, 5, integer=True) for name in "ab"]
+    told = start(task(parameters, relations=["a + b <= 6"]), budget=100).run(bowls)
+    assert distinct(told.points) == len(told) == 26
+
+
+def test_a_sliver_of_the_box_is_searched(start):
+    told = start(task(relations=["0.999 <= x0 + x1 + x2 <= 1"])).run(bowls, batch=2)
+    total = told.points.sum(axis=1)
+    assert distinct(told.points) == 30
+    assert np.all((total >= 0.999) & (total <= 1))
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: np.where((x[:, :1] * 1e6).astype(int) % 3, bowls(x), [np.inf, np.nan]),
+        lambda x: np.full((len(x), 2), np.nan),
+        lambda x: np.ones((len(x), 2)),
+        lambda x: bowls(x) * [1, 0],
+        lambda x: bowls(x)[:, [0, 0]],
+        lambda x: (bowls(x) - 0.5) * [1e308, 1e-300],
+        lambda x: np.round(bowls(x)),
+    ],
+    ids=[
+        "a third fail",
+        "all fail",
+        "identical",
+        "one constant",
+        "one-point front",
+        "vast",
+        "steps",
+    ],
+)
+def test_awkward_results_do_not_stop_the_search(start, function):
+    study = start(task())
+    told = study.run(function, batch=2)
+    assert distinct(told.points) == 30
+    assert np.all((told.points >= 0) & (told.points <= 1))
+    assert study.note == ""
+
+
+def test_identical_results_lead_to_space_filling(start):
+    points = start(task(2), budget=40).run(lambda x: np.ones((len(x), 2))).points
+    assert distinct(points[:, 0] > 0.5) == 2
+    assert distinct(points > 0.5) == 4
+
+
+def test_the_search_goes_on_when_nothing_is_feasible(start):
+    told = start(task(constraints=1)).run(lambda x: np.column_stack([bowls(x), 1 + x[:, 0]]))
+    assert distinct(told.points) == 30
+
+
+@pytest.mark.parametrize("objectives", [1, 3, 20])
+def test_any_number_of_objectives(start, objectives):
+    centres = np.random.default_rng(0).random((objectives, 3))
+    study = start(task(objectives=objectives), budget=24)
+    told = study.run(lambda x: np.sum((x[:, None] - centres) ** 2, axis=2), batch=4)
+    assert (distinct(told.points), study.note) == (24, "")
+
+
+def test_earlier_results_may_repeat_disagree_and_lie_outside(start):
+    study = start(task(), budget=15)
+    rows = np.random.default_rng(0).random((12, 3))
+    rows = np.vstack([rows, rows[:6], [[1.2, 0.5, 0.5], [1e12, 0, 0]]])
+    study.add(rows, bowls(rows) + np.random.default_rng(1).normal(0, 0.1, (20, 2)))
+    new = study.run(bowls).points[20:]
+    assert distinct(np.vstack([rows, new])) == 14 + 15
+    assert np.all((new >= 0) & (new <= 1))
+    assert study.note == ""
+
+
+def test_a_withdrawn_result_leaves_no_trace(start):
+    def designs(wrong_value):
+        study = start(task())
+        trials, rows = study.ask(12)
+        study.tell(trials, np.vstack([[wrong_value] * 2, bowls(rows[1:])]))
+        study.withdraw(trials[0])
+        return study.run(bowls).points
+
+    assert np.array_equal(designs(-1000), designs(1000))
+
+
+def test_the_state_does_not_grow_with_the_history(start):
+    def size(results):
+        study, rows = start(task()), np.random.default_rng(0).random((results, 3))
+        study.add(rows, bowls(rows))
+        study.ask()
+        return len(snapshot.save(study.optimizer))
+
+    assert size(2000) < 1.5 * size(200) + 200
+
+
+def volume(told, scale=1):
+    return hypervolume(told.objectives[~told.failed] / scale, np.array([1.0, 1]))[0]
+
+
+@pytest.mark.parametrize("scale", [(1, 1), (1e9, 1e-9)], ids=["same units", "different units"])
+def test_it_beats_space_filling(learner, scale):
+    def median(make):
+        runs = [make(task(5), learner.enough, s).run(lambda x: bowls(x) * scale) for s in range(3)]
+        return np.median([volume(told, np.array(scale)) for told in runs])
+
+    assert median(learner) > median(Start("lhs")) + 0.02
+
+
+def test_it_learns_to_avoid_a_region_that_fails(learner):
+    def crashing(x):
+        # Half of the best trade-offs lie where the simulator crashes.
+        values = np.column_stack([x[:, 0], 1 - x[:, 0]]) + np.sum(x[:, 1:] ** 2, 1, keepdims=True)
+        return np.where(x[:, :1] > 0.7, np.nan, values)
+
+    runs = [learner(task(), 2 * learner.enough, seed).run(crashing) for seed in range(2)]
+    assert np.mean([told.failed.mean() for told in runs]) < 0.2  # random sampling gives 0.3
+
+
+def test_it_finds_a_small_feasible_region(learner):
+    def ball(x):
+        return np.column_stack(
+            [bowls(x), np.linalg.norm(x - 0.8, axis=1) - 0.15]
+        )  # 1.4% of the box
+
+    told = learner(task(constraints=1), learner.enough).run(ball)
+    assert np.mean(told.constraints <= 0) > 0.1

@@ -1,0 +1,95 @@
+import asyncio
+import sqlite3
+from types import SimpleNamespace
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from paretod_server.errors import Invalid, WrongState
+from paretod_server.storage import migrations, schema, sqlite
+from paretod_server.storage.database import Database
+from paretod_server.storage.rows import StudyRow
+from paretod_server.storage.store import Store
+
+
+def prepared(path):
+    database = Database(str(path))
+    database.prepare()
+    return database
+
+
+def pragma(database, name):
+    with database.session(write=False) as cursor:
+        return cursor.execute(f"PRAGMA {name}").fetchone()[0]
+
+
+def test_the_migrations_give_the_schema(tmp_path):
+    with prepared(tmp_path / "a.db").backend.engine.connect() as connection:
+        options = {"version_table": migrations.VERSION_TABLE}
+        context = MigrationContext.configure(connection, opts=options)
+        assert compare_metadata(context, schema.metadata) == []
+
+
+def test_commits_are_logged_ahead_and_synced(tmp_path):
+    database = prepared(tmp_path / "odd %s?name#.db")
+    assert (pragma(database, "journal_mode"), pragma(database, "synchronous")) == ("wal", 3)
+    assert (tmp_path / "odd %s?name#.db").exists()
+
+
+@pytest.mark.parametrize("kind", ["nfs4", "lustre", "cifs", "fuse.sshfs"])
+def test_a_network_file_system_gets_a_rollback_journal(tmp_path, monkeypatch, kind):
+    prepared(tmp_path / "a.db").close()
+    mounts = [
+        SimpleNamespace(mountpoint=p, fstype=t) for p, t in [("/", "ext4"), (str(tmp_path), kind)]
+    ]
+    monkeypatch.setattr(sqlite.psutil, "disk_partitions", lambda all: mounts)
+    assert pragma(prepared(tmp_path / "a.db"), "journal_mode") == "delete"
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        ("CREATE TABLE invoices (x)", "another program's tables"),
+        (
+            "CREATE TABLE paretod_version AS SELECT '9999' AS version_num",
+            "newer paretod",
+        ),
+    ],
+)
+def test_a_database_that_is_not_ours_is_refused_untouched(tmp_path, script, message):
+    connection = sqlite3.connect(path := tmp_path / "a.db")
+    connection.executescript(script)
+    connection.close()
+    before = path.read_bytes()
+    with pytest.raises(WrongState, match=message):
+        prepared(path)
+    assert path.read_bytes() == before
+
+
+def test_a_file_that_is_no_database_is_refused(tmp_path):
+    (tmp_path / "a.db").write_text("name = 'diffuser'\n" * 50)
+    with pytest.raises(WrongState, match="not a database"):
+        prepared(tmp_path / "a.db")
+
+
+def test_a_refused_write_takes_nothing_from_those_that_share_its_commit(tmp_path):
+    def create(number):
+        def work(transaction):
+            transaction.create_study(StudyRow("uid", f"s{number}", 0, 1, 0, 1), "{}")
+            if number % 2:
+                raise Invalid("refused")
+
+        return work
+
+    async def write_all():
+        store = Store(prepared(tmp_path / "a.db"))
+        writes = [store.write(create(number)) for number in range(50)]
+        outcomes = await asyncio.gather(*writes, return_exceptions=True)
+        kept = await store.read(lambda transaction: transaction.studies(0, 100))
+        store.close()
+        return outcomes, kept
+
+    outcomes, kept = asyncio.run(write_all())
+    assert [isinstance(outcome, Invalid) for outcome in outcomes] == [False, True] * 25
+    assert [study.name for study in kept] == [f"s{number}" for number in range(0, 50, 2)]
