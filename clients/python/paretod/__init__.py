@@ -21,7 +21,7 @@ from paretod._errors import (
     Unavailable,
     WrongState,
 )
-from paretod._records import Design, Front, OtherResult, Receipt, Status, Trial
+from paretod._records import Design, Front, OtherResult, Prediction, Receipt, Status, Trial
 from paretod._study import Study
 from paretod._version import __version__
 
@@ -34,6 +34,7 @@ __all__ = [
     "InvalidInput",
     "NotFound",
     "OtherResult",
+    "Prediction",
     "Receipt",
     "Status",
     "Study",

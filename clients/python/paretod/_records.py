@@ -71,6 +71,14 @@ class Design:
     samples: int
 
 
+@dataclass(frozen=True, kw_only=True)
+class Prediction:
+    """What the models expect of a design, by objective and constraint, leaving noise aside."""
+
+    mean: dict[str, float]
+    deviation: dict[str, float]
+
+
 class Front(list[Design]):
     """The feasible designs that no other dominates, best first in the first objective."""
 

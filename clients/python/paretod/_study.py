@@ -15,7 +15,7 @@ from paretod import _study_file
 from paretod._connection import Connection
 from paretod._errors import InvalidInput, Timeout, Unavailable, suggest
 from paretod._heartbeats import Heartbeats
-from paretod._records import Front, Receipt, Status, Trial
+from paretod._records import Front, Prediction, Receipt, Status, Trial
 from paretod.v1 import paretod_pb2 as pb
 
 M = TypeVar("M", bound=Message)
@@ -171,6 +171,24 @@ class Study:
         front.reference, front.estimated = self._read.values(volume.reference), volume.estimated
         front.least_violating = self._read.designs(replies[0].least_violating)
         return front
+
+    def predict(self, params: Mapping[str, Any]) -> Prediction:
+        """The models' mean and deviation at a design. Only some algorithms have such models."""
+        return self.predict_many([params])[0]
+
+    def predict_many(self, designs: Iterable[Mapping[str, Any]]) -> list[Prediction]:
+        messages = [
+            pb.Params(params=check.params(f"designs[{i}].params", params))
+            for i, params in enumerate(designs)
+        ]
+        named = self._read.values
+        return [
+            Prediction(mean=named(prediction.mean), deviation=named(prediction.deviation))
+            for batch in _batches(messages)
+            for prediction in self._connection.call(
+                "Predict", pb.PredictRequest(study=self.name, designs=batch)
+            ).predictions
+        ]
 
     def status(self) -> Status:
         return self._status("GetStudy", pb.GetStudyRequest(study=self.name))

@@ -12,6 +12,7 @@ import numpy as np
 
 from paretod_server.algorithms.options import Options
 from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.errors import WrongState
 from paretod_server.space.space import Space
 
 State = dict[str, Any]
@@ -119,6 +120,7 @@ class Optimizer(ABC):
     gone from its history.
     """
 
+    NO_MODELS = "this study's algorithm has no model for each objective; ehvi, sms-ego and mpoi do"
     options_type: ClassVar[type[Options]] = Options
 
     def __init__(
@@ -136,6 +138,10 @@ class Optimizer(ABC):
     @abstractmethod
     def propose(self, request: Request) -> Proposal:
         """Choose what to evaluate next."""
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+        """The (n, m + k) mean and deviation of the outputs. It is called on a throwaway copy."""
+        raise WrongState(self.NO_MODELS)
 
     @abstractmethod
     def dump(self) -> State:

@@ -5,6 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from paretod_server.algorithms.ego.ehvi import Ehvi
+from paretod_server.algorithms.ego.mpoi import Mpoi
+from paretod_server.algorithms.ego.scalarizers import DomRank, HypI, Msd, ParEgo
+from paretod_server.algorithms.ego.sms_ego import SmsEgo
 from paretod_server.algorithms.interface import History, Optimizer, Task
 from paretod_server.algorithms.lhs import Lhs
 from paretod_server.algorithms.nsga2 import Nsga2
@@ -13,6 +16,12 @@ from paretod_server.space.parameters import Value
 
 ALGORITHMS: dict[str, type[Optimizer]] = {
     "ehvi": Ehvi,
+    "sms-ego": SmsEgo,
+    "parego": ParEgo,
+    "mpoi": Mpoi,
+    "hypi": HypI,
+    "domrank": DomRank,
+    "msd": Msd,
     "lhs": Lhs,
     "nsga2": Nsga2,
 }

@@ -1,5 +1,7 @@
 """The calls of StudyService, from request message to response message, for any transport."""
 
+from functools import partial
+
 from paretod.v1 import paretod_pb2 as pb
 from paretod_server.api import decoding, encoding
 from paretod_server.errors import Invalid
@@ -138,3 +140,18 @@ class Calls:
             )
 
         return await self._studies.store.off_loop(read)
+
+    async def Predict(self, request: pb.PredictRequest) -> pb.PredictResponse:
+        study = await self._studies.read(request.study, lambda study: study)
+        designs = [
+            decoding.values(design.params, f"designs[{i}].params")
+            for i, design in enumerate(request.designs)
+        ]
+        means, deviations = await self._studies.predict(study, designs)
+        named = partial(encoding.outputs, study.definition)
+        return pb.PredictResponse(
+            predictions=[
+                pb.Prediction(mean=named(mean), deviation=named(deviation))
+                for mean, deviation in zip(means, deviations, strict=True)
+            ]
+        )

@@ -102,10 +102,14 @@ def receipts(sources: list[Receipt]) -> list[pb.Receipt]:
 
 def designs(definition: Definition, source: Designs) -> Iterator[pb.Design]:
     for i in range(len(source)):
-        values = dict(zip(definition.outputs, source.outputs[i].tolist(), strict=True))
+        values = outputs(definition, source.outputs[i])
         message = pb.Design(id=int(source.id[i]), values=values, samples=int(source.samples[i]))
         _fill(message.params, definition, source.rows[i])
         yield message
+
+
+def outputs(definition: Definition, values: Floats) -> dict[str, float]:
+    return dict(zip(definition.outputs, values.tolist(), strict=True))
 
 
 def fitting(messages: Iterable[M]) -> list[M]:

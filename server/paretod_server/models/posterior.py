@@ -6,24 +6,35 @@ Shapes: n training points, c candidates, D features.
 import numpy as np
 
 from paretod_server.arrays import Floats
-from paretod_server.models.fitting import CONSTANT_VARIANCE
+from paretod_server.models.fitting import CONSTANT_VARIANCE, trend_terms
 
 _JITTER = 1e-8  # as in GPy's exact inference
 
 
-class Posterior:
-    """The process given its training features. `condition` then supplies the targets."""
+class Basis:
+    """What every model needs to know of some candidates, worked out once."""
 
-    def __init__(self, features: Floats, hyperparameters: Floats) -> None:
+    def __init__(self, features: Floats) -> None:
+        self.features, centred = features, features.T - 0.5
+        self.powers = np.vstack([centred, centred * centred, np.ones(len(features))])  # (2D + 1, c)
+        self.terms = np.vstack([trend_terms(features).T, self.powers[-1]])  # (2D + 1, c)
+        self.trend_variance = np.einsum("tc,tc->c", self.terms[:-1], self.terms[:-1])
+
+
+class Posterior:
+    """The process given its training points. `condition` then supplies the targets."""
+
+    def __init__(self, train: Basis, hyperparameters: Floats) -> None:
         from scipy.linalg.lapack import dtrtri
 
-        self._scale = np.sqrt(5) * np.exp(-hyperparameters[:-2])
-        self._signal, noise = np.exp(hyperparameters[-2:])
+        self._weights = 5 * np.exp(-2 * hyperparameters[:-3])
+        self._trend, self._signal, noise = np.exp(hyperparameters[-3:])
         self._noise = noise + _JITTER
-        self._train = self._lifted(features)
-        covariance = self._covariance(features) + self._noise * np.eye(len(features))
+        self._by_powers, self._by_terms = self._coefficients(train)
+        covariance = self._covariance(train)
+        covariance.flat[:: len(covariance) + 1] += self._noise
         self._whiten: Floats = dtrtri(np.linalg.cholesky(covariance), lower=True)[0]  # (n, n)
-        self._white_targets = np.zeros(len(features))
+        self._white_targets = np.zeros(len(covariance))
 
     def misfit(self, targets: Floats) -> Floats:
         """Minus the log likelihood of each column of (n, w) targets, up to a constant, if each
@@ -33,34 +44,40 @@ class Posterior:
     def condition(self, targets: Floats) -> None:
         self._white_targets = self._whiten @ targets
 
-    def predict(self, features: Floats) -> tuple[Floats, Floats]:
+    def predict(self, candidates: Basis) -> tuple[Floats, Floats]:
         """The (c,) mean and deviation of the noise-free output."""
-        white = self._whiten @ self._covariance(features)
-        variance = self._signal + CONSTANT_VARIANCE - np.einsum("nc,nc->c", white, white)
+        white = self._whiten @ self._covariance(candidates)
+        variance = self._prior_variance(candidates) - np.einsum("nc,nc->c", white, white)
         return self._white_targets @ white, np.sqrt(np.maximum(variance, 1e-12))
 
-    def expect(self, feature: Floats) -> None:
-        """Act as if this point had given just what is predicted: the mean stays as it is
+    def expect(self, point: Basis) -> None:
+        """Act as if one point had given just what is predicted: the mean stays as it is
         everywhere, and the deviation shrinks nearby. O(n²)."""
-        white = self._whiten @ self._covariance(feature[None])[:, 0]
-        variance = max(self._signal + CONSTANT_VARIANCE - white @ white, 0)
-        row = np.append(-white @ self._whiten, 1) / np.sqrt(variance + self._noise)
-        self._whiten = np.vstack([np.pad(self._whiten, ((0, 0), (0, 1))), row])
-        self._white_targets = np.append(self._white_targets, 0)
-        self._train = np.vstack([self._train, self._lifted(feature[None])])
+        white = self._whiten @ self._covariance(point)[:, 0]
+        variance = max(self._prior_variance(point)[0] - white @ white, 0)
+        grown = np.zeros((len(white) + 1, len(white) + 1))
+        grown[:-1, :-1] = self._whiten
+        grown[-1] = np.append(-white @ self._whiten, 1) / np.sqrt(variance + self._noise)
+        self._whiten, self._white_targets = grown, np.append(self._white_targets, 0)
+        by_powers, by_terms = self._coefficients(point)
+        self._by_powers = np.vstack([self._by_powers, by_powers])
+        self._by_terms = np.vstack([self._by_terms, by_terms])
 
-    def _lifted(self, features: Floats) -> Floats:
-        """Rows (-2x, |x|², 1), whose product with columns (y, 1, |y|²) is a squared distance."""
-        scaled = (features - 0.5) * self._scale
-        return np.column_stack([-2 * scaled, np.sum(scaled**2, axis=1), np.ones(len(scaled))])
+    def _coefficients(self, train: Basis) -> tuple[Floats, Floats]:
+        """Rows whose products with a candidate's powers and terms are 5r² and the covariance of
+        the trend and the constant."""
+        centred, squared = np.split(train.powers[:-1].T, 2, axis=1)
+        weights = np.broadcast_to(self._weights, centred.shape)
+        variances = np.append(np.full(2 * len(self._weights), self._trend), CONSTANT_VARIANCE)
+        by_powers = np.column_stack([-2 * weights * centred, weights, squared @ self._weights])
+        return by_powers, train.terms.T * variances
 
-    def _covariance(self, features: Floats) -> Floats:
-        """(n, c) Matérn 5/2 plus the constant. It works in place: this is the hot loop."""
-        other = np.empty((features.shape[1] + 2, len(features)))
-        np.multiply(features.T - 0.5, self._scale[:, None], out=other[:-2])
-        other[-2] = 1
-        other[-1] = np.einsum("dc,dc->c", other[:-2], other[:-2])
-        squared = self._train @ other
+    def _prior_variance(self, candidates: Basis) -> Floats:
+        return self._signal + CONSTANT_VARIANCE + self._trend * candidates.trend_variance
+
+    def _covariance(self, candidates: Basis) -> Floats:
+        """(n, c). It works in place: this is the hot loop."""
+        squared = self._by_powers @ candidates.powers
         np.abs(squared, out=squared)
         distance = np.sqrt(squared)
         squared *= 1 / 3
@@ -68,5 +85,5 @@ class Posterior:
         squared += 1
         np.subtract(np.log(self._signal), distance, out=distance)
         squared *= np.exp(distance, out=distance)
-        squared += CONSTANT_VARIANCE
+        squared += np.matmul(self._by_terms, candidates.terms, out=distance)
         return squared

@@ -6,7 +6,7 @@ import numpy as np
 
 from paretod_server.arrays import Floats
 from paretod_server.models import fitting
-from paretod_server.models.posterior import Posterior
+from paretod_server.models.posterior import Basis, Posterior
 from paretod_server.models.warping import Warp
 from paretod_server.space.box import Box
 
@@ -34,6 +34,14 @@ class Model:
 
     posterior: Posterior
     warp: Warp
+
+    def moments(self, features: Floats) -> tuple[Floats, Floats]:
+        """The mean and deviation in the output's own units, by Gauss-Hermite quadrature."""
+        mean, deviation = self.posterior.predict(Basis(features))
+        nodes, weights = np.polynomial.hermite_e.hermegauss(15)
+        values = self.warp.inverse(mean + deviation * nodes[:, None])
+        mean = np.average(values, axis=0, weights=weights)
+        return mean, np.sqrt(np.average((values - mean) ** 2, axis=0, weights=weights))
 
 
 @dataclass
@@ -65,7 +73,7 @@ class Trainer:
         warps = Warp.candidates(values)
         if changed or self.restarts or not self._recent(tuning.warm_at, _WARM_GROWTH):
             self._refit(values, warps, tuning)
-        posterior = Posterior(self.features, tuning.hyperparameters)
+        posterior = Posterior(Basis(self.features), tuning.hyperparameters)
         posterior.condition(warps[tuning.warp](values))
         return Model(posterior, warps[tuning.warp])
 
@@ -76,8 +84,10 @@ class Trainer:
         features, values = self.features[:_MOST_FITTED], values[:_MOST_FITTED]
         targets = np.column_stack([warp(values) for warp in warps])
         # Warps are compared by the likelihood of the values themselves, hence the Jacobian.
-        jacobian = -np.array([np.log(warp.stretch(values)).sum() for warp in warps])
-        misfit = Posterior(features, tuning.hyperparameters).misfit(targets)
+        # Tied values count once, or a warp could win by squeezing density onto them.
+        distinct = values[np.unique(np.round(targets[:, 0], 9), return_index=True)[1]]
+        jacobian = -len(values) * np.array([np.log(w.stretch(distinct)).mean() for w in warps])
+        misfit = Posterior(Basis(features), tuning.hyperparameters).misfit(targets)
         best = int(np.argmax(jacobian - misfit))
 
         mean, deviation = fitting.prior(features.shape[1], self.noisy)
@@ -86,8 +96,9 @@ class Trainer:
             starts = self.random.normal(mean, deviation / 2, (self.restarts, len(mean)))
             tries = [(best, starts, _THOROUGH_STEPS)]
         elif not self._recent(tuning.cold_at, _COLD_GROWTH):
-            # Length scales fitted under one warp favour it, so a rival gets a fit of its own.
-            tries.append((0 if best else len(warps) - 1, mean[None], _COLD_STEPS))
+            # Length scales fitted under one warp favour it, so the two plainest get their own.
+            rivals = (0, len(warps) - 1) if warps[-1].side else (0,)
+            tries += [(rival, mean[None], _COLD_STEPS) for rival in rivals]
             tuning.cold_at = self.results
         fits = []
         for warp, starts, steps in tries:

@@ -9,7 +9,7 @@ from paretod_server.arrays import Floats
 
 # How far beyond the values a logarithm's pole may lie, in units of their range.
 _POLE_GAPS = (1.0, 0.3, 0.1, 0.03)
-_CLOSEST_POLE = 1e-9
+_CLOSEST_POLE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class Warp:
         low, high = float(values.min()), float(values.max())
         span = high - low
         natural = (1, low / span) if low > 0 else (-1, -high / span) if high < 0 else (0, 1.0)
+        if natural[1] < _CLOSEST_POLE:
+            natural = (0, 1.0)
         shapes = [(0, 1.0), *((1, gap) for gap in _POLE_GAPS), (-1, 1.0), (-1, 0.3), natural]
         sides, gaps = np.array(shapes).T
         gaps = np.clip(gaps, _CLOSEST_POLE, 1e6)

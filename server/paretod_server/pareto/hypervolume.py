@@ -10,6 +10,7 @@ from paretod_server.arrays import Floats
 # The largest front that is measured exactly, by number of objectives: about 0.1 s at worst.
 _EXACT_UP_TO = {4: 4000, 5: 500, 6: 150, 7: 70, 8: 40, 9: 30, 10: 20}
 _EXACT_BEYOND = 10
+_RAYS = 1024
 _ESTIMATE_WORK = 100_000_000  # points times objectives times directions
 
 
@@ -30,6 +31,40 @@ def hypervolume(front: Floats, reference: Floats) -> tuple[float, bool]:
     else:
         share = moocore.hypervolume(unit, ref=np.ones(m))
     return math.prod([float(share), *sides.tolist(), 2.0**m]), estimated
+
+
+def hypervolume_with_each(points: Floats, others: Floats, reference: Floats) -> Floats:
+    """For each point, the hypervolume of it and the others together. All lie below the reference.
+
+    Where that would be slow it is estimated along one fixed set of rays, so that a point never
+    scores less than one that it dominates.
+    """
+    m = len(reference)
+    if m <= 3 or (len(others) + 1) * np.sqrt(len(points)) <= _EXACT_UP_TO.get(m + 1, _EXACT_BEYOND):
+        sets = (np.vstack([others, point]) for point in points)
+        return np.array([moocore.hypervolume(both, ref=reference) for both in sets])
+    aims = np.abs(np.random.default_rng(0).normal(size=(_RAYS, m)))
+    aims /= np.linalg.norm(aims, axis=1, keepdims=True)
+    reach = reach_along(aims, reference - others).max(axis=0, initial=0)
+    reach = np.maximum(reach, reach_along(aims, reference - points))
+    return orthant_volume(m) * np.mean(reach**m, axis=1)
+
+
+def reach_along(aims: Floats, heights: Floats) -> Floats:
+    """(n, rays): how far each ray from the reference stays dominated by each point.
+
+    `heights` is the reference minus the points. Over random unit rays, the mean of the farthest
+    reach to the power m, times `orthant_volume`, is the hypervolume.
+    """
+    reach = np.full((len(heights), len(aims)), np.inf)
+    for height, aim in zip(heights.T, aims.T, strict=True):
+        np.minimum(reach, height[:, None] / aim, out=reach)
+    return reach
+
+
+def orthant_volume(m: int) -> float:
+    """Of the unit ball in m dimensions."""
+    return float((math.pi / 4) ** (m / 2) / math.gamma(m / 2 + 1))
 
 
 def reference_beyond(front: Floats) -> Floats:

@@ -20,6 +20,7 @@ from paretod_server.studies.study import Study
 
 _PENDING = (TrialState.PLANNED, TrialState.ADDED, TrialState.RETURNED, TrialState.RUNNING)
 _MOST_CACHED = 16
+_Cached = tuple[str, Optimizer, StoredHistory]  # after the plan with this id
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class Planner:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._cache: OrderedDict[str, tuple[str, Optimizer, StoredHistory]] = OrderedDict()
+        self._cache: OrderedDict[str, _Cached] = OrderedDict()
 
     def plan(self, name: str, demand: int) -> Plan | None:
         """Proposals enough for `demand` trials to be ready; None if there is nothing to do."""
@@ -52,7 +53,8 @@ class Planner:
         pending.sort(key=lambda trial: trial.id)
         row, space = study.row, study.definition.space
 
-        optimizer, history = self._caught_up(study, saved)
+        # The optimiser leaves the cache while it changes, in case planning fails half-way.
+        optimizer, history = self._caught_up(study, saved, self._cache.pop(row.uid, None))
         points = space.box.to_points(unpack_all([trial.row for trial in pending], space.dimension))
         tags = np.array([trial.tag for trial in pending], dtype=np.int64)
         proposal = optimizer.propose(Request(count, study.room, row.budget, points, tags))
@@ -71,10 +73,23 @@ class Planner:
             proposal.note,
         )
 
-    def _caught_up(self, study: Study, saved: OptimizerRow) -> tuple[Optimizer, StoredHistory]:
-        """The optimiser, having observed every result. It leaves the cache, being changed."""
+    def predict(self, name: str, rows: Floats) -> tuple[Floats, Floats]:
+        """The (n, outputs) mean and deviation, from a copy, so that later designs do not change."""
+        with self._database.reading() as transaction:
+            study = Study.open(transaction, name)
+            saved = transaction.optimizer(study.row.id)
+        definition, optimizer = study.definition, self._caught_up(study, saved, None)[0]
+        mean, deviation = optimizer.predict(definition.space.box.to_points(rows))
+        mean[:, : len(definition.signs)] *= definition.signs
+        names = [o.name for o in definition.objectives] + [c.name for c in definition.constraints]
+        columns = [names.index(name) for name in definition.outputs]
+        return mean[:, columns], deviation[:, columns]
+
+    def _caught_up(
+        self, study: Study, saved: OptimizerRow, cached: _Cached | None
+    ) -> tuple[Optimizer, StoredHistory]:
+        """The optimiser, having observed every result."""
         row, definition = study.row, study.definition
-        cached = self._cache.pop(row.uid, None)
         if cached and cached[0] == saved.plan_id and row.last_retired <= saved.observed:
             _, optimizer, history = cached
         else:

@@ -1,14 +1,18 @@
 """Everything that can be done to studies, for any transport."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import TypeVar
 
+import numpy as np
+
+from paretod_server.arrays import Floats
 from paretod_server.errors import check_name
+from paretod_server.space.parameters import Value
 from paretod_server.storage.database import Database
 from paretod_server.storage.store import Store
-from paretod_server.studies import catalogue
+from paretod_server.studies import catalogue, limits
 from paretod_server.studies.catalogue import Settings
 from paretod_server.studies.definition import Definition
 from paretod_server.studies.dispatch import Dispatcher
@@ -45,6 +49,17 @@ class Studies:
                 Study(transaction, row) for row in transaction.studies(after, size)
             ]
         )
+
+    async def predict(
+        self, study: Study, designs: Sequence[Mapping[str, Value]]
+    ) -> tuple[Floats, Floats]:
+        """The (n, outputs) mean and deviation of the study's models."""
+        limits.check("designs", len(designs), 1, limits.BATCH, "a count")
+        to_row = study.definition.space.to_row
+        rows = await self.store.off_loop(
+            lambda: np.array([to_row(d, f"designs[{i}].params") for i, d in enumerate(designs)])
+        )
+        return await self.planners.call(study.row.name, "predict", rows)
 
     async def read(self, name: str, work: Callable[[Study], T]) -> T:
         return await self.store.read(lambda transaction: work(Study.open(transaction, name)))

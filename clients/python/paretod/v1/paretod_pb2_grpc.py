@@ -115,6 +115,11 @@ class StudyServiceStub(object):
                 request_serializer=paretod_dot_v1_dot_paretod__pb2.GetFrontRequest.SerializeToString,
                 response_deserializer=paretod_dot_v1_dot_paretod__pb2.GetFrontResponse.FromString,
                 _registered_method=True)
+        self.Predict = channel.unary_unary(
+                '/paretod.v1.StudyService/Predict',
+                request_serializer=paretod_dot_v1_dot_paretod__pb2.PredictRequest.SerializeToString,
+                response_deserializer=paretod_dot_v1_dot_paretod__pb2.PredictResponse.FromString,
+                _registered_method=True)
 
 
 class StudyServiceServicer(object):
@@ -233,6 +238,14 @@ class StudyServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Predict(self, request, context):
+        """Returns what the models expect of any designs. It changes nothing, and costs no budget.
+        FAILED_PRECONDITION unless the algorithm has a model for each objective, and some results.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_StudyServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -315,6 +328,11 @@ def add_StudyServiceServicer_to_server(servicer, server):
                     servicer.GetFront,
                     request_deserializer=paretod_dot_v1_dot_paretod__pb2.GetFrontRequest.FromString,
                     response_serializer=paretod_dot_v1_dot_paretod__pb2.GetFrontResponse.SerializeToString,
+            ),
+            'Predict': grpc.unary_unary_rpc_method_handler(
+                    servicer.Predict,
+                    request_deserializer=paretod_dot_v1_dot_paretod__pb2.PredictRequest.FromString,
+                    response_serializer=paretod_dot_v1_dot_paretod__pb2.PredictResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -750,6 +768,33 @@ class StudyService(object):
             '/paretod.v1.StudyService/GetFront',
             paretod_dot_v1_dot_paretod__pb2.GetFrontRequest.SerializeToString,
             paretod_dot_v1_dot_paretod__pb2.GetFrontResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Predict(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/paretod.v1.StudyService/Predict',
+            paretod_dot_v1_dot_paretod__pb2.PredictRequest.SerializeToString,
+            paretod_dot_v1_dot_paretod__pb2.PredictResponse.FromString,
             options,
             channel_credentials,
             insecure,

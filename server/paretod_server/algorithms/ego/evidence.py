@@ -9,7 +9,7 @@ from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.pareto.ranking import best_first, nondominated, total_violation
 
 _MOST_MODELLED = 300
-_WILD_GAP = 30
+_WILD_GAP, _GLITCH_GAP = 30, 1000
 _FIRST_RESULTS = 12
 
 
@@ -40,19 +40,19 @@ class Evidence:
 
         units = np.ldexp(0.5, np.frexp(np.abs(means).max(axis=0, initial=0))[1])
         means /= units
-        fences = np.array([_fences(column) for column in means.T]).T
-        # A penalty such as 1e30 for "did not converge" is a failure by another name.
-        absurd = np.any(means[:, :m] > fences[1, :m], axis=1)
-        limits = (task.limits / units[m:, None]).T
-        finite = np.where(np.isfinite(limits), limits, np.nan)
-        margin = np.where(np.isfinite(fences[:, m:]), np.abs(fences[:, m:]), 0)
-        fences[0, m:] = np.fmin(fences[0, m:], np.fmin(*finite) - margin[0])
-        fences[1, m:] = np.fmax(fences[1, m:], np.fmax(*finite) + margin[1])
-        means = np.clip(means, *fences)
+        # A penalty such as 1e30 for "did not converge" is a failure by another name. A value too
+        # good to be true is merely left out, and needs to be far wilder: it may be a discovery.
+        fences = np.array([_fences(column, _GLITCH_GAP, _WILD_GAP) for column in means.T[:m]]).T
+        absurd, glitch = np.any(means[:, :m] > fences[1], 1), np.any(means[:, :m] < fences[0], 1)
+        for column, limits in zip(means.T[m:], task.limits / units[m:, None], strict=True):
+            low, high = _fences(column, _WILD_GAP, _WILD_GAP)
+            finite = limits[np.isfinite(limits)]
+            low, high = min(low, finite.min() - abs(low)), max(high, finite.max() + abs(high))
+            np.clip(column, low, high, out=column)
 
         failures = results.points[results.failed & ~np.isin(results.design, worked.design)]
         # Results from far outside the ranges would only distort the length scales.
-        keep = ~absurd & np.all(np.abs(points - 0.5) <= 1, axis=1)
+        keep = ~absurd & ~glitch & np.all(np.abs(points - 0.5) <= 1, axis=1)
         return cls(
             points[keep], means[keep, :m], means[keep, m:], units, violation[keep],
             np.vstack([failures, points[absurd]]),
@@ -82,7 +82,7 @@ class Evidence:
         return random.permutation(np.flatnonzero(chosen))
 
 
-def _fences(values: Floats) -> tuple[float, float]:
+def _fences(values: Floats, gap_below: float, gap_above: float) -> tuple[float, float]:
     """Bounds that cut off values far beyond a gap, or infinity on a side with no such gap.
 
     Gaps are measured against the spread of the first, space-filling results too: later ones
@@ -97,8 +97,8 @@ def _fences(values: Floats) -> tuple[float, float]:
     if len(early) < 3 or not spread:
         return -np.inf, np.inf
     fences = []
-    for sign in (-1, 1):
+    for sign, gap in ((-1, gap_below), (1, gap_above)):
         reach = np.maximum(sign * (ordered[::sign] - middle), 2 * spread)
-        gaps = np.flatnonzero(reach[1:] > _WILD_GAP * reach[:-1])
+        gaps = np.flatnonzero(reach[1:] > gap * reach[:-1])
         fences.append(middle + sign * (2 * reach[gaps[0]] if len(gaps) else np.inf))
     return fences[0], fences[1]

@@ -9,7 +9,8 @@ _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
 
 def shortfall(z: Floats) -> Floats:
-    """E max(z - Z, 0) = z Φ(z) + φ(z). It underflows to 0 near z = -38."""
+    """E max(z - Z, 0) = z Φ(z) + φ(z). It stays at about 1e-301 below z = -37."""
+    z = np.maximum(z, -37)  # also keeps clear of subnormal numbers, which are slow
     return z * ndtr(z) + np.exp(-0.5 * z * z - _LOG_ROOT_TWO_PI)
 
 

@@ -1,29 +1,33 @@
 """Finds the designs that a criterion rates highest, within a fixed amount of work."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 
 from paretod_server.arrays import Floats
+from paretod_server.models.descent import descend
 from paretod_server.space.sampling import random_points
 from paretod_server.space.space import Space
 
 Score = Callable[[Floats], Floats]
 """(c, d) points to (c,) scores on a logarithmic scale; higher is better."""
 
-_SCATTERED, _NEARBY, _SECOND_ROUND = 128, 512, 192
+_CANDIDATES = 720
 _STARTS, _STEPS = 4, 15
 _DIFFERENCE = 1e-5
 _FINE_LEVELS = 12  # a discrete parameter with this many levels is climbed as if continuous
+_CMA_EVALUATIONS = 20_000  # for each parameter, as in Rahat et al.
 
 
-def ranked_candidates(
-    score: Score, space: Space, elite: Floats, random: np.random.Generator
+def by_variation(
+    score: Score, space: Space, elite: Floats, evaluations: int | None, random: np.random.Generator
 ) -> Floats:
     """Valid designs, best first: scattered ones, variations on the elite, and the best of those
     varied again and then climbed."""
+    share = (evaluations or _CANDIDATES) // 8
     points = np.vstack(
-        [random_points(space, _SCATTERED, random), _varied(elite, _NEARBY, space, random)]
+        [random_points(space, share, random), _varied(elite, 5 * share, space, random)]
     )
     if not len(points):
         return points
@@ -34,9 +38,49 @@ def ranked_candidates(
         if len(more):
             points, scores = np.vstack([points, more]), np.append(scores, score(more))
 
-    consider(_varied(_leaders(points, scores, 2 * _STARTS), _SECOND_ROUND, space, random))
+    consider(_varied(_leaders(points, scores, 2 * _STARTS), 2 * share, space, random))
     consider(_climbed(score, _leaders(points, scores, _STARTS), space))
     return points[np.argsort(-scores, kind="stable")]
+
+
+def by_cma(
+    score: Score, space: Space, evaluations: int | None, random: np.random.Generator
+) -> Floats:
+    """Valid designs, best first: the best of each generation of BIPOP-CMA-ES."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # cma warns on import if it cannot plot
+        import cma
+
+    d = space.dimension
+    most, spent = evaluations or _CMA_EVALUATIONS * d, 0
+    found, scores = [np.zeros((0, d))], [np.zeros(0)]
+
+    def losses(population: list[Floats]) -> list[float]:
+        nonlocal spent
+        spent += len(population)
+        points, valid = space.snap(np.array(population)[:, :d])
+        rated = score(points)
+        best = np.flatnonzero(valid)[np.argsort(-rated[valid])[:1]]
+        found.append(points[best])
+        scores.append(rated[best])
+        return list(np.where(valid, -rated, 1e100))
+
+    while spent < most:
+        options = {
+            "bounds": [0, 1],
+            "maxfevals": most - spent,
+            "seed": int(random.integers(1, 2**31)),
+            "verbose": -9,
+            "signals_filename": "",
+        }
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            # CMA-ES needs two dimensions, so a lone parameter gets an idle companion.
+            cma.fmin2(
+                None, lambda: random.random(max(d, 2)), 0.25, options,
+                restarts=9, bipop=True, parallel_objective=losses,
+            )  # fmt: skip
+    return np.vstack(found)[np.argsort(-np.concatenate(scores), kind="stable")]
 
 
 def _varied(parents: Floats, count: int, space: Space, random: np.random.Generator) -> Floats:
@@ -60,15 +104,15 @@ def _varied(parents: Floats, count: int, space: Space, random: np.random.Generat
 
 def _leaders(points: Floats, scores: Floats, count: int) -> Floats:
     """The best few points that are not close to a better one."""
+    from scipy.spatial.distance import cdist
+
     best = points[np.argsort(-scores, kind="stable")[:64]]
-    close = np.abs(best[:, None] - best).max(axis=2) < 0.05
+    close = cdist(best, best, "chebyshev") < 0.05
     return best[~np.tril(close, k=-1).any(axis=1)][:count]
 
 
 def _climbed(score: Score, starts: Floats, space: Space) -> Floats:
     """L-BFGS-B on all the starts together, with every finite difference in one batch."""
-    from scipy.optimize import minimize
-
     box = space.box
     free = np.flatnonzero(box.continuous | (~box.categorical & (box.levels >= _FINE_LEVELS)))
     if space.region:
@@ -92,7 +136,6 @@ def _climbed(score: Score, starts: Floats, space: Space) -> Floats:
         return -scores[:, 0].sum(), -slopes.ravel()
 
     start = starts[:, free].ravel()
-    options = {"maxfun": _STEPS, "maxiter": _STEPS, "maxls": 5, "ftol": 1e-5}
-    bounds = [(0, 1)] * len(start)
-    minimize(descent, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return space.valid(best)
+    descend(descent, start, np.tile([0.0, 1.0], (len(start), 1)), 0.03, _STEPS)
+    # Rescaling leaves a point that has reached a face a rounding error short of it.
+    return space.valid(np.where(np.abs(best - 0.5) > 0.5 - 1e-12, np.rint(best), best))
