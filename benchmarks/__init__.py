@@ -1,0 +1,7 @@
+"""Measurements against peers. Run each as `python -m benchmarks.NAME` from the repository root."""
+
+import os
+
+# Every contender gets one core. The libraries read these when they are first imported.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"

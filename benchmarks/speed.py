@@ -1,0 +1,54 @@
+"""Seconds for a tell plus an ask: ehvi over gRPC against Optuna's GPSampler in process.
+
+Run it on an idle machine.
+"""
+
+import time
+from functools import partial
+
+import numpy as np
+import psutil
+
+import paretod
+from benchmarks import peers, served
+from benchmarks.ledger import print_table, recorded
+from benchmarks.scoring import BUDGET, PROBLEMS
+from paretod_server.problems.problem import Problem
+
+SEEDS, TIMED = 5, 20
+
+
+def over_grpc(client: paretod.Client, problem: Problem, seed: int) -> dict[str, list[float]]:
+    study, seconds = client.create_study(served.definition(problem, "ehvi", BUDGET, seed)), []
+    [trial] = study.ask()
+    for _ in range(BUDGET - 1):
+        values = served.values(problem, trial.params)
+        start = time.perf_counter()
+        study.tell(trial, values)
+        [trial] = study.ask()
+        seconds.append(time.perf_counter() - start)
+    return {"seconds": seconds}
+
+
+def main() -> None:
+    # Client, server and planner share one core, since Optuna has one.
+    psutil.Process().cpu_affinity(psutil.Process().cpu_affinity()[:1])
+    rows = []
+    with paretod.local() as client:
+        for name, problem in PROBLEMS.items():
+            means = []
+            for seed in range(SEEDS):
+                ours = recorded(
+                    f"speed/ehvi/{name}-{seed}", partial(over_grpc, client, problem, seed)
+                )
+                theirs = recorded(
+                    f"speed/optuna/{name}-{seed}", partial(peers.optuna_gp, problem, BUDGET, seed)
+                )
+                means.append([1000 * np.mean(run["seconds"][-TIMED:]) for run in (ours, theirs)])
+            ehvi, optuna = np.median(means, axis=0)
+            rows.append([name, f"{ehvi:.0f}", f"{optuna:.0f}", f"1/{optuna / ehvi:.0f}"])
+    print_table(["Problem", "`ehvi`, ms", "Optuna, ms", "Ratio"], rows)
+
+
+if __name__ == "__main__":
+    main()
