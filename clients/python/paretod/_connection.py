@@ -21,7 +21,7 @@ from paretod.v1 import paretod_pb2_grpc
 _OPTIONS = [
     ("grpc.enable_http_proxy", 0),
     ("grpc.initial_reconnect_backoff_ms", 100),
-    ("grpc.max_reconnect_backoff_ms", 1000),
+    ("grpc.max_reconnect_backoff_ms", 500),
     # Notice a server that vanished without closing the connection.
     ("grpc.keepalive_time_ms", 20_000),
     ("grpc.http2.max_pings_without_data", 0),
@@ -91,7 +91,7 @@ class Connection:
                     f"one with `paretod serve` ({cause})"
                 )
             self._closed.wait(min(pause * random.uniform(0.5, 1), deadline - now))
-            pause = min(2 * pause, 1.0)
+            pause = min(2 * pause, 0.5)
             if self._revive and not self.closed:
                 self._revive()
         raise errors.Unavailable("the client has been closed")

@@ -33,6 +33,8 @@ class Trial:
     """queued, running, completed, failed, abandoned or withdrawn."""
     values: dict[str, float] | None
     """None until there are some. A failed trial has whatever raw values came."""
+    readings: list[dict[str, float]]
+    """If the result came with several. `values` is then their mean."""
     reason: str
     lease: str
     worker: str
@@ -63,12 +65,14 @@ class Receipt:
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """A design, with its objectives and constraints averaged over its samples."""
+    """A design, with its objectives and constraints as estimated from its samples."""
 
     id: int
     params: dict[str, Any]
     values: dict[str, float]
     samples: int
+    intervals: dict[str, tuple[float, float]]
+    """In a noisy study: an approximate 95% interval for each value."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +94,8 @@ class Front(list[Design]):
     """Whether the hypervolume is an estimate."""
     least_violating: list[Design]
     """If there are results but none is feasible, the few that come closest."""
+    unconfirmed: list[Design]
+    """In a noisy study: a few that look good, but whose samples do not bear that out yet."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +108,8 @@ class Status:
     algorithm: str
     """The one at work: what auto chose."""
     note: str
+    figures: dict[str, float]
+    """The algorithm's own, such as how many designs are still racing."""
     seed: int
     budget: int
     spent: int
@@ -141,6 +149,7 @@ class Reader:
             params=self._params(message.params),
             state=TRIAL_STATES.get(message.state, "unknown"),
             values=self.values(message.values) or None,
+            readings=[self.values(reading.values) for reading in message.readings],
             reason=message.reason,
             lease=message.lease,
             worker=message.worker,
@@ -166,6 +175,9 @@ class Reader:
                 params=self._params(m.params),
                 values=self.values(m.values),
                 samples=m.samples,
+                intervals=_ordered(
+                    {n: (i.low, i.high) for n, i in m.intervals.items()}, self.outputs
+                ),
             )
             for m in messages
         ]
@@ -199,6 +211,7 @@ def status(message: pb.Study) -> Status:
         state=_STUDY_STATES.get(message.state, "unknown"),
         algorithm=message.algorithm,
         note=message.note,
+        figures=dict(sorted(message.figures.items())),
         seed=message.definition.seed,
         budget=message.settings.budget,
         spent=message.spent,

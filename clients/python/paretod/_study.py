@@ -19,6 +19,7 @@ from paretod._records import Front, Prediction, Receipt, Status, Trial
 from paretod.v1 import paretod_pb2 as pb
 
 M = TypeVar("M", bound=Message)
+Values = Mapping[str, float] | Sequence[Mapping[str, float]]
 
 _BATCH_ITEMS, _BATCH_BYTES = 5000, 3_000_000
 _POLL_SECONDS = 30.0
@@ -77,19 +78,18 @@ class Study:
     def tell(
         self,
         trial: Trial | int,
-        values: Mapping[str, float],
+        values: Values,
         *,
         params: Mapping[str, Any] | None = None,
     ) -> Receipt:
         """Store every objective and constraint of a trial. NaN or infinity fails it.
 
+        A list of such values is several readings, each of which counts as a sample.
         `params` are the parameters really used, where they differ from those asked for.
         """
         return self._tell([self._result("", trial, values, params)])[0]
 
-    def tell_many(
-        self, results: Iterable[tuple[Trial | int, Mapping[str, float]]]
-    ) -> list[Receipt]:
+    def tell_many(self, results: Iterable[tuple[Trial | int, Values]]) -> list[Receipt]:
         """Tell (trial, values) pairs in one commit, or in several if there are thousands."""
         messages = []
         for i, pair in enumerate(results):
@@ -170,6 +170,7 @@ class Study:
         front.hypervolume = volume.value if front else None
         front.reference, front.estimated = self._read.values(volume.reference), volume.estimated
         front.least_violating = self._read.designs(replies[0].least_violating)
+        front.unconfirmed = self._read.designs(replies[0].unconfirmed)
         return front
 
     def predict(self, params: Mapping[str, Any]) -> Prediction:
@@ -248,10 +249,15 @@ class Study:
 
     def _result(self, where: str, trial: Trial | int, values: Any, params: Any = None) -> pb.Result:
         trial_id, lease = self._identify(where, trial)
+        several = isinstance(values, list | tuple)
         return pb.Result(
             trial_id=trial_id,
             lease=lease,
-            values=check.values(f"{where}values", values),
+            values=None if several else check.values(f"{where}values", values),
+            readings=[
+                pb.Reading(values=check.values(f"{where}values[{i}]", reading))
+                for i, reading in enumerate(values if several else ())
+            ],
             params=None if params is None else check.params(f"{where}params", params),
         )
 

@@ -23,6 +23,12 @@ _GOALS = {
     "maximize": pb.GOAL_MAXIMIZE,
     "maximise": pb.GOAL_MAXIMIZE,
 }
+_ESTIMATORS = {
+    "mean": pb.ESTIMATOR_MEAN,
+    "median": pb.ESTIMATOR_MEDIAN,
+    "quantile": pb.ESTIMATOR_QUANTILE,
+    "cvar": pb.ESTIMATOR_CVAR,
+}
 
 
 def load(path: Path) -> dict[str, Any]:
@@ -116,12 +122,17 @@ def _objective(name: str, entry: Any) -> pb.Objective:
     where = f"objectives.{name}"
     if not isinstance(entry, Mapping):
         return pb.Objective(name=name, goal=_word(where, entry, _GOALS))
-    check.table(where, entry, ("goal", "reference"))
+    check.table(where, entry, ("goal", "reference", "estimator", "level"))
     if "goal" not in entry:
         raise InvalidInput(f'{where}.goal: missing; add goal = "minimize" or "maximize"')
     goal = _word(f"{where}.goal", entry["goal"], _GOALS)
-    numbers = check.values(where, {key: entry[key] for key in entry if key != "goal"})
-    return pb.Objective(name=name, goal=goal, **numbers)
+    numbers = check.values(
+        where, {key: entry[key] for key in entry if key in ("reference", "level")}
+    )
+    objective = pb.Objective(name=name, goal=goal, **numbers)  # type: ignore[arg-type]
+    if "estimator" in entry:
+        objective.estimator = _word(f"{where}.estimator", entry["estimator"], _ESTIMATORS)
+    return objective
 
 
 def _constraint(name: str, entry: Any) -> pb.Constraint:

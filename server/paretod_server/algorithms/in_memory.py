@@ -6,19 +6,21 @@ from functools import partial
 import numpy as np
 
 from paretod_server.algorithms import registry, snapshot
-from paretod_server.algorithms.interface import Request, Results, Task
+from paretod_server.algorithms.interface import REPEAT, UNTAGGED, Request, Results, Task
 from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.pareto.recommendation import Assessment
 from paretod_server.problems.problem import Problem
 from paretod_server.space.parameters import Numeric, Value
 from paretod_server.space.space import Space
 
 
-def task_of(problem: Problem, reference: Floats | None = None) -> Task:
+def task_of(problem: Problem, reference: Floats | None = None, noisy: bool = False) -> Task:
     bounds = zip(problem.low.tolist(), problem.high.tolist(), strict=True)
     return Task(
         Space([Numeric(f"x{i}", low, high) for i, (low, high) in enumerate(bounds)]),
         np.full(problem.objectives, np.nan) if reference is None else reference,
         np.tile([-np.inf, 0.0], (problem.constraints, 1)),
+        noisy,
     )
 
 
@@ -33,65 +35,64 @@ class InMemoryStudy:
         seed: int = 0,
         options: Mapping[str, Value] | None = None,
     ) -> None:
-        self.task, self.budget, self.note = task, budget, ""
-        self._create = partial(registry.create, algorithm, options or {}, task, self, seed)
+        self.task = registry.adapted(task, algorithm, options or {})
+        self.budget, self.note = budget, ""
+        self.figures: dict[str, float] = {}
+        self._create = partial(registry.create, algorithm, options or {}, self.task, self, seed)
         self.optimizer = self._create()
-        self._rows: list[Floats] = []  # by trial
-        self._tags: list[int] = []
+        # By trial, with room to grow.
+        self._rows = np.zeros((budget, task.space.dimension))
+        self._labels = np.zeros((budget, 2), dtype=np.int64)  # design and tag
+        self._trials = self._claimed = 0
         self._designs: dict[bytes, int] = {}
-        self._queue: list[int] = []
-        self._pending: dict[int, None] = {}
-        self._claimed = 0
-        self._observed = [Results.empty(task)]
-        self._unseen = [Results.empty(task)]
+        self._queue = self._pending = np.zeros(0, dtype=np.int64)
+        self._observed, self._unseen = [Results.empty(task)], [Results.empty(task)]
 
     def ask(self, count: int = 1) -> tuple[Ints, Floats]:
         """Up to `count` trials, and their rows."""
-        room = self.budget - self._claimed
-        if (wanted := min(count - len(self._queue), room)) > 0:
-            self._catch_up()
-            pending = self.task.space.box.to_points(self._rows_of(list(self._pending)))
-            tags = np.array([self._tags[trial] for trial in self._pending], dtype=np.int64)
-            proposal = self.optimizer.propose(Request(wanted, room, self.budget, pending, tags))
-            trials = self._register(self.task.space.box.to_rows(proposal.points), proposal.tags)
-            self._queue += trials
-            self._claimed += len(trials)
-            self.note = proposal.note
+        self._plan(count)
         trials, self._queue = self._queue[:count], self._queue[count:]
-        return np.array(trials, dtype=np.int64), self._rows_of(trials)
+        return trials, self._rows[trials]
 
     def tell(self, trials: Ints, outputs: Floats) -> None:
         """Results as (n, m + k): minimised objectives, then constraints."""
-        rows, space, m = self._rows_of(trials.tolist()), self.task.space, self.task.objectives
+        rows, space, m = self._rows[trials], self.task.space, self.task.objectives
         outputs = np.where(np.isfinite(outputs).all(axis=1, keepdims=True), outputs, np.nan)
-        for trial in trials.tolist():
-            del self._pending[trial]
+        self._pending = self._pending[~np.isin(self._pending, trials)]
+        design, tag = self._labels[trials].T
+        points, outside = space.box.to_points(rows), ~space.contains(rows)
         self._unseen.append(
-            Results(
-                trials,
-                np.array([self._designs[key] for key in _keys(rows)], dtype=np.int64),
-                np.array([self._tags[trial] for trial in trials.tolist()], dtype=np.int64),
-                space.box.to_points(rows),
-                outputs[:, :m],
-                outputs[:, m:],
-                ~space.contains(rows),
-            )
+            Results(trials, design, tag, points, outputs[:, :m], outputs[:, m:], outside)
         )
+
+    def abandon(self, trial: int) -> None:
+        self._pending = self._pending[self._pending != trial]
 
     def add(self, rows: Floats, outputs: Floats) -> Ints:
         """Earlier results, free of charge."""
-        trials = np.array(self._register(rows, None), dtype=np.int64)
+        trials = self._register(rows, self._designs_of(rows), UNTAGGED)
         self.tell(trials, outputs)
         return trials
 
     def run(self, evaluate: Callable[[Floats], Floats], batch: int = 1) -> Results:
         """Ask and tell until the study is finished. `evaluate` maps rows to outputs."""
-        while len((asked := self.ask(batch))[0]):
-            self.tell(asked[0], evaluate(asked[1]))
-        return self.told()
+        while True:
+            self._plan(batch)
+            # What is queued would be asked for batch by batch, with no planning in between.
+            trials, rows = self.ask(len(self._queue) // batch * batch or len(self._queue))
+            if not len(trials):
+                return self.told()
+            self.tell(trials, evaluate(rows))
 
     def told(self) -> Results:
         return Results.joined(self._observed + self._unseen)
+
+    def recommended(self) -> Floats:
+        """The rows of the designs that a server would put on a noisy study's front."""
+        told = self.told()
+        worked = np.flatnonzero(~told.failed & ~told.outside)
+        found = Assessment.of(told.design[worked], told.outputs[worked], self.task.estimators)
+        return self._rows[told.trial[worked[found.first[found.recommended(self.task.limits)]]]]
 
     def withdraw(self, trial: int) -> None:
         self._observed = [part[part.trial != trial] for part in self._observed]
@@ -105,11 +106,7 @@ class InMemoryStudy:
 
     def results(self, trials: Ints | None = None) -> Results:
         self._observed = [everything := Results.joined(self._observed)]
-        if trials is None:
-            return everything
-        position = np.full(len(self._rows), -1)
-        position[everything.trial] = np.arange(len(everything))
-        return everything[position[trials][position[trials] >= 0]]
+        return everything if trials is None else everything[np.isin(everything.trial, trials)]
 
     def is_new(self, points: Floats) -> Bools:
         keys = _keys(self.task.space.box.to_rows(points))
@@ -118,24 +115,38 @@ class InMemoryStudy:
         new[list(first.values())] = True
         return new
 
-    def _catch_up(self) -> None:
+    def _plan(self, demand: int) -> None:
+        box, room = self.task.space.box, self.budget - self._claimed
+        if (count := min(demand - len(self._queue), room)) <= 0:
+            return
         if len(self._unseen) > 1:
-            self._observed.append(Results.joined(self._unseen))
+            self._observed.append(Results.joined(self._unseen[1:]))
             del self._unseen[1:]
             self.optimizer.observe(self._observed[-1])
+        pending, labels = box.to_points(self._rows[self._pending]), self._labels[self._pending]
+        proposal = self.optimizer.propose(Request(count, room, self.budget, pending, *labels.T))
+        first, repeats = self._trials, proposal.repeats
+        if len(proposal.points):
+            rows = box.to_rows(proposal.points)
+            tags = UNTAGGED if proposal.tags is None else proposal.tags
+            self._register(rows, self._designs_of(rows), tags)
+        self._register(self._rows[repeats], self._labels[repeats, 0], REPEAT)
+        self._queue = np.append(self._queue, np.arange(first, self._trials))
+        self._claimed += len(proposal)
+        self.note, self.figures = proposal.note, proposal.figures
 
-    def _register(self, rows: Floats, tags: Ints | None) -> list[int]:
-        trials = list(range(len(self._rows), len(self._rows) + len(rows)))
-        self._rows.extend(rows)
-        self._tags += [-1] * len(rows) if tags is None else tags.tolist()
-        for key in _keys(rows):
-            self._designs.setdefault(key, len(self._designs))
-        self._pending.update(dict.fromkeys(trials))
+    def _designs_of(self, rows: Floats) -> Ints:
+        return np.array([self._designs.setdefault(key, len(self._designs)) for key in _keys(rows)])
+
+    def _register(self, rows: Floats, designs: Ints, tags: Ints | int) -> Ints:
+        trials = self._trials + np.arange(len(rows))
+        self._trials += len(rows)
+        if self._trials > len(self._rows):
+            self._rows = np.resize(self._rows, (2 * self._trials, rows.shape[1]))
+            self._labels = np.resize(self._labels, (2 * self._trials, 2))
+        self._rows[trials], self._labels[trials, 0], self._labels[trials, 1] = rows, designs, tags
+        self._pending = np.append(self._pending, trials)
         return trials
-
-    def _rows_of(self, trials: list[int]) -> Floats:
-        rows = np.array([self._rows[trial] for trial in trials])
-        return rows.reshape(len(trials), self.task.space.dimension)
 
 
 def _keys(rows: Floats) -> list[bytes]:

@@ -4,8 +4,8 @@ Points lie in the unit cube and objectives are minimised; the layers above conve
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
@@ -13,10 +13,16 @@ import numpy as np
 from paretod_server.algorithms.options import Options
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.errors import WrongState
+from paretod_server.pareto.estimators import MEAN, Estimator
+from paretod_server.pareto.ranking import excess
 from paretod_server.space.space import Space
 
 State = dict[str, Any]
 """Arrays, numbers, text, and lists and dicts of those."""
+
+# Tags from 0 up are an optimiser's own.
+UNTAGGED = -1  # proposed without a tag, or added by a user
+REPEAT = -2
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,25 +33,33 @@ class Task:
     reference: Floats  # (m,) the worst values still of interest; NaN where none is given
     limits: Floats  # (k, 2) each constraint's lowest and highest feasible value; may be infinite
     noisy: bool = False
+    chosen_estimators: Mapping[int, Estimator] = field(default_factory=dict)  # by objective
+    usual_estimator: Estimator = MEAN
+
+    @property
+    def estimators(self) -> list[Estimator]:
+        """How samples are summed up: for each objective, then each constraint."""
+        columns = range(self.objectives + len(self.limits))
+        return [self.chosen_estimators.get(column, self.usual_estimator) for column in columns]
 
     @property
     def objectives(self) -> int:
         return len(self.reference)
 
     def excess(self, constraints: Floats) -> Floats:
-        """How far (n, k) constraint values lie beyond their limits; 0 where they hold."""
-        with np.errstate(over="ignore"):
-            beyond = np.maximum(self.limits[:, 0] - constraints, constraints - self.limits[:, 1])
-        return np.clip(beyond, 0, np.finfo(float).max)
+        return excess(constraints, self.limits)
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """Trials' results, one a row, in the order told. A failed one has NaN for every value."""
+    """Results in the order told, one row a reading: most trials have one.
+
+    A failed trial has one row, with NaN for every value.
+    """
 
     trial: Ints  # (n,)
     design: Ints  # (n,) equal for replicates
-    tag: Ints  # (n,) as proposed; -1 for a trial that a user added
+    tag: Ints  # (n,)
     points: Floats  # (n, d) as evaluated, which may differ from what was proposed
     objectives: Floats  # (n, m)
     constraints: Floats  # (n, k)
@@ -54,6 +68,15 @@ class Results:
     @property
     def failed(self) -> Bools:
         return np.isnan(self.objectives[:, 0])
+
+    @property
+    def outputs(self) -> Floats:
+        return np.hstack([self.objectives, self.constraints])
+
+    @property
+    def trials(self) -> Ints:
+        """Each trial once: what to keep in a state, to get these results back from the history."""
+        return np.unique(self.trial)
 
     def __len__(self) -> int:
         return len(self.trial)
@@ -80,7 +103,7 @@ class History(Protocol):
     def results(self, trials: Ints | None = None) -> Results:
         """The results observed so far and not withdrawn since, in the order told.
 
-        Given trials, only theirs, in the order given.
+        Given trials, only theirs.
         """
 
     def is_new(self, points: Floats) -> Bools:
@@ -95,6 +118,7 @@ class Request:
     room: int  # the budget that no trial has claimed yet; at least `count`
     budget: int
     pending: Floats  # (p, d) proposed or added, and not answered yet
+    pending_designs: Ints  # (p,)
     pending_tags: Ints  # (p,)
 
 
@@ -106,10 +130,20 @@ class Proposal:
     generation). None, unless `exhausted`, means that the optimiser waits for pending results.
     """
 
-    points: Floats  # (n, d) valid designs; one that has a trial already is replicated
+    points: Floats  # (n, d) valid designs
     tags: Ints | None = None  # (n,) the optimiser's own labels, given back with the results
     exhausted: bool = False  # there will be no more
     note: str = ""  # shown in the study's status
+    figures: dict[str, float] = field(default_factory=dict)  # likewise
+    # After the points, another trial of each of these trials' designs, tagged REPEAT.
+    repeats: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+
+    @classmethod
+    def repeating(cls, trials: Ints) -> Self:
+        return cls(np.zeros((0, 0)), repeats=trials)
+
+    def __len__(self) -> int:
+        return len(self.points) + len(self.repeats)
 
 
 class Optimizer(ABC):
@@ -122,6 +156,10 @@ class Optimizer(ABC):
 
     NO_MODELS = "this study's algorithm has no model for each objective; ehvi, sms-ego and mpoi do"
     options_type: ClassVar[type[Options]] = Options
+    # In a noisy study: the usual share of the budget for confirming the finalists, and the fewest
+    # further samples that each should be able to get from it.
+    confirmation: ClassVar[float] = 0.1
+    confirming_samples: ClassVar[int] = 3
 
     def __init__(
         self, task: Task, options: Any, history: History, random: np.random.Generator
@@ -138,6 +176,12 @@ class Optimizer(ABC):
     @abstractmethod
     def propose(self, request: Request) -> Proposal:
         """Choose what to evaluate next."""
+
+    def finalists(self, room: int) -> Results:
+        """All samples of the designs worth confirming with `room` more trials. If they are too
+        many, those with the best estimates are taken."""
+        results = self.history.results()
+        return results[~results.failed & ~results.outside]
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """The (n, m + k) mean and deviation of the outputs. It is called on a throwaway copy."""

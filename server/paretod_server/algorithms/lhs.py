@@ -9,6 +9,8 @@ _LARGEST_HYPERCUBE = 2000
 class Lhs(Optimizer):
     """One maximin Latin hypercube the size of the budget; for a large budget, several."""
 
+    confirmation = 0.25
+
     def observe(self, results: Results) -> None:
         """Results change nothing."""
 

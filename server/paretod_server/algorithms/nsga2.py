@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from paretod_server.algorithms.breeding import BreedingOptions, offspring
 from paretod_server.algorithms.interface import (
+    REPEAT,
     History,
     Optimizer,
     Proposal,
@@ -14,25 +16,30 @@ from paretod_server.algorithms.interface import (
     Task,
 )
 from paretod_server.algorithms.lhs import hypercube
-from paretod_server.algorithms.options import Options, real, whole
-from paretod_server.algorithms.variation import polynomial_mutation, simulated_binary_crossover
-from paretod_server.arrays import Floats
-from paretod_server.pareto.ranking import best_first, total_violation
-from paretod_server.space.sampling import topped_up
+from paretod_server.algorithms.options import one_of, whole
+from paretod_server.algorithms.pool import Pool
+from paretod_server.pareto.estimators import MEAN, MEDIAN, Estimator
 
 
 @dataclass(frozen=True)
-class Nsga2Options(Options):
-    population: int | None = whole(None, 2, 10_000)
-    crossover_eta: float = real(20.0, 0, 1000)
-    mutation_eta: float = real(20.0, 0, 1000)
+class Nsga2Options(BreedingOptions):
+    samples: int = whole(1, 1, 1000)
+    estimator: str = one_of("mean", "median")
+
+    @property
+    def repeats(self) -> bool:
+        return self.samples > 1
+
+    @property
+    def usual_estimator(self) -> Estimator:
+        return MEDIAN if self.estimator == "median" else MEAN
 
 
 class Nsga2(Optimizer):
     """Whenever work runs out, selects among all that has come in and breeds as many again.
 
     With one worker that is the generational algorithm. With several, a slow result simply joins
-    a later selection. A failed design never enters the population.
+    a later selection. Under static sampling a design joins once its repeats are back.
     """
 
     options_type = Nsga2Options
@@ -43,50 +50,52 @@ class Nsga2(Optimizer):
     ) -> None:
         super().__init__(task, options, history, random)
         self._size = options.population
-        self._pool = Results.empty(task)  # the population, best first, then later arrivals
+        self._pool = Pool(task)
         self._arrivals = 0
+        self._unrepeated = np.zeros(0, dtype=np.int64)  # designs that have had one trial
 
     def observe(self, results: Results) -> None:
-        self._pool = Results.joined([self._pool, results[~results.failed & ~results.outside]])
-        self._arrivals += len(results)
+        known, self._pool = self._pool.designs, self._pool.with_results(results)
+        self._arrivals += len(np.unique(results.trial[results.tag != REPEAT]))
+        if self.options.repeats:
+            self._unrepeated = np.union1d(self._unrepeated, np.setdiff1d(self._pool.designs, known))
 
     def propose(self, request: Request) -> Proposal:
-        self._size = self._size or min(max(request.budget // 10, 10), 100)
-        violation = total_violation(self.task.excess(self._pool.constraints))
-        self._pool = self._pool[best_first(self._pool.objectives, violation)[: self._size]]
-        arrivals, self._arrivals = self._arrivals, 0
+        self._size = self._size or min(max(request.budget // (10 * self.options.samples), 10), 100)
+        pool = self._pool
+        if len(self._unrepeated):
+            rows, self._unrepeated = pool.rows_of(self._unrepeated), self._unrepeated[:0]
+            owed = np.maximum(self.options.samples - pool.groups.counts[rows], 0)
+            if owed.any():
+                return Proposal.repeating(np.repeat(pool.trials[rows], owed)[: request.room])
 
-        if len(self._pool) < max(2, self._size // 2):
+        waiting = np.intersect1d(pool.designs, request.pending_designs)
+        ripe = pool.only(np.setdiff1d(pool.designs, waiting)) if len(waiting) else pool
+        best = ripe.ranked()[: self._size]
+        self._pool = pool.only(np.concatenate([ripe.designs[best], waiting]))
+        arrivals, self._arrivals = self._arrivals, 0
+        if len(best) < max(2, self._size // 2):
             missing = self._size - len(self._pool) - len(request.pending)
             return hypercube(self, min(max(request.count, missing), request.room))
         count = min(max(request.count, min(arrivals, self._size)), request.room)
-        space, is_new = self.task.space, self.history.is_new
-        # A few spare children stand in for those that repeat a design; if the population has
-        # closed in on a few discrete designs, many more are needed.
-        children = self._breed(count + count // 4 + 4)
-        if not space.box.continuous.all() and is_new(children).sum() < count:
-            children = np.vstack([children, self._breed(8 * count + 32)])
-        points = topped_up(space, children, count, is_new, self.random)
-        return Proposal(points, exhausted=len(points) < count)
+        return offspring(self, ripe.points[best], count)
 
-    def _breed(self, count: int) -> Floats:
-        box, options = self.task.space.box, self.options
-        # The pool is sorted, so the lower of two indices wins the binary tournament.
-        winners = self.random.integers(len(self._pool), size=(2, 2, (count + 1) // 2)).min(axis=0)
-        mothers, fathers = self._pool.points[winners]
-        children = simulated_binary_crossover(
-            mothers, fathers, options.crossover_eta, box, self.random
-        )
-        children = polynomial_mutation(children, options.mutation_eta, box, self.random)
-        return self.task.space.valid(children)
+    def finalists(self, room: int) -> Results:
+        return self._pool.samples
 
     def dump(self) -> State:
-        return {"size": self._size, "pool": self._pool.trial, "arrivals": self._arrivals}
+        return {
+            "size": self._size,
+            "trials": self._pool.samples.trials,
+            "arrivals": self._arrivals,
+            "unrepeated": self._unrepeated,
+        }
 
     def load(self, state: State) -> None:
         self._size, self._arrivals = state["size"], state["arrivals"]
-        self._pool = self.history.results(state["pool"])
-        if len(self._pool) < len(state["pool"]):
-            # A withdrawn member may have pushed out designs that deserve their place back.
-            everything = self.history.results()
-            self._pool = everything[~everything.failed & ~everything.outside]
+        self._pool = Pool(self.task, self.history.results(state["trials"]))
+        # A withdrawn member may have pushed out designs that deserve their place back. Under noise
+        # the history is no place to look for them: its best are merely its luckiest.
+        if len(self._pool.samples.trials) < len(state["trials"]) and not self.task.noisy:
+            self._pool = Pool(self.task).with_results(self.history.results())
+        self._unrepeated = np.intersect1d(state["unrepeated"], self._pool.designs)

@@ -5,23 +5,8 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 from paretod_server.errors import Invalid, suggestion
+from paretod_server.pareto.estimators import MEAN, Estimator
 from paretod_server.space.parameters import Value
-
-
-@dataclass(frozen=True)
-class Options:
-    """No options. Subclasses add fields made by `whole`, `real` and `one_of`."""
-
-    @classmethod
-    def parse(cls, given: Mapping[str, Value], algorithm: str) -> Self:
-        checks = {option.name: option.metadata["check"] for option in fields(cls)}
-        for name in given:
-            if name not in checks:
-                mend = suggestion(name, checks)
-                raise Invalid(f"algorithm.{name}: {algorithm} has no such option; {mend}")
-        return cls(
-            **{name: checks[name](value, f"algorithm.{name}") for name, value in given.items()}
-        )
 
 
 def whole(default: int | None, low: int, high: int) -> Any:
@@ -54,3 +39,31 @@ def _number(default: float | None, low: float, high: float, kind: type[float] | 
         return kind(value)
 
     return field(default=default, metadata={"check": check})
+
+
+@dataclass(frozen=True)
+class Options:
+    """What every algorithm takes. Subclasses add fields made by `whole`, `real` and `one_of`."""
+
+    confirmation: float | None = real(None, 0, 0.9)
+
+    @property
+    def repeats(self) -> bool:
+        """Whether these options only make sense under noise, and so declare it."""
+        return False
+
+    @property
+    def usual_estimator(self) -> Estimator:
+        """For the outputs that do not name their own."""
+        return MEAN
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Value], algorithm: str) -> Self:
+        checks = {option.name: option.metadata["check"] for option in fields(cls)}
+        for name in given:
+            if name not in checks:
+                mend = suggestion(name, checks)
+                raise Invalid(f"algorithm.{name}: {algorithm} has no such option; {mend}")
+        return cls(
+            **{name: checks[name](value, f"algorithm.{name}") for name, value in given.items()}
+        )

@@ -1,9 +1,11 @@
 """The optimisers by name, and what `auto` picks."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from paretod_server.algorithms.confirmation import Confirming
 from paretod_server.algorithms.ego.ehvi import Ehvi
 from paretod_server.algorithms.ego.mpoi import Mpoi
 from paretod_server.algorithms.ego.scalarizers import DomRank, HypI, Msd, ParEgo
@@ -11,7 +13,9 @@ from paretod_server.algorithms.ego.sms_ego import SmsEgo
 from paretod_server.algorithms.interface import History, Optimizer, Task
 from paretod_server.algorithms.lhs import Lhs
 from paretod_server.algorithms.nsga2 import Nsga2
+from paretod_server.algorithms.racing import Racing
 from paretod_server.errors import Invalid, suggestion
+from paretod_server.pareto.estimators import MEAN, MEDIAN
 from paretod_server.space.parameters import Value
 
 ALGORITHMS: dict[str, type[Optimizer]] = {
@@ -24,6 +28,7 @@ ALGORITHMS: dict[str, type[Optimizer]] = {
     "msd": Msd,
     "lhs": Lhs,
     "nsga2": Nsga2,
+    "racing": Racing,
 }
 
 _BAYESIAN_BUDGET = 1000
@@ -33,23 +38,36 @@ _BAYESIAN_PARAMETERS = 50
 def choose(name: str, options: Mapping[str, Value], task: Task, budget: int) -> str:
     """The algorithm to run: the one named, or the pick of `auto`. Checks its options."""
     if name == "auto":
-        if options:
+        if particular := [option for option in options if option != "confirmation"]:
             raise Invalid(
-                f"algorithm.{next(iter(options))}: auto takes no options; "
+                f"algorithm.{particular[0]}: auto takes no options but confirmation; "
                 "name the algorithm that this one is meant for"
             )
         small = budget <= _BAYESIAN_BUDGET and task.space.dimension <= _BAYESIAN_PARAMETERS
-        return "ehvi" if small else "nsga2"
+        # The models learn an output's centre, and nothing of its tails.
+        central = set(task.estimators) <= {MEAN, MEDIAN}
+        name = "ehvi" if small and central else "racing" if task.noisy else "nsga2"
     if name not in ALGORITHMS:
         mend = suggestion(name, ["auto", *ALGORITHMS])
         raise Invalid(f"algorithm.name: {name!r} is not an algorithm; {mend}")
-    ALGORITHMS[name].options_type.parse(options, name)
+    if not adapted(task, name, options).noisy and (
+        task.chosen_estimators or "confirmation" in options
+    ):
+        raise Invalid("noisy: estimators and confirmation need noise; add noisy = true")
     return name
+
+
+def adapted(task: Task, name: str, options: Mapping[str, Value]) -> Task:
+    """The task with what an algorithm's options say about noise."""
+    parsed = ALGORITHMS[name].options_type.parse(options, name)
+    return replace(task, noisy=task.noisy or parsed.repeats, usual_estimator=parsed.usual_estimator)
 
 
 def create(
     name: str, options: Mapping[str, Value], task: Task, history: History, seed: int
 ) -> Optimizer:
+    """The optimiser for an adapted task."""
     kind = ALGORITHMS[name]
     random = np.random.Generator(np.random.PCG64(seed % 2**64))
-    return kind(task, kind.options_type.parse(options, name), history, random)
+    optimizer = kind(task, kind.options_type.parse(options, name), history, random)
+    return Confirming(optimizer) if task.noisy else optimizer

@@ -137,6 +137,7 @@ class Calls:
                 total_size=len(front.designs),
                 hypervolume=vars(volume) if volume else None,
                 least_violating=encoding.designs(definition, front.least_violating),
+                unconfirmed=encoding.designs(definition, front.unconfirmed[: 0 if start else None]),
             )
 
         return await self._studies.store.off_loop(read)

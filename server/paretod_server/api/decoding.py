@@ -47,9 +47,9 @@ def told(message: pb.TellRequest) -> list[Answer]:
     for i, result in enumerate(message.results):
         where = f"results[{i}]." if len(message.results) > 1 else ""
         params = values(result.params, f"{where}params") if result.params else {}
-        answers.append(
-            Answer(where, dict(result.values), params, None, result.trial_id, result.lease)
-        )
+        readings = [dict(reading.values) for reading in result.readings]
+        trial = result.trial_id, result.lease
+        answers.append(Answer(where, dict(result.values), params, None, *trial, readings))
     return answers
 
 
@@ -112,7 +112,11 @@ def _objective(message: pb.Objective) -> Objective:
             f"objectives.{message.name}.goal: missing; set GOAL_MINIMIZE or GOAL_MAXIMIZE"
         )
     maximize = message.goal == pb.GOAL_MAXIMIZE
-    return Objective(message.name, maximize, **_present(message, "reference"))
+    if message.estimator not in pb.Estimator.values():
+        raise Invalid(f"objectives.{message.name}.estimator: {message.estimator} is no Estimator")
+    word = pb.Estimator.Name(message.estimator).removeprefix("ESTIMATOR_").lower()
+    given = _present(message, "reference", "level")
+    return Objective(message.name, maximize, estimator=word if message.estimator else None, **given)
 
 
 def _present(message: Message, *names: str) -> dict[str, Any]:

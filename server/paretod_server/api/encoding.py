@@ -1,5 +1,7 @@
 """From the server's own types to response messages."""
 
+import json
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
 
@@ -43,6 +45,7 @@ def study(source: Study) -> pb.Study:
         state=STUDY_STATES[source.state],
         algorithm=source.definition.chosen,
         note=row.note,
+        figures=json.loads(row.figures),
         spent=row.spent,
         counts=pb.TrialCounts(
             queued=row.added + row.returned,
@@ -76,6 +79,9 @@ def trial(source: Study, record: TrialRecord) -> pb.Trial:
     if record.result:
         message.values.update(values_of(definition, record.result))
         message.end_time.FromNanoseconds(int(record.result.told_at * 1e9))
+        readings = unpack(record.result.outputs or b"").reshape(-1, len(definition.outputs))
+        for reading in readings if len(readings) > 1 else ():
+            message.readings.add(values=outputs(definition, reading))
     for result in record.others:
         other = message.other_results.add(
             lease=source.lease_text(row.id, result.lease),
@@ -105,6 +111,10 @@ def designs(definition: Definition, source: Designs) -> Iterator[pb.Design]:
         values = outputs(definition, source.outputs[i])
         message = pb.Design(id=int(source.id[i]), values=values, samples=int(source.samples[i]))
         _fill(message.params, definition, source.rows[i])
+        for name, margin in outputs(definition, source.margins[i]).items():
+            if math.isfinite(margin):
+                interval = message.intervals[name]
+                interval.low, interval.high = values[name] - margin, values[name] + margin
         yield message
 
 
@@ -149,6 +159,8 @@ def _definition(source: Definition) -> pb.Definition:
                 name=objective.name,
                 goal=pb.GOAL_MAXIMIZE if objective.maximize else pb.GOAL_MINIMIZE,
                 reference=objective.reference,
+                estimator=f"ESTIMATOR_{(objective.estimator or 'unspecified').upper()}",
+                level=objective.level,
             )
             for objective in source.objectives
         ],

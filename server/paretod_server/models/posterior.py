@@ -29,10 +29,10 @@ class Posterior:
 
         self._weights = 5 * np.exp(-2 * hyperparameters[:-3])
         self._trend, self._signal, noise = np.exp(hyperparameters[-3:])
-        self._noise = noise + _JITTER
+        self.noise = noise + _JITTER
         self._by_powers, self._by_terms = self._coefficients(train)
         covariance = self._covariance(train)
-        covariance.flat[:: len(covariance) + 1] += self._noise
+        covariance.flat[:: len(covariance) + 1] += self.noise
         self._whiten: Floats = dtrtri(np.linalg.cholesky(covariance), lower=True)[0]  # (n, n)
         self._white_targets = np.zeros(len(covariance))
 
@@ -57,7 +57,7 @@ class Posterior:
         variance = max(self._prior_variance(point)[0] - white @ white, 0)
         grown = np.zeros((len(white) + 1, len(white) + 1))
         grown[:-1, :-1] = self._whiten
-        grown[-1] = np.append(-white @ self._whiten, 1) / np.sqrt(variance + self._noise)
+        grown[-1] = np.append(-white @ self._whiten, 1) / np.sqrt(variance + self.noise)
         self._whiten, self._white_targets = grown, np.append(self._white_targets, 0)
         by_powers, by_terms = self._coefficients(point)
         self._by_powers = np.vstack([self._by_powers, by_powers])

@@ -40,6 +40,13 @@ def crowding(objectives: Floats, shell: Ints) -> Floats:
     return distance
 
 
+def excess(constraints: Floats, limits: Floats) -> Floats:
+    """How far (n, k) values lie beyond their (k, 2) lowest and highest; 0 where they hold."""
+    with np.errstate(over="ignore"):
+        beyond = np.maximum(limits[:, 0] - constraints, constraints - limits[:, 1])
+    return np.clip(beyond, 0, np.finfo(float).max)
+
+
 def total_violation(excess: Floats) -> Floats:
     """One number from (n, k) amounts by which constraints are broken, whatever their units.
 

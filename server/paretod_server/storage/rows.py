@@ -40,6 +40,7 @@ class StudyRow:
     stopped: bool = False
     exhausted: bool = False
     note: str = ""
+    figures: str = "{}"  # JSON
     spent: int = 0
     last_trial: int = 0
     last_design: int = 0
@@ -91,7 +92,7 @@ class ResultRow:
     tag: int
     row: bytes
     outside: bool
-    outputs: bytes | None  # None for a failure
+    outputs: bytes | None  # one reading after another; None for a failure
     failure: str | None
     raw_values: str | None  # JSON: whatever values came with a failure
     told_at: float

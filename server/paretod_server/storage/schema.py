@@ -27,6 +27,7 @@ studies = Table(
     Column("stopped", Boolean, nullable=False),
     Column("exhausted", Boolean, nullable=False),
     Column("note", Text, nullable=False),
+    Column("figures", Text, nullable=False),
     *(
         Column(name, BigInteger, nullable=False)
         for name in (

@@ -2,18 +2,21 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from paretod_server.algorithms import registry
 from paretod_server.algorithms.interface import Task
-from paretod_server.arrays import Floats
+from paretod_server.arrays import Floats, Ints
 from paretod_server.errors import Invalid, check_names, listing, suggestion
+from paretod_server.pareto.estimators import MEAN, MEDIAN, Estimator
 from paretod_server.space.parameters import Categorical, Numeric, Parameter, Value
 from paretod_server.space.space import Space
+from paretod_server.storage.rows import ResultRow, pack, unpack_all
 from paretod_server.studies import limits
 
 
@@ -22,9 +25,26 @@ class Objective:
     name: str
     maximize: bool
     reference: float | None = None
+    estimator: str | None = None  # "mean", "median", "quantile" or "cvar"
+    level: float | None = None
 
     def __post_init__(self) -> None:
-        _check_finite(f"objectives.{self.name}.reference", self.reference)
+        where = f"objectives.{self.name}"
+        _check_finite(f"{where}.reference", self.reference)
+        if self.estimator not in ("quantile", "cvar"):
+            if self.level is not None:
+                raise Invalid(f'{where}.level: needs estimator = "quantile" or "cvar"; add one')
+        elif self.level is None or not 0.001 <= self.level <= 0.999:
+            got = "none" if self.level is None else self.level
+            raise Invalid(
+                f"{where}.level: needs a share from 0.001 to 0.999, such as 0.9, got {got}"
+            )
+
+    @property
+    def chosen_estimator(self) -> Estimator | None:
+        if self.estimator and self.level:
+            return Estimator(self.estimator, self.level)
+        return {"mean": MEAN, "median": MEDIAN}.get(self.estimator or "")
 
 
 @dataclass(frozen=True)
@@ -95,7 +115,9 @@ class Definition:
         reference = np.array([objective.reference for objective in self.objectives], dtype=float)
         bounds = np.array([(c.min, c.max) for c in self.constraints], dtype=float).reshape(-1, 2)
         bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
-        return Task(self.space, self.signs * reference, bounds, self.noisy)
+        estimators = {j: e for j, o in enumerate(self.objectives) if (e := o.chosen_estimator)}
+        task = Task(self.space, self.signs * reference, bounds, self.noisy, estimators)
+        return registry.adapted(task, self.chosen, self.options) if self.chosen else task
 
     @cached_property
     def largest_batch(self) -> int:
@@ -111,6 +133,28 @@ class Definition:
         """(n, outputs) as told, to (n, m) objectives to minimise and (n, k) constraints."""
         columns = [self.outputs[constraint.name] for constraint in self.constraints]
         return outputs[:, : len(self.objectives)] * self.signs, outputs[:, columns]
+
+    def joined(self, columns: Floats, signed: bool = True) -> Floats:
+        """Undoes `split`: from (n, m + k) to (n, outputs). A deviation is not `signed`."""
+        names = [o.name for o in self.objectives] + [c.name for c in self.constraints]
+        outputs = columns[:, [names.index(name) for name in self.outputs]]
+        if signed:
+            outputs[:, : len(self.objectives)] *= self.signs
+        return outputs
+
+    def readings(self, results: Sequence[ResultRow]) -> tuple[Ints, Floats]:
+        """The (s, outputs) readings that count, and the result that each belongs to.
+
+        A failure has one, all NaN.
+        """
+        width = len(self.outputs)
+        nothing = pack(np.full(width, np.nan))
+        blobs = [result.outputs or nothing for result in results]
+        owner = np.repeat(np.arange(len(blobs)), [len(blob) // len(nothing) for blob in blobs])
+        outputs = unpack_all(blobs, width)
+        failed = np.array([result.outputs is None for result in results], dtype=bool)
+        counts = np.isfinite(outputs).all(axis=1) | failed[owner]
+        return owner[counts], outputs[counts]
 
     def check_values(self, values: Mapping[str, float], where: str, complete: bool) -> None:
         """Refuse unknown names and, if the values should be complete, missing ones."""

@@ -4,33 +4,36 @@ import math
 import threading
 from collections import OrderedDict
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 
 from paretod_server.arrays import Floats, Ints
 from paretod_server.errors import Invalid, suggestion
+from paretod_server.pareto.estimators import MEAN, Groups
 from paretod_server.pareto.hypervolume import hypervolume, reference_beyond
 from paretod_server.pareto.ranking import nondominated, total_violation
+from paretod_server.pareto.recommendation import Assessment
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import unpack_all
 from paretod_server.studies.definition import Definition
 from paretod_server.studies.study import Study
 
-_LEAST_VIOLATING = 5
+_SHOWN_APART = 5
 _MOST_CACHED = 32
 _READ_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class Designs:
-    """Designs and the mean of their samples, one a row."""
+    """Designs and what their samples come to, one a row."""
 
     id: Ints
     rows: Floats
     outputs: Floats
     samples: Ints
+    margins: Floats  # of the 95% intervals about the outputs; NaN or infinite where there is none
 
     def __len__(self) -> int:
         return len(self.id)
@@ -48,6 +51,7 @@ class Front:
     sequence: int
     designs: Designs  # best first in the first objective
     least_violating: Designs
+    unconfirmed: Designs
 
 
 @dataclass(frozen=True)
@@ -101,13 +105,15 @@ class _Archive:
         repeats = len(set(ids)) < len(ids) or not self._seen.isdisjoint(ids)
         self._samples.append(new)
         self._seen.update(ids)
-        if known is not None and len(self.recent[known].designs) and not repeats:
+        noisy = self._definition.task.noisy
+        if known is not None and len(self.recent[known].designs) and not repeats and not noisy:
             # What the old front dominates stays dominated, unless a repeat has moved a mean.
             candidates = Designs.joined([self.recent[known].designs, new])
         else:
             self._samples = [Designs.joined(self._samples)]
-            candidates = _pooled(self._samples[0])
-        self.recent[sequence] = _select(self._definition, candidates, sequence)
+            candidates = self._samples[0] if noisy else _pooled(self._samples[0])
+        select = _select_under_noise if noisy else _select
+        self.recent[sequence] = Front(sequence, *select(self._definition, candidates))
         if len(self.recent) > 4:
             del self.recent[min(self.recent)]
         return self.recent[sequence]
@@ -119,37 +125,52 @@ class _Archive:
                 end = min(start + _READ_AT_ONCE, until)
                 results = transaction.standing_results(self._study, start, end, as_of=until)
             results = [r for r in results if r.outputs is not None and not r.outside]
-            parts.append(
-                Designs(
-                    np.array([result.design_id for result in results], dtype=np.int64),
-                    unpack_all([r.row for r in results], self._definition.space.dimension),
-                    unpack_all([r.outputs or b"" for r in results], len(self._definition.outputs)),
-                    np.ones(len(results), dtype=np.int64),
-                )
-            )
+            owner, outputs = self._definition.readings(results)
+            ids = np.array([result.design_id for result in results], dtype=np.int64)[owner]
+            rows = unpack_all([r.row for r in results], self._definition.space.dimension)[owner]
+            parts.append(Designs(ids, rows, outputs, np.ones_like(ids), np.nan * outputs))
         return Designs.joined(parts)
 
 
 def _pooled(samples: Designs) -> Designs:
-    ids, first, design, counts = np.unique(
-        samples.id, return_index=True, return_inverse=True, return_counts=True
-    )
-    if len(ids) == len(samples):
-        return samples
-    # Averaging the departures from the first sample leaves equal samples exactly as they were.
-    base, shift = samples.outputs[first], np.zeros((len(ids), samples.outputs.shape[1]))
-    np.add.at(shift, design, (samples.outputs / 2 - base[design] / 2) / counts[design, None])
-    return Designs(ids, samples.rows[first], base + shift + shift, counts)
+    _, first, member = np.unique(samples.id, return_index=True, return_inverse=True)
+    groups = Groups(member)
+    means = groups.estimates(samples.outputs, [MEAN] * samples.outputs.shape[1])
+    return replace(samples[first], outputs=means, samples=groups.counts)
 
 
-def _select(definition: Definition, candidates: Designs, sequence: int) -> Front:
-    objectives, constraints = definition.split(candidates.outputs)
+def _select(definition: Definition, designs: Designs) -> tuple[Designs, Designs, Designs]:
+    """The front, the least violating and the unconfirmed."""
+    objectives, constraints = definition.split(designs.outputs)
     violation = total_violation(definition.task.excess(constraints))
     feasible = np.flatnonzero(violation == 0)
     best = feasible[nondominated(objectives[feasible])]
-    best = best[np.lexsort([candidates.id[best], *objectives[best].T[::-1]])]
-    closest = best[:0] if len(best) else np.argsort(violation, kind="stable")[:_LEAST_VIOLATING]
-    return Front(sequence, candidates[best], candidates[closest])
+    closest = best[:0] if len(best) else np.argsort(violation, kind="stable")[:_SHOWN_APART]
+    return _sorted(definition, designs[best]), designs[closest], designs[:0]
+
+
+def _select_under_noise(
+    definition: Definition, samples: Designs
+) -> tuple[Designs, Designs, Designs]:
+    if not len(samples):
+        return samples, samples, samples
+    task = definition.task
+    found = Assessment.of(samples.id, np.hstack(definition.split(samples.outputs)), task.estimators)
+    designs = replace(
+        samples[found.first],
+        outputs=definition.joined(found.estimate),
+        samples=found.samples,
+        margins=definition.joined(found.margin, signed=False),
+    )
+    front = designs[found.recommended(task.limits)]
+    seeming, closest, _ = _select(definition, designs)
+    unconfirmed = np.flatnonzero(~np.isin(seeming.id, front.id))
+    unconfirmed = unconfirmed[np.argsort(-seeming.samples[unconfirmed], kind="stable")]
+    return _sorted(definition, front), closest, seeming[unconfirmed[:_SHOWN_APART]]
+
+
+def _sorted(definition: Definition, designs: Designs) -> Designs:
+    return designs[np.lexsort([designs.id, *definition.split(designs.outputs)[0].T[::-1]])]
 
 
 def volume(definition: Definition, front: Designs, given: Mapping[str, float]) -> Volume | None:

@@ -7,7 +7,7 @@ import numpy as np
 from paretod_server.algorithms.interface import Results
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.storage.database import Database
-from paretod_server.storage.rows import ResultRow, pack, unpack_all
+from paretod_server.storage.rows import ResultRow, unpack_all
 from paretod_server.studies.study import Study, design_keys
 
 
@@ -23,12 +23,12 @@ class StoredHistory:
         if trials is None:
             return self.between(0, self.observed)
         with self._database.reading() as transaction:
-            found = {
-                result.trial_id: result
+            found = [
+                result
                 for result in transaction.results_of_trials(self._study, trials.tolist())
                 if result.number <= self.observed and (result.retired_by or np.inf) > self.as_of
-            }
-        return self._converted([found[trial] for trial in trials.tolist() if trial in found])
+            ]
+        return self._converted(sorted(found, key=lambda result: result.number))
 
     def between(self, after: int, until: int) -> Results:
         with self._database.reading() as transaction:
@@ -46,12 +46,12 @@ class StoredHistory:
         return new
 
     def _converted(self, results: Sequence[ResultRow]) -> Results:
-        definition, width = self._definition, len(self._definition.outputs)
-        nothing = pack(np.full(width, np.nan))
-        outputs = unpack_all([result.outputs or nothing for result in results], width)
+        definition = self._definition
+        owner, outputs = definition.readings(results)
         rows = unpack_all([result.row for result in results], definition.space.dimension)
-        ids = np.array([(r.trial_id, r.design_id, r.tag) for r in results], dtype=np.int64)
-        trial, design, tag = ids.reshape(-1, 3).T
-        outside = np.array([result.outside for result in results], dtype=bool)
-        points = definition.space.box.to_points(rows)
-        return Results(trial, design, tag, points, *definition.split(outputs), outside)
+        labels = np.array(
+            [(r.trial_id, r.design_id, r.tag, r.outside) for r in results], dtype=np.int64
+        )
+        trial, design, tag, outside = labels.reshape(-1, 4)[owner].T
+        points = definition.space.box.to_points(rows)[owner]
+        return Results(trial, design, tag, points, *definition.split(outputs), outside > 0)

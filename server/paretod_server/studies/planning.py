@@ -3,6 +3,7 @@
 A plan depends only on what is in the database: a cached optimiser merely saves loading one.
 """
 
+import json
 import secrets
 from collections import OrderedDict
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from paretod_server.algorithms import registry, snapshot
-from paretod_server.algorithms.interface import Optimizer, Request
+from paretod_server.algorithms.interface import REPEAT, UNTAGGED, Optimizer, Request
 from paretod_server.arrays import Floats
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import OptimizerRow, TrialState, unpack_all
@@ -29,9 +30,10 @@ class Plan:
     follows: str  # the id of the plan that it was built on
     optimizer: OptimizerRow
     rows: Floats
-    tags: list[int] | None
+    tags: list[int]
     exhausted: bool
     note: str
+    figures: dict[str, float]
 
 
 class Planner:
@@ -56,21 +58,25 @@ class Planner:
         # The optimiser leaves the cache while it changes, in case planning fails half-way.
         optimizer, history = self._caught_up(study, saved, self._cache.pop(row.uid, None))
         points = space.box.to_points(unpack_all([trial.row for trial in pending], space.dimension))
-        tags = np.array([trial.tag for trial in pending], dtype=np.int64)
-        proposal = optimizer.propose(Request(count, study.room, row.budget, points, tags))
+        labels = np.array([(trial.design_id, trial.tag) for trial in pending], dtype=np.int64)
+        request = Request(count, study.room, row.budget, points, *labels.reshape(-1, 2).T)
+        proposal = optimizer.propose(request)
 
         state = OptimizerRow(row.id, secrets.token_hex(8), row.sequence, snapshot.save(optimizer))
         self._cache[row.uid] = state.plan_id, optimizer, history
         if len(self._cache) > _MOST_CACHED:
             self._cache.popitem(last=False)
+        new = proposal.points.reshape(-1, space.dimension)
+        tags = [UNTAGGED] * len(new) if proposal.tags is None else proposal.tags.tolist()
         return Plan(
             row.uid,
             saved.plan_id,
             state,
-            space.box.to_rows(proposal.points),
-            None if proposal.tags is None else proposal.tags.tolist(),
-            proposal.exhausted or not (len(proposal.points) or pending),
+            np.vstack([space.box.to_rows(new), self._rows_of(study, proposal.repeats.tolist())]),
+            tags + [REPEAT] * len(proposal.repeats),
+            proposal.exhausted or not (len(proposal) or pending),
             proposal.note,
+            proposal.figures,
         )
 
     def predict(self, name: str, rows: Floats) -> tuple[Floats, Floats]:
@@ -80,10 +86,18 @@ class Planner:
             saved = transaction.optimizer(study.row.id)
         definition, optimizer = study.definition, self._caught_up(study, saved, None)[0]
         mean, deviation = optimizer.predict(definition.space.box.to_points(rows))
-        mean[:, : len(definition.signs)] *= definition.signs
-        names = [o.name for o in definition.objectives] + [c.name for c in definition.constraints]
-        columns = [names.index(name) for name in definition.outputs]
-        return mean[:, columns], deviation[:, columns]
+        return definition.joined(mean), definition.joined(deviation, signed=False)
+
+    def _rows_of(self, study: Study, ids: list[int]) -> Floats:
+        """The designs of these trials, to the last bit."""
+        blobs = []
+        if ids:
+            with self._database.reading() as transaction:
+                trials = transaction.trials(study.row.id, ids)
+            # A repeat that the rig set differently still belongs to the design it was asked for.
+            repeats = {i: t.asked_row for i, t in trials.items() if t.tag == REPEAT}
+            blobs = [repeats.get(i) or trials[i].row for i in ids]
+        return unpack_all(blobs, study.definition.space.dimension)
 
     def _caught_up(
         self, study: Study, saved: OptimizerRow, cached: _Cached | None
@@ -118,7 +132,7 @@ def commit(study: Study, plan: Plan) -> None:
     rows = plan.rows[: study.room]
     study.new_trials(rows, TrialState.PLANNED, plan.tags)
     row.exhausted = plan.exhausted and len(rows) == len(plan.rows)
-    row.note = limits.clipped(plan.note)
+    row.note, row.figures = limits.clipped(plan.note), json.dumps(plan.figures)
     if not len(plan.rows):
         row.idle_at = plan.optimizer.observed
     transaction.update([plan.optimizer])

@@ -11,7 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from paretod_server.algorithms.interface import REPEAT
+from paretod_server.arrays import Floats
 from paretod_server.errors import Conflict, Invalid, WrongState
+from paretod_server.pareto.estimators import MEAN, Groups
 from paretod_server.space.parameters import Value
 from paretod_server.storage.rows import ResultRow, TrialRow, TrialState, pack, unpack
 from paretod_server.studies import limits
@@ -29,6 +32,7 @@ class Answer:
     failure: str | None = None
     trial_id: int = 0
     lease: str = ""
+    readings: Sequence[Mapping[str, float]] = ()  # instead of values
 
 
 class Disposition(IntEnum):
@@ -116,11 +120,7 @@ def add(study: Study, answers: Sequence[Answer], request_id: str) -> list[Receip
         contents.append(_content(definition, answer, pack(row)) if evaluated else None)
 
     # Under noise, two equal readings are two samples; otherwise the second says nothing new.
-    holder: dict[_Content, int] = {}
-    if not definition.noisy:
-        designs = transaction.designs(study.row.id, design_keys(rows)).values()
-        for result in transaction.results_of_designs(study.row.id, [d.id for d in designs]):
-            holder.setdefault(_Content.of(result), result.trial_id)
+    holder = {} if definition.task.noisy else _holders(study, rows)
     fresh, outcome = [], []
     for i, content in enumerate(contents):
         if content in holder:
@@ -128,7 +128,7 @@ def add(study: Study, answers: Sequence[Answer], request_id: str) -> list[Receip
             continue
         fresh.append(i)
         outcome.append((study.row.last_trial + len(fresh), Disposition.ACCEPTED))
-        if content and not definition.noisy:
+        if content and not definition.task.noisy:
             holder[content] = outcome[-1][0]
 
     new = []
@@ -160,9 +160,28 @@ def withdraw(study: Study, trial_id: int, reason: str) -> TrialRow:
 
 
 def values_of(definition: Definition, result: ResultRow) -> dict[str, float]:
+    """For several readings, their mean."""
     if result.outputs is None:
         return dict(json.loads(result.raw_values or "{}"))
-    return dict(zip(definition.outputs, unpack(result.outputs).tolist(), strict=True))
+    values = unpack(result.outputs)
+    if len(values) > len(definition.outputs):
+        owner, readings = definition.readings([result])
+        values = Groups(owner).estimates(readings, [MEAN] * len(definition.outputs))[0]
+    return dict(zip(definition.outputs, values.tolist(), strict=True))
+
+
+def _holders(study: Study, rows: Floats) -> dict[_Content, int]:
+    """The trials that have results for these rows already.
+
+    One that was added and withdrawn is among them, so that a script run again does not bring it
+    back. One that was told and no longer counts is not, so that it can be restored.
+    """
+    transaction, number = study.transaction, study.row.id
+    designs = transaction.designs(number, design_keys(rows)).values()
+    results = transaction.results_of_designs(number, [design.id for design in designs])
+    retired = transaction.trials(number, [r.trial_id for r in results if r.retired_by])
+    kept = [r for r in results if not r.retired_by or not retired[r.trial_id].lease]
+    return {_Content.of(result): result.trial_id for result in kept}
 
 
 def _lease_number(study: Study, trial: TrialRow, answer: Answer) -> int:
@@ -183,16 +202,30 @@ def _lease_number(study: Study, trial: TrialRow, answer: Answer) -> int:
 
 
 def _content(definition: Definition, answer: Answer, row: bytes) -> _Content:
-    values, failure = answer.values, answer.failure
-    definition.check_values(values, f"{answer.where}values", complete=failure is None)
+    readings, failure = _readings(definition, answer), answer.failure
+    values = readings[0]
     if failure is None:
-        ordered = [values[name] for name in definition.outputs]
-        if all(map(math.isfinite, ordered)):
+        ordered = [[reading[name] for name in definition.outputs] for reading in readings]
+        if any(all(map(math.isfinite, reading)) for reading in ordered):
             return _Content(row, pack(np.array(ordered)), None, None)
         broken = [name for name in definition.outputs if not math.isfinite(values[name])]
         failure = ", ".join(f"{name} is {values[name]}" for name in broken)
     raw = json.dumps(dict(values), sort_keys=True) if values else None
     return _Content(row, None, limits.clipped(failure), raw)
+
+
+def _readings(definition: Definition, answer: Answer) -> Sequence[Mapping[str, float]]:
+    if not answer.readings:
+        definition.check_values(answer.values, f"{answer.where}values", answer.failure is None)
+        return [answer.values]
+    where = f"{answer.where}readings"
+    if answer.values:
+        raise Invalid(f"{where}: do not go with values; give one or the other")
+    size = sum(len(name.encode()) + 16 for name in definition.outputs)
+    limits.check(where, len(answer.readings), 1, limits.READING_BYTES // size, "a count")
+    for i, reading in enumerate(answer.readings):
+        definition.check_values(reading, f"{where}[{i}]", complete=True)
+    return answer.readings
 
 
 def _disposition(
@@ -224,6 +257,9 @@ def _relocate(study: Study, trial: TrialRow, row: bytes) -> None:
         return
     asked, point = trial.asked_row or trial.row, unpack(row)[None]
     trial.row, trial.asked_row = row, None if row == asked else asked
+    # A rig that never hits a setting twice must still be able to repeat a design.
+    if trial.tag == REPEAT:
+        return
     [(trial.design_id, trial.replicate)] = study.enrol(point)
     trial.outside = not study.definition.space.contains(point)[0]
 

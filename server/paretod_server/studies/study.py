@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from enum import Enum, auto
 
+from paretod_server.algorithms.interface import UNTAGGED
 from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid, NotFound, check_name, suggestion
 from paretod_server.storage.rows import DesignRow, StudyRow, TrialRow, TrialState, pack
@@ -113,7 +114,7 @@ class Study:
         trials = []
         for i, (design, replicate) in enumerate(self.enrol(rows)):
             self.row.last_trial += 1
-            tag, blob = -1 if tags is None else tags[i], pack(rows[i])
+            tag, blob = UNTAGGED if tags is None else tags[i], pack(rows[i])
             trial = self.row.id, self.row.last_trial, design, replicate, tag, blob, int(state)
             trials.append(TrialRow(*trial))
         self._count(state, len(trials))

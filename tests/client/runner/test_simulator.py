@@ -47,6 +47,14 @@ def test_a_mistake_is_found_before_anything_runs(simulator, table, message):
         simulator(**table)
 
 
+@pytest.mark.parametrize("script", [b"echo 1\n", b"#!/bin/sh\r\n", b"\xef\xbb\xbf#!/bin/sh\n"])
+def test_a_script_that_the_system_could_not_start_is_explained(simulator, tmp_path, script):
+    (tmp_path / "driver").write_bytes(script)
+    (tmp_path / "driver").chmod(0o755)
+    with pytest.raises(paretod.InvalidInput, match="Unix line endings"):
+        simulator(command=["./driver"])
+
+
 @pytest.mark.parametrize(
     "params",
     [

@@ -1,11 +1,11 @@
-"""What every optimiser in the registry must do."""
+"""What every optimiser in the registry must do. `test_noise_contract` adds more for noise."""
 
 import numpy as np
 import pytest
 
 from paretod_server.algorithms import registry, snapshot
 from paretod_server.algorithms.in_memory import InMemoryStudy
-from paretod_server.algorithms.interface import Task
+from paretod_server.algorithms.interface import REPEAT, Task
 from paretod_server.pareto.hypervolume import hypervolume
 from paretod_server.space.parameters import Categorical, Numeric
 from paretod_server.space.space import Space
@@ -43,8 +43,9 @@ class Start:
         self.name = name
         options = registry.ALGORITHMS[name].options_type
         self.options = {"population": 10} if hasattr(options, "population") else {}
+        self.repeats = options().repeats  # whether it samples designs again even without noise
         # A population needs more evaluations than a model does to show what it has learnt.
-        self.enough = 400 if self.options else 40
+        self.enough = 1000 if self.repeats else 400 if self.options else 40
 
     def __call__(self, task, budget=30, seed=0):
         return InMemoryStudy(self.name, task, budget, seed, self.options)
@@ -55,9 +56,25 @@ def start(request):
     return Start(request.param)
 
 
+@pytest.fixture(params=[name for name in registry.ALGORITHMS if not Start(name).repeats])
+def once(request):
+    """Those that try each design once, and so never wait for a round."""
+    return Start(request.param)
+
+
 @pytest.fixture(params=[name for name in registry.ALGORITHMS if name != "lhs"])
 def learner(request):
     return Start(request.param)
+
+
+def failed_fit(study):
+    return "could not be fitted" in study.note
+
+
+def all_new(told, count):
+    """Whether the budget was spent, and no design came twice unless a repeat was meant."""
+    new = told.points[told.tag != REPEAT]
+    return len(told) == count and distinct(new) == len(new) >= count // 3
 
 
 def distinct(points):
@@ -67,14 +84,14 @@ def distinct(points):
 def test_every_design_is_valid_and_the_budget_is_spent_exactly(start):
     problem = task(MIXED, constraints=1, relations=["x + gap + count <= 4"])
     study, rows = start(problem), []
-    study.run(lambda asked: rows.extend(asked) or mixed(asked), batch=4)
+    told = study.run(lambda asked: rows.extend(asked) or mixed(asked), batch=4)
     x, rate, gap, count, finish = np.array(rows).T
-    assert distinct(rows) == len(rows) == 30
+    assert all_new(told, 30)
     assert np.all((x >= 0) & (x + gap + count <= 4 + 1e-12) & (rate >= 1e-6) & (rate <= 0.3))
     assert set(gap) <= {i / 10 for i in range(11)}
     assert set(count) <= {1, 2, 3, 4}
     assert set(finish) <= {0, 1, 2}
-    assert study.note == ""
+    assert not failed_fit(study)
 
 
 def test_a_loaded_optimiser_goes_on_as_the_original_would(start):
@@ -96,8 +113,8 @@ def test_a_loaded_optimiser_goes_on_as_the_original_would(start):
     assert not np.array_equal(designs(False, seed=1)[:2], unbroken[:2])
 
 
-def test_a_straggler_blocks_nobody(start):
-    study, seen = start(task(), budget=40), []
+def test_a_straggler_blocks_nobody(once):
+    study, seen = once(task(), budget=40), []
     for _ in range(4):
         trials, rows = study.ask(8)
         assert len(trials) == 8
@@ -106,13 +123,13 @@ def test_a_straggler_blocks_nobody(start):
     assert distinct(seen) == 32
 
 
-def test_many_workers_get_different_designs_before_any_result(start):
-    study = start(task(), budget=100)
+def test_many_workers_get_different_designs_before_any_result(once):
+    study = once(task(), budget=100)
     assert distinct(np.vstack([study.ask()[1] for _ in range(50)])) == 50
 
 
-def test_a_small_space_is_used_up_without_repeats(start):
-    study = start(task([Categorical("a", (0, 1)), Numeric("b", 0, 1, integer=True)]))
+def test_a_small_space_is_used_up_without_repeats(once):
+    study = once(task([Categorical("a", (0, 1)), Numeric("b", 0, 1, integer=True)]))
     first, second = study.ask(3), study.ask(3)
     assert (len(first[0]), len(second[0]), distinct(np.vstack([first[1], second[1]]))) == (3, 1, 4)
     for trials, rows in (first, second):
@@ -120,16 +137,16 @@ def test_a_small_space_is_used_up_without_repeats(start):
     assert len(study.ask()[0]) == 0
 
 
-def test_a_larger_discrete_space_is_used_up_too(start):
+def test_a_larger_discrete_space_is_used_up_too(once):
     parameters = [Numeric(name, 0, 5, integer=True) for name in "ab"]
-    told = start(task(parameters, relations=["a + b <= 6"]), budget=100).run(bowls)
+    told = once(task(parameters, relations=["a + b <= 6"]), budget=100).run(bowls)
     assert distinct(told.points) == len(told) == 26
 
 
 def test_a_sliver_of_the_box_is_searched(start):
     told = start(task(relations=["0.999 <= x0 + x1 + x2 <= 1"])).run(bowls, batch=2)
     total = told.points.sum(axis=1)
-    assert distinct(told.points) == 30
+    assert all_new(told, 30)
     assert np.all((total >= 0.999) & (total <= 1))
 
 
@@ -157,9 +174,9 @@ def test_a_sliver_of_the_box_is_searched(start):
 def test_awkward_results_do_not_stop_the_search(start, function):
     study = start(task())
     told = study.run(function, batch=2)
-    assert distinct(told.points) == 30
+    assert all_new(told, 30)
     assert np.all((told.points >= 0) & (told.points <= 1))
-    assert study.note == ""
+    assert not failed_fit(study)
 
 
 def test_identical_results_lead_to_space_filling(start):
@@ -170,7 +187,7 @@ def test_identical_results_lead_to_space_filling(start):
 
 def test_the_search_goes_on_when_nothing_is_feasible(start):
     told = start(task(constraints=1)).run(lambda x: np.column_stack([bowls(x), 1 + x[:, 0]]))
-    assert distinct(told.points) == 30
+    assert all_new(told, 30)
 
 
 @pytest.mark.parametrize("objectives", [1, 3, 20])
@@ -178,7 +195,8 @@ def test_any_number_of_objectives(start, objectives):
     centres = np.random.default_rng(0).random((objectives, 3))
     study = start(task(objectives=objectives), budget=24)
     told = study.run(lambda x: np.sum((x[:, None] - centres) ** 2, axis=2), batch=4)
-    assert (distinct(told.points), study.note) == (24, "")
+    assert all_new(told, 24)
+    assert not failed_fit(study)
 
 
 def test_earlier_results_may_repeat_disagree_and_lie_outside(start):
@@ -187,9 +205,10 @@ def test_earlier_results_may_repeat_disagree_and_lie_outside(start):
     rows = np.vstack([rows, rows[:6], [[1.2, 0.5, 0.5], [1e12, 0, 0]]])
     study.add(rows, bowls(rows) + np.random.default_rng(1).normal(0, 0.1, (20, 2)))
     new = study.run(bowls).points[20:]
-    assert distinct(np.vstack([rows, new])) == 14 + 15
+    assert len(new) == 15
+    assert start.repeats or distinct(np.vstack([rows, new])) == 14 + 15
     assert np.all((new >= 0) & (new <= 1))
-    assert study.note == ""
+    assert not failed_fit(study)
 
 
 def test_a_withdrawn_result_leaves_no_trace(start):

@@ -70,11 +70,12 @@ def test_a_failed_fit_falls_back_to_space_filling_and_says_so(monkeypatch):
 
 def test_ehvi_finds_every_part_of_a_disconnected_front_without_a_reference():
     problem = zdt(3, 4)
-    found = InMemoryStudy("ehvi", task_of(problem), 70).run(problem.evaluate).objectives
-    assert (
-        hypervolume(found, np.full(2, 1.1))[0]
-        > 0.97 * hypervolume(problem.front(), np.full(2, 1.1))[0]
-    )
+    runs = [
+        InMemoryStudy("ehvi", task_of(problem), 70, seed).run(problem.evaluate) for seed in range(3)
+    ]
+    volumes = [hypervolume(run.objectives, np.full(2, 1.1))[0] for run in runs]
+    # Missing even the last of its five parts would cost 7%.
+    assert np.median(volumes) > 0.97 * hypervolume(problem.front(), np.full(2, 1.1))[0]
 
 
 def test_ehvi_keeps_to_the_part_of_the_front_within_the_reference():

@@ -26,4 +26,4 @@ def test_a_withdrawal_brings_back_the_designs_it_had_displaced():
     study.ask(4)
     study.withdraw(0)
     study.ask()
-    assert study.optimizer.dump()["pool"].tolist() == [1, 2, 3, 4]
+    assert study.optimizer.dump()["trials"].tolist() == [1, 2, 3, 4]

@@ -13,7 +13,7 @@ OBJECTIVES = {"f": "minimise", "g": "maximise"}
 
 def test_the_front_agrees_with_brute_force_through_repeats_and_withdrawals(client):
     study = client.create_study(
-        plane(objectives=OBJECTIVES, constraints={"c": {"min": 1, "max": 8}}, noisy=True)
+        plane(objectives=OBJECTIVES, constraints={"c": {"min": 1, "max": 8}})
     )
     dice, told = random.Random(0), {}
     for _ in range(150):
@@ -22,7 +22,8 @@ def test_the_front_agrees_with_brute_force_through_repeats_and_withdrawals(clien
             del told[trial]
         else:
             x, values = dice.randrange(80) / 80, {name: dice.randrange(10) for name in "fgc"}
-            told[study.add({"x": x, "y": 0}, values).trial_id] = x, values
+            if (receipt := study.add({"x": x, "y": 0}, values)).disposition == "accepted":
+                told[receipt.trial_id] = x, values
         means = {
             x: [
                 round(statistics.fmean(v[name] for at, v in told.values() if at == x), 9)

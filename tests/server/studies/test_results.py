@@ -37,7 +37,7 @@ def test_the_same_tell_counts_once_and_a_different_one_is_refused(study):
         ({"f": 1, "g": None}, "values.g: needs a number, got None"),
         ({"f": 1, "g": "2"}, "values.g: needs a number"),
         ({"f": 1, "g": 2**53 + 1}, "holds exactly"),
-        ([1, 2], "values: needs a table"),
+        ([1, 2], r"values\[0\]: needs a table"),
     ],
 )
 def test_a_bad_result_is_refused_and_the_trial_stays_open(study, values, message):
@@ -102,6 +102,10 @@ def test_a_withdrawn_result_leaves_the_front_but_not_the_record(study):
     assert study.front() == before
     [kept] = study.trials("withdrawn")
     assert (kept.values, kept.reason) == ({"f": -9, "g": -9}, "the sensor was unplugged")
+    restored = study.add(kept.params, kept.values)
+    assert len(study.front()) == 1
+    study.withdraw(restored.trial_id)
+    assert study.add(kept.params, kept.values).state == "withdrawn"
 
 
 def test_added_rows_are_reported_one_by_one(study):

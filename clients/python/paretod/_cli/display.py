@@ -66,7 +66,7 @@ def pairs(values: Mapping[str, object]) -> str:
 
 
 def front_json(front: Front) -> dict[str, Any]:
-    keys = ("hypervolume", "reference", "estimated", "least_violating")
+    keys = ("hypervolume", "reference", "estimated", "least_violating", "unconfirmed")
     return {"designs": list(front)} | {key: getattr(front, key) for key in keys}
 
 
@@ -81,6 +81,9 @@ def write_front(front: Front) -> None:
     elif front.least_violating:
         write("No design is feasible yet. These come closest:\n")
         _write_designs(front.least_violating)
+    elif front.unconfirmed:
+        write("No design has samples enough to be recommended yet. These look best so far:\n")
+        _write_designs(front.unconfirmed)
     else:
         write("The front is empty: no design in the search space has a result yet.")
 
@@ -92,6 +95,7 @@ def summary(status: Status) -> str:
         f"{status.name}: {status.state.replace('_', ' ')}; {status.algorithm}; "
         f"{status.spent} of {status.budget} spent"
         + (f"; {', '.join(listed)}" if listed else "")
+        + (f"\n{pairs(status.figures)}" if status.figures else "")
         + (f"\nNote: {status.note}" if status.note else "")
     )
 
@@ -100,11 +104,16 @@ def _write_designs(designs: Sequence[Design]) -> None:
     samples = ["samples"] if any(design.samples > 1 for design in designs) else []
     write_table(
         ["design", *designs[0].params, *designs[0].values, *samples],
-        [
-            [d.id, *d.params.values(), *d.values.values(), *[d.samples] * len(samples)]
-            for d in designs
-        ],
+        [[d.id, *d.params.values(), *_estimates(d), *[d.samples] * len(samples)] for d in designs],
     )
+
+
+def _estimates(design: Design) -> list[object]:
+    margins = {name: (high - low) / 2 for name, (low, high) in design.intervals.items()}
+    return [
+        f"{value:.5g} ± {margins[name]:.2g}" if name in margins else value
+        for name, value in design.values.items()
+    ]
 
 
 def _jsonable(content: Any) -> Any:

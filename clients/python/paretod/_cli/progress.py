@@ -70,4 +70,4 @@ class _Meter:
         self._counted = counts.completed, counts.withdrawn
         about = "about " if front.hypervolume.estimated else ""
         volume = f"front {front.total_size}  hypervolume {about}{front.hypervolume.value:.5g}"
-        self._volume = volume if front.total_size else "none feasible yet"
+        self._volume = volume if front.total_size else "no front yet"

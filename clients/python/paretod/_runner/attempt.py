@@ -73,7 +73,8 @@ class Attempt:
         for target, source in simulator.files.items():
             (directory / target).parent.mkdir(parents=True, exist_ok=True)
             if source.is_dir():
-                shutil.copytree(source, directory / target, dirs_exist_ok=True)
+                runs = shutil.ignore_patterns("*.paretod")  # or it might copy itself
+                shutil.copytree(source, directory / target, ignore=runs, dirs_exist_ok=True)
             else:
                 shutil.copy2(source, directory / target)
         # A copied case may hold the results of a run by hand, which must never pass for ours.

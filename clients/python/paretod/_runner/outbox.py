@@ -5,13 +5,14 @@ import logging
 import os
 import uuid
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 from paretod._errors import Conflict, InvalidInput, NotFound, WrongState
 from paretod._records import Receipt, Trial
 from paretod._runner.outputs import Outcome
 from paretod._study import Study
+from paretod.v1 import paretod_pb2 as pb
 
 log = logging.getLogger("paretod")
 
@@ -26,8 +27,8 @@ class Outbox:
     def send(self, trial: Trial, outcome: Outcome) -> Receipt | None:
         """Write a result down, then deliver it, however long the server is away."""
         path = self.folder / f"{trial.id}-{uuid.uuid4().hex[:12]}.json"
-        bare = replace(trial, start_time=None, end_time=None, other_results=[])
-        content = {"study": self._study.name, "trial": asdict(bare), **asdict(outcome)}
+        named = {"id": trial.id, "lease": trial.lease, "params": trial.params}
+        content = {"study": self._study.name, "trial": named, **asdict(outcome)}
         try:
             _write_durably(path, json.dumps(content, indent=2))
         except OSError as error:
@@ -40,7 +41,8 @@ class Outbox:
         for path in self.waiting():
             try:
                 content = json.loads(path.read_text())
-                name, trial = content["study"], Trial(**content["trial"])
+                name, named = content["study"], content["trial"]
+                trial = self._study._read.trial(pb.Trial(id=named["id"], lease=named["lease"]))
                 outcome = Outcome(content["values"], content["failure"])
             except FileNotFoundError:
                 continue

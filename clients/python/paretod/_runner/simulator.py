@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -101,6 +102,13 @@ class Simulator:
             raise InvalidInput(f"{where}: there is no program {word!r} {place}{split}")
         if not os.access(beside, os.X_OK):
             raise InvalidInput(f"{where}: {word!r} is not executable; run chmod +x on it")
+        with suppress(OSError), beside.open("rb") as file:
+            first = file.readline(500)
+            if b"\0" not in first and (not first.startswith(b"#!") or first.endswith(b"\r\n")):
+                raise InvalidInput(
+                    f"{where}: {word!r} starts with {first[:40]!r}; a script must start with a "
+                    "line such as #!/bin/sh, with no byte-order mark and with Unix line endings"
+                )
         return str(beside)
 
     def _provided(self, word: str) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from paretod_server.algorithms.interface import Results, Task
 from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.pareto.estimators import MEAN, Groups
 from paretod_server.pareto.ranking import best_first, nondominated, total_violation
 
 _MOST_MODELLED = 300
@@ -15,11 +16,13 @@ _FIRST_RESULTS = 12
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """One row for each design that worked, with its replicates averaged.
+    """One row for each design that worked, with its replicates averaged. Under noise it is one
+    for each trial, so that the models see how much repeats differ.
 
     Each output is divided by `units`, a power of two, so that no later arithmetic overflows.
     """
 
+    trials: Ints  # (n,) one of each row
     points: Floats  # (n, d)
     objectives: Floats  # (n, m)
     constraints: Floats  # (n, k)
@@ -30,10 +33,9 @@ class Evidence:
     @classmethod
     def gather(cls, results: Results, task: Task) -> "Evidence":
         m, worked = task.objectives, results[~results.failed]
-        _, first, design = np.unique(worked.design, return_index=True, return_inverse=True)
-        raw = np.hstack([worked.objectives, worked.constraints])
-        means = np.zeros((len(first), raw.shape[1]))
-        np.add.at(means, design, raw / np.bincount(design)[design, None])
+        keys = worked.trial if task.noisy else worked.design
+        _, first, member = np.unique(keys, return_index=True, return_inverse=True)
+        means = Groups(member).estimates(worked.outputs, [MEAN] * (m + len(task.limits)))
         points = worked.points[first]
         violation = total_violation(task.excess(means[:, m:]))
         violation[worked.outside[first]] = np.inf
@@ -54,8 +56,8 @@ class Evidence:
         # Results from far outside the ranges would only distort the length scales.
         keep = ~absurd & ~glitch & np.all(np.abs(points - 0.5) <= 1, axis=1)
         return cls(
-            points[keep], means[keep, :m], means[keep, m:], units, violation[keep],
-            np.vstack([failures, points[absurd]]),
+            worked.trial[first][keep], points[keep], means[keep, :m], means[keep, m:], units,
+            violation[keep], np.vstack([failures, points[absurd]]),
         )  # fmt: skip
 
     @property

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from paretod_server.algorithms.ego.gaussian import log_between
-from paretod_server.arrays import Floats
+from paretod_server.arrays import Bools, Floats
 from paretod_server.models.failures import FailureModel
 from paretod_server.models.posterior import Basis
 from paretod_server.models.surrogate import Model
@@ -33,9 +33,23 @@ class Forecast:
         for pair, model in zip(self._limits, constraints, strict=True):
             pair[np.isfinite(pair)] = model.warp(pair[np.isfinite(pair)])
 
-    def predict(self, candidates: Basis) -> tuple[Floats, Floats]:
-        """The goals' (t, c) warped means and deviations."""
-        return _predicted(self.goals, candidates)
+    def predict(self, candidates: Basis, noisy: bool = False) -> tuple[Floats, Floats]:
+        """The goals' (t, c) warped means and deviations.
+
+        Under noise one sample resolves only part of the doubt, and the deviation is that part:
+        how far the mean may move.
+        """
+        mean, deviation = _predicted(self.goals, candidates)
+        if noisy:
+            noise = np.array([[goal.posterior.noise] for goal in self.goals])
+            deviation = deviation**2 / np.sqrt(deviation**2 + noise)
+        return mean, deviation
+
+    def expected(self, candidates: Basis) -> tuple[Floats, Bools]:
+        """The goals' (c, t) likeliest values, unwarped; and which designs are probably feasible."""
+        pairs = zip(self.goals, self.predict(candidates)[0], strict=True)
+        values = np.column_stack([goal.warp.inverse(mean) for goal, mean in pairs])
+        return values, self.log_feasible(candidates) > np.log(0.5)
 
     def log_feasible(self, candidates: Basis) -> Floats:
         """The logarithm of the chance that a design can be evaluated and meets the constraints."""
@@ -57,10 +71,8 @@ class Forecast:
     def anticipate(self, features: Floats) -> None:
         """Count pending designs as if they had given what is predicted."""
         if len(features) and len(self.front):
-            pending = Basis(features)
-            means = self.predict(pending)[0][:, self.log_feasible(pending) > np.log(0.5)]
-            values = [goal.warp.inverse(mean) for goal, mean in zip(self.goals, means, strict=True)]
-            front = np.vstack([self.front, np.column_stack(values)])
+            values, likely = self.expected(Basis(features))
+            front = np.vstack([self.front, values[likely]])
             self.front = front[nondominated(front)]
         self.discount(features)
 

@@ -3,14 +3,15 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
-from paretod_server.algorithms.ego import maximizer
+from paretod_server.algorithms.ego import finalists, maximizer
 from paretod_server.algorithms.ego.evidence import Evidence
-from paretod_server.algorithms.ego.forecast import Forecast
 from paretod_server.algorithms.ego.gaussian import log_shortfall
+from paretod_server.algorithms.ego.modeller import Briefing, Modeller
 from paretod_server.algorithms.interface import (
     History,
     Optimizer,
@@ -24,9 +25,8 @@ from paretod_server.algorithms.lhs import hypercube
 from paretod_server.algorithms.options import Options, one_of, whole
 from paretod_server.arrays import Floats, Ints
 from paretod_server.errors import WrongState
-from paretod_server.models.failures import FailureModel
 from paretod_server.models.posterior import Basis
-from paretod_server.models.surrogate import Model, Trainer, Tuning, features_of
+from paretod_server.models.surrogate import features_of
 from paretod_server.models.warping import Warp
 from paretod_server.space.sampling import farthest_first, random_points, topped_up
 
@@ -37,7 +37,10 @@ _LARGEST_BATCH = 64
 _MOST_ANTICIPATED = 128
 _MOST_RIVALS = 300
 _FEWEST_MODELLED = 3
+_FEWEST_TRUSTED = 8
 _ELITE = 12
+# A repeat teaches the models as much as a design beside it, and counts towards confirming it too.
+_LOG_REPEAT_BONUS = 0.1
 _ELBOW_ROOM = 0.01
 _CHUNK = 256  # candidates scored at once, so that the arrays stay in cache
 
@@ -78,6 +81,8 @@ class Ego(Optimizer):
 
     options_type = EgoOptions
     options: EgoOptions
+    confirmation = 0.25
+    confirming_samples = 1  # `finalists` allows for more where the noise calls for it
     fickle: ClassVar[bool] = False  # whether `scalarized` means something else at each call
 
     def __init__(
@@ -85,7 +90,7 @@ class Ego(Optimizer):
     ) -> None:
         super().__init__(task, options, history, random)
         self._results = Results.empty(task)
-        self._tunings: dict[str, Tuning] = {}
+        self._modeller = Modeller(task, options.restarts, random)
 
     @abstractmethod
     def criterion(self, outlook: Outlook) -> Criterion:
@@ -111,9 +116,25 @@ class Ego(Optimizer):
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 return self._infill(request, evidence) or self._spread(request, evidence)
         except (np.linalg.LinAlgError, FloatingPointError) as error:
-            self._tunings.clear()
+            self._modeller.tunings.clear()
             note = f"the models could not be fitted ({error}), so the last designs fill space"
             return replace(self._spread(request, evidence), note=note)
+
+    def finalists(self, room: int) -> Results:
+        everyone = super().finalists(room)
+        evidence = Evidence.gather(self._results, self.task)
+        # With few designs the models know no more than the samples do.
+        if (
+            len(np.unique(everyone.design)) < _FEWEST_TRUSTED
+            or len(evidence.points) < _FEWEST_TRUSTED
+        ):
+            return everyone
+        try:
+            return finalists.chosen(
+                everyone, partial(self._modeller.moments, evidence), self.task, room
+            )
+        except np.linalg.LinAlgError:
+            return everyone
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         evidence = Evidence.gather(self._results, self.task)
@@ -122,23 +143,14 @@ class Ego(Optimizer):
                 f"a model needs results for {_FEWEST_MODELLED} designs, and there are "
                 f"{len(evidence.points)}; tell or add more"
             )
-        rows = evidence.modelled(self.random)
-        trainer, features = self._trainer(evidence, rows), features_of(points, self.task.space.box)
-        names = [f"objective {j}" for j in range(self.task.objectives)]
-        names += [f"constraint {j}" for j in range(len(self.task.limits))]
-        outputs = np.hstack([evidence.objectives, evidence.constraints])[rows]
-        moments = np.zeros((2, len(points), len(names)))
-        moments[0] = outputs[0]
-        for j in np.flatnonzero(np.ptp(outputs, axis=0)):
-            moments[:, :, j] = self._model(trainer, names[j], outputs[:, j]).moments(features)
-        return moments[0] * evidence.units, moments[1] * evidence.units
+        return self._modeller.moments(evidence, points)
 
     def dump(self) -> State:
-        return {"tunings": {name: vars(tuning) for name, tuning in self._tunings.items()}}
+        return {"tunings": self._modeller.dump()}
 
     def load(self, state: State) -> None:
         self._results = self.history.results()
-        self._tunings = {name: Tuning(**tuning) for name, tuning in state["tunings"].items()}
+        self._modeller.load(state["tunings"])
 
     def _spread(self, request: Request, evidence: Evidence) -> Proposal:
         """Designs far from all others, for when the results give a model nothing to go on."""
@@ -151,36 +163,41 @@ class Ego(Optimizer):
         return Proposal(points, exhausted=len(points) < count)
 
     def _infill(self, request: Request, evidence: Evidence) -> Proposal | None:
-        """None if nothing that matters has varied yet."""
-        space, options = self.task.space, self.options
-        rows, elite = (
-            evidence.modelled(self.random),
-            evidence.points[evidence.elite(max(_ELITE, len(evidence.front)))],
-        )
-        chosen, built = np.zeros((0, space.dimension)), None
-        while len(chosen) < min(request.count, _LARGEST_BATCH):
-            pending = np.vstack([request.pending, chosen])[-_MOST_ANTICIPATED:]
-            if built and not self.fickle:
-                built[0].anticipate(features_of(pending[-1:], space.box))
-            elif built := self._forecast(evidence, rows):
-                built[0].anticipate(features_of(pending, space.box))
+        """None if the results give the models nothing to go on."""
+        space, rows = self.task.space, evidence.modelled(self.random)
+        elite, pending = evidence.elite(_ELITE), request.pending[-_MOST_ANTICIPATED:]
+        chosen, briefing, exhausted = np.zeros((0, space.dimension)), None, False
+        repeats: list[int] = []
+        for index in range(min(request.count, _LARGEST_BATCH)):
+            unforeseen = pending[-1:]
+            if briefing is None or self.fickle:
+                briefing = self._modeller.briefing(evidence, rows, self.scalarized, self.fickle)
+                unforeseen = pending
+            if briefing is None:
+                break
+            briefing.forecast.anticipate(features_of(unforeseen, space.box))
+            score = self._score(briefing, remaining=request.room - index - 1)
+            ranked = self._ranked(score, evidence.points[np.union1d(elite, briefing.leaders)])
+            best = self._extended(chosen, ranked, pending)[len(chosen) :]
+            if (
+                self.task.noisy
+                and (row := _worth_repeating(score, best, evidence, rows)) is not None
+            ):
+                best = evidence.points[[row]]
+                repeats.append(evidence.trials[row])
+            elif exhausted := not len(best):
+                break
             else:
-                return Proposal(chosen) if len(chosen) else None
-            forecast, outlook = built
-            remaining = request.room - len(chosen) - 1
-            score = self._score(
-                forecast, replace(outlook, front=forecast.front, remaining=remaining)
-            )
-            if options.maximizer == "cma":
-                ranked = maximizer.by_cma(score, space, options.evaluations, self.random)
-            else:
-                ranked = maximizer.by_variation(
-                    score, space, elite, options.evaluations, self.random
-                )
-            if len(more := self._extended(chosen, ranked, pending)) == len(chosen):
-                return Proposal(chosen, exhausted=True)
-            chosen = more
-        return Proposal(chosen)
+                chosen = np.vstack([chosen, best])
+            pending = np.vstack([pending, best])
+        proposal = Proposal(chosen, exhausted=exhausted, repeats=np.array(repeats, dtype=np.int64))
+        return proposal if len(proposal) or exhausted else None
+
+    def _ranked(self, score: maximizer.Score, elite: Floats) -> Floats:
+        space, evaluations = self.task.space, self.options.evaluations
+        if self.options.maximizer == "cma":
+            return maximizer.by_cma(score, space, evaluations, self.random)
+        return maximizer.by_variation(score, space, elite, evaluations, self.random)
 
     def _extended(self, chosen: Floats, ranked: Floats, pending: Floats) -> Floats:
         """The chosen designs and the best new one, if there is one."""
@@ -194,67 +211,35 @@ class Ego(Optimizer):
             return both[:size]
         return topped_up(self.task.space, both, size, is_new, self.random)
 
-    def _forecast(self, evidence: Evidence, rows: Ints) -> tuple[Forecast, Outlook] | None:
-        box, m = self.task.space.box, self.task.objectives
-        varying = np.flatnonzero(np.ptp(evidence.objectives[rows], axis=0))
-        names = [f"objective {j}" for j in varying]
-        values = evidence.objectives[rows][:, varying]
-        reference = (self.task.reference / evidence.units[:m])[varying]
-        front = evidence.objectives[evidence.front][:, varying]
-        if len(varying) > 1 and (scalar := self.scalarized(values, reference)) is not None:
-            names, values, reference = ["scalar"], scalar[:, None], np.array([np.nan])
-            front = np.sort(values[evidence.violation[rows] == 0], axis=0)[:1]
-        binding = np.flatnonzero(np.ptp(evidence.constraints[rows], axis=0))
-        if not (np.ptp(values, axis=0).any() if len(front) else len(binding)):
-            return None
-
-        trainer, failures = self._trainer(evidence, rows), features_of(evidence.failures, box)
-        goals = [
-            self._model(trainer, name, column, changed=self.fickle and len(varying) > 1)
-            for name, column in zip(names if len(front) else [], values.T, strict=False)
-        ]
-        forecast = Forecast(
-            goals,
-            front,
-            [
-                self._model(trainer, f"constraint {j}", evidence.constraints[rows, j])
-                for j in binding
-            ],
-            self.task.limits[binding] / evidence.units[m + binding, None],
-            FailureModel(trainer.features, failures, self.random) if len(failures) else None,
-        )
-        forecast.discount(failures[-_MOST_ANTICIPATED:])
-        return forecast, Outlook(front, values, reference, [goal.warp for goal in goals], 0)
-
-    def _score(self, forecast: Forecast, outlook: Outlook) -> maximizer.Score:
-        criterion = None
-        if len(outlook.front):
-            criterion = (self.criterion if len(outlook.warps) > 1 else expected_improvement)(
-                outlook
+    def _score(self, briefing: Briefing, remaining: int) -> maximizer.Score:
+        forecast, criterion = briefing.forecast, None
+        if len(forecast.front):
+            warps = [goal.warp for goal in forecast.goals]
+            outlook = Outlook(
+                forecast.front, briefing.observed, briefing.reference, warps, remaining
             )
+            criterion = (self.criterion if len(warps) > 1 else expected_improvement)(outlook)
 
         def score(points: Floats) -> Floats:
             parts = []
             for start in range(0, len(points), _CHUNK):
-                features = features_of(points[start : start + _CHUNK], self.task.space.box)
-                candidates = Basis(features)
+                candidates = Basis(features_of(points[start : start + _CHUNK], self.task.space.box))
                 parts.append(forecast.log_feasible(candidates))
                 if criterion:
-                    parts[-1] += criterion(*forecast.predict(candidates))
+                    parts[-1] += criterion(*forecast.predict(candidates, self.task.noisy))
             return np.concatenate(parts)
 
         return score
 
-    def _trainer(self, evidence: Evidence, rows: Ints) -> Trainer:
-        features = features_of(evidence.points[rows], self.task.space.box)
-        return Trainer(
-            features, len(self._results), self.task.noisy, self.random, self.options.restarts
-        )
 
-    def _model(self, trainer: Trainer, name: str, values: Floats, changed: bool = False) -> Model:
-        if name not in self._tunings:
-            self._tunings[name] = trainer.untuned()
-        return trainer.model(values, self._tunings[name], changed)
+def _worth_repeating(
+    score: maximizer.Score, best_new: Floats, evidence: Evidence, rows: Ints
+) -> int | None:
+    """The row of a design that is worth more than the best new one, if any is."""
+    rows = rows[np.isfinite(evidence.violation[rows])]
+    scores = score(np.vstack([evidence.points[rows], best_new]))
+    scores[: len(rows)] += _LOG_REPEAT_BONUS
+    return int(rows[best]) if len(rows) and (best := np.argmax(scores)) < len(rows) else None
 
 
 def expected_improvement(outlook: Outlook) -> Criterion:

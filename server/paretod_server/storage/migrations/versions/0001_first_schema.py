@@ -18,6 +18,7 @@ def upgrade() -> None:
         Column("stopped", Boolean, nullable=False),
         Column("exhausted", Boolean, nullable=False),
         Column("note", Text, nullable=False),
+        Column("figures", Text, nullable=False),
         *(
             Column(name, BigInteger, nullable=False)
             for name in (

@@ -1,0 +1,70 @@
+"""The designs that a population-based optimiser holds, with all their samples."""
+
+from functools import cached_property
+
+import numpy as np
+
+from paretod_server.algorithms.interface import REPEAT, Results, Task
+from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.pareto.estimators import Groups
+from paretod_server.pareto.ranking import best_first, total_violation
+
+
+class Pool:
+    """Rows are designs, by id. A failed result, or one outside the space, never enters."""
+
+    def __init__(self, task: Task, samples: Results | None = None) -> None:
+        self._task = task
+        self.samples = Results.empty(task) if samples is None else samples
+        self.designs, self._first, self._member = np.unique(
+            self.samples.design, return_index=True, return_inverse=True
+        )
+
+    def __len__(self) -> int:
+        return len(self.designs)
+
+    @cached_property
+    def groups(self) -> Groups:
+        return Groups(self._member)
+
+    @property
+    def trials(self) -> Ints:
+        """A trial of each design, by which to repeat it."""
+        return self.samples.trial[self._first]
+
+    @property
+    def points(self) -> Floats:
+        return self.samples.points[self._first]
+
+    def with_results(self, results: Results) -> "Pool":
+        # A late repeat must not bring back a design that has been dropped, on one lucky draw.
+        wanted = ~results.failed & ~results.outside
+        if (repeats := results.tag == REPEAT).any():
+            wanted &= ~repeats | np.isin(results.design, [*self.designs, *results.design[~repeats]])
+        return Pool(self._task, Results.joined([self.samples, results[wanted]]))
+
+    def only(self, designs: Ints) -> "Pool":
+        return Pool(self._task, self.samples[np.isin(self.designs, designs)[self._member]])
+
+    def rows_of(self, designs: Ints) -> Ints:
+        return np.searchsorted(self.designs, designs)
+
+    def scattered(self) -> Bools:
+        """Which designs have samples that differ."""
+        outputs = self.samples.outputs
+        return (
+            np.bincount(self._member, np.any(outputs != outputs[self._first[self._member]], axis=1))
+            > 0
+        )
+
+    def ranked(self) -> Ints:
+        """The rows in NSGA-II's order of their estimates."""
+        return nsga2_order(
+            self._task, self.groups.estimates(self.samples.outputs, self._task.estimators)
+        )
+
+
+def nsga2_order(task: Task, outputs: Floats) -> Ints:
+    """(n, m + k) values to their rows, best first."""
+    m = task.objectives
+    return best_first(outputs[:, :m], total_violation(task.excess(outputs[:, m:])))

@@ -1,0 +1,111 @@
+"""What every optimiser in the registry must do in a noisy study."""
+
+import numpy as np
+import pytest
+
+from paretod_server.algorithms import registry
+from paretod_server.algorithms.in_memory import InMemoryStudy
+from paretod_server.algorithms.interface import REPEAT, Task
+from paretod_server.pareto.estimators import Estimator
+from paretod_server.space.parameters import Categorical, Numeric
+from paretod_server.space.space import Space
+
+CUBE = [Numeric(f"x{i}", 0, 1) for i in range(3)]
+
+
+def task(parameters=CUBE, objectives=2, constraints=0, **more):
+    limits = np.tile([-np.inf, 0.0], (constraints, 1))
+    return Task(Space(parameters), np.full(objectives, np.nan), limits, noisy=True, **more)
+
+
+def noisy_bowls(seed=0):
+    random = np.random.default_rng(seed)
+
+    def evaluate(x):
+        bowls = np.column_stack([np.sum((x - 0.2) ** 2, axis=1), np.sum((x - 0.7) ** 2, axis=1)])
+        return bowls + random.normal(0, 0.03, bowls.shape)
+
+    return evaluate
+
+
+@pytest.fixture(params=registry.ALGORITHMS)
+def name(request):
+    return request.param
+
+
+def test_a_lucky_first_draw_is_sampled_again_and_not_recommended(name):
+    random, draws = np.random.default_rng(0), []
+
+    def evaluate(rows):
+        values = np.where(
+            rows == 0, random.normal(1, 1, rows.shape), random.normal(0.5, 0.01, rows.shape)
+        )
+        if not draws and (rows == 0).any():
+            values[np.argmax(rows == 0)] = -1
+        draws.extend(values[rows == 0])
+        return values
+
+    study = InMemoryStudy(name, task([Categorical("design", ("A", "B"))], objectives=1), 40)
+    study.run(evaluate)
+    assert (draws[0], len(draws) > 3) == (-1, True)
+    assert study.recommended().tolist() == [[1]]
+
+
+def test_the_closing_share_confirms_the_finalists(name):
+    study = InMemoryStudy(name, task(), 60, options={"confirmation": 0.3})
+    told = study.run(noisy_bowls())
+    assert len(told) == 60
+    assert np.all(told.tag[42:] == REPEAT)
+    assert len(study.recommended()) >= 2
+    assert "confirming" in study.note
+    study.budget = 120
+    study.ask()
+    assert "confirming" not in study.note
+
+
+def test_restarts_change_nothing_amid_failures_losses_and_withdrawals(name):
+    def designs(restarting):
+        options = {"population": 4} if name in ("racing", "nsga2") else {}
+        study, evaluate, asked = InMemoryStudy(name, task(), 70, 0, options), noisy_bowls(), []
+        while len(trials := (batch := study.ask(3))[0]):
+            asked.extend(batch[1])
+            for trial, values in zip(trials[::-1], evaluate(batch[1])[::-1], strict=True):
+                if trial % 11 == 5:
+                    study.abandon(trial)
+                else:
+                    study.tell(trial[None], values[None] * (np.nan if trial % 7 == 3 else 1))
+                if trial % 13 == 9:
+                    study.withdraw(trial - 3)
+            if restarting:
+                study.restart()
+        return np.array(asked)
+
+    assert np.array_equal(unbroken := designs(False), designs(True))
+    assert len(unbroken) == 70
+
+
+def test_a_study_in_which_nothing_works_still_ends(name):
+    assert len(InMemoryStudy(name, task(), 40).run(lambda x: np.full((len(x), 2), np.nan))) == 40
+
+
+@pytest.mark.parametrize("kind", ["quantile", "cvar"])
+def test_a_cautious_estimator_prefers_the_steady_design(kind):
+    def recommended(**estimators):
+        random = np.random.default_rng(0)
+        study = InMemoryStudy(
+            "racing", task(CUBE[:1], 1, **estimators), 3000, 0, {"estimator": "mean"}
+        )
+        study.run(lambda x: x + 3 * (1 - x) * random.normal(size=x.shape) * 0.5)
+        return study.recommended()[0, 0]
+
+    assert recommended() < 0.5
+    assert recommended(chosen_estimators={0: Estimator(kind, 0.9)}) > 0.8
+
+
+def test_ehvi_learns_the_noise_and_repeats_designs_before_the_close():
+    study = InMemoryStudy("ehvi", task(), 70, options={"confirmation": 0})
+    told = study.run(noisy_bowls())
+    assert 0 < np.sum(told.tag == REPEAT) < 50
+    truth = np.sum((told.points - 0.2) ** 2, axis=1)
+    error = study.optimizer.predict(told.points)[0][:, 0] - truth
+    assert error.std() < 0.6 * np.std(told.objectives[:, 0] - truth)
