@@ -10,7 +10,10 @@ from paretod_server.problems.problem import Problem
 
 
 def optuna_gp(problem: Problem, budget: int, seed: int) -> dict[str, Floats]:
-    """Optuna's GPSampler in process, with its defaults: outputs, and seconds per tell plus ask."""
+    """Optuna's GPSampler in process, with its defaults, which learn the noise.
+
+    Gives the outputs, the seconds for each tell plus ask, and the designs that it recommends.
+    """
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -38,7 +41,8 @@ def optuna_gp(problem: Problem, budget: int, seed: int) -> dict[str, Floats]:
         study.tell(trial, output[:m].tolist())
         seconds.append(asking + time.perf_counter() - start)
         outputs.append(output)
-    return {"outputs": np.array(outputs), "seconds": np.array(seconds)}
+    best = [[trial.params[name] for name in space] for trial in study.best_trials]
+    return {"outputs": np.array(outputs), "seconds": np.array(seconds), "best": np.array(best)}
 
 
 def botorch_nehvi(problem: Problem, budget: int, seed: int, reference: Floats) -> dict[str, Floats]:

@@ -30,7 +30,8 @@ def outputs(contender: str, name: str, seed: int) -> Floats:
         reference = {"reference": measure.reference, "distant": distant}.get(variant)
         study = InMemoryStudy(algorithm, task_of(problem, reference), BUDGET, seed)
         # Each evaluation takes a random time, so results come back out of order.
-        clock, now, running = np.random.default_rng(seed), 0.0, []
+        clock, now = np.random.default_rng(seed), 0.0
+        running: list[tuple[float, Any, Any]] = []
         while True:
             while len(running) < (WORKERS if variant == "8-workers" else 1):
                 if not len((asked := study.ask())[0]):

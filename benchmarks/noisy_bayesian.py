@@ -1,0 +1,51 @@
+"""150 noisy evaluations: the true front that ehvi recommends, against Optuna's GPSampler's."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from benchmarks import peers
+from benchmarks.ledger import each, jobs_wanted, print_table, recorded
+from benchmarks.scoring import PROBLEMS, yardstick
+from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
+from paretod_server.problems.noise import with_noise
+
+NAMES = ("zdt3", "wfg2", "four-bar-truss")
+BUDGET, SEEDS = 150, 5
+DEVIATION = 0.05  # of the Gaussian noise, as a share of the true front's range
+
+
+def volume(contender: str, name: str, seed: int) -> float:
+    problem, measure = PROBLEMS[name], yardstick(PROBLEMS[name])
+    noisy = with_noise(problem, "gaussian", seed, DEVIATION / 0.25 * np.ptp(measure.front, axis=0))
+
+    def recommended() -> Any:
+        if contender == "optuna":
+            return peers.optuna_gp(noisy, BUDGET, seed)["best"]
+        study = InMemoryStudy("ehvi", task_of(problem, noisy=True), BUDGET, seed)
+        study.run(noisy.evaluate)
+        return study.recommended()
+
+    rows = np.reshape(
+        recorded(f"noisy/{contender}/{name}-{seed}", recommended), (-1, len(problem.low))
+    )
+    return measure.hypervolume(problem.evaluate(rows))
+
+
+def main() -> None:
+    runs = each(volume, product(("optuna", "ehvi"), NAMES, range(SEEDS)), jobs_wanted(__doc__))
+    print_table(
+        ["Problem", "`ehvi`", "Optuna"],
+        [
+            [
+                name,
+                *(np.median([runs[c, name, s] for s in range(SEEDS)]) for c in ("ehvi", "optuna")),
+            ]
+            for name in NAMES
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()
