@@ -9,7 +9,7 @@ _LARGEST_HYPERCUBE = 2000
 class Lhs(Optimizer):
     """One maximin Latin hypercube the size of the budget; for a large budget, several."""
 
-    confirmation = 0.25
+    confirmation = 0.2
 
     def observe(self, results: Results) -> None:
         """Results change nothing."""

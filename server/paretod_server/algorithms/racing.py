@@ -24,6 +24,9 @@ from paretod_server.algorithms.race import DISCARDED, RACING, SELECTED, Race, Ru
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.pareto.estimators import MEAN, MEDIAN, Estimator, Groups
 
+# In a short race the bounds seldom part, so a design that has lost its first rounds outright is
+# left to the bootstrap unless that wins it one.
+_CHANCES = 2
 _NONE = np.zeros(0, dtype=np.int64)
 
 
@@ -127,6 +130,8 @@ class Racing(Optimizer):
             wanted = race.racing & (scattered | (counts <= race.rounds))
             if options.parents == "bootstrap":
                 wanted &= ~np.isin(self._racers, self._parents)
+            elif race.rounds >= _CHANCES:
+                wanted &= race.wins > 0
             if wanted.any():
                 return pool.trials[wanted]
 

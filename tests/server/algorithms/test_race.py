@@ -87,6 +87,14 @@ def test_samples_go_where_there_is_doubt(estimator):
     assert noisy.max() > 2 * np.median(noisy) > 4
 
 
+def test_hopeless_designs_get_fewer_samples_than_contenders_under_the_defaults():
+    told = searched("racing", "gaussian")
+    first, samples = np.unique(told.design, return_index=True, return_counts=True)[1:]
+    distance = told.points[first, 1:].mean(axis=1)[:40]  # from the front, in the first race
+    assert np.median(samples[:40][distance > np.quantile(distance, 0.75)]) == 2
+    assert np.median(samples[:40][distance < np.quantile(distance, 0.25)]) >= 5
+
+
 def test_parents_are_only_bootstrapped_if_that_is_asked_for():
     def longest_life(parents):
         told = searched("racing", "gaussian", parents=parents, sampling_budget=6)

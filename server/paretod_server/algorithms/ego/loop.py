@@ -81,7 +81,7 @@ class Ego(Optimizer):
 
     options_type = EgoOptions
     options: EgoOptions
-    confirmation = 0.25
+    confirmation = 0.2
     confirming_samples = 1  # `finalists` allows for more where the noise calls for it
     fickle: ClassVar[bool] = False  # whether `scalarized` means something else at each call
 
