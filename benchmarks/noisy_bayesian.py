@@ -11,7 +11,7 @@ from benchmarks.scoring import PROBLEMS, yardstick
 from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
 from paretod_server.problems.noise import with_noise
 
-NAMES = ("zdt3", "wfg2", "four-bar-truss")
+NAMES = ("zdt3", "wfg2", "four-bar-truss", "dtlz2")
 BUDGET, SEEDS = 150, 5
 DEVIATION = 0.05  # of the Gaussian noise, as a share of the true front's range
 
