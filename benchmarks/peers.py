@@ -2,10 +2,12 @@
 
 import time
 import warnings
+from typing import Any
 
 import numpy as np
 
 from paretod_server.arrays import Floats
+from paretod_server.pareto.weights import even_weights
 from paretod_server.problems.problem import Problem
 
 
@@ -74,3 +76,25 @@ def botorch_nehvi(problem: Problem, budget: int, seed: int, reference: Floats) -
         )
         x = torch.cat([x, best.detach()])
     return {"outputs": -maximized(x.numpy())}
+
+
+def pymoo_run(name: str, problem: Problem, budget: int, seed: int, population: int = 100) -> Any:
+    """pymoo's "nsga2", "nsga3" or "moead" on an unconstrained problem: its final objectives."""
+    from pymoo.algorithms.moo.moead import MOEAD
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.algorithms.moo.nsga3 import NSGA3
+    from pymoo.core.problem import Problem as PymooProblem
+    from pymoo.optimize import minimize
+
+    class Wrapped(PymooProblem):  # type: ignore[misc]
+        def _evaluate(self, x: Floats, out: dict[str, Floats], *_: Any, **__: Any) -> None:
+            out["F"] = problem.evaluate(x)
+
+    weights = even_weights(population, problem.objectives)
+    algorithm = (
+        NSGA2(population) if name == "nsga2" else {"nsga3": NSGA3, "moead": MOEAD}[name](weights)
+    )
+    shape = Wrapped(
+        n_var=len(problem.low), n_obj=problem.objectives, xl=problem.low, xu=problem.high
+    )
+    return minimize(shape, algorithm, ("n_eval", budget), seed=seed).pop.get("F")

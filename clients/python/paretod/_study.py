@@ -15,7 +15,7 @@ from paretod import _study_file
 from paretod._connection import Connection
 from paretod._errors import InvalidInput, Timeout, Unavailable, suggest
 from paretod._heartbeats import Heartbeats
-from paretod._records import Front, Prediction, Receipt, Status, Trial
+from paretod._records import Design, Front, Prediction, Receipt, Status, Trial
 from paretod.v1 import paretod_pb2 as pb
 
 M = TypeVar("M", bound=Message)
@@ -172,6 +172,11 @@ class Study:
         front.least_violating = self._read.designs(replies[0].least_violating)
         front.unconfirmed = self._read.designs(replies[0].unconfirmed)
         return front
+
+    def population(self) -> list[Design]:
+        """The small set that a population-based algorithm holds as its answer, by id."""
+        replies = pages(self._connection, "GetPopulation", pb.GetPopulationRequest(study=self.name))
+        return [design for reply in replies for design in self._read.designs(reply.designs)]
 
     def predict(self, params: Mapping[str, Any]) -> Prediction:
         """The models' mean and deviation at a design. Only some algorithms have such models."""

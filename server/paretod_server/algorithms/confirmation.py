@@ -57,6 +57,9 @@ class Confirming(Optimizer):
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         return self.search.predict(points)
 
+    def population(self) -> Results:
+        return self.search.population()
+
     def _chosen(self, room: int) -> Pool:
         pool = Pool(self.task, self.search.finalists(room))
         fewest = max(estimator.fewest_samples for estimator in self.task.estimators)

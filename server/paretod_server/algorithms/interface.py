@@ -5,7 +5,7 @@ Points lie in the unit cube and objectives are minimised; the layers above conve
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from paretod_server.algorithms.options import Options
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.errors import WrongState
-from paretod_server.pareto.estimators import MEAN, Estimator
+from paretod_server.pareto.estimators import MEAN, Estimator, Groups
 from paretod_server.pareto.ranking import excess
 from paretod_server.space.space import Space
 
@@ -35,6 +35,7 @@ class Task:
     noisy: bool = False
     chosen_estimators: Mapping[int, Estimator] = field(default_factory=dict)  # by objective
     usual_estimator: Estimator = MEAN
+    maximized: frozenset[int] = frozenset()  # the objectives that come with their sign changed
 
     @property
     def estimators(self) -> list[Estimator]:
@@ -83,6 +84,15 @@ class Results:
 
     def __getitem__(self, rows: Ints | Bools | slice) -> Self:
         return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def by_trial(self) -> Self:
+        """One row for each trial, with the mean of its readings."""
+        starts = np.append(True, self.trial[1:] != self.trial[:-1])[: len(self)]
+        if starts.all():
+            return self
+        m, outputs = self.objectives.shape[1], self.outputs
+        means = Groups(np.cumsum(starts) - 1).estimates(outputs, [MEAN] * outputs.shape[1])
+        return replace(self[starts], objectives=means[:, :m], constraints=means[:, m:])
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -182,6 +192,18 @@ class Optimizer(ABC):
         many, those with the best estimates are taken."""
         results = self.history.results()
         return results[~results.failed & ~results.outside]
+
+    def recalled(self, trials: Ints) -> Results:
+        """One row for each of these trials, in this order, less those that were withdrawn."""
+        found = self.history.results(np.unique(trials)).by_trial()
+        order = np.argsort(found.trial)
+        return found[
+            order[np.searchsorted(found.trial[order], trials[np.isin(trials, found.trial)])]
+        ]
+
+    def population(self) -> Results:
+        """The designs that it holds as its answer. It is called on a throwaway copy."""
+        raise WrongState("this study's algorithm keeps no population; ask for the front instead")
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """The (n, m + k) mean and deviation of the outputs. It is called on a throwaway copy."""

@@ -80,6 +80,10 @@ class Nsga2(Optimizer):
         count = min(max(request.count, min(arrivals, self._size)), request.room)
         return offspring(self, ripe.points[best], count)
 
+    def population(self) -> Results:
+        pool = self._pool
+        return pool.only(pool.designs[pool.ranked()[: self._size or 100]]).samples
+
     def finalists(self, room: int) -> Results:
         return self._pool.samples
 

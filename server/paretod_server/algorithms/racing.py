@@ -84,6 +84,9 @@ class Racing(Optimizer):
         figures = {name: float(np.sum(self._race.verdicts == v)) for name, v in verdicts.items()}
         return replace(proposal, figures=figures)
 
+    def population(self) -> Results:
+        return self._pool.only(self._parents).samples
+
     def finalists(self, room: int) -> Results:
         if not len(self._racers):
             return self._pool.samples

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from paretod_server.algorithms.age.optimizer import Age
 from paretod_server.algorithms.confirmation import Confirming
 from paretod_server.algorithms.ego.ehvi import Ehvi
 from paretod_server.algorithms.ego.mpoi import Mpoi
@@ -12,6 +13,7 @@ from paretod_server.algorithms.ego.scalarizers import DomRank, HypI, Msd, ParEgo
 from paretod_server.algorithms.ego.sms_ego import SmsEgo
 from paretod_server.algorithms.interface import History, Optimizer, Task
 from paretod_server.algorithms.lhs import Lhs
+from paretod_server.algorithms.moead.optimizer import MoeadCps
 from paretod_server.algorithms.nsga2 import Nsga2
 from paretod_server.algorithms.racing import Racing
 from paretod_server.errors import Invalid, suggestion
@@ -29,6 +31,8 @@ ALGORITHMS: dict[str, type[Optimizer]] = {
     "lhs": Lhs,
     "nsga2": Nsga2,
     "racing": Racing,
+    "moead-cps": MoeadCps,
+    "age": Age,
 }
 
 _BAYESIAN_BUDGET = 1000

@@ -142,6 +142,22 @@ class Calls:
 
         return await self._studies.store.off_loop(read)
 
+    async def GetPopulation(self, request: pb.GetPopulationRequest) -> pb.GetPopulationResponse:
+        [after], size = (
+            decoding.page_token(request.page_token),
+            decoding.page_size(request.page_size),
+        )
+        trials = await self._studies.planners.call(request.study, "population")
+
+        def read(study: Study) -> pb.GetPopulationResponse:
+            designs = fronts.designs_of(study, trials)
+            designs = designs[int(designs.id.searchsorted(after, side="right")) :]
+            page = encoding.fitting(encoding.designs(study.definition, designs[:size]))
+            token = str(page[-1].id) if len(page) < len(designs) else ""
+            return pb.GetPopulationResponse(designs=page, next_page_token=token)
+
+        return await self._studies.read(request.study, read)
+
     async def Predict(self, request: pb.PredictRequest) -> pb.PredictResponse:
         study = await self._studies.read(request.study, lambda study: study)
         designs = [

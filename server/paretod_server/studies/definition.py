@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -117,6 +117,7 @@ class Definition:
         bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
         estimators = {j: e for j, o in enumerate(self.objectives) if (e := o.chosen_estimator)}
         task = Task(self.space, self.signs * reference, bounds, self.noisy, estimators)
+        task = replace(task, maximized=frozenset(np.flatnonzero(self.signs < 0).tolist()))
         return registry.adapted(task, self.chosen, self.options) if self.chosen else task
 
     @cached_property

@@ -3,7 +3,7 @@
 import math
 import threading
 from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
@@ -16,7 +16,7 @@ from paretod_server.pareto.hypervolume import hypervolume, reference_beyond
 from paretod_server.pareto.ranking import nondominated, total_violation
 from paretod_server.pareto.recommendation import Assessment
 from paretod_server.storage.database import Database
-from paretod_server.storage.rows import unpack_all
+from paretod_server.storage.rows import ResultRow, unpack_all
 from paretod_server.studies.definition import Definition
 from paretod_server.studies.study import Study
 
@@ -124,12 +124,22 @@ class _Archive:
             with self._database.reading() as transaction:
                 end = min(start + _READ_AT_ONCE, until)
                 results = transaction.standing_results(self._study, start, end, as_of=until)
-            results = [r for r in results if r.outputs is not None and not r.outside]
-            owner, outputs = self._definition.readings(results)
-            ids = np.array([result.design_id for result in results], dtype=np.int64)[owner]
-            rows = unpack_all([r.row for r in results], self._definition.space.dimension)[owner]
-            parts.append(Designs(ids, rows, outputs, np.ones_like(ids), np.nan * outputs))
+            parts.append(_samples(self._definition, results))
         return Designs.joined(parts)
+
+
+def designs_of(study: Study, trials: Sequence[int]) -> Designs:
+    """By id, the designs of those of the trials whose results count."""
+    results = study.transaction.results_of_trials(study.row.id, trials)
+    return _pooled(_samples(study.definition, [r for r in results if not r.retired_by]))
+
+
+def _samples(definition: Definition, results: Sequence[ResultRow]) -> Designs:
+    results = [r for r in results if r.outputs is not None and not r.outside]
+    owner, outputs = definition.readings(results)
+    ids = np.array([result.design_id for result in results], dtype=np.int64)[owner]
+    rows = unpack_all([result.row for result in results], definition.space.dimension)[owner]
+    return Designs(ids, rows, outputs, np.ones_like(ids), np.nan * outputs)
 
 
 def _pooled(samples: Designs) -> Designs:

@@ -3,6 +3,7 @@
 A plan depends only on what is in the database: a cached optimiser merely saves loading one.
 """
 
+import copy
 import json
 import secrets
 from collections import OrderedDict
@@ -16,6 +17,7 @@ from paretod_server.arrays import Floats
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import OptimizerRow, TrialState, unpack_all
 from paretod_server.studies import limits
+from paretod_server.studies.definition import Definition
 from paretod_server.studies.history import StoredHistory
 from paretod_server.studies.study import Study
 
@@ -79,14 +81,27 @@ class Planner:
             proposal.figures,
         )
 
+    def population(self, name: str) -> list[int]:
+        """The trials behind the designs that the optimiser holds."""
+        return self._copy(name)[1].population().trials.tolist()
+
     def predict(self, name: str, rows: Floats) -> tuple[Floats, Floats]:
-        """The (n, outputs) mean and deviation, from a copy, so that later designs do not change."""
+        """The (n, outputs) mean and deviation."""
+        definition, optimizer = self._copy(name)
+        mean, deviation = optimizer.predict(definition.space.box.to_points(rows))
+        return definition.joined(mean), definition.joined(deviation, signed=False)
+
+    def _copy(self, name: str) -> tuple[Definition, Optimizer]:
+        """An optimiser to question and throw away, so that later designs do not change."""
         with self._database.reading() as transaction:
             study = Study.open(transaction, name)
             saved = transaction.optimizer(study.row.id)
-        definition, optimizer = study.definition, self._caught_up(study, saved, None)[0]
-        mean, deviation = optimizer.predict(definition.space.box.to_points(rows))
-        return definition.joined(mean), definition.joined(deviation, signed=False)
+        if cached := self._cache.get(study.row.uid):
+            _, optimizer, history = cached
+            cached = copy.deepcopy(
+                cached, {id(optimizer.task): optimizer.task, id(history): copy.copy(history)}
+            )
+        return study.definition, self._caught_up(study, saved, cached)[0]
 
     def _rows_of(self, study: Study, ids: list[int]) -> Floats:
         """The designs of these trials, to the last bit."""

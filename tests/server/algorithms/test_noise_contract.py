@@ -65,7 +65,7 @@ def test_the_closing_share_confirms_the_finalists(name):
 
 def test_restarts_change_nothing_amid_failures_losses_and_withdrawals(name):
     def designs(restarting):
-        options = {"population": 4} if name in ("racing", "nsga2") else {}
+        options = {"population": 4} if name in ("racing", "nsga2", "age", "moead-cps") else {}
         study, evaluate, asked = InMemoryStudy(name, task(), 70, 0, options), noisy_bowls(), []
         while len(trials := (batch := study.ask(3))[0]):
             asked.extend(batch[1])

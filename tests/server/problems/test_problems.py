@@ -4,6 +4,7 @@ from pymoo.problems import get_problem
 
 from paretod_server.problems import engineering
 from paretod_server.problems.dtlz import dtlz
+from paretod_server.problems.lz import lz
 from paretod_server.problems.wfg import wfg
 from paretod_server.problems.zdt import zdt
 
@@ -42,3 +43,23 @@ def test_fronts_lie_where_the_closed_forms_say():
     assert dtlz(1, 6, 3).front(500).sum(axis=1) == pytest.approx(0.5)
     assert np.linalg.norm(wfg(4, 6, 2, 2).front(500) / [2, 4], axis=1) == pytest.approx(1)
     assert zdt(3).front().min(axis=0) == pytest.approx([0, -0.77337], abs=1e-4)
+
+
+LZ_VALUES = {
+    1: [0.67185531, 1.35017843],
+    2: [2.80305305, 3.69882699],
+    3: [0.86829195, 1.52363723],
+    4: [0.72711050, 1.52363723],
+    5: [0.84209497, 1.49926005],
+    6: [1.93448735, 0.80011816, 0.76684060],
+    7: [5.47617364, 5.04521653],
+    8: [3.37975564, 4.17863559],
+    9: [2.80305305, 3.99207387],
+}
+
+
+@pytest.mark.parametrize("number", LZ_VALUES)
+def test_lz_agrees_with_a_separate_transcription(number):
+    assert lz(number, 10).evaluate(np.arange(1, 11)[None] / 11)[0] == pytest.approx(
+        LZ_VALUES[number]
+    )

@@ -736,6 +736,24 @@ class GetFrontResponse(_message.Message):
     unconfirmed: _containers.RepeatedCompositeFieldContainer[Design]
     def __init__(self, designs: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., total_size: _Optional[int] = ..., hypervolume: _Optional[_Union[Hypervolume, _Mapping]] = ..., least_violating: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., unconfirmed: _Optional[_Iterable[_Union[Design, _Mapping]]] = ...) -> None: ...
 
+class GetPopulationRequest(_message.Message):
+    __slots__ = ("study", "page_size", "page_token")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    page_size: int
+    page_token: str
+    def __init__(self, study: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+
+class GetPopulationResponse(_message.Message):
+    __slots__ = ("designs", "next_page_token")
+    DESIGNS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    designs: _containers.RepeatedCompositeFieldContainer[Design]
+    next_page_token: str
+    def __init__(self, designs: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
 class Params(_message.Message):
     __slots__ = ("params",)
     class ParamsEntry(_message.Message):

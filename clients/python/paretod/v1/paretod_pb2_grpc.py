@@ -115,6 +115,11 @@ class StudyServiceStub(object):
                 request_serializer=paretod_dot_v1_dot_paretod__pb2.GetFrontRequest.SerializeToString,
                 response_deserializer=paretod_dot_v1_dot_paretod__pb2.GetFrontResponse.FromString,
                 _registered_method=True)
+        self.GetPopulation = channel.unary_unary(
+                '/paretod.v1.StudyService/GetPopulation',
+                request_serializer=paretod_dot_v1_dot_paretod__pb2.GetPopulationRequest.SerializeToString,
+                response_deserializer=paretod_dot_v1_dot_paretod__pb2.GetPopulationResponse.FromString,
+                _registered_method=True)
         self.Predict = channel.unary_unary(
                 '/paretod.v1.StudyService/Predict',
                 request_serializer=paretod_dot_v1_dot_paretod__pb2.PredictRequest.SerializeToString,
@@ -238,6 +243,14 @@ class StudyServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetPopulation(self, request, context):
+        """Returns the small set of designs that a population-based algorithm holds as its answer.
+        FAILED_PRECONDITION for other algorithms.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Predict(self, request, context):
         """Returns what the models expect of any designs. It changes nothing, and costs no budget.
         FAILED_PRECONDITION unless the algorithm has a model for each objective, and some results.
@@ -328,6 +341,11 @@ def add_StudyServiceServicer_to_server(servicer, server):
                     servicer.GetFront,
                     request_deserializer=paretod_dot_v1_dot_paretod__pb2.GetFrontRequest.FromString,
                     response_serializer=paretod_dot_v1_dot_paretod__pb2.GetFrontResponse.SerializeToString,
+            ),
+            'GetPopulation': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetPopulation,
+                    request_deserializer=paretod_dot_v1_dot_paretod__pb2.GetPopulationRequest.FromString,
+                    response_serializer=paretod_dot_v1_dot_paretod__pb2.GetPopulationResponse.SerializeToString,
             ),
             'Predict': grpc.unary_unary_rpc_method_handler(
                     servicer.Predict,
@@ -768,6 +786,33 @@ class StudyService(object):
             '/paretod.v1.StudyService/GetFront',
             paretod_dot_v1_dot_paretod__pb2.GetFrontRequest.SerializeToString,
             paretod_dot_v1_dot_paretod__pb2.GetFrontResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetPopulation(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/paretod.v1.StudyService/GetPopulation',
+            paretod_dot_v1_dot_paretod__pb2.GetPopulationRequest.SerializeToString,
+            paretod_dot_v1_dot_paretod__pb2.GetPopulationResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -1,0 +1,1 @@
+"""Approximation-guided evolution (Bringmann, Friedrich, Neumann and Wagner 2011)."""

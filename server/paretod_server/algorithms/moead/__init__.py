@@ -1,0 +1,1 @@
+"""MOEA/D with classification-based preselection (Zhang, Zhou and Zhang 2015)."""

@@ -1,0 +1,33 @@
+"""Tells promising candidates from poor ones, by a classifier trained on good and bad designs."""
+
+from typing import Any
+
+import numpy as np
+
+from paretod_server.arrays import Bools, Floats
+
+_NEIGHBOURS = 3
+
+
+class Preselector:
+    def __init__(self, kind: str, good: Floats, bad: Floats) -> None:
+        """`kind` is "knn", "svm" or "forest". Both sets of features need a row or more."""
+        features, labels = np.vstack([good, bad]), np.repeat([True, False], [len(good), len(bad)])
+        self._classifier = _classifier(kind, len(features)).fit(features, labels)
+
+    def promising(self, features: Floats) -> Bools:
+        return self._classifier.predict(features)
+
+
+def _classifier(kind: str, examples: int) -> Any:
+    if kind == "svm":
+        from sklearn.svm import SVC
+
+        return SVC()
+    if kind == "forest":
+        from sklearn.ensemble import RandomForestClassifier
+
+        return RandomForestClassifier(20, random_state=0)
+    from sklearn.neighbors import KNeighborsClassifier
+
+    return KNeighborsClassifier(_NEIGHBOURS if examples >= _NEIGHBOURS else 1, algorithm="brute")
