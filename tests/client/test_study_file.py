@@ -47,6 +47,8 @@ def test_a_code_page_is_harmless_in_a_comment_and_refused_elsewhere(read):
     assert read(TEXT.replace("größe", "size").encode("cp1252")).name == "size"
     with pytest.raises(paretod.InvalidInput, match="line 1 is not UTF-8"):
         read(TEXT.encode("cp1252"))
+    with pytest.raises(paretod.InvalidInput, match="line 1 is not UTF-8"):
+        read('name = "表示"'.encode("cp932"))
 
 
 @pytest.mark.parametrize(

@@ -34,17 +34,19 @@ _ESTIMATORS = {
 def load(path: Path) -> dict[str, Any]:
     text = decode(read_bytes(path, "study file"))
     lines = text.split("\n")
+    undecoded = next((number for number, line in enumerate(lines, 1) if UNDECODED in line), None)
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
-        line = f": {lines[int(place[1]) - 1].strip()[:200]!r}" if place else ""
-        raise InvalidInput(f"{path}: not valid TOML: {error}{line}") from None
-    # Which code page a file is in cannot be known, but in a comment it does not matter.
-    if UNDECODED in repr(content):
-        number = next(i for i, line in enumerate(lines, 1) if UNDECODED in line or i == len(lines))
-        raise InvalidInput(f"{path}: line {number} is not UTF-8 or UTF-16; save the file as UTF-8")
-    return content
+        line = lines[int(place[1]) - 1].strip()[:200] if place else ""
+        if UNDECODED not in line:
+            raise InvalidInput(f"{path}: not valid TOML: {error}: {line!r}") from None
+    else:
+        # Which code page a file is in cannot be known, but in a comment it does not matter.
+        if not undecoded or UNDECODED not in repr(content):
+            return content
+    raise InvalidInput(f"{path}: line {undecoded} is not UTF-8 or UTF-16; save the file as UTF-8")
 
 
 def to_request(content: Mapping[str, Any]) -> pb.CreateStudyRequest:

@@ -47,6 +47,9 @@ class Task:
     def objectives(self) -> int:
         return len(self.reference)
 
+    def feasible(self, constraints: Floats) -> Bools:
+        return np.count_nonzero(self.excess(constraints), axis=1) == 0
+
     def excess(self, constraints: Floats) -> Floats:
         return excess(constraints, self.limits)
 

@@ -1,4 +1,5 @@
 import json
+import re
 import uuid
 
 import pytest
@@ -74,3 +75,13 @@ def test_a_file_serves_instead_of_a_server(tmp_path):
     assert (
         "bench: active; ehvi; 1 of 3 spent" in cli("status", "--db", "lab.db", cwd=tmp_path).stdout
     )
+
+
+def test_output_suits_a_narrow_terminal_and_an_ascii_locale(shell, monkeypatch):
+    shell("add", "angle=12.3456789", "grade=10", "loss=0.123456789", "flow=123456.789")
+    shell("withdraw", 1, "--reason", "größe")
+    for name, value in {"FORCE_COLOR": "1", "COLUMNS": "40", "PYTHONIOENCODING": "ascii"}.items():
+        monkeypatch.setenv(name, value)
+    shown = re.sub(r"\x1b\[[0-9;]*m", "", shell("trials").stdout)
+    assert all(text in shown for text in ("12.3456789", "0.123456789", "123456.789", r"gr\xf6"))
+    assert shown.count("trial") > 1

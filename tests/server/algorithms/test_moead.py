@@ -33,7 +33,8 @@ def test_the_papers_595_weights_are_its_lattice():
 @pytest.mark.parametrize("rules", ["adaptive", "paper"])
 @pytest.mark.parametrize("preselection", ["knn", "svm", "forest", "none", "evaluate"])
 def test_every_setting_converges_and_counts_what_it_filtered(preselection, rules):
-    running = study(preselection=preselection, rules=rules, batch=15, candidates=4)
+    budget = 4 * 3000 if preselection == "evaluate" else 3000  # the same number of generations
+    running = study(budget, preselection=preselection, rules=rules, batch=15, candidates=4)
     running.run(PROBLEM.evaluate)
     assert moocore.igd(running.optimizer.population().objectives, PROBLEM.front(500)) < 0.3
     filtered = 0 if preselection in ("none", "evaluate") else 3 * (3000 - 30)

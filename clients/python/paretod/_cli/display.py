@@ -43,15 +43,27 @@ def write_json(content: object) -> None:
 
 
 def write_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """As wide as it needs to be: a number cut short would mislead."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    cells = [list(row) for row in rows]
-    for column, heading in enumerate(headings):
-        words = any(isinstance(row[column], str) and row[column] for row in cells)
-        table.add_column(safe(heading), justify="left" if words else "right", no_wrap=True)
-    for row in cells:
-        table.add_row(*(safe(shown(cell)) for cell in row))
-    Console(highlight=False, width=100_000).print(table)
+    """A number is never cut short: what does not fit a terminal follows in a further table."""
+    columns = [(heading, cells) for heading, *cells in zip(headings, *rows, strict=True)]
+    texts = [[safe(shown(cell)) for cell in (heading, *cells)] for heading, cells in columns]
+    widths = [2 + max(text.cell_len for text in column) for column in texts]
+    screen = Console()
+    groups = [[0]]
+    for column in range(1, len(columns)):
+        width = sum(widths[i] for i in [*groups[-1], column]) - 2
+        if screen.is_terminal and width > screen.width and len(groups[-1]) > 1:
+            groups.append([0])
+        groups[-1].append(column)
+    for group in groups:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for i in group:
+            words = any(isinstance(cell, str) and cell for cell in columns[i][1])
+            table.add_column(texts[i][0], justify="left" if words else "right", no_wrap=True)
+        for row in zip(*(texts[i][1:] for i in group), strict=True):
+            table.add_row(*row)
+        if group is not groups[0]:
+            print()
+        Console(highlight=False, width=100_000).print(table)
 
 
 def shown(value: object) -> str:

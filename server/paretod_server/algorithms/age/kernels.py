@@ -105,8 +105,8 @@ def thin(
             a = after
     outdated = np.flatnonzero(~alive[owner[1, :size]])
     refresh(archive, outdated, members, np.flatnonzero(alive), alpha, owner)
-    for a in outdated:
-        beta[owner[0, a]] = max(beta[owner[0, a]], alpha[1, a])
+    for point in outdated:
+        beta[owner[0, point]] = max(beta[owner[0, point]], alpha[1, point])
     return alive[:-1]
 
 

@@ -96,7 +96,7 @@ class Age(Optimizer):
                 nsga2_order(self.task, arrivals.outputs)[: _MOST_CANDIDATES * self._size]
             ]
         pool = Results.joined([self._members, entrants])
-        feasible, order = self._feasible(pool), nsga2_order(self.task, pool.outputs)
+        feasible, order = self.task.feasible(pool.constraints), nsga2_order(self.task, pool.outputs)
         # The infeasible fill any places that are left, the least violating first.
         fillers = order[~feasible[order]][: max(self._size - feasible.sum(), 0)]
         kept, beta = np.flatnonzero(feasible), np.zeros(0)
@@ -112,7 +112,10 @@ class Age(Optimizer):
         # Imported late, because Numba takes a while to load.
         from paretod_server.algorithms.age.archive import Archive, Frame
 
-        options, settled = self.options, self._members[self._feasible(self._members)]
+        options, settled = (
+            self.options,
+            self._members[self.task.feasible(self._members.constraints)],
+        )
         values = self._values(settled if len(settled) > 1 else candidates)
         best = values[nondominated(values)]
         low, high = best.min(axis=0), best.max(axis=0)
@@ -134,7 +137,7 @@ class Age(Optimizer):
             )
         elif drifted:
             self._archive.reframe(frame)
-        self._archive.insert(self._values(arrivals[self._feasible(arrivals)]))
+        self._archive.insert(self._values(arrivals[self.task.feasible(arrivals.constraints)]))
         return self._archive
 
     def _values(self, results: Results) -> Floats:
@@ -152,9 +155,6 @@ class Age(Optimizer):
     def _usable(self, results: Results) -> Results:
         results = results[~results.failed & ~results.outside].by_trial()
         return results[self._positive(results)]
-
-    def _feasible(self, results: Results) -> Bools:
-        return ~self.task.excess(results.constraints).any(axis=1)
 
     def dump(self) -> State:
         return {

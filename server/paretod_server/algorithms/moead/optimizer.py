@@ -145,7 +145,7 @@ class MoeadCps(Optimizer):
     def _retrain(self, size: int) -> None:
         """Algorithm 1, lines 21 to 23. Failures are bad examples, which the paper has none of."""
         worked, failed = self._recent[~self._recent.failed], self._recent[self._recent.failed]
-        feasible = np.flatnonzero(~self.task.excess(worked.constraints).any(axis=1))
+        feasible = np.flatnonzero(self.task.feasible(worked.constraints))
         leading = np.zeros(len(worked), dtype=bool)
         leading[feasible[nondominated(worked.objectives[feasible])]] = True
 
