@@ -56,7 +56,7 @@ def test_the_closing_share_confirms_the_finalists(name):
     told = study.run(noisy_bowls())
     assert len(told) == 60
     assert np.all(told.tag[42:] == REPEAT)
-    assert len(study.recommended()) >= 2
+    assert len(study.recommended()) >= (1 if name == "msd" else 2)  # msd seeks one compromise
     assert "confirming" in study.note
     study.budget = 120
     study.ask()
@@ -90,16 +90,15 @@ def test_a_study_in_which_nothing_works_still_ends(name):
 
 @pytest.mark.parametrize("kind", ["quantile", "cvar"])
 def test_a_cautious_estimator_prefers_the_steady_design(kind):
-    def recommended(**estimators):
-        random = np.random.default_rng(0)
-        study = InMemoryStudy(
-            "racing", task(CUBE[:1], 1, **estimators), 3000, 0, {"estimator": "mean"}
-        )
-        study.run(lambda x: x + 3 * (1 - x) * random.normal(size=x.shape) * 0.5)
+    def recommended(seed, **estimators):
+        random, problem = np.random.default_rng(seed), task(CUBE[:1], 1, **estimators)
+        study = InMemoryStudy("racing", problem, 3000, seed, {"estimator": "mean"})
+        study.run(lambda x: x + 1.5 * (1 - x) * random.normal(size=x.shape))
         return study.recommended()[0, 0]
 
-    assert recommended() < 0.5
-    assert recommended(chosen_estimators={0: Estimator(kind, 0.9)}) > 0.8
+    cautious = {"chosen_estimators": {0: Estimator(kind, 0.9)}}
+    assert np.median([recommended(seed) for seed in range(5)]) < 0.5
+    assert np.median([recommended(seed, **cautious) for seed in range(5)]) > 0.9
 
 
 def test_ehvi_learns_the_noise_and_repeats_designs_before_the_close():

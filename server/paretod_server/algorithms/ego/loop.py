@@ -83,6 +83,7 @@ class Ego(Optimizer):
     options: EgoOptions
     confirmation = 0.2
     confirming_samples = 1  # `finalists` allows for more where the noise calls for it
+    wariness: ClassVar[float] = 1  # the power of the probability of feasibility
     fickle: ClassVar[bool] = False  # whether `scalarized` means something else at each call
 
     def __init__(
@@ -224,7 +225,7 @@ class Ego(Optimizer):
             parts = []
             for start in range(0, len(points), _CHUNK):
                 candidates = Basis(features_of(points[start : start + _CHUNK], self.task.space.box))
-                parts.append(forecast.log_feasible(candidates))
+                parts.append(self.wariness * forecast.log_feasible(candidates))
                 if criterion:
                     parts[-1] += criterion(*forecast.predict(candidates, self.task.noisy))
             return np.concatenate(parts)

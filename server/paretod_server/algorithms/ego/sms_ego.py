@@ -17,6 +17,9 @@ class SmsEgo(Ego):
     Objectives are scaled by their observed ranges.
     """
 
+    # The cliff between gain and penalty would otherwise outweigh all but certain infeasibility.
+    wariness = 20
+
     def criterion(self, outlook: Outlook) -> Criterion:
         m, low, span = len(outlook.warps), outlook.observed.min(axis=0), np.ptp(outlook.observed, 0)
         optimism = -ndtri(0.5 * 0.5 ** (1 / m))
