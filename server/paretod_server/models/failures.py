@@ -13,18 +13,20 @@ class FailureModel:
     examples, which distance-based classifiers do not."""
 
     def __init__(self, worked: Floats, failed: Floats, random: np.random.Generator) -> None:
-        from sklearn.ensemble import ExtraTreesClassifier
+        from sklearn import config_context
+        from sklearn.tree import ExtraTreeClassifier
 
-        forest = ExtraTreesClassifier(
-            _TREES, max_features=None, random_state=int(random.integers(2**31))
-        )
         failed = failed[-_MOST_FAILURES:]
+        features = np.vstack([worked, failed]).astype(np.float32)
         labels = np.repeat([False, True], [len(worked), len(failed)])
-        self._trees = forest.fit(np.vstack([worked, failed]), labels).estimators_
+        seeds = np.random.RandomState(random.integers(2**31)).randint(2**31 - 1, size=_TREES)
+        # An ExtraTreesClassifier spends far longer on checks and threads than on so few points.
+        with config_context(skip_parameter_validation=True):
+            trees = [ExtraTreeClassifier(max_features=None, random_state=int(s)) for s in seeds]
+            fitted = [tree.fit(features, labels, check_input=False).tree_ for tree in trees]
+        self._trees = [(tree, tree.value[:, 0, 0]) for tree in fitted]
 
     def success(self, features: Floats) -> Floats:
         """The probability that each design can be evaluated."""
-        # The forest's own predict_proba spends milliseconds on checks and threads at each call.
         single = np.ascontiguousarray(features, dtype=np.float32)
-        votes = [tree.predict_proba(single, check_input=False)[:, 0] for tree in self._trees]
-        return np.mean(votes, axis=0)
+        return np.mean([shares[tree.apply(single)] for tree, shares in self._trees], axis=0)
