@@ -37,6 +37,8 @@ ALGORITHMS: dict[str, type[Optimizer]] = {
 
 _BAYESIAN_BUDGET = 1000
 _BAYESIAN_PARAMETERS = 50
+_AGE_OBJECTIVES = 3  # from where it wins in benchmarks/choice.py
+_AGE_BUDGET = 200_000  # its archive, and so its cost, grows with the results
 
 
 def choose(name: str, options: Mapping[str, Value], task: Task, budget: int) -> str:
@@ -50,7 +52,9 @@ def choose(name: str, options: Mapping[str, Value], task: Task, budget: int) -> 
         small = budget <= _BAYESIAN_BUDGET and task.space.dimension <= _BAYESIAN_PARAMETERS
         # The models learn an output's centre, and nothing of its tails.
         central = set(task.estimators) <= {MEAN, MEDIAN}
-        name = "ehvi" if small and central else "racing" if task.noisy else "nsga2"
+        many = task.objectives >= _AGE_OBJECTIVES and budget <= _AGE_BUDGET
+        large = "racing" if task.noisy else "age" if many else "nsga2"
+        name = "ehvi" if small and central else large
     if name not in ALGORITHMS:
         mend = suggestion(name, ["auto", *ALGORITHMS])
         raise Invalid(f"algorithm.name: {name!r} is not an algorithm; {mend}")

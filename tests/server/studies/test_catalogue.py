@@ -91,6 +91,12 @@ def test_auto_chooses_once_and_says_what(client):
     )
 
 
+def test_auto_gives_many_objectives_and_a_large_budget_to_age(client):
+    objectives = dict.fromkeys("fgh", "minimize")
+    study = client.create_study(plane(algorithm="auto", budget=5000, objectives=objectives))
+    assert study.status().algorithm == "age"
+
+
 def test_the_budget_is_spent_exactly_and_can_be_raised(client):
     study = client.create_study(plane(budget=5))
     study.add({"x": 0.5, "y": 0.5}, {"f": 1, "g": 1})
