@@ -90,7 +90,7 @@ class InMemoryStudy:
     def recommended(self) -> Floats:
         """The rows of the designs that a server would put on a noisy study's front."""
         told = self.told()
-        worked = np.flatnonzero(~told.failed & ~told.outside)
+        worked = np.flatnonzero(told.eligible)
         found = Assessment.of(told.design[worked], told.outputs[worked], self.task.estimators)
         return self._rows[told.trial[worked[found.first[found.recommended(self.task.limits)]]]]
 

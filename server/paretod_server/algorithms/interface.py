@@ -74,6 +74,11 @@ class Results:
         return np.isnan(self.objectives[:, 0])
 
     @property
+    def eligible(self) -> Bools:
+        """Which rows could join a population or a front."""
+        return ~self.failed & ~self.outside
+
+    @property
     def outputs(self) -> Floats:
         return np.hstack([self.objectives, self.constraints])
 
@@ -194,7 +199,7 @@ class Optimizer(ABC):
         """All samples of the designs worth confirming with `room` more trials. If they are too
         many, those with the best estimates are taken."""
         results = self.history.results()
-        return results[~results.failed & ~results.outside]
+        return results[results.eligible]
 
     def recalled(self, trials: Ints) -> Results:
         """One row for each of these trials, in this order, less those that were withdrawn."""

@@ -38,7 +38,7 @@ class Pool:
 
     def with_results(self, results: Results) -> "Pool":
         # A late repeat must not bring back a design that has been dropped, on one lucky draw.
-        wanted = ~results.failed & ~results.outside
+        wanted = results.eligible
         if (repeats := results.tag == REPEAT).any():
             wanted &= ~repeats | np.isin(results.design, [*self.designs, *results.design[~repeats]])
         return Pool(self._task, Results.joined([self.samples, results[wanted]]))

@@ -38,11 +38,6 @@ class Database:
         with self.session(write=False) as cursor:
             yield self.transaction(cursor)
 
-    @contextmanager
-    def writing(self) -> Iterator[Transaction]:
-        with self.session(write=True) as cursor:
-            yield self.transaction(cursor)
-
     def transaction(self, cursor: Any) -> Transaction:
         return Transaction(Cursor(cursor, self.backend.engine.dialect))
 

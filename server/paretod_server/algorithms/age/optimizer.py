@@ -153,7 +153,7 @@ class Age(Optimizer):
         return np.all(results.objectives * signs > 0, axis=1)
 
     def _usable(self, results: Results) -> Results:
-        results = results[~results.failed & ~results.outside].by_trial()
+        results = results[results.eligible].by_trial()
         return results[self._positive(results)]
 
     def dump(self) -> State:
