@@ -26,7 +26,7 @@ PAIRS = [
     ("nsga2", "nsga2", zdt(1), 100, 50_000),
     ("age", "nsga3", dtlz(2, 30, 10), 100, 100_000),
 ]
-TRIALS, BATCH = 150_000, 100
+TURNS, TRIALS, BATCH = 3, 150_000, 100
 
 
 def rate(run: Callable[[Problem, int], object], problem: Problem, budget: int) -> float:
@@ -72,9 +72,12 @@ def through_server(algorithm: str) -> list[object]:
 def main() -> None:
     rows = []
     for ours, theirs, problem, population, budget in PAIRS:
-        mine = rate(partial(alone, ours, population=population), problem, budget)
-        peer = rate(
-            partial(peers.pymoo_run, theirs, seed=0, population=population), problem, budget
+        contenders = (
+            partial(alone, ours, population=population),
+            partial(peers.pymoo_run, theirs, seed=0, population=population),
+        )
+        mine, peer = np.median(
+            [[rate(run, problem, budget) for run in contenders] for _ in range(TURNS)], axis=0
         )
         rows.append([f"`{ours}`", f"{mine:.0f}", theirs, f"{peer:.0f}", f"{mine / peer:.2g}"])
     print_table(["Algorithm", "Evaluations/s", "pymoo's", "Evaluations/s", "Ratio"], rows)

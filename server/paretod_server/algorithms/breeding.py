@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paretod_server.algorithms.interface import Optimizer, Proposal
+from paretod_server.algorithms.interface import Optimizer, Proposal, Request
+from paretod_server.algorithms.lhs import hypercube
 from paretod_server.algorithms.options import Options, real, whole
 from paretod_server.algorithms.variation import polynomial_mutation, simulated_binary_crossover
 from paretod_server.arrays import Floats
@@ -16,6 +17,16 @@ class BreedingOptions(Options):
     population: int | None = whole(None, 2, 10_000)
     crossover_eta: float = real(20.0, 0, 1000)
     mutation_eta: float = real(20.0, 0, 1000)
+
+
+def generation(
+    optimizer: Optimizer, request: Request, parents: Floats, size: int, held: int, arrivals: int
+) -> Proposal:
+    """A child for each arrival; or, while parents are few, what the `held` lack of `size`."""
+    if len(parents) < max(2, size // 2):
+        missing = size - held - len(request.pending)
+        return hypercube(optimizer, min(max(request.count, missing), request.room))
+    return offspring(optimizer, parents, min(max(request.count, min(arrivals, size)), request.room))
 
 
 def offspring(optimizer: Optimizer, parents: Floats, count: int) -> Proposal:

@@ -58,7 +58,10 @@ class InMemoryStudy:
         """Results as (n, m + k): minimised objectives, then constraints."""
         rows, space, m = self._rows[trials], self.task.space, self.task.objectives
         outputs = np.where(np.isfinite(outputs).all(axis=1, keepdims=True), outputs, np.nan)
-        self._pending = self._pending[~np.isin(self._pending, trials)]
+        if np.array_equal(self._pending, trials):
+            self._pending = trials[:0]
+        else:
+            self._pending = self._pending[~np.isin(self._pending, trials)]
         design, tag = self._labels[trials].T
         points, outside = space.box.to_points(rows), ~space.contains(rows)
         self._unseen.append(
@@ -110,6 +113,8 @@ class InMemoryStudy:
 
     def is_new(self, points: Floats) -> Bools:
         keys = _keys(self.task.space.box.to_rows(points))
+        if self._designs.keys().isdisjoint(keys) and len(set(keys)) == len(keys):
+            return np.ones(len(keys), dtype=bool)
         first = {key: i for i, key in reversed(list(enumerate(keys))) if key not in self._designs}
         new = np.zeros(len(points), dtype=bool)
         new[list(first.values())] = True
@@ -130,13 +135,15 @@ class InMemoryStudy:
             rows = box.to_rows(proposal.points)
             tags = UNTAGGED if proposal.tags is None else proposal.tags
             self._register(rows, self._designs_of(rows), tags)
-        self._register(self._rows[repeats], self._labels[repeats, 0], REPEAT)
+        if len(repeats):
+            self._register(self._rows[repeats], self._labels[repeats, 0], REPEAT)
         self._queue = np.append(self._queue, np.arange(first, self._trials))
         self._claimed += len(proposal)
         self.note, self.figures = proposal.note, proposal.figures
 
     def _designs_of(self, rows: Floats) -> Ints:
-        return np.array([self._designs.setdefault(key, len(self._designs)) for key in _keys(rows)])
+        known = self._designs
+        return np.array([known.setdefault(key, len(known)) for key in _keys(rows)])
 
     def _register(self, rows: Floats, designs: Ints, tags: Ints | int) -> Ints:
         trials = self._trials + np.arange(len(rows))

@@ -5,7 +5,7 @@ Points lie in the unit cube and objectives are minimised; the layers above conve
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
@@ -91,21 +91,30 @@ class Results:
         return len(self.trial)
 
     def __getitem__(self, rows: Ints | Bools | slice) -> Self:
-        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+        if isinstance(rows, slice):
+            return type(self)(*[column[rows] for column in vars(self).values()])
+        if rows.dtype == bool:
+            if rows.all():
+                return self
+            rows = rows.nonzero()[0]
+        return type(self)(*[column.take(rows, axis=0) for column in vars(self).values()])
 
     def by_trial(self) -> Self:
         """One row for each trial, with the mean of its readings."""
-        starts = np.append(True, self.trial[1:] != self.trial[:-1])[: len(self)]
-        if starts.all():
+        if (changes := self.trial[1:] != self.trial[:-1]).all():
             return self
+        starts = np.append(True, changes)
         m, outputs = self.objectives.shape[1], self.outputs
         means = Groups(np.cumsum(starts) - 1).estimates(outputs, [MEAN] * outputs.shape[1])
         return replace(self[starts], objectives=means[:, :m], constraints=means[:, m:])
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        names = [column.name for column in fields(cls)]
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        if len(filled := [part for part in parts if len(part)]) < 2:
+            return filled[0] if filled else parts[0]
+        return cls(
+            *map(np.concatenate, zip(*[vars(part).values() for part in filled], strict=True))
+        )
 
     @classmethod
     def empty(cls, task: Task) -> Self:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paretod_server.algorithms.breeding import BreedingOptions, offspring
+from paretod_server.algorithms.breeding import BreedingOptions, generation
 from paretod_server.algorithms.interface import (
     REPEAT,
     History,
@@ -15,7 +15,6 @@ from paretod_server.algorithms.interface import (
     State,
     Task,
 )
-from paretod_server.algorithms.lhs import hypercube
 from paretod_server.algorithms.options import one_of, whole
 from paretod_server.algorithms.pool import Pool
 from paretod_server.pareto.estimators import MEAN, MEDIAN, Estimator
@@ -56,7 +55,7 @@ class Nsga2(Optimizer):
 
     def observe(self, results: Results) -> None:
         known, self._pool = self._pool.designs, self._pool.with_results(results)
-        self._arrivals += len(np.unique(results.trial[results.tag != REPEAT]))
+        self._arrivals += len(set(results.trial[results.tag != REPEAT].tolist()))
         if self.options.repeats:
             self._unrepeated = np.union1d(self._unrepeated, np.setdiff1d(self._pool.designs, known))
 
@@ -69,16 +68,13 @@ class Nsga2(Optimizer):
             if owed.any():
                 return Proposal.repeating(np.repeat(pool.trials[rows], owed)[: request.room])
 
-        waiting = np.intersect1d(pool.designs, request.pending_designs)
+        waiting = request.pending_designs
+        waiting = np.intersect1d(pool.designs, waiting) if len(waiting) else waiting
         ripe = pool.only(np.setdiff1d(pool.designs, waiting)) if len(waiting) else pool
         best = ripe.ranked()[: self._size]
         self._pool = pool.only(np.concatenate([ripe.designs[best], waiting]))
         arrivals, self._arrivals = self._arrivals, 0
-        if len(best) < max(2, self._size // 2):
-            missing = self._size - len(self._pool) - len(request.pending)
-            return hypercube(self, min(max(request.count, missing), request.room))
-        count = min(max(request.count, min(arrivals, self._size)), request.room)
-        return offspring(self, ripe.points[best], count)
+        return generation(self, request, ripe.points[best], self._size, len(self._pool), arrivals)
 
     def population(self) -> Results:
         pool = self._pool

@@ -16,9 +16,12 @@ class Pool:
     def __init__(self, task: Task, samples: Results | None = None) -> None:
         self._task = task
         self.samples = Results.empty(task) if samples is None else samples
-        self.designs, self._first, self._member = np.unique(
-            self.samples.design, return_index=True, return_inverse=True
-        )
+        self.designs = ids = self.samples.design
+        self._first = self._member = np.arange(len(ids))
+        if not (ids[1:] > ids[:-1]).all():
+            self.designs, self._first, self._member = np.unique(
+                ids, return_index=True, return_inverse=True
+            )
 
     def __len__(self) -> int:
         return len(self.designs)
@@ -44,7 +47,9 @@ class Pool:
         return Pool(self._task, Results.joined([self.samples, results[wanted]]))
 
     def only(self, designs: Ints) -> "Pool":
-        return Pool(self._task, self.samples[np.isin(self.designs, designs)[self._member]])
+        wanted = np.sort(designs)
+        kept = wanted.searchsorted(self.designs, "right") > wanted.searchsorted(self.designs)
+        return Pool(self._task, self.samples[kept[self._member]])
 
     def rows_of(self, designs: Ints) -> Ints:
         return np.searchsorted(self.designs, designs)
@@ -59,6 +64,8 @@ class Pool:
 
     def ranked(self) -> Ints:
         """The rows in NSGA-II's order of their estimates."""
+        if len(self) == len(self.samples):
+            return nsga2_order(self._task, self.samples.outputs[self._first])
         return nsga2_order(
             self._task, self.groups.estimates(self.samples.outputs, self._task.estimators)
         )
@@ -67,4 +74,6 @@ class Pool:
 def nsga2_order(task: Task, outputs: Floats) -> Ints:
     """(n, m + k) values to their rows, best first."""
     m = task.objectives
+    if not len(task.limits):
+        return best_first(outputs, np.zeros(len(outputs)))
     return best_first(outputs[:, :m], total_violation(task.excess(outputs[:, m:])))

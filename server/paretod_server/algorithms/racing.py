@@ -152,7 +152,7 @@ class Racing(Optimizer):
         values = grown.estimates(np.vstack([outputs, outputs[drawn(rows)]]), self.task.estimators)
         if self.options.estimator == "last":
             last = np.where(fresh, order[groups.starts + groups.counts - 1], drawn(everyone))
-            usual = [estimator == MEDIAN for estimator in self.task.estimators]
+            usual = [j not in self.task.chosen_estimators for j in range(outputs.shape[1])]
             values[:, usual] = outputs[last][:, usual]
         return values
 

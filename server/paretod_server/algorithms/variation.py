@@ -10,13 +10,17 @@ def simulated_binary_crossover(
     mothers: Floats, fathers: Floats, eta: float, box: Box, random: np.random.Generator
 ) -> Floats:
     """Two children a pair (Deb and Agrawal 1995). Half the variables cross; choices only swap."""
-    draw = random.random(mothers.shape)
+    draw, kind = random.random((2, mothers.size))
+    crossing = np.flatnonzero(kind < 0.5)
+    draw, kind = draw[crossing], kind[crossing]
     spread = np.where(draw < 0.5, 2 * draw, 0.5 / (1 - draw)) ** (1 / (eta + 1))
-    spread[:, box.categorical] = 1
-    kind = random.random(mothers.shape)
+    if box.categorical.any():
+        spread[box.categorical[crossing % mothers.shape[1]]] = 1
     # Each child takes the side of one parent or the other, variable by variable.
-    shift = (np.where(kind < 0.25, spread, -spread) - 1) * (kind < 0.5) * (mothers - fathers) / 2
-    return np.clip(np.vstack([mothers + shift, fathers - shift]), 0, 1)
+    shift = np.zeros(mothers.size)
+    shift[crossing] = (np.copysign(spread, 0.25 - kind) - 1) / 2
+    shift = shift.reshape(mothers.shape) * (mothers - fathers)
+    return np.concatenate([mothers + shift, fathers - shift]).clip(0, 1)
 
 
 def polynomial_mutation(
@@ -26,7 +30,10 @@ def polynomial_mutation(
 
     A discrete variable moves by at least one level, and a choice is drawn anew.
     """
-    rows, columns = np.nonzero(random.random(points.shape) < min(0.5, 1 / points.shape[1]))
+    width = points.shape[1]
+    rows, columns = np.divmod(
+        np.flatnonzero(random.random(points.size) < min(0.5, 1 / width)), width
+    )
     draw = random.random(len(rows))
     size = 1 - (2 * np.minimum(draw, 1 - draw)) ** (1 / (eta + 1))
     level = np.where(box.continuous, 0, 1 / np.maximum(box.levels, 1))

@@ -13,10 +13,25 @@ class Preselector:
     def __init__(self, kind: str, good: Floats, bad: Floats) -> None:
         """`kind` is "knn", "svm" or "forest". Both sets of features need a row or more."""
         features, labels = np.vstack([good, bad]), np.repeat([True, False], [len(good), len(bad)])
-        self._classifier = _classifier(kind, len(features)).fit(features, labels)
+        self._kind, self._good = kind, len(good)
+        with _trusting():
+            self._classifier = _classifier(kind, len(features)).fit(features, labels)
 
     def promising(self, features: Floats) -> Bools:
-        return self._classifier.predict(features)
+        with _trusting():
+            if self._kind != "knn":
+                return self._classifier.predict(features)
+            # Counting the votes here takes a tenth of the time that `predict` takes over them.
+            nearest = self._classifier.kneighbors(features, return_distance=False)
+        return 2 * (nearest < self._good).sum(axis=1) > nearest.shape[1]
+
+
+def _trusting() -> Any:
+    from sklearn import config_context
+
+    return config_context(
+        assume_finite=True, skip_parameter_validation=True, pairwise_dist_chunk_size=1024
+    )
 
 
 def _classifier(kind: str, examples: int) -> Any:

@@ -25,9 +25,9 @@ def crowding(objectives: Floats, shell: Ints) -> Floats:
     distance = np.zeros(len(objectives))
     if not len(objectives):
         return distance
-    ordered = np.sort(shell)
-    first = np.searchsorted(ordered, ordered, side="left")
-    last = np.searchsorted(ordered, ordered, side="right") - 1
+    sizes = np.bincount(shell)
+    ends = sizes.cumsum()
+    first, last = (ends - sizes).repeat(sizes), (ends - 1).repeat(sizes)
     position = np.arange(len(shell))
     end = (position == first) | (position == last)
     before, after = np.maximum(position - 1, first), np.minimum(position + 1, last)

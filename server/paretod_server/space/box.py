@@ -25,6 +25,7 @@ class Box:
         self.low = np.array([float(p.low) if p else 0.0 for p in numeric])
         self.high = np.array([_highest(p) for p in parameters])
         self._log = np.array([bool(p and p.log) for p in numeric])
+        self._any_log = self._log.any()
         self._stepped = [(i, p) for i, p in enumerate(numeric) if p and p.step]
 
         start = self.low - self.spacing / 2
@@ -39,15 +40,17 @@ class Box:
 
     def to_rows(self, points: Floats) -> Floats:
         """The nearest valid rows: within the bounds to the last bit, and on the grids."""
-        rows = self._start + np.clip(points, 0, 1) * self._width
-        rows[:, self._log] = np.exp(rows[:, self._log])
+        rows = self._start + points.clip(0, 1) * self._width
+        if self._any_log:
+            rows[:, self._log] = np.exp(rows[:, self._log])
         # Rounding must not keep a point on the cube's face from giving the bound itself.
-        rows = np.where(points <= 0, self.low, np.where(points >= 1, self.high, rows))
+        np.copyto(rows, self.low, where=points <= 0)
+        np.copyto(rows, self.high, where=points >= 1)
         return self.rounded(rows)
 
     def rounded(self, rows: Floats) -> Floats:
         """The nearest valid rows to any rows."""
-        rows = np.clip(rows, self.low, self.high)
+        rows = np.minimum(np.maximum(rows, self.low), self.high)
         if self.continuous.all():
             return rows + 0.0
         index = np.rint((rows - self.low) / np.where(self.continuous, 1, self.spacing))
@@ -58,9 +61,13 @@ class Box:
 
     def contains(self, rows: Floats) -> Bools:
         """Which rows are within the bounds and, but for rounding error, on the grids."""
+        if self.continuous.all():
+            return ((rows >= self.low) & (rows <= self.high)).all(axis=1)
         return np.all(np.abs(self.rounded(rows) - rows) <= 1e-9 * self.spacing, axis=1)
 
     def _warped(self, rows: Floats) -> Floats:
+        if not self._any_log:
+            return rows
         warped = rows.copy()
         warped[..., self._log] = np.log(np.maximum(rows[..., self._log], 5e-324))
         return warped

@@ -53,6 +53,26 @@ def test_the_archive_holds_the_non_dominated_even_where_float32_sees_no_differen
     assert archive.size == len(moocore.filter_dominated(points))
 
 
+@pytest.mark.parametrize("m", [2, 3, 7, 12])
+def test_skipping_blocks_of_a_large_archive_changes_no_approximation(m):
+    random, archive = np.random.default_rng(m), plain(m)
+    seen = population = np.zeros((0, m))
+    for generation in range(12):
+        new = np.abs(random.normal(size=(300, m)))
+        new *= (1 + random.random((300, 1)) / 2**generation) / np.linalg.norm(new, axis=1)[:, None]
+        seen = moocore.filter_dominated(np.vstack([seen, new]))
+        pool = np.vstack([population, new[:20]])
+        archive.insert(new)
+        stays, beta = archive.select(pool, 15, np.zeros(len(pool)))
+        population = pool[stays]
+        gaps = np.max(population[:, None] - seen, axis=2)
+        owner, second = gaps.argmin(axis=0), np.sort(gaps, axis=0)[1]
+        expected = [second[owner == member].max() for member in np.unique(owner)]
+        assert beta[stays][np.unique(owner)] == pytest.approx(expected, abs=1e-6)
+        assert archive.size == len(seen)
+    assert archive.size > 500
+
+
 def test_a_grid_bounds_the_archive():
     line, archive = np.random.default_rng(0).random(5000), plain(2, epsilon=0.1)
     archive.insert(np.column_stack([line, 1 - line]))

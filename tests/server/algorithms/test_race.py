@@ -1,5 +1,6 @@
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,7 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
+from paretod_server.algorithms.pool import Pool
 from paretod_server.algorithms.race import Race, Rules
+from paretod_server.pareto.estimators import MEDIAN
 from paretod_server.problems.noise import NOISES, with_noise
 from paretod_server.problems.zdt import zdt
 
@@ -102,6 +105,16 @@ def test_parents_are_only_bootstrapped_if_that_is_asked_for():
         return np.max(np.arange(len(told)) - born[told.design])
 
     assert longest_life("bootstrap") < 6 * 40 < longest_life("sample")
+
+
+def test_the_last_sample_does_not_stand_in_for_an_estimator_that_an_objective_names():
+    problem = with_noise(zdt(1, 5), "none", seed=0)
+    task = replace(task_of(problem), chosen_estimators={0: MEDIAN})
+    racing = InMemoryStudy("racing", task, 100, 0, {"estimator": "last"})
+    racing.add(np.full((3, 5), 0.5), np.array([[1.0, 1], [2, 2], [9, 9]]))
+    pool = Pool(racing.task, racing.told())
+    racing.optimizer.search._idle = np.zeros(1, dtype=int)
+    assert racing.optimizer.search._values(pool, np.array([True])).tolist() == [[2, 9]]
 
 
 def test_static_sampling_takes_the_same_number_of_each_design():

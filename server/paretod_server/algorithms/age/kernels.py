@@ -2,7 +2,8 @@
 
 The archive is (m, capacity) scaled float32, so that the loops run along it in vector registers.
 For each of its points a, `alpha[0]` and `alpha[1]` are the paper's α₁(a) and α₂(a), and `owner[0]`
-and `owner[1]` its p₁(a) and p₂(a), as rows of the members. Ties go to the earlier row.
+and `owner[1]` its p₁(a) and p₂(a), as rows of the members. Ties go to the earlier row. Work is
+skipped a block at a time, so it helps if the points of a block lie close together.
 """
 
 import numpy as np
@@ -14,33 +15,88 @@ from paretod_server.arrays import Bools, Floats, Ints
 Singles = NDArray[np.float32]
 Owners = NDArray[np.int32]
 
-_BLOCK = 512
+BLOCK = 128
+_FIRST_ROWS = 3
+_NO_NAN = {"nnan", "nsz"}
+
+
+@njit(cache=True, inline="always")
+def _ordered(bits: np.int32) -> np.int32:
+    """A float's bits to an integer in the same order, and back. Only integers' extremes are
+    found in vector registers."""
+    return np.int32(bits ^ ((bits >> np.int32(31)) & np.int32(0x7FFFFFFF)))
 
 
 @njit(cache=True)
+def _corners(bits: Owners, start: int, end: int, corners: Owners) -> None:
+    """The lowest and highest of each row of float bits, between two columns."""
+    for j in range(len(bits)):
+        low, high = np.int32(0x7FFFFFFF), np.int32(-0x7FFFFFFF)
+        for a in range(np.uint64(start), np.uint64(end)):
+            value = _ordered(bits[j, a])
+            low, high = min(low, value), max(high, value)
+        corners[0, j], corners[1, j] = _ordered(low), _ordered(high)
+
+
+@njit(cache=True, fastmath=_NO_NAN)
 def absorb(
     archive: Singles, size: int, members: Singles, rows: Ints, alpha: Singles, owner: Owners
 ) -> None:
-    """Let these rows of the members, in rising order, compete for the first `size` points."""
-    gap = np.empty(_BLOCK, np.float32)
-    for start in range(0, size, _BLOCK):
-        end = min(start + _BLOCK, size)
-        first, second = alpha[0, start:end], alpha[1, start:end]
-        first_owner, second_owner = owner[0, start:end], owner[1, start:end]
-        for row in rows:
-            gap[:] = -np.inf
-            for j in range(len(archive)):
-                value, column = members[row, j], archive[j, start:end]
-                for a in range(end - start):
-                    difference = value - column[a]
-                    gap[a] = difference if difference > gap[a] else gap[a]
-            label = np.int32(row)
-            for a in range(end - start):
-                g, f, s, fo, so = gap[a], first[a], second[a], first_owner[a], second_owner[a]
-                second[a] = f if g < f else (g if g < s else s)
-                second_owner[a] = fo if g < f else (label if g < s else so)
-                first[a] = g if g < f else f
-                first_owner[a] = label if g < f else fo
+    """Let these rows of the members compete for the first `size` points.
+
+    A member is passed over for a block whose highest corner it misses by more than any α₂ there.
+    """
+    m, chosen = len(archive), np.ascontiguousarray(members[rows].T)
+    gap, bound = np.empty(BLOCK, np.float32), np.empty(len(rows), np.float32)
+    corners = np.empty((2, m), np.float32)
+    bits, corner_bits = archive.view(np.int32), corners.view(np.int32)
+    for start in range(0, size, BLOCK):
+        end = min(start + BLOCK, size)
+        _corners(bits, start, end, corner_bits)
+        bound[:] = -np.inf
+        for j in range(m):
+            for i in range(len(rows)):
+                bound[i] = max(bound[i], chosen[j, i] - corners[1, j])
+        # The likeliest go first, and lower the bar for the rest.
+        for _ in range(min(_FIRST_ROWS, len(rows))):
+            i = np.argmin(bound)
+            _compete(archive, start, end, members, rows[i], alpha, owner, gap)
+            bound[i] = np.inf
+        bar = alpha[1, start:end].max()
+        for i in range(len(rows)):
+            if bound[i] <= bar and bound[i] < np.inf:
+                _compete(archive, start, end, members, rows[i], alpha, owner, gap)
+
+
+@njit(cache=True, fastmath=_NO_NAN, inline="always")
+def _compete(
+    archive: Singles,
+    start: int,
+    end: int,
+    members: Singles,
+    row: int,
+    alpha: Singles,
+    owner: Owners,
+    gap: Singles,
+) -> None:
+    last, count, first = len(archive) - 1, np.uint64(end - start), np.uint64(start)
+    # Five objectives a pass stay in registers. The last one fills a short pass.
+    for j in range(0, len(archive), 5):
+        j1, j2, j3, j4 = min(j + 1, last), min(j + 2, last), min(j + 3, last), min(j + 4, last)
+        v0, v1, v2 = members[row, j], members[row, j1], members[row, j2]
+        v3, v4 = members[row, j3], members[row, j4]
+        for i in range(count):
+            a = first + i
+            g = max(v0 - archive[j, a], v1 - archive[j1, a], v2 - archive[j2, a])
+            g = max(g, v3 - archive[j3, a], v4 - archive[j4, a])
+            gap[i] = max(g, gap[i]) if j else g
+    label = np.int32(row)
+    for i in range(count):
+        a = first + i
+        g, f, s, fo, so = gap[i], alpha[0, a], alpha[1, a], owner[0, a], owner[1, a]
+        best, second = (g < f) | (g == f) & (label < fo), (g < s) | (g == s) & (label < so)
+        alpha[0, a], alpha[1, a] = min(g, f), min(max(g, f), s)
+        owner[0, a], owner[1, a] = label if best else fo, fo if best else label if second else so
 
 
 @njit(cache=True)
@@ -103,7 +159,10 @@ def thin(
             owner[0, a], owner[1, a], alpha[0, a] = p, -1, alpha[1, a]
             following[a], head[p], beta[p] = head[p], a, max(beta[p], alpha[1, a])
             a = after
-    outdated = np.flatnonzero(~alive[owner[1, :size]])
+    outdated, count = stale, 0
+    for point in range(size):
+        outdated[count], count = point, count + (not alive[owner[1, point]])
+    outdated = outdated[:count]
     refresh(archive, outdated, members, np.flatnonzero(alive), alpha, owner)
     for point in outdated:
         beta[owner[0, point]] = max(beta[owner[0, point]], alpha[1, point])
@@ -119,25 +178,40 @@ def compare(
     Rounding never reverses an order, so float32 finds the suspects and float64 confirms them.
     """
     beaten, covered = np.zeros(size, np.bool_), np.zeros(len(points), np.bool_)
-    sides = np.empty(_BLOCK, np.int32)
-    for start in range(0, size, _BLOCK):
-        end = min(start + _BLOCK, size)
+    m, across = len(archive), np.ascontiguousarray(points.T)
+    sides, corners = np.empty(BLOCK, np.int32), np.empty((2, m), np.float32)
+    bits, corner_bits = archive.view(np.int32), corners.view(np.int32)
+    apart = np.empty(len(points), np.int32)
+    for start in range(0, size, BLOCK):
+        end = min(start + BLOCK, size)
+        _corners(bits, start, end, corner_bits)
+        apart[:] = 0
+        for j in range(m):
+            for p in range(len(points)):
+                apart[p] |= _sides(across[j, p], corners[0, j], corners[1, j])
         for p in range(len(points)):
-            if covered[p]:
+            if covered[p] or apart[p] == 3:
                 continue
             sides[:] = 0
-            for j in range(len(archive)):
-                value, column = points[p, j], archive[j, start:end]
-                for a in range(end - start):
-                    sides[a] |= np.int32(value < column[a]) | np.int32(
-                        value > column[a]
-                    ) << np.int32(1)
-                if j % 4 == 3 and sides[: end - start].min() == 3:
-                    break
-            for a in range(end - start):
-                if sides[a] != 3:
-                    if np.all(exact[start + a] <= exact_points[p]):
-                        covered[p] = True
-                    elif np.all(exact_points[p] <= exact[start + a]):
-                        beaten[start + a] = True
+            for j in range(m):
+                value = points[p, j]
+                for i in range(np.uint64(end - start)):
+                    other = archive[j, np.uint64(start) + i]
+                    sides[i] |= _sides(value, other, other)
+            common = np.int32(3)
+            for i in range(end - start):
+                common &= sides[i]
+            for a in range(start, end if common != 3 else start):
+                if sides[a - start] != 3:
+                    above = below = False
+                    for j in range(m):
+                        above |= exact_points[p, j] > exact[a, j]
+                        below |= exact_points[p, j] < exact[a, j]
+                    covered[p] |= not below
+                    beaten[a] |= below and not above
     return beaten, covered
+
+
+@njit(cache=True, inline="always")
+def _sides(value: np.float32, low: np.float32, high: np.float32) -> np.int32:
+    return np.int32(np.int32(value < low) | np.int32(value > high) << np.int32(1))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from paretod_server.algorithms.breeding import BreedingOptions, offspring
+from paretod_server.algorithms.breeding import BreedingOptions, generation
 from paretod_server.algorithms.interface import (
     History,
     Optimizer,
@@ -15,7 +15,6 @@ from paretod_server.algorithms.interface import (
     State,
     Task,
 )
-from paretod_server.algorithms.lhs import hypercube
 from paretod_server.algorithms.options import one_of, real
 from paretod_server.algorithms.pool import nsga2_order
 from paretod_server.arrays import Bools, Floats
@@ -61,12 +60,7 @@ class Age(Optimizer):
     def propose(self, request: Request) -> Proposal:
         self._size = self._size or min(max(request.budget // 10, 10), 100)
         arrivals, parents = len(self._arrivals), self._select()
-        if len(parents) < max(2, self._size // 2):
-            missing = self._size - len(parents) - len(request.pending)
-            proposal = hypercube(self, min(max(request.count, missing), request.room))
-        else:
-            count = min(max(request.count, min(arrivals, self._size)), request.room)
-            proposal = offspring(self, parents, count)
+        proposal = generation(self, request, parents, self._size, len(parents), arrivals)
         figures, note = {}, ""
         if self._archive and self._archive.size:
             alpha = self._archive.approximation

@@ -27,10 +27,11 @@ from paretod_server.space.sampling import topped_up
 
 _REPLACEMENTS, _MUTATION_ETA = 2, 20.0
 _LOCAL_SHARE = {"paper": 0.9, "adaptive": 0.7}  # of matings, among neighbours alone
+_BATCHES = {"paper": 10, "adaptive": 2}  # in a generation
 # Under the adaptive rules alone:
-_FAVOURED_SHARE = 0.7  # of offspring, bred for the subproblems that have gained most of late
+_FAVOURED_SHARE = 0.3  # of offspring, bred for the subproblems that have gained most of late
 _MEMORY = 20  # generations, for which a gain counts
-_SPARSE_SHARE, _SPARSE_RATES = 0.3, (0.05, 0.3)  # of candidates, and of the variables they change
+_SPARSE_SHARE, _SPARSE_RATES = 0.2, (0.05, 0.3)  # of candidates, and of the variables they change
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class MoeadCps(Optimizer):
                 return hypercube(self, min(max(request.count, missing), request.room))
             self._start(subproblems)
 
-        batch = self.options.batch or max(size // 5, 1)
+        batch = self.options.batch or max(size // _BATCHES[self.options.rules], 1)
         count = min(max(request.count, batch), request.room)
         points, tags = self._bred(subproblems, count)
         new = np.flatnonzero(self.history.is_new(points))[: request.room]
@@ -128,8 +129,8 @@ class MoeadCps(Optimizer):
             results = self._best_siblings(subproblems, results)
         anywhere = (results.tag < 0) | (results.tag % 2 == 1) | self._adaptive
         pools = np.repeat(anywhere[:, None], len(subproblems), axis=1)
-        home = np.maximum(results.tag // 2, 0)
-        np.put_along_axis(pools, subproblems.neighbours[home], True, axis=1)
+        near = np.flatnonzero(~anywhere)
+        pools[near[:, None], subproblems.neighbours[results.tag[near] // 2]] = True
         gains = subproblems.offer(results, pools, _REPLACEMENTS, self._adaptive, self.random)
         self._gains = self._gains * np.exp(-len(results) / len(subproblems) / _MEMORY) + gains
 
@@ -173,20 +174,19 @@ class MoeadCps(Optimizer):
             (self._turn + count) % size,
         )
         if self._adaptive:
-            favoured = random.choice(
-                size, count, p=(self._gains + 1e-9) / np.sum(self._gains + 1e-9)
-            )
+            shares = (self._gains + 1e-9).cumsum()
+            favoured = shares.searchsorted(random.random(count) * shares[-1])
             homes = np.where(random.random(count) < _FAVOURED_SHARE, favoured, homes)
         anywhere = random.random(count) >= _LOCAL_SHARE[self.options.rules]
         rows, points = np.repeat(np.arange(count), each), subproblems.members.points
-        others = points[mates(subproblems.neighbours[homes[rows]], anywhere[rows], size, random)]
+        others = mates(subproblems.neighbours[homes[rows]], anywhere[rows], size, random)
         operator = (random.integers(3, size=(count, 1)) + np.arange(each)).ravel() % 3
-        parents = points[homes[rows]]
-        candidates = differential(parents, others, operator, space.box, random)
+        candidates = differential(points, homes[rows], others, operator, space.box, random)
         if self._adaptive:
-            sparse = random.random((len(rows), 1)) < _SPARSE_SHARE
-            rate = np.where(sparse, random.uniform(*_SPARSE_RATES, sparse.shape), 1)
-            candidates = np.where(random.random(parents.shape) < rate, candidates, parents)
+            sparse = np.flatnonzero(random.random(len(rows)) < _SPARSE_SHARE)
+            parents, rate = points[homes[rows[sparse]]], random.uniform(*_SPARSE_RATES, len(sparse))
+            changed = random.random(parents.shape) < rate[:, None]
+            candidates[sparse] = np.where(changed, candidates[sparse], parents)
         candidates, valid = space.snap(
             polynomial_mutation(candidates, _MUTATION_ETA, space.box, random)
         )

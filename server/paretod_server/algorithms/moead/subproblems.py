@@ -22,17 +22,18 @@ class Subproblems:
         weights, size = even_weights(count, task.objectives), min(neighbours, count)
         places = weights if task.objectives > 1 else np.arange(count)[:, None]
         self.neighbours: Ints = KDTree(places).query(places, size)[1]  # (N, K)
-        # With no weight at all on an objective, a dominated design could hold its place for ever.
-        weights = np.maximum(weights, 1e-4)
+        # With next to no weight on an objective, a design that is poor in it would hold its place.
+        spacing = count ** (-1 / max(task.objectives - 1, 1))
+        weights = np.maximum(weights, 1e-4 if inverse else min(spacing / 4, 0.01))
         # Inverse weights put each optimum on its vector's ray, which spreads them more evenly.
-        self._weights = (
-            1 / weights / np.sum(1 / weights, axis=1, keepdims=True) if inverse else weights
-        )
+        if inverse:
+            weights = 1 / weights / np.sum(1 / weights, axis=1, keepdims=True)
+        self._weights = weights.T.copy()  # (m, N)
         self.members = Results.empty(task)
         self.extremes = Results.empty(task)  # the best in each objective, which give z*
 
     def __len__(self) -> int:
-        return len(self._weights)
+        return len(self.neighbours)
 
     def fill(self, held: Bools, members: Results, spares: Results) -> None:
         """Seat the members where `held`, and give every other subproblem its best spare."""
@@ -50,19 +51,17 @@ class Subproblems:
 
         An infeasible design is worse than any feasible one, and ranks by its violation.
         """
-        members, ideal = self.members, np.diag(self.extremes.objectives)
-        both = np.vstack([results.objectives, members.objectives])
-        distance = np.abs(both / 2 - ideal / 2)
+        from paretod_server.algorithms.moead.kernels import tchebycheff
+
+        members, ideal = self.members, self.extremes.objectives.diagonal()
+        both = np.concatenate([results.objectives, members.objectives])
+        distance = np.abs(both / 2 - ideal / 2).T.copy()
         if self._scaled:
-            extent = distance[len(results) :].max(axis=0)
+            extent = distance[:, len(results) :].max(axis=1)
+            extent = np.where(extent > 0, extent, np.maximum(distance.max(axis=1), 1e-300))
             with np.errstate(over="ignore"):
-                distance /= np.where(extent > 0, extent, np.maximum(distance.max(axis=0), 1e-300))
-        distance = np.minimum(distance, _INFEASIBLE / 2)
-        new, held = np.split(distance, [len(results)])
-        values = new[:, :1] * self._weights[:, 0]
-        for column, weights in zip(new.T[1:], self._weights.T[1:], strict=True):
-            np.maximum(values, column[:, None] * weights, out=values)
-        own = np.max(held * self._weights, axis=1)
+                distance /= extent[:, None]
+        values, own = tchebycheff(np.minimum(distance, _INFEASIBLE / 2), self._weights)
         if len(self._task.limits):
             excess = self._task.excess(np.vstack([results.constraints, members.constraints]))
             violation = total_violation(excess)
@@ -76,18 +75,13 @@ class Subproblems:
         """Algorithm 1, lines 11 to 18: each result replaces at most `most` members that it beats,
         among the (n, N) subproblems of its pool: any of them, or if `fittest` those that gain most.
         Returns each subproblem's relative gain."""
+        # Imported late, because Numba takes a while to load.
+        from paretod_server.algorithms.moead.kernels import replaced
+
         self.lower_ideal(results)
         values, own = self.values(results)
-        before, source = own.copy(), np.arange(len(self))
-        for row in np.flatnonzero(np.any((values < own) & pools, axis=1)):
-            beaten = np.flatnonzero((values[row] < own) & pools[row])
-            if len(beaten) > most:
-                order = (
-                    np.argsort(values[row, beaten] / own[beaten], kind="stable")
-                    if fittest
-                    else random.permutation(len(beaten))
-                )
-                beaten = beaten[order[:most]]
-            own[beaten], source[beaten] = values[row, beaten], len(self) + row
-        self.members = Results.joined([self.members, results])[source]
+        before, lots = own.copy(), random.random((0, 0) if fittest else values.shape)
+        self.members = Results.joined([self.members, results])[
+            replaced(values, own, pools, most, lots)
+        ]
         return 1 - own / np.maximum(before, 1e-300)
