@@ -76,6 +76,20 @@ class Design:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Choice(Design):
+    """A design that no neighbour on the front beats, under some preference."""
+
+    score: float
+    """Lower is better."""
+    basin_size: int
+    """How many designs of the front lead down to it, itself included."""
+    gains: dict[str, float]
+    """By how much it is better than the first choice, in the objectives where it is."""
+    losses: dict[str, float]
+    """By how much it is worse, likewise."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Prediction:
     """What the models expect of a design, by objective and constraint, leaving noise aside."""
 
@@ -107,6 +121,8 @@ class Status:
     """active, stopped, budget_spent or exhausted."""
     algorithm: str
     """The one at work: what auto chose."""
+    refining: str | None
+    """The preference whose choices are being refined instead, if any."""
     note: str
     figures: dict[str, float]
     """The algorithm's own, such as how many designs are still racing."""
@@ -182,6 +198,15 @@ class Reader:
             for m in messages
         ]
 
+    def choice(self, message: pb.Choice) -> Choice:
+        return Choice(
+            **vars(self.designs([message.design])[0]),
+            score=message.score,
+            basin_size=message.basin_size,
+            gains=self.values(message.gains),
+            losses=self.values(message.losses),
+        )
+
     def values(self, values: Mapping[str, float]) -> dict[str, float]:
         return _ordered(dict(values), self.outputs) if values else {}
 
@@ -210,6 +235,7 @@ def status(message: pb.Study) -> Status:
         name=message.name,
         state=_STUDY_STATES.get(message.state, "unknown"),
         algorithm=message.algorithm,
+        refining=message.refinement.kind or None,
         note=message.note,
         figures=dict(sorted(message.figures.items())),
         seed=message.definition.seed,

@@ -15,7 +15,7 @@ from paretod import _study_file
 from paretod._connection import Connection
 from paretod._errors import InvalidInput, Timeout, Unavailable, suggest
 from paretod._heartbeats import Heartbeats
-from paretod._records import Design, Front, Prediction, Receipt, Status, Trial
+from paretod._records import Choice, Design, Front, Prediction, Receipt, Status, Trial
 from paretod.v1 import paretod_pb2 as pb
 
 M = TypeVar("M", bound=Message)
@@ -178,6 +178,46 @@ class Study:
         replies = pages(self._connection, "GetPopulation", pb.GetPopulationRequest(study=self.name))
         return [design for reply in replies for design in self._read.designs(reply.designs)]
 
+    def choices(
+        self,
+        preference: str | None = None,
+        *,
+        weights: Mapping[str, float] | None = None,
+        raw: bool = False,
+        limit: int = 10,
+    ) -> list[Choice]:
+        """The front's locally best designs under "sum", "nash", "angle" or "tradeoff", best first.
+
+        `weights` are by objective, for "sum". `raw` compares objectives in their own units instead
+        of scaling them. With none of the three, it is the study's own preference, or "sum".
+        """
+        request = pb.GetChoicesRequest(
+            study=self.name,
+            preference=_preference(preference, weights, raw),
+            limit=check.integer("limit", limit),
+        )
+        return list(map(self._read.choice, self._connection.call("GetChoices", request).choices))
+
+    def refine(
+        self,
+        evaluations: int,
+        preference: str | None = None,
+        *,
+        weights: Mapping[str, float] | None = None,
+        raw: bool = False,
+    ) -> Status:
+        """Give a finished study more budget, for a local search around its choices.
+
+        Then ask and tell as before. It ends sooner if no choice improves any more.
+        """
+        request = pb.RefineChoicesRequest(
+            study=self.name,
+            preference=_preference(preference, weights, raw),
+            evaluations=check.integer("evaluations", evaluations),
+            request_id=uuid.uuid4().hex,
+        )
+        return self._status("RefineChoices", request)
+
     def predict(self, params: Mapping[str, Any]) -> Prediction:
         """The models' mean and deviation at a design. Only some algorithms have such models."""
         return self.predict_many([params])[0]
@@ -302,6 +342,16 @@ def pages(connection: Connection, method: str, request: Any) -> Iterator[Any]:
         if not reply.next_page_token:
             return
         request.page_token = reply.next_page_token
+
+
+def _preference(kind: Any, weights: Any, raw: Any) -> pb.Preference:
+    return pb.Preference(
+        kind=""
+        if kind is None
+        else check.text("preference", kind).strip().lower().replace("-", ""),
+        weights=check.values("weights", {} if weights is None else weights),
+        raw=check.flag("raw", raw),
+    )
 
 
 def _new_trial(where: str, params: Any, values: Any) -> pb.NewTrial:

@@ -147,8 +147,13 @@ def _constraint(name: str, entry: Any) -> pb.Constraint:
 
 
 def _algorithm(entry: Any) -> pb.Algorithm:
+    options: dict[str, Any]
     options = {"name": entry} if isinstance(entry, str) else dict(check.table("algorithm", entry))
     name = check.text("algorithm.name", options.pop("name", "auto"))
+    for option in [option for option in options if isinstance(options[option], Mapping)]:
+        options |= {f"{option}.{key}": item for key, item in options.pop(option).items()}
+    if isinstance(options.get("weights"), list):
+        raise check.wrong("algorithm.weights", "a table such as { loss = 2 }", options["weights"])
     return pb.Algorithm(name=name, options=check.params("algorithm", options))
 
 

@@ -23,6 +23,7 @@ State = dict[str, Any]
 # Tags from 0 up are an optimiser's own.
 UNTAGGED = -1  # proposed without a tag, or added by a user
 REPEAT = -2
+FOREIGN = -16  # and below: the local searches', which other optimisers take for no tag
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,11 @@ class Task:
     chosen_estimators: Mapping[int, Estimator] = field(default_factory=dict)  # by objective
     usual_estimator: Estimator = MEAN
     maximized: frozenset[int] = frozenset()  # the objectives that come with their sign changed
+    objective_names: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.objective_names or tuple(f"f{j}" for j in range(self.objectives))
 
     @property
     def estimators(self) -> list[Estimator]:

@@ -31,6 +31,17 @@ def one_of(default: str, *others: str) -> Any:
     return field(default=default, metadata={"check": check})
 
 
+def word(default: str) -> Any:
+    """An option that is text, which its owner checks."""
+    return field(default=default, metadata={"check": lambda value, where: str(value)})
+
+
+def by_objective() -> Any:
+    """A table of numbers, given as the options `name.objective`."""
+    check = _number(None, 0, 1e100, float).metadata["check"]
+    return field(default_factory=dict, metadata={"check": check, "table": True})
+
+
 def _number(default: float | None, low: float, high: float, kind: type[float] | type[int]) -> Any:
     def check(value: Value, where: str) -> Value:
         if isinstance(value, str | bool) or not low <= value <= high or kind(value) != value:
@@ -60,10 +71,19 @@ class Options:
     @classmethod
     def parse(cls, given: Mapping[str, Value], algorithm: str) -> Self:
         checks = {option.name: option.metadata["check"] for option in fields(cls)}
-        for name in given:
+        tables = [option.name for option in fields(cls) if option.metadata.get("table")]
+        parsed: dict[str, Any] = {name: {} for name in tables}
+        for path, value in given.items():
+            name, dot, key = path.partition(".")
             if name not in checks:
                 mend = suggestion(name, checks)
                 raise Invalid(f"algorithm.{name}: {algorithm} has no such option; {mend}")
-        return cls(
-            **{name: checks[name](value, f"algorithm.{name}") for name, value in given.items()}
-        )
+            if bool(dot) != (name in tables):
+                wanted = "one value" if dot else "a table by objective, such as { loss = 2 }"
+                raise Invalid(f"algorithm.{name}: needs {wanted}")
+            checked = checks[name](value, f"algorithm.{path}")
+            parsed[name] = parsed[name] | {key: checked} if dot else checked
+        return cls(**parsed)
+
+    def check(self, names: tuple[str, ...]) -> None:
+        """Refuse what does not suit a study with these objectives."""

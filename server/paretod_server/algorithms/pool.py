@@ -17,9 +17,9 @@ class Pool:
         self._task = task
         self.samples = Results.empty(task) if samples is None else samples
         self.designs = ids = self.samples.design
-        self._first = self._member = np.arange(len(ids))
+        self.first = self._member = np.arange(len(ids))
         if not (ids[1:] > ids[:-1]).all():
-            self.designs, self._first, self._member = np.unique(
+            self.designs, self.first, self._member = np.unique(
                 ids, return_index=True, return_inverse=True
             )
 
@@ -33,11 +33,11 @@ class Pool:
     @property
     def trials(self) -> Ints:
         """A trial of each design, by which to repeat it."""
-        return self.samples.trial[self._first]
+        return self.samples.trial[self.first]
 
     @property
     def points(self) -> Floats:
-        return self.samples.points[self._first]
+        return self.samples.points[self.first]
 
     def with_results(self, results: Results) -> "Pool":
         # A late repeat must not bring back a design that has been dropped, on one lucky draw.
@@ -58,14 +58,14 @@ class Pool:
         """Which designs have samples that differ."""
         outputs = self.samples.outputs
         return (
-            np.bincount(self._member, np.any(outputs != outputs[self._first[self._member]], axis=1))
+            np.bincount(self._member, np.any(outputs != outputs[self.first[self._member]], axis=1))
             > 0
         )
 
     def ranked(self) -> Ints:
         """The rows in NSGA-II's order of their estimates."""
         if len(self) == len(self.samples):
-            return nsga2_order(self._task, self.samples.outputs[self._first])
+            return nsga2_order(self._task, self.samples.outputs[self.first])
         return nsga2_order(
             self._task, self.groups.estimates(self.samples.outputs, self._task.estimators)
         )

@@ -13,6 +13,8 @@ from paretod_server.algorithms.ego.scalarizers import DomRank, HypI, Msd, ParEgo
 from paretod_server.algorithms.ego.sms_ego import SmsEgo
 from paretod_server.algorithms.interface import History, Optimizer, Task
 from paretod_server.algorithms.lhs import Lhs
+from paretod_server.algorithms.local.guided import GuidedSearch
+from paretod_server.algorithms.local.optimizer import LocalOptima
 from paretod_server.algorithms.moead.optimizer import MoeadCps
 from paretod_server.algorithms.nsga2 import Nsga2
 from paretod_server.algorithms.racing import Racing
@@ -33,6 +35,7 @@ ALGORITHMS: dict[str, type[Optimizer]] = {
     "racing": Racing,
     "moead-cps": MoeadCps,
     "age": Age,
+    "local-optima": LocalOptima,
 }
 
 _BAYESIAN_BUDGET = 1000
@@ -68,6 +71,7 @@ def choose(name: str, options: Mapping[str, Value], task: Task, budget: int) -> 
 def adapted(task: Task, name: str, options: Mapping[str, Value]) -> Task:
     """The task with what an algorithm's options say about noise."""
     parsed = ALGORITHMS[name].options_type.parse(options, name)
+    parsed.check(task.names)
     return replace(task, noisy=task.noisy or parsed.repeats, usual_estimator=parsed.usual_estimator)
 
 
@@ -75,7 +79,22 @@ def create(
     name: str, options: Mapping[str, Value], task: Task, history: History, seed: int
 ) -> Optimizer:
     """The optimiser for an adapted task."""
-    kind = ALGORITHMS[name]
+    return _made(ALGORITHMS[name], name, options, task, history, seed)
+
+
+def refiner(options: Mapping[str, Value], task: Task, history: History, seed: int) -> Optimizer:
+    """The local search alone, for a study that has its front."""
+    return _made(GuidedSearch, "local-optima", options, task, history, seed)
+
+
+def _made(
+    kind: type[Optimizer],
+    name: str,
+    options: Mapping[str, Value],
+    task: Task,
+    history: History,
+    seed: int,
+) -> Optimizer:
     random = np.random.Generator(np.random.PCG64(seed % 2**64))
     optimizer = kind(task, kind.options_type.parse(options, name), history, random)
     return Confirming(optimizer) if task.noisy else optimizer

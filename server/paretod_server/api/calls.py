@@ -6,7 +6,7 @@ from paretod.v1 import paretod_pb2 as pb
 from paretod_server.api import decoding, encoding
 from paretod_server.errors import Invalid
 from paretod_server.storage.rows import TrialState
-from paretod_server.studies import catalogue, fronts, leases, listing, results
+from paretod_server.studies import catalogue, choices, fronts, leases, listing, results
 from paretod_server.studies.listing import TrialRecord
 from paretod_server.studies.service import Studies
 from paretod_server.studies.study import Study, StudyState
@@ -157,6 +157,28 @@ class Calls:
             return pb.GetPopulationResponse(designs=page, next_page_token=token)
 
         return await self._studies.read(request.study, read)
+
+    async def GetChoices(self, request: pb.GetChoicesRequest) -> pb.GetChoicesResponse:
+        study = await self._studies.read(request.study, lambda study: study)
+        wish = decoding.wish(request.preference).completed(study)
+        limit = {"limit": request.limit} if request.HasField("limit") else {}
+
+        def read() -> pb.GetChoicesResponse:
+            front = self._studies.fronts.front(study).designs
+            found = choices.choose(study.definition, front, wish, **limit)
+            listed = encoding.fitting(encoding.choices(study.definition, found))
+            return pb.GetChoicesResponse(choices=listed, preference=vars(wish))
+
+        return await self._studies.store.off_loop(read)
+
+    async def RefineChoices(self, request: pb.RefineChoicesRequest) -> pb.RefineChoicesResponse:
+        study = await self._studies.read(request.study, lambda study: study)
+        front = await self._studies.store.off_loop(lambda: self._studies.fronts.front(study))
+        given = decoding.wish(request.preference), request.evaluations, request.request_id
+        study = await self._studies.change(
+            request.study, lambda study: choices.refine(study, *given, len(front.designs))
+        )
+        return pb.RefineChoicesResponse(study=encoding.study(study))
 
     async def Predict(self, request: pb.PredictRequest) -> pb.PredictResponse:
         study = await self._studies.read(request.study, lambda study: study)

@@ -9,6 +9,7 @@ from paretod.v1 import paretod_pb2 as pb
 from paretod_server.errors import Invalid
 from paretod_server.space.parameters import Categorical, Numeric, Parameter, Value
 from paretod_server.studies.catalogue import Settings
+from paretod_server.studies.choices import Wish
 from paretod_server.studies.definition import Constraint, Definition, Objective
 from paretod_server.studies.leases import Ask
 from paretod_server.studies.results import Answer
@@ -65,6 +66,10 @@ def added(message: pb.AddTrialsRequest) -> list[Answer]:
         params = values(trial.params, f"{where}params")
         answers.append(Answer(where, dict(trial.values), params, **_present(trial, "failure")))
     return answers
+
+
+def wish(message: pb.Preference) -> Wish:
+    return Wish(message.kind, dict(message.weights), message.raw)
 
 
 def page_size(size: int, most: int = _LARGEST_PAGE) -> int:

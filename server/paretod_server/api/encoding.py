@@ -13,6 +13,7 @@ from paretod_server.arrays import Floats
 from paretod_server.space.parameters import Categorical, Parameter, Value
 from paretod_server.storage.rows import TrialState, unpack
 from paretod_server.studies import limits
+from paretod_server.studies.choices import Choices, Refinement
 from paretod_server.studies.definition import Definition
 from paretod_server.studies.fronts import Designs
 from paretod_server.studies.listing import TrialRecord
@@ -35,7 +36,7 @@ _KINDS = {float: "real", int: "integer", str: "text", bool: "flag"}
 
 
 def study(source: Study) -> pb.Study:
-    row = source.row
+    row, refinement = source.row, Refinement.of(source.row)
     return pb.Study(
         name=row.name,
         definition=_definition(source.definition),
@@ -56,6 +57,7 @@ def study(source: Study) -> pb.Study:
             withdrawn=row.withdrawn,
         ),
         create_time=_time(row.created_at),
+        refinement=vars(refinement.preference) if refinement else None,
     )
 
 
@@ -116,6 +118,18 @@ def designs(definition: Definition, source: Designs) -> Iterator[pb.Design]:
                 interval = message.intervals[name]
                 interval.low, interval.high = values[name] - margin, values[name] + margin
         yield message
+
+
+def choices(definition: Definition, source: Choices) -> Iterator[pb.Choice]:
+    for i, design in enumerate(designs(definition, source.designs)):
+        gains = dict(zip(definition.task.names, source.gains[i].tolist(), strict=True))
+        yield pb.Choice(
+            design=design,
+            score=source.scores[i],
+            basin_size=int(source.basin_sizes[i]),
+            gains={name: gain for name, gain in gains.items() if gain > 0},
+            losses={name: -gain for name, gain in gains.items() if gain < 0},
+        )
 
 
 def outputs(definition: Definition, values: Floats) -> dict[str, float]:

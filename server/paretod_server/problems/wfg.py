@@ -30,12 +30,17 @@ def wfg(number: int, variables: int, objectives: int, positions: int) -> Problem
         position, distance = reduced[:, :-1], reduced[:, -1:]
         if number == 3:
             position[:, 1:] = distance * (position[:, 1:] - 0.5) + 0.5
-        return distance + 2.0 * np.arange(1, objectives + 1) * _shape(number, position)
+        return distance + front_at(number, position)
 
     # WFG1's bias magnifies the rounding of 0.35; the optima of WFG8 and WFG9 move with position.
     known = number in (2, 4, 5, 6, 7) or (number == 3 and objectives == 2)
     tail = _OPTIMUM * high[positions:] if known else None
     return Problem(f"wfg{number}", 0 * high, high, objectives, evaluate, optimal_tail=tail)
+
+
+def front_at(number: int, position: Floats) -> Floats:
+    """The objectives at (n, m - 1) reduced positions, at no distance from the front."""
+    return 2.0 * np.arange(1, position.shape[1] + 2) * _shape(number, position)
 
 
 def _transform(number: int, y: Floats, positions: int) -> Floats:

@@ -62,7 +62,7 @@ class Box:
     def contains(self, rows: Floats) -> Bools:
         """Which rows are within the bounds and, but for rounding error, on the grids."""
         if self.continuous.all():
-            return ((rows >= self.low) & (rows <= self.high)).all(axis=1)
+            return np.all((rows >= self.low) & (rows <= self.high), axis=1)
         return np.all(np.abs(self.rounded(rows) - rows) <= 1e-9 * self.spacing, axis=1)
 
     def _warped(self, rows: Floats) -> Floats:

@@ -12,6 +12,8 @@ import numpy as np
 
 from paretod_server.arrays import Floats
 
+ROLES = ("algorithm", "refinement")
+
 
 class TrialState(IntEnum):
     """Stored as these numbers. The first three wait for a worker."""
@@ -41,6 +43,7 @@ class StudyRow:
     exhausted: bool = False
     note: str = ""
     figures: str = "{}"  # JSON
+    refinement: str = ""  # JSON, while a local search has the place of the study's algorithm
     spent: int = 0
     last_trial: int = 0
     last_design: int = 0
@@ -57,6 +60,11 @@ class StudyRow:
     failed: int = 0
     abandoned: int = 0
     withdrawn: int = 0
+
+    @property
+    def role(self) -> str:
+        """Of the optimiser at work."""
+        return ROLES[bool(self.refinement)]
 
 
 @dataclass(slots=True)
@@ -111,6 +119,7 @@ class DesignRow:
 @dataclass(slots=True)
 class OptimizerRow:
     study_id: int
+    role: str  # one of ROLES
     plan_id: str  # changes with every plan, so that two planners cannot both commit
     observed: int  # the sequence up to which it has seen results
     snapshot: str | None

@@ -28,6 +28,7 @@ studies = Table(
     Column("exhausted", Boolean, nullable=False),
     Column("note", Text, nullable=False),
     Column("figures", Text, nullable=False),
+    Column("refinement", Text, nullable=False),
     *(
         Column(name, BigInteger, nullable=False)
         for name in (
@@ -50,7 +51,8 @@ definitions = Table(
 optimizers = Table(
     "optimizers",
     metadata,
-    Column("study_id", Integer, primary_key=True, autoincrement=False),
+    Column("study_id", Integer, primary_key=True),
+    Column("role", Text, primary_key=True),
     Column("plan_id", Text, nullable=False),
     Column("observed", BigInteger, nullable=False),
     Column("snapshot", Text),

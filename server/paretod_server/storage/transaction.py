@@ -7,7 +7,14 @@ from typing import Any
 
 from sqlalchemy import Integer, Table, bindparam, delete, insert, or_, select, update
 
-from paretod_server.storage.rows import DesignRow, OptimizerRow, ResultRow, StudyRow, TrialRow
+from paretod_server.storage.rows import (
+    ROLES,
+    DesignRow,
+    OptimizerRow,
+    ResultRow,
+    StudyRow,
+    TrialRow,
+)
 from paretod_server.storage.schema import (
     definitions,
     designs,
@@ -36,6 +43,7 @@ class _Writer:
             .where(*(table.c[key] == bindparam(f"where_{key}") for key in keys))
             .values(binds(changing))
         )
+        self.delete = delete(table).where(*(table.c[key] == bindparam(key) for key in keys))
         self._keys = keys
 
     def for_update(self, row: object) -> dict[str, Any]:
@@ -77,7 +85,7 @@ _DELETES = [
 ]
 _DEFINITION = select(definitions.c.definition).where(definitions.c.study_id == bindparam("study"))
 _NEW_DEFINITION = insert(definitions).values(binds(["study_id", "definition"])).inline()
-_OPTIMIZER = _of_study(OptimizerRow, optimizers)
+_OPTIMIZER = _of_study(OptimizerRow, optimizers).where(optimizers.c.role == bindparam("role"))
 _DESIGNS = _of_study(DesignRow, designs)
 _TRIALS = _of_study(TrialRow, trials)
 _TRIALS_IN_STATE = (
@@ -124,6 +132,12 @@ class Transaction:
             writer = _WRITERS[type(rows[0])]
             self._cursor.run_each(writer.update, map(writer.for_update, rows))
 
+    def delete(self, rows: Sequence[object]) -> None:
+        """Delete rows of one kind."""
+        if rows:
+            writer = _WRITERS[type(rows[0])]
+            self._cursor.run_each(writer.delete, map(writer.values, rows))
+
     def study(self, name: str, lock: bool = False) -> StudyRow | None:
         rows = self._cursor.run(_LOCKED_STUDY if lock else _STUDY, name=name)
         return _study(rows[0]) if rows else None
@@ -135,7 +149,7 @@ class Transaction:
         """Insert a study, and fill in its id."""
         study.id = self._cursor.run(_NEW_STUDY, **_WRITERS[StudyRow].values(study))[0][0]
         self._cursor.run(_NEW_DEFINITION, study_id=study.id, definition=definition)
-        self.insert([OptimizerRow(study.id, plan_id="", observed=0, snapshot=None)])
+        self.insert([OptimizerRow(study.id, role, "", observed=0, snapshot=None) for role in ROLES])
 
     def delete_study(self, study: int) -> None:
         for statement in _DELETES:
@@ -144,8 +158,8 @@ class Transaction:
     def definition(self, study: int) -> str:
         return self._cursor.run(_DEFINITION, study=study)[0][0]
 
-    def optimizer(self, study: int) -> OptimizerRow:
-        return OptimizerRow(*self._cursor.run(_OPTIMIZER, study=study)[0])
+    def optimizer(self, study: StudyRow) -> OptimizerRow:
+        return OptimizerRow(*self._cursor.run(_OPTIMIZER, study=study.id, role=study.role)[0])
 
     def designs(self, study: int, keys: Sequence[bytes]) -> dict[bytes, DesignRow]:
         rows = self._cursor.run_among(_DESIGNS, designs.c.key, keys, study=study)

@@ -72,7 +72,7 @@ def update(study: Study, settings: Settings) -> Study:
                 f"budget: needs at least the {row.spent} already spent, got {settings.budget}; "
                 "to end the study, stop it"
             )
-        row.budget, row.exhausted = settings.budget, False
+        row.budget, row.exhausted, row.refinement = settings.budget, False, ""
         study.advance()
     if settings.lease_seconds is not None:
         row.lease_seconds = settings.lease_seconds

@@ -117,7 +117,11 @@ class Definition:
         bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
         estimators = {j: e for j, o in enumerate(self.objectives) if (e := o.chosen_estimator)}
         task = Task(self.space, self.signs * reference, bounds, self.noisy, estimators)
-        task = replace(task, maximized=frozenset(np.flatnonzero(self.signs < 0).tolist()))
+        task = replace(
+            task,
+            maximized=frozenset(np.flatnonzero(self.signs < 0).tolist()),
+            objective_names=tuple(objective.name for objective in self.objectives),
+        )
         return registry.adapted(task, self.chosen, self.options) if self.chosen else task
 
     @cached_property

@@ -17,6 +17,7 @@ from paretod_server.arrays import Floats
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import OptimizerRow, TrialState, unpack_all
 from paretod_server.studies import limits
+from paretod_server.studies.choices import Refinement
 from paretod_server.studies.definition import Definition
 from paretod_server.studies.history import StoredHistory
 from paretod_server.studies.study import Study
@@ -52,7 +53,7 @@ class Planner:
             count = min(min(demand, limits.BATCH) - study.ready, study.room)
             if count <= 0 or not study.plannable:
                 return None
-            saved = transaction.optimizer(study.row.id)
+            saved = transaction.optimizer(study.row)
             pending = [t for state in _PENDING for t in transaction.trials_in(study.row.id, state)]
         pending.sort(key=lambda trial: trial.id)
         row, space = study.row, study.definition.space
@@ -61,10 +62,13 @@ class Planner:
         optimizer, history = self._caught_up(study, saved, self._cache.pop(row.uid, None))
         points = space.box.to_points(unpack_all([trial.row for trial in pending], space.dimension))
         labels = np.array([(trial.design_id, trial.tag) for trial in pending], dtype=np.int64)
-        request = Request(count, study.room, row.budget, points, *labels.reshape(-1, 2).T)
+        refinement = Refinement.of(row)
+        budget = refinement.evaluations if refinement else row.budget
+        request = Request(count, study.room, budget, points, *labels.reshape(-1, 2).T)
         proposal = optimizer.propose(request)
 
-        state = OptimizerRow(row.id, secrets.token_hex(8), row.sequence, snapshot.save(optimizer))
+        plan_id = secrets.token_hex(8)
+        state = OptimizerRow(row.id, row.role, plan_id, row.sequence, snapshot.save(optimizer))
         self._cache[row.uid] = state.plan_id, optimizer, history
         if len(self._cache) > _MOST_CACHED:
             self._cache.popitem(last=False)
@@ -95,7 +99,8 @@ class Planner:
         """An optimiser to question and throw away, so that later designs do not change."""
         with self._database.reading() as transaction:
             study = Study.open(transaction, name)
-            saved = transaction.optimizer(study.row.id)
+            study.row.refinement = ""  # it is the study's own algorithm that is asked
+            saved = transaction.optimizer(study.row)
         if cached := self._cache.get(study.row.uid):
             _, optimizer, history = cached
             cached = copy.deepcopy(
@@ -124,13 +129,14 @@ class Planner:
         else:
             history = StoredHistory(self._database, study)
             history.observed, history.as_of = saved.observed, row.sequence
-            optimizer = registry.create(
-                definition.chosen,
-                definition.options,
-                definition.task,
-                history,
-                definition.seed or 0,
-            )
+            seed, task = definition.seed or 0, definition.task
+            if refinement := Refinement.of(row):
+                options = refinement.preference.options
+                optimizer = registry.refiner(options, task, history, seed + row.budget)
+            else:
+                optimizer = registry.create(
+                    definition.chosen, definition.options, task, history, seed
+                )
             if saved.snapshot:
                 snapshot.restore(optimizer, saved.snapshot)
         history.observed = history.as_of = row.sequence
@@ -142,7 +148,9 @@ class Planner:
 def commit(study: Study, plan: Plan) -> None:
     """Queue a plan's trials with its optimiser's state, unless it has been overtaken."""
     row, transaction = study.row, study.transaction
-    if row.uid != plan.uid or row.stopped or transaction.optimizer(row.id).plan_id != plan.follows:
+    if row.uid != plan.uid or row.stopped or row.role != plan.optimizer.role:
+        return
+    if transaction.optimizer(row).plan_id != plan.follows:
         return
     rows = plan.rows[: study.room]
     study.new_trials(rows, TrialState.PLANNED, plan.tags)

@@ -7,7 +7,7 @@ from enum import Enum, auto
 from paretod_server.algorithms.interface import UNTAGGED
 from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid, NotFound, check_name, suggestion
-from paretod_server.storage.rows import DesignRow, StudyRow, TrialRow, TrialState, pack
+from paretod_server.storage.rows import DesignRow, StudyRow, TrialRow, TrialState, pack, unpack_all
 from paretod_server.storage.transaction import Transaction
 from paretod_server.studies import limits
 from paretod_server.studies.definition import Definition
@@ -136,6 +136,18 @@ class Study:
         self.transaction.insert(new)
         self.transaction.update(known)
         return places
+
+    def drop_planned(self) -> None:
+        """Forget the optimiser's look-ahead, which nobody has seen."""
+        planned = self.transaction.trials_in(self.row.id, TrialState.PLANNED)
+        keys = design_keys(unpack_all([t.row for t in planned], self.definition.space.dimension))
+        designs = self.transaction.designs(self.row.id, keys)
+        for key in keys:
+            designs[key].trials -= 1
+        self.transaction.update([design for design in designs.values() if design.trials])
+        self.transaction.delete([design for design in designs.values() if not design.trials])
+        self.transaction.delete(planned)
+        self.row.planned = 0
 
     def move(self, trial: TrialRow, state: TrialState) -> None:
         """Put a trial in a state, and have `save` write it as it then is."""

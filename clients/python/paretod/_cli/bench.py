@@ -1,13 +1,22 @@
 """The commands for working by hand, as at a lab bench."""
 
-from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
 
 from paretod import InvalidInput, Receipt, Status, Study, Timeout
 from paretod._cli import display
-from paretod._cli.options import Db, Json, Server, StudyFile, StudyName, client_for, opened
+from paretod._cli.options import (
+    Db,
+    Json,
+    Server,
+    StudyFile,
+    StudyName,
+    client_for,
+    named_number,
+    opened,
+    split_pairs,
+)
 from paretod._errors import suggest
 from paretod._records import plain
 from paretod._runner.outputs import to_number
@@ -82,12 +91,14 @@ def tell(
     json: Json = False,
 ) -> None:
     """Tell a trial's result: every objective and constraint, as NAME=VALUE."""
-    numbers = {name: _number(f"values.{name}", text) for name, text in _split(values).items()}
+    numbers = {
+        name: named_number(f"values.{name}", text) for name, text in split_pairs(values).items()
+    }
     if fail is not None and used:
         raise InvalidInput("--used: does not go with --fail; give the values in the reason")
     with opened(study, server, db) as one:
         if fail is None:
-            receipt = one.tell(trial, numbers, params=_params(one, _split(used)))
+            receipt = one.tell(trial, numbers, params=_params(one, split_pairs(used)))
         else:
             receipt = one.fail(trial, fail, values=numbers)
     _write_receipt(receipt, json)
@@ -100,13 +111,15 @@ def add(
 
     With parameters alone, it adds a design to try next.
     """
-    given = _split(values)
+    given = split_pairs(values)
     with opened(study, server, db) as one:
         known = one._read.parameters + one._read.outputs
         if unknown := [name for name in given if name not in known]:
             raise InvalidInput(f"{unknown[0]}: no such name; {suggest(unknown[0], known)}")
         params = {name: given[name] for name in given if name in one._read.parameters}
-        outputs = {n: _number(f"values.{n}", given[n]) for n in given if n in one._read.outputs}
+        outputs = {
+            n: named_number(f"values.{n}", given[n]) for n in given if n in one._read.outputs
+        }
         measured = outputs if len(params) < len(given) else None
         _write_receipt(one.add(_params(one, params), measured), json)
 
@@ -138,26 +151,6 @@ def resume(study: StudyName, server: Server = None, db: Db = None, json: Json = 
     """Hand out trials again after `stop`."""
     with opened(study, server, db) as one:
         _write_status(one.resume(), json)
-
-
-def _split(words: Sequence[str] | None) -> dict[str, str]:
-    given: dict[str, str] = {}
-    for word in words or ():
-        name, equals, text = word.partition("=")
-        if not (name and equals):
-            raise InvalidInput(
-                f"{word!r}: needs the form NAME=VALUE with no spaces, as in loss=0.2"
-            )
-        if name in given:
-            raise InvalidInput(f"{name}: is given twice, as {given[name]!r} and {text!r}; keep one")
-        given[name] = text
-    return given
-
-
-def _number(where: str, text: str) -> float:
-    if (number := to_number(text)) is None:
-        raise InvalidInput(f"{where}: needs a number such as 1.5 or 2e-3, got {text!r}")
-    return number
 
 
 def _params(study: Study, given: dict[str, str]) -> dict[str, Any]:

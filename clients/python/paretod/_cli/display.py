@@ -105,7 +105,8 @@ def summary(status: Status) -> str:
     listed = [f"{getattr(status, state)} {state}" for state in counts if getattr(status, state)]
     return (
         f"{status.name}: {status.state.replace('_', ' ')}; {status.algorithm}; "
-        f"{status.spent} of {status.budget} spent"
+        + (f"refining its {status.refining} choices; " if status.refining else "")
+        + f"{status.spent} of {status.budget} spent"
         + (f"; {', '.join(listed)}" if listed else "")
         + (f"\n{pairs(status.figures)}" if status.figures else "")
         + (f"\nNote: {status.note}" if status.note else "")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from paretod import Error, InvalidInput, __version__
-from paretod._cli import bench, demo, inspect, run, serve
+from paretod._cli import bench, choices, demo, inspect, run, serve
 from paretod._cli.display import ConsoleHandler, say
 
 app = typer.Typer(
@@ -21,7 +21,7 @@ app = typer.Typer(
 for command in (
     *(demo.demo, run.run, serve.serve),
     *(bench.create, bench.ask, bench.tell, bench.add, bench.withdraw, bench.stop, bench.resume),
-    *(inspect.status, inspect.front, inspect.trials),
+    *(inspect.status, inspect.front, inspect.trials, choices.choices, choices.refine),
 ):
     app.command()(command)
 

@@ -1,6 +1,6 @@
 """The arguments that several commands take, and how they lead to a study."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +9,7 @@ import typer
 
 from paretod import Client, InvalidInput, Study, _study_file, connect, local
 from paretod._client import DEFAULT_ADDRESS
+from paretod._runner.outputs import to_number
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")]
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study's name, or its file.")]
@@ -49,3 +50,23 @@ def opened(study: str, server: str | None, db: Path | None) -> Iterator[Study]:
     name = _study_file.to_request(_study_file.load(file)).name if file else study
     with client_for(server, db, file) as client:
         yield client.study(name)
+
+
+def split_pairs(words: Sequence[str] | None) -> dict[str, str]:
+    given: dict[str, str] = {}
+    for word in words or ():
+        name, equals, text = word.partition("=")
+        if not (name and equals):
+            raise InvalidInput(
+                f"{word!r}: needs the form NAME=VALUE with no spaces, as in loss=0.2"
+            )
+        if name in given:
+            raise InvalidInput(f"{name}: is given twice, as {given[name]!r} and {text!r}; keep one")
+        given[name] = text
+    return given
+
+
+def named_number(where: str, text: str) -> float:
+    if (number := to_number(text)) is None:
+        raise InvalidInput(f"{where}: needs a number such as 1.5 or 2e-3, got {text!r}")
+    return number

@@ -75,7 +75,7 @@ def _report(finished: Finished) -> None:
 def _take_over(study: Study, budget: int, folder: Path) -> None:
     """With a server of its own, the file has the last word, and no earlier run is alive."""
     status = study.status()
-    if 0 < budget < status.budget:
+    if 0 < budget < status.budget and not status.refining:
         study.update(budget=max(budget, status.spent))
     for trial in study.trials("running"):
         if any((folder / "trials").glob(f"{trial.id:05d}-*")):

@@ -192,7 +192,7 @@ class Settings(_message.Message):
     def __init__(self, budget: _Optional[int] = ..., lease_seconds: _Optional[float] = ..., max_lapses: _Optional[int] = ...) -> None: ...
 
 class Study(_message.Message):
-    __slots__ = ("name", "definition", "settings", "state", "algorithm", "note", "spent", "counts", "create_time", "figures")
+    __slots__ = ("name", "definition", "settings", "state", "algorithm", "note", "spent", "counts", "create_time", "figures", "refinement")
     class FiguresEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -210,6 +210,7 @@ class Study(_message.Message):
     COUNTS_FIELD_NUMBER: _ClassVar[int]
     CREATE_TIME_FIELD_NUMBER: _ClassVar[int]
     FIGURES_FIELD_NUMBER: _ClassVar[int]
+    REFINEMENT_FIELD_NUMBER: _ClassVar[int]
     name: str
     definition: Definition
     settings: Settings
@@ -220,7 +221,8 @@ class Study(_message.Message):
     counts: TrialCounts
     create_time: _timestamp_pb2.Timestamp
     figures: _containers.ScalarMap[str, float]
-    def __init__(self, name: _Optional[str] = ..., definition: _Optional[_Union[Definition, _Mapping]] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., state: _Optional[_Union[StudyState, str]] = ..., algorithm: _Optional[str] = ..., note: _Optional[str] = ..., spent: _Optional[int] = ..., counts: _Optional[_Union[TrialCounts, _Mapping]] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., figures: _Optional[_Mapping[str, float]] = ...) -> None: ...
+    refinement: Preference
+    def __init__(self, name: _Optional[str] = ..., definition: _Optional[_Union[Definition, _Mapping]] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., state: _Optional[_Union[StudyState, str]] = ..., algorithm: _Optional[str] = ..., note: _Optional[str] = ..., spent: _Optional[int] = ..., counts: _Optional[_Union[TrialCounts, _Mapping]] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., figures: _Optional[_Mapping[str, float]] = ..., refinement: _Optional[_Union[Preference, _Mapping]] = ...) -> None: ...
 
 class TrialCounts(_message.Message):
     __slots__ = ("queued", "running", "completed", "failed", "abandoned", "withdrawn")
@@ -802,3 +804,84 @@ class PredictResponse(_message.Message):
     PREDICTIONS_FIELD_NUMBER: _ClassVar[int]
     predictions: _containers.RepeatedCompositeFieldContainer[Prediction]
     def __init__(self, predictions: _Optional[_Iterable[_Union[Prediction, _Mapping]]] = ...) -> None: ...
+
+class Preference(_message.Message):
+    __slots__ = ("kind", "weights", "raw")
+    class WeightsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    WEIGHTS_FIELD_NUMBER: _ClassVar[int]
+    RAW_FIELD_NUMBER: _ClassVar[int]
+    kind: str
+    weights: _containers.ScalarMap[str, float]
+    raw: bool
+    def __init__(self, kind: _Optional[str] = ..., weights: _Optional[_Mapping[str, float]] = ..., raw: bool = ...) -> None: ...
+
+class Choice(_message.Message):
+    __slots__ = ("design", "score", "basin_size", "gains", "losses")
+    class GainsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    class LossesEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    DESIGN_FIELD_NUMBER: _ClassVar[int]
+    SCORE_FIELD_NUMBER: _ClassVar[int]
+    BASIN_SIZE_FIELD_NUMBER: _ClassVar[int]
+    GAINS_FIELD_NUMBER: _ClassVar[int]
+    LOSSES_FIELD_NUMBER: _ClassVar[int]
+    design: Design
+    score: float
+    basin_size: int
+    gains: _containers.ScalarMap[str, float]
+    losses: _containers.ScalarMap[str, float]
+    def __init__(self, design: _Optional[_Union[Design, _Mapping]] = ..., score: _Optional[float] = ..., basin_size: _Optional[int] = ..., gains: _Optional[_Mapping[str, float]] = ..., losses: _Optional[_Mapping[str, float]] = ...) -> None: ...
+
+class GetChoicesRequest(_message.Message):
+    __slots__ = ("study", "preference", "limit")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    PREFERENCE_FIELD_NUMBER: _ClassVar[int]
+    LIMIT_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    preference: Preference
+    limit: int
+    def __init__(self, study: _Optional[str] = ..., preference: _Optional[_Union[Preference, _Mapping]] = ..., limit: _Optional[int] = ...) -> None: ...
+
+class GetChoicesResponse(_message.Message):
+    __slots__ = ("choices", "preference")
+    CHOICES_FIELD_NUMBER: _ClassVar[int]
+    PREFERENCE_FIELD_NUMBER: _ClassVar[int]
+    choices: _containers.RepeatedCompositeFieldContainer[Choice]
+    preference: Preference
+    def __init__(self, choices: _Optional[_Iterable[_Union[Choice, _Mapping]]] = ..., preference: _Optional[_Union[Preference, _Mapping]] = ...) -> None: ...
+
+class RefineChoicesRequest(_message.Message):
+    __slots__ = ("study", "preference", "evaluations", "request_id")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    PREFERENCE_FIELD_NUMBER: _ClassVar[int]
+    EVALUATIONS_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    preference: Preference
+    evaluations: int
+    request_id: str
+    def __init__(self, study: _Optional[str] = ..., preference: _Optional[_Union[Preference, _Mapping]] = ..., evaluations: _Optional[int] = ..., request_id: _Optional[str] = ...) -> None: ...
+
+class RefineChoicesResponse(_message.Message):
+    __slots__ = ("study",)
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    study: Study
+    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ...) -> None: ...

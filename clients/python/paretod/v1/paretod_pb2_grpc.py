@@ -120,6 +120,16 @@ class StudyServiceStub(object):
                 request_serializer=paretod_dot_v1_dot_paretod__pb2.GetPopulationRequest.SerializeToString,
                 response_deserializer=paretod_dot_v1_dot_paretod__pb2.GetPopulationResponse.FromString,
                 _registered_method=True)
+        self.GetChoices = channel.unary_unary(
+                '/paretod.v1.StudyService/GetChoices',
+                request_serializer=paretod_dot_v1_dot_paretod__pb2.GetChoicesRequest.SerializeToString,
+                response_deserializer=paretod_dot_v1_dot_paretod__pb2.GetChoicesResponse.FromString,
+                _registered_method=True)
+        self.RefineChoices = channel.unary_unary(
+                '/paretod.v1.StudyService/RefineChoices',
+                request_serializer=paretod_dot_v1_dot_paretod__pb2.RefineChoicesRequest.SerializeToString,
+                response_deserializer=paretod_dot_v1_dot_paretod__pb2.RefineChoicesResponse.FromString,
+                _registered_method=True)
         self.Predict = channel.unary_unary(
                 '/paretod.v1.StudyService/Predict',
                 request_serializer=paretod_dot_v1_dot_paretod__pb2.PredictRequest.SerializeToString,
@@ -251,6 +261,22 @@ class StudyServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetChoices(self, request, context):
+        """Returns the few designs of the front that are locally best for a preference. It changes
+        nothing, and costs no budget.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RefineChoices(self, request, context):
+        """Gives a finished study more budget, to be spent on a local search around its choices.
+        FAILED_PRECONDITION while the study is active, or if its front is empty.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Predict(self, request, context):
         """Returns what the models expect of any designs. It changes nothing, and costs no budget.
         FAILED_PRECONDITION unless the algorithm has a model for each objective, and some results.
@@ -346,6 +372,16 @@ def add_StudyServiceServicer_to_server(servicer, server):
                     servicer.GetPopulation,
                     request_deserializer=paretod_dot_v1_dot_paretod__pb2.GetPopulationRequest.FromString,
                     response_serializer=paretod_dot_v1_dot_paretod__pb2.GetPopulationResponse.SerializeToString,
+            ),
+            'GetChoices': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetChoices,
+                    request_deserializer=paretod_dot_v1_dot_paretod__pb2.GetChoicesRequest.FromString,
+                    response_serializer=paretod_dot_v1_dot_paretod__pb2.GetChoicesResponse.SerializeToString,
+            ),
+            'RefineChoices': grpc.unary_unary_rpc_method_handler(
+                    servicer.RefineChoices,
+                    request_deserializer=paretod_dot_v1_dot_paretod__pb2.RefineChoicesRequest.FromString,
+                    response_serializer=paretod_dot_v1_dot_paretod__pb2.RefineChoicesResponse.SerializeToString,
             ),
             'Predict': grpc.unary_unary_rpc_method_handler(
                     servicer.Predict,
@@ -813,6 +849,60 @@ class StudyService(object):
             '/paretod.v1.StudyService/GetPopulation',
             paretod_dot_v1_dot_paretod__pb2.GetPopulationRequest.SerializeToString,
             paretod_dot_v1_dot_paretod__pb2.GetPopulationResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetChoices(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/paretod.v1.StudyService/GetChoices',
+            paretod_dot_v1_dot_paretod__pb2.GetChoicesRequest.SerializeToString,
+            paretod_dot_v1_dot_paretod__pb2.GetChoicesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RefineChoices(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/paretod.v1.StudyService/RefineChoices',
+            paretod_dot_v1_dot_paretod__pb2.RefineChoicesRequest.SerializeToString,
+            paretod_dot_v1_dot_paretod__pb2.RefineChoicesResponse.FromString,
             options,
             channel_credentials,
             insecure,

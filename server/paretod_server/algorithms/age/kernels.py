@@ -59,7 +59,7 @@ def absorb(
                 bound[i] = max(bound[i], chosen[j, i] - corners[1, j])
         # The likeliest go first, and lower the bar for the rest.
         for _ in range(min(_FIRST_ROWS, len(rows))):
-            i = np.argmin(bound)
+            i = int(np.argmin(bound))
             _compete(archive, start, end, members, rows[i], alpha, owner, gap)
             bound[i] = np.inf
         bar = alpha[1, start:end].max()
@@ -159,10 +159,10 @@ def thin(
             owner[0, a], owner[1, a], alpha[0, a] = p, -1, alpha[1, a]
             following[a], head[p], beta[p] = head[p], a, max(beta[p], alpha[1, a])
             a = after
-    outdated, count = stale, 0
-    for point in range(size):
-        outdated[count], count = point, count + (not alive[owner[1, point]])
-    outdated = outdated[:count]
+    count = 0
+    for a in range(size):
+        stale[count], count = a, count + (not alive[owner[1, a]])
+    outdated = stale[:count]
     refresh(archive, outdated, members, np.flatnonzero(alive), alpha, owner)
     for point in outdated:
         beta[owner[0, point]] = max(beta[owner[0, point]], alpha[1, point])

@@ -19,6 +19,7 @@ def upgrade() -> None:
         Column("exhausted", Boolean, nullable=False),
         Column("note", Text, nullable=False),
         Column("figures", Text, nullable=False),
+        Column("refinement", Text, nullable=False),
         *(
             Column(name, BigInteger, nullable=False)
             for name in (
@@ -37,7 +38,8 @@ def upgrade() -> None:
     )
     op.create_table(
         "optimizers",
-        Column("study_id", Integer, primary_key=True, autoincrement=False),
+        Column("study_id", Integer, primary_key=True),
+        Column("role", Text, primary_key=True),
         Column("plan_id", Text, nullable=False),
         Column("observed", BigInteger, nullable=False),
         Column("snapshot", Text),

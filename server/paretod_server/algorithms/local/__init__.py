@@ -1,0 +1,1 @@
+"""Locally best trade-offs (Braun, Heling, Shukla and Schmeck 2017)."""

@@ -1,0 +1,108 @@
+"""A study's locally best designs, and the extra budget that refines them."""
+
+import json
+import secrets
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from paretod_server.algorithms.local.guided import MOST_OPTIMA
+from paretod_server.algorithms.local.optimizer import LocalOptimaOptions
+from paretod_server.arrays import Floats, Ints
+from paretod_server.errors import WrongState
+from paretod_server.pareto.basins import Landscape
+from paretod_server.pareto.preferences import Preference
+from paretod_server.space.parameters import Value
+from paretod_server.storage.rows import OptimizerRow, StudyRow
+from paretod_server.studies import limits
+from paretod_server.studies.definition import Definition
+from paretod_server.studies.fronts import Designs
+from paretod_server.studies.study import Study, StudyState, request_key
+
+
+@dataclass(frozen=True)
+class Wish:
+    """A preference as a user states it."""
+
+    kind: str = ""
+    weights: Mapping[str, float] = field(default_factory=dict)
+    raw: bool = False
+
+    def completed(self, study: Study) -> "Wish":
+        """Where nothing is stated, the study's own."""
+        if self != Wish():
+            return replace(self, kind=self.kind or "sum")
+        if refinement := Refinement.of(study.row):
+            return refinement.preference
+        if (definition := study.definition).chosen != "local-optima":
+            return Wish("sum")
+        options = LocalOptimaOptions.parse(definition.options, definition.chosen)
+        return Wish(options.preference, options.weights, options.scaling == "none")
+
+    def checked(self, definition: Definition) -> Preference:
+        return Preference.checked(self.kind, self.weights, not self.raw, definition.task.names, "")
+
+    @property
+    def options(self) -> dict[str, Value]:
+        weights = {f"weights.{name}": weight for name, weight in self.weights.items()}
+        return {"preference": self.kind, "scaling": "none" if self.raw else "range", **weights}
+
+
+@dataclass(frozen=True)
+class Refinement:
+    preference: Wish
+    evaluations: int
+
+    @classmethod
+    def of(cls, row: StudyRow) -> Self | None:
+        if not row.refinement:
+            return None
+        content = json.loads(row.refinement)
+        return cls(Wish(**content["preference"]), content["evaluations"])
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """One a row, best first."""
+
+    designs: Designs
+    scores: Floats
+    basin_sizes: Ints
+    gains: Floats  # (n, m) over the first; negative where it is worse
+
+
+def choose(definition: Definition, front: Designs, wish: Wish, limit: int = 10) -> Choices:
+    limits.check("limit", limit, 1, MOST_OPTIMA)
+    preference, objectives = wish.checked(definition), definition.split(front.outputs)[0]
+    if not len(front):
+        return Choices(front, np.zeros(0), front.id, objectives)
+    landscape = Landscape(objectives, preference)
+    basins = landscape.basins(limit)
+    with np.errstate(over="ignore"):
+        gains = objectives[basins.best[0]] - objectives[basins.best]
+    return Choices(front[basins.best], landscape.scores[basins.best], basins.sizes, gains)
+
+
+def refine(study: Study, wish: Wish, evaluations: int, request_id: str, front: int) -> Study:
+    """Put a local search in the algorithm's place, until the budget next changes."""
+    row, transaction, key = study.row, study.transaction, request_key("refine", request_id)
+    if request_id and transaction.answer(row.id, key):
+        return study
+    limits.check("evaluations", evaluations, 1, limits.BUDGET - row.spent)
+    (wish := wish.completed(study)).checked(study.definition)
+    if study.state == StudyState.ACTIVE:
+        raise WrongState(f"study {row.name!r} is still active; let it finish, or stop it first")
+    if not front:
+        raise WrongState(f"study {row.name!r} has no front to refine; raise its budget instead")
+    study.drop_planned()
+    row.budget, row.stopped, row.exhausted = row.spent + evaluations, False, False
+    row.refinement, row.note = json.dumps(asdict(Refinement(wish, evaluations))), ""
+    # The search reads the front from the history, so it has nothing to catch up on.
+    fresh = OptimizerRow(row.id, row.role, secrets.token_hex(8), study.advance(), None)
+    transaction.update([fresh])
+    study.save()
+    if request_id:
+        transaction.keep_answer(row.id, key, "true")
+    return study
