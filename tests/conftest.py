@@ -1,33 +1,62 @@
+# ruff: noqa: E402
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ.pop("PARETOD_SERVER", None)
+for variable in [name for name in os.environ if name.startswith("PARETOD_")]:
+    del os.environ[variable]
 
 import grpc
 import pytest
 from hypothesis import settings
 
 import paretod
+from benchmarks.servers import POSTGRES_PATH, Cluster
 from paretod.v1 import paretod_pb2_grpc
-from tests.processes import Server
+from tests.processes import Server, needs
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def server(tmp_path_factory):
-    """Shared by tests that do not disturb it."""
-    running = Server(tmp_path_factory.mktemp("server") / "studies.db")
-    yield running
-    running.stop()
+def postgres():
+    needs("initdb", POSTGRES_PATH)
+    with Cluster() as cluster:
+        yield cluster
 
 
 @pytest.fixture
-def own_server(tmp_path):
-    running = Server(tmp_path / "studies.db")
-    yield running
-    running.kill()
+def store():
+    """A folder's own conftest may run its tests on both."""
+    return "sqlite"
+
+
+@pytest.fixture
+def new_database(store, request, tmp_path_factory):
+    if store == "sqlite":
+        return lambda: str(tmp_path_factory.mktemp("server") / "studies.db")
+    return request.getfixturevalue("postgres").new_database
+
+
+@pytest.fixture(scope="session")
+def shared_servers():
+    yield (servers := {})
+    for running in servers.values():
+        running.kill()
+
+
+@pytest.fixture
+def server(store, shared_servers, new_database):
+    """Shared by tests that do not disturb it."""
+    if store not in shared_servers:
+        shared_servers[store] = Server(new_database())
+    return shared_servers[store]
+
+
+@pytest.fixture
+def own_server(new_database):
+    with Server(new_database()) as running:
+        yield running
 
 
 @pytest.fixture

@@ -2,48 +2,22 @@
 
 import os
 import shutil
-import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 
 import pytest
 
+from benchmarks.servers import PARETOD, Server
+
+__all__ = ["PARETOD", "ROOT", "Server", "cli", "eventually", "needs"]
+
 ROOT = Path(__file__).parent.parent
-PARETOD = [sys.executable, "-m", "paretod"]
 
 
-class Server:
-    """`paretod serve`, which can be killed and started again on the same port."""
-
-    def __init__(self, db, *flags, **popen):
-        self.db, self.flags, self.popen = db, flags, popen
-        self.address = "127.0.0.1:0"
-        self.start()
-
-    def start(self):
-        command = [*PARETOD, "serve", "--db", str(self.db), "--listen", self.address, *self.flags]
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **self.popen)
-        with self.process.stdout as output:
-            line = output.readline()
-        assert line.startswith("listening on "), line
-        self.address = line.split()[-1]
-
-    def stop(self, how=signal.SIGTERM):
-        self.process.send_signal(how)
-        return self.process.wait(30)
-
-    def kill(self):
-        self.stop(signal.SIGKILL)
-
-    def restart(self):
-        self.kill()
-        self.start()
-
-
-def cli(*words, cwd=None, status=0):
-    done = subprocess.run([*PARETOD, *map(str, words)], cwd=cwd, capture_output=True, text=True)
+def cli(*words, cwd=None, status=0, **variables):
+    command, env = [*PARETOD, *map(str, words)], os.environ | variables
+    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stdout + done.stderr
     return done
@@ -57,9 +31,9 @@ def eventually(condition, seconds=60):
     return outcome
 
 
-def needs(program):
+def needs(program, path=None):
     """Skip where a system package is missing, except under CI, which must have it."""
-    if found := shutil.which(program):
+    if found := shutil.which(program, path=path):
         return found
     if os.environ.get("CI") == "true":
         pytest.fail(f"{program} is not installed")

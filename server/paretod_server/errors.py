@@ -28,6 +28,18 @@ class Unavailable(Refusal):
     """A passing fault: the same call may succeed later."""
 
 
+class Busy(Refusal):
+    """The server has as much of this kind of call as it takes."""
+
+
+class Unauthenticated(Refusal):
+    """No token, or an unknown one."""
+
+
+class Forbidden(Refusal):
+    """The caller may not do this."""
+
+
 class PlannerFailed(Refusal):
     """The optimiser crashed, repeatedly."""
 

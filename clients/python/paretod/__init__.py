@@ -14,6 +14,7 @@ The names below and the wire contract in `paretod.v1` are public. Nothing else i
 from paretod._client import Client, connect, local
 from paretod._errors import (
     Conflict,
+    Denied,
     Error,
     InvalidInput,
     NotFound,
@@ -29,6 +30,7 @@ __all__ = [
     "Choice",
     "Client",
     "Conflict",
+    "Denied",
     "Design",
     "Error",
     "Front",

@@ -8,6 +8,8 @@ from typing import Any, Self
 from paretod import _checks as check
 from paretod import _study_file
 from paretod._connection import Connection, forked
+from paretod._credentials import Credentials, File
+from paretod._errors import InvalidInput
 from paretod._heartbeats import Heartbeats
 from paretod._private_server import PrivateServer
 from paretod._study import Study, pages
@@ -67,18 +69,34 @@ class Client:
         return Study(self._connection, self._heartbeats, message)
 
 
-def connect(address: str = DEFAULT_ADDRESS, *, retry_seconds: float | None = None) -> Client:
-    """A client of the server at HOST:PORT.
+def connect(
+    address: str = DEFAULT_ADDRESS,
+    *,
+    retry_seconds: float | None = None,
+    token: str | None = None,
+    tls_ca: File = None,
+    tls_cert: File = None,
+    tls_key: File = None,
+) -> Client:
+    """A client of the server at HOST:PORT, or of any one of several replicas, parted by commas.
 
     While the server is away, calls wait for `retry_seconds` and then raise `Unavailable`. By
     default they wait 10 seconds for a server that has never answered, and otherwise for ever.
+
+    `tls_ca` turns TLS on: it is the PEM file of whoever signed the server's certificate, or
+    "system". `tls_cert` and `tls_key` are the client's own. Each of these defaults to its variable,
+    such as PARETOD_TLS_CA, and `token` to PARETOD_TOKEN or the contents of PARETOD_TOKEN_FILE.
     """
-    host, _, port = check.text("address", address).rpartition(":")
-    if not host or not port.isdecimal() or host.startswith(("http:", "https:")):
-        raise check.wrong("address", f"HOST:PORT, such as {DEFAULT_ADDRESS}", address)
+    if "@" in check.text("address", address):
+        raise InvalidInput("address: needs HOST:PORT alone, with no name or password before an @")
+    for replica in address.split(","):
+        host, _, port = replica.strip().rpartition(":")
+        if not host or not port.isdecimal() or host.startswith(("http:", "https:")):
+            raise check.wrong("address", f"HOST:PORT, such as {DEFAULT_ADDRESS}", address)
     if retry_seconds is not None:
         retry_seconds = check.number("retry_seconds", retry_seconds)
-    return Client(Connection(address, retry_seconds))
+    credentials = Credentials.gather(token, tls_ca, tls_cert, tls_key)
+    return Client(Connection(address, retry_seconds, credentials))
 
 
 def local(db: str | os.PathLike[str] | None = None) -> Client:
@@ -88,7 +106,7 @@ def local(db: str | os.PathLike[str] | None = None) -> Client:
     """
     server = PrivateServer(None if db is None else Path(db))
     try:
-        return Client(Connection(server.address, None, server.revive), server)
+        return Client(Connection(server.address, None, Credentials(), server.revive), server)
     except BaseException:
         server.stop()
         raise

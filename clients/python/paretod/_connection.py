@@ -1,4 +1,4 @@
-"""One channel to a server, with calls that ride out its restarts."""
+"""Channels to a server or its replicas, with calls that ride out their restarts."""
 
 import logging
 import math
@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from paretod import _errors as errors
+from paretod._credentials import Credentials
 
 # gRPC's own log would repeat, less clearly, what our errors say.
 os.environ.setdefault("GRPC_VERBOSITY", "NONE")
@@ -38,6 +39,9 @@ _ERRORS = {
     grpc.StatusCode.NOT_FOUND: errors.NotFound,
     grpc.StatusCode.ALREADY_EXISTS: errors.Conflict,
     grpc.StatusCode.FAILED_PRECONDITION: errors.WrongState,
+    grpc.StatusCode.UNAUTHENTICATED: errors.Denied,
+    grpc.StatusCode.PERMISSION_DENIED: errors.Denied,
+    grpc.StatusCode.RESOURCE_EXHAUSTED: errors.Unavailable,
 }
 _FIRST_CONTACT_SECONDS = 10.0
 
@@ -49,13 +53,20 @@ class Connection:
     """Every call is safe to send twice, so any that meets a passing fault is sent again."""
 
     def __init__(
-        self, address: str, retry_seconds: float | None, revive: Callable[[], None] | None = None
+        self,
+        address: str,
+        retry_seconds: float | None,
+        credentials: Credentials,
+        revive: Callable[[], None] | None = None,
     ) -> None:
         _refuse_if_forked()
         self.address, self.retry_seconds = address, retry_seconds
         self._revive = revive
-        self._channel = grpc.insecure_channel(address, options=_OPTIONS)
-        self._stub = paretod_pb2_grpc.StudyServiceStub(self._channel)  # type: ignore[no-untyped-call]
+        self._channels = [_channel(one.strip(), credentials) for one in address.split(",")]
+        self._stubs: list[Any] = list(map(paretod_pb2_grpc.StudyServiceStub, self._channels))
+        self._current, self._tls = 0, credentials.tls
+        token = credentials.token
+        self._metadata = (("authorization", f"Bearer {token}"),) if token else None
         self._reached = False
         self._closed = threading.Event()
 
@@ -66,8 +77,9 @@ class Connection:
         away_since, pause = None, 0.02
         while not self._closed.is_set():
             left = None if timeout is None else max(deadline - time.monotonic(), 0.05)
+            current = self._current
             try:
-                reply = getattr(self._stub, method)(request, timeout=left)
+                reply = getattr(self._stubs[current], method)(request, left, self._metadata)
             except grpc.RpcError as error:
                 if error.code() not in _PASSING:
                     self._reached = True
@@ -81,14 +93,18 @@ class Connection:
                 self._reached = True
                 return reply
 
-            now = time.monotonic()
+            self._current, now = (current + 1) % len(self._stubs), time.monotonic()
             if away_since is None and timeout is None and self._reached and not self.closed:
-                log.warning("the server at %s is away; waiting for it", self.address)
+                what = cause if cause and cause.startswith("the database") else "it is away"
+                log.warning("waiting for the server at %s: %s", self.address, what)
             away_since = away_since or now
             if now >= min(deadline, away_since + self._patience()):
+                if cause and cause.startswith("the database"):
+                    raise errors.Unavailable(cause)
+                tls = "the certificates" if self._tls else "whether it needs TLS"
                 raise errors.Unavailable(
-                    f"no paretod server answers at {self.address}; check the address, or start "
-                    f"one with `paretod serve` ({cause})"
+                    f"no paretod server answers at {self.address}; check the address and {tls}, "
+                    f"or start one with `paretod serve` ({cause})"
                 )
             self._closed.wait(min(pause * random.uniform(0.5, 1), deadline - now))
             pause = min(2 * pause, 0.5)
@@ -103,13 +119,21 @@ class Connection:
     def close(self) -> None:
         """Calls under way on other threads end with `Unavailable`."""
         self._closed.set()
-        self._channel.close()
+        for channel in self._channels:
+            channel.close()
 
     def _patience(self) -> float:
         if self.retry_seconds is not None:
             return self.retry_seconds
         # A server that has never answered is more likely a wrong address than a restart.
         return math.inf if self._reached else _FIRST_CONTACT_SECONDS
+
+
+def _channel(address: str, credentials: Credentials) -> grpc.Channel:
+    if not credentials.tls:
+        return grpc.insecure_channel(address, options=_OPTIONS)
+    files = credentials.authority, credentials.key, credentials.certificate
+    return grpc.secure_channel(address, grpc.ssl_channel_credentials(*files), options=_OPTIONS)
 
 
 def forked() -> bool:

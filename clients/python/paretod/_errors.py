@@ -25,7 +25,11 @@ class WrongState(Error):
 
 
 class Unavailable(Error):
-    """The server stayed out of reach for longer than the client would wait."""
+    """The server stayed out of reach for longer than the client would wait, or is at a limit."""
+
+
+class Denied(Error):
+    """The token is missing or unknown, or its role does not allow the call."""
 
 
 class Timeout(Error, TimeoutError):

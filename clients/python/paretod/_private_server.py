@@ -2,29 +2,39 @@
 
 import importlib.util
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import threading
 from pathlib import Path
 
-from paretod._errors import Error
+from paretod._credentials import public_environment
+from paretod._errors import Error, InvalidInput
 
 
-def server_command() -> list[str]:
+def server_command(module: str = "__main__") -> list[str]:
     if importlib.util.find_spec("paretod_server") is None:
         raise Error(
             "only the client is installed here; give the address of a running server (--server), "
             "or install the whole of paretod in place of paretod-client"
         )
     # -P keeps a file in the user's folder from standing in for a library.
-    return [sys.executable, "-P", "-m", "paretod_server"]
+    return [sys.executable, "-P", "-m", f"paretod_server.{module}".removesuffix(".__main__")]
+
+
+def check_is_file(db: Path) -> None:
+    """The message does not quote a URL, since it may hold a password."""
+    if re.match(r"[\w+]+:/", str(db)):
+        raise InvalidInput("db: needs a SQLite file here; for a URL, start `paretod serve` on it")
 
 
 class PrivateServer:
     """Listens on a free port of this machine, and keeps its log beside the database."""
 
     def __init__(self, db: Path | None) -> None:
+        if db:
+            check_is_file(db)
         self._command = server_command()
         self._scratch = None if db else tempfile.TemporaryDirectory(prefix="paretod-")
         self._db = Path(self._scratch.name, "studies.db") if self._scratch else Path(db or "")
@@ -61,7 +71,8 @@ class PrivateServer:
                 start = log.tell()
                 # In a session of its own it outlasts a Ctrl-C, to take the client's last words.
                 self._process = subprocess.Popen(
-                    self._command + options,
+                    [*self._command, *options, "--http", "off"],
+                    env=public_environment(),
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.PIPE,
                     stderr=log,

@@ -4,7 +4,8 @@ import os
 import socket
 import time
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from typing import Any, TypeVar
 
 from google.protobuf.message import Message
@@ -15,6 +16,7 @@ from paretod import _study_file
 from paretod._connection import Connection
 from paretod._errors import InvalidInput, Timeout, Unavailable, suggest
 from paretod._heartbeats import Heartbeats
+from paretod._optimize import Inline, Optimization
 from paretod._records import Choice, Design, Front, Prediction, Receipt, Status, Trial
 from paretod.v1 import paretod_pb2 as pb
 
@@ -74,6 +76,35 @@ class Study:
         trials = [self._read.trial(trial) for trial in reply.trials]
         self._heartbeats.hold(self.name, trials, reply.lease_seconds)
         return trials
+
+    def optimize(
+        self,
+        function: Callable[..., Values],
+        executor: Executor | None = None,
+        *,
+        workers: int | None = None,
+        early_failures: int = 5,
+    ) -> Front:
+        """Call `function(**params)` for every trial until the study is finished; give the front.
+
+        It runs here, or in any `concurrent.futures` executor, with `workers` trials out at a time:
+        by default as many as the executor has. An exception fails its trial. But if the function
+        raises `early_failures` times before it has worked once, those trials are handed back.
+        """
+        if not callable(function):
+            raise check.wrong("function", "a function of the parameters", function)
+        if hasattr(executor, "get_executor"):
+            executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
+        if executor is not None and not hasattr(executor, "submit"):
+            raise check.wrong("executor", "a concurrent.futures executor", executor)
+        if workers is not None and (workers := check.integer("workers", workers)) < 1:
+            raise check.wrong("workers", "1 or more", workers)
+        if workers not in (None, 1) and executor is None:
+            raise InvalidInput("workers: needs an executor, such as ThreadPoolExecutor(workers)")
+        if (early_failures := check.integer("early_failures", early_failures)) < 0:
+            raise check.wrong("early_failures", "0 or more", early_failures)
+        Optimization(self, function, executor or Inline(), workers, early_failures).run()
+        return self.front()
 
     def tell(
         self,

@@ -1,5 +1,6 @@
 """The calls of StudyService, from request message to response message, for any transport."""
 
+import logging
 from functools import partial
 
 from paretod.v1 import paretod_pb2 as pb
@@ -7,9 +8,12 @@ from paretod_server.api import decoding, encoding
 from paretod_server.errors import Invalid
 from paretod_server.storage.rows import TrialState
 from paretod_server.studies import catalogue, choices, fronts, leases, listing, results
+from paretod_server.studies.dispatch import Wake
 from paretod_server.studies.listing import TrialRecord
 from paretod_server.studies.service import Studies
 from paretod_server.studies.study import Study, StudyState
+
+log = logging.getLogger(__name__)
 
 
 class Calls:
@@ -18,11 +22,14 @@ class Calls:
     def __init__(self, studies: Studies) -> None:
         self._studies = studies
 
-    async def CreateStudy(self, request: pb.CreateStudyRequest) -> pb.CreateStudyResponse:
+    async def CreateStudy(
+        self, request: pb.CreateStudyRequest, join_only: bool
+    ) -> pb.CreateStudyResponse:
         study, resumed = await self._studies.create(
             request.name,
             decoding.definition(request.definition),
             decoding.settings(request.settings),
+            join_only,
         )
         return pb.CreateStudyResponse(study=encoding.study(study), resumed=resumed)
 
@@ -54,6 +61,7 @@ class Calls:
 
     async def DeleteStudy(self, request: pb.DeleteStudyRequest) -> pb.DeleteStudyResponse:
         await self._studies.change(request.study, lambda s: s.transaction.delete_study(s.row.id))
+        log.info("study %r is deleted", request.study)
         return pb.DeleteStudyResponse()
 
     async def Ask(self, request: pb.AskRequest, time_left: float | None = None) -> pb.AskResponse:
@@ -67,7 +75,9 @@ class Calls:
 
     async def Tell(self, request: pb.TellRequest) -> pb.TellResponse:
         answers = decoding.told(request)
-        receipts = await self._studies.change(request.study, lambda s: results.tell(s, answers))
+        receipts = await self._studies.change(
+            request.study, lambda s: results.tell(s, answers), Wake.UNLESS_PLANNING
+        )
         return pb.TellResponse(receipts=encoding.receipts(receipts))
 
     async def Fail(self, request: pb.FailRequest) -> pb.FailResponse:
@@ -77,7 +87,7 @@ class Calls:
 
     async def Heartbeat(self, request: pb.HeartbeatRequest) -> pb.HeartbeatResponse:
         lost = await self._studies.change(
-            request.study, lambda study: leases.heartbeat(study, request.leases), wake=False
+            request.study, lambda study: leases.heartbeat(study, request.leases), Wake.NEVER
         )
         return pb.HeartbeatResponse(lost=lost)
 

@@ -83,7 +83,7 @@ def page_token(token: str, parts: int = 1) -> list[int]:
     numbers = token.split(".") if token else ["0"] * parts
     if len(numbers) != parts or not all(n.isdecimal() and len(n) < 12 for n in numbers):
         raise Invalid(f"page_token: {token[:80]!r} is no token; send the last next_page_token")
-    return [int(number) for number in numbers]
+    return [int(number) if parts > 1 else min(int(number), 2**31 - 1) for number in numbers]
 
 
 def values(messages: Mapping[str, pb.Value], where: str) -> dict[str, Value]:

@@ -1,49 +1,45 @@
 """Serves the calls over gRPC, with health checks and reflection."""
 
-import logging
-from collections.abc import AsyncIterator
+import asyncio
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from typing import Any
 
 import grpc
-from google.protobuf.descriptor import MethodDescriptor
+from google.protobuf.message import DecodeError
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
-from grpc_reflection.v1alpha import reflection
+from grpc_reflection.v1alpha import reflection, reflection_pb2_grpc
 
-from paretod.v1 import paretod_pb2 as pb
 from paretod_server import errors
+from paretod_server.api.access import Role, Tokens
 from paretod_server.api.calls import Calls
+from paretod_server.api.gate import LARGEST_REQUEST, SERVICE, Gate, status_of
+from paretod_server.api.listening import Address, Tls
+from paretod_server.storage.store import Store
 from paretod_server.studies.service import Studies
 
-SERVICE = pb.DESCRIPTOR.services_by_name["StudyService"]
-
-_CODES = {
-    errors.Invalid: grpc.StatusCode.INVALID_ARGUMENT,
-    errors.NotFound: grpc.StatusCode.NOT_FOUND,
-    errors.Conflict: grpc.StatusCode.ALREADY_EXISTS,
-    errors.WrongState: grpc.StatusCode.FAILED_PRECONDITION,
-    errors.Unavailable: grpc.StatusCode.UNAVAILABLE,
-    errors.PlannerFailed: grpc.StatusCode.INTERNAL,
-}
 _OPTIONS = [
     ("grpc.so_reuseport", 0),  # or two servers would silently share a port
-    ("grpc.max_receive_message_length", 32 * 2**20),
+    ("grpc.max_receive_message_length", LARGEST_REQUEST),
     # Let clients' keepalive pings through while an ask waits.
     ("grpc.http2.min_ping_interval_without_data_ms", 5000),
     ("grpc.keepalive_permit_without_calls", 1),
+    # A thousand workers may all call at once, as after a restart.
+    ("grpc.server.max_pending_requests", 20_000),
+    ("grpc.server.max_pending_requests_hard_limit", 30_000),
 ]
-# A status message travels in a header, escaped to three times its size, and 8 KB are allowed.
-_MESSAGE_BYTES = 2000
-_GRACE_SECONDS = 10
-
-log = logging.getLogger(__name__)
+_GRACE_SECONDS, _HEALTH_SECONDS = 10, 0.5
 
 
 @asynccontextmanager
-async def serving(studies: Studies, listen: str) -> AsyncIterator[str]:
+async def serving(
+    studies: Studies, address: Address, tokens: Tokens, tls: Tls | None
+) -> AsyncIterator[Address]:
     """Serve until the block ends, then let calls under way finish. Gives the address."""
     server, calls = grpc.aio.server(options=_OPTIONS), Calls(studies)
-    handlers = {method.name: _handler(calls, method) for method in SERVICE.methods}
+    handlers = {
+        name: _handler(Gate(name, calls, tokens), tokens) for name in SERVICE.methods_by_name
+    }
     server.add_generic_rpc_handlers(
         [grpc.method_handlers_generic_handler(SERVICE.full_name, handlers)]
     )
@@ -51,42 +47,71 @@ async def serving(studies: Studies, listen: str) -> AsyncIterator[str]:
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
     await checks.set(SERVICE.full_name, health_pb2.HealthCheckResponse.SERVING)
     names = [SERVICE.full_name, health.SERVICE_NAME, reflection.SERVICE_NAME]
-    reflection.enable_server_reflection(names, server)
-
-    host, _, port = listen.rpartition(":")
-    if not host or not port.isdecimal() or int(port) > 65535:
-        raise errors.Invalid(f"--listen: needs HOST:PORT, such as 127.0.0.1:50051, got {listen!r}")
+    reflection_pb2_grpc.add_ServerReflectionServicer_to_server(_Reflection(names, tokens), server)
     try:
-        bound = server.add_insecure_port(listen)
+        if tls:
+            port = server.add_secure_port(str(address), _credentials(tls))
+        else:
+            port = server.add_insecure_port(str(address))
     except RuntimeError as error:
         raise errors.WrongState(
-            f"--listen: cannot use {listen}; the port is taken, or the host is not this machine"
+            f"--listen: cannot use {address}; the port is taken, or the host is not this machine"
         ) from error
     await server.start()
+    watching = asyncio.create_task(_report_health(studies.store, checks))
     try:
-        yield f"{host}:{bound}"
+        yield Address(address.host, port)
     finally:
+        watching.cancel()
         await checks.enter_graceful_shutdown()
         await studies.dispatcher.close()
         await server.stop(_GRACE_SECONDS)
 
 
-def _handler(calls: Calls, method: MethodDescriptor) -> Any:
-    call, waits = getattr(calls, method.name), method.name == "Ask"
-
-    async def handle(request: Any, context: grpc.aio.ServicerContext[Any, Any]) -> Any:
+def _handler(gate: Gate, tokens: Tokens) -> Any:
+    async def handle(data: bytes, context: grpc.aio.ServicerContext[Any, Any]) -> Any:
         try:
-            return await (call(request, context.time_remaining()) if waits else call(request))
-        except errors.Refusal as refusal:
-            code, message = _CODES[type(refusal)], str(refusal)
+            role = gate.admit(_authorization(context) if tokens else None)
+            try:
+                request = gate.request_type.FromString(data)
+            except DecodeError:
+                raise errors.Invalid(f"the request is no {gate.request_type.__name__}") from None
+            return (await gate.call(request, role, context.time_remaining())).SerializeToString()
         except Exception as error:
-            log.exception("%s failed", method.name)
-            code = grpc.StatusCode.INTERNAL
-            message = f"the server failed with {type(error).__name__}; its log has the details"
-        return await context.abort(code, message.encode()[:_MESSAGE_BYTES].decode(errors="ignore"))
+            code, message = gate.refused(error)
+        return await context.abort(code, message)
 
-    return grpc.unary_unary_rpc_method_handler(
-        handle,
-        request_deserializer=getattr(pb, method.input_type.name).FromString,
-        response_serializer=getattr(pb, method.output_type.name).SerializeToString,
-    )
+    return grpc.unary_unary_rpc_method_handler(handle)
+
+
+class _Reflection:
+    def __init__(self, names: Iterable[str], tokens: Tokens) -> None:
+        self._servicer, self._tokens = reflection.aio.ReflectionServicer(names), tokens
+
+    async def ServerReflectionInfo(self, requests: Any, context: Any) -> AsyncIterator[Any]:
+        try:
+            self._tokens.admit(_authorization(context), Role.READ, "reflection")
+        except errors.Refusal as refusal:
+            await context.abort(*status_of(refusal, "reflection"))
+        async for reply in self._servicer.ServerReflectionInfo(requests, context):
+            yield reply
+
+
+def _authorization(context: Any) -> str | None:
+    return next((v for key, v in context.invocation_metadata() if key == "authorization"), None)
+
+
+def _credentials(tls: Tls) -> grpc.ServerCredentials:
+    authority = tls.client_authority.read_bytes() if tls.client_authority else None
+    pair = tls.key.read_bytes(), tls.certificate.read_bytes()
+    return grpc.ssl_server_credentials([pair], authority, require_client_auth=bool(authority))
+
+
+async def _report_health(store: Store, checks: Any) -> None:
+    while True:
+        await asyncio.sleep(_HEALTH_SECONDS)
+        before = store.healthy
+        if await store.check() != before:
+            status = health_pb2.HealthCheckResponse
+            for service in ("", SERVICE.full_name):
+                await checks.set(service, status.SERVING if store.healthy else status.NOT_SERVING)

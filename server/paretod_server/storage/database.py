@@ -1,5 +1,6 @@
 """Transactions on a database, from any thread."""
 
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -7,7 +8,9 @@ from typing import Any
 
 from sqlalchemy.exc import DBAPIError
 
-from paretod_server.errors import Unavailable, WrongState
+from paretod_server.errors import Invalid, Unavailable, WrongState
+from paretod_server.storage.backend import Backend
+from paretod_server.storage.migrations import VERSION_TABLE
 from paretod_server.storage.sqlite import Sqlite
 from paretod_server.storage.statements import Cursor
 from paretod_server.storage.transaction import Transaction
@@ -17,11 +20,8 @@ class Database:
     """Keeps idle connections, and turns the driver's passing faults into `Unavailable`."""
 
     def __init__(self, location: str) -> None:
-        if "://" in location:
-            scheme = location.partition("://")[0]
-            raise WrongState(f"--db: {scheme}:// is not supported; give the path of a SQLite file")
-        self.backend = Sqlite(location)
-        self.location = self.backend.name
+        self.backend = _backend(location)
+        self.location = self.backend.location
         self._idle: list[Any] = []
         self._lock = threading.Lock()
 
@@ -31,7 +31,15 @@ class Database:
             self.backend.prepare()
         except (DBAPIError, OSError, WrongState) as error:
             cause = error.orig if isinstance(error, DBAPIError) else error
-            raise WrongState(f"cannot use the database {self.backend.name}: {cause}") from error
+            reason = self.backend.explain(cause or error)
+            raise WrongState(f"cannot use the database {self.backend.name}: {reason}") from None
+
+    def probe(self, write: bool) -> None:
+        with self.session(write) as cursor:
+            self.backend.confirm()
+            cursor.execute(self.backend.probe if write else f"SELECT * FROM {VERSION_TABLE}")
+            if not write:
+                cursor.fetchall()
 
     @contextmanager
     def reading(self) -> Iterator[Transaction]:
@@ -58,13 +66,17 @@ class Database:
             except BaseException:
                 cursor.execute("ROLLBACK")
                 raise
+            if write:
+                self.backend.confirm()
             cursor.execute("COMMIT")
         except self.backend.faults as error:
             if connection:
                 with suppress(Exception):
-                    connection.invalidate()
+                    connection.close()
                 connection = None
-            raise Unavailable(f"the database is unavailable ({error}); try again") from error
+            self.close()  # the idle connections have most likely gone the same way
+            reason = self.backend.explain(error)
+            raise Unavailable(f"the database is unavailable ({reason}); try again") from None
         finally:
             if connection:
                 with self._lock:
@@ -74,3 +86,14 @@ class Database:
         with self._lock:
             while self._idle:
                 self._idle.pop().close()
+
+
+def _backend(location: str) -> Backend:
+    if re.match(r"postgres(ql)?(\+psycopg2?)?://", location):
+        from paretod_server.storage.postgres import Postgres
+
+        return Postgres(location)
+    # It is not quoted, since it may hold a password.
+    if not location or re.search(r"://|password\s*=|^postgres(ql)?:", location):
+        raise Invalid("--db: needs the path of a SQLite file, or a postgresql:// URL")
+    return Sqlite(location)

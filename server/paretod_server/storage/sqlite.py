@@ -1,5 +1,6 @@
 """What is particular to a SQLite file."""
 
+import os
 import sqlite3
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import psutil
 from sqlalchemy import URL, NullPool, create_engine
 
 from paretod_server.storage import migrations
+from paretod_server.storage.backend import Backend
 
 _NETWORK_FILE_SYSTEMS = (
     *("9p", "afs", "beegfs", "ceph", "cifs", "fuse.", "gfs2", "glusterfs", "gpfs", "lustre"),
@@ -15,15 +17,17 @@ _NETWORK_FILE_SYSTEMS = (
 )
 
 
-class Sqlite:
+class Sqlite(Backend):
     """Opens connections to one file."""
 
     begin_read = "BEGIN"
     begin_write = "BEGIN IMMEDIATE"
-    faults: tuple[type[Exception], ...] = (sqlite3.OperationalError,)
+    probe = "PRAGMA user_version = 0"
+    faults = (sqlite3.OperationalError,)
 
     def __init__(self, path: str) -> None:
-        self.name = str(Path(path).expanduser().resolve())
+        self.name = self.location = str(Path(path).expanduser().resolve())
+        self._inode: int | None = None
         self.engine = create_engine(
             URL.create("sqlite", database=self.name),
             poolclass=NullPool,
@@ -45,12 +49,22 @@ class Sqlite:
                 connection.commit()
 
     def connect(self) -> Any:
-        connection = self.engine.raw_connection()
-        cursor = connection.cursor()
+        self.confirm()
+        connection = sqlite3.connect(self.name, 30, isolation_level=None, check_same_thread=False)
         # EXTRA is FULL with a write-ahead log; without one it also syncs the journal's removal.
         for pragma in ("synchronous = EXTRA", "fullfsync = ON", "cache_size = -16000"):
-            cursor.execute(f"PRAGMA {pragma}")
+            connection.execute(f"PRAGMA {pragma}")
         return connection
+
+    def confirm(self) -> None:
+        """SQLite would go on writing to a file that has been deleted."""
+        try:
+            inode = os.stat(self.name).st_ino
+        except OSError as error:
+            raise sqlite3.OperationalError(f"its file is gone: {error.strerror}") from None
+        if inode != (self._inode or inode):
+            raise sqlite3.OperationalError("its file was replaced, so the server must be restarted")
+        self._inode = inode
 
 
 def on_network(path: Path) -> bool:

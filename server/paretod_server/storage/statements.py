@@ -4,7 +4,7 @@ Executing through SQLAlchemy costs several times what SQLite needs for these sma
 an ask or a tell runs half a dozen of them.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from functools import cache
 from operator import attrgetter
@@ -27,6 +27,13 @@ class Cursor:
         text, defaults = _compiled(statement, self._dialect)
         self._cursor.execute(text, defaults | values)
         return self._cursor.fetchall() if self._cursor.description else []
+
+    def stream(self, query: ClauseElement, **values: Any) -> Iterator[list[Any]]:
+        """The rows that a query gives, some thousands at a time."""
+        text, defaults = _compiled(query, self._dialect)
+        self._cursor.execute(text, defaults | values)
+        while rows := self._cursor.fetchmany(5000):
+            yield rows
 
     def run_each(self, statement: ClauseElement, values: Iterable[Mapping[str, Any]]) -> None:
         self._cursor.executemany(_compiled(statement, self._dialect)[0], values)

@@ -1,13 +1,15 @@
-"""The database for asyncio: one thread that writes, and a few that read."""
+"""The database for asyncio: threads that write, and a few that read."""
 
 import asyncio
+import logging
 import queue
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+from paretod_server import metrics
 from paretod_server.errors import Unavailable
 from paretod_server.storage.database import Database
 from paretod_server.storage.transaction import Transaction
@@ -16,6 +18,15 @@ T = TypeVar("T")
 Work = Callable[[Transaction], T]
 
 _LARGEST_GROUP = 256
+_PROBE_SECONDS = 5.0
+
+log = logging.getLogger(__name__)
+
+
+class _Write(NamedTuple):
+    study: str
+    work: Work[Any]
+    future: asyncio.Future[Any]
 
 
 class Store:
@@ -24,17 +35,23 @@ class Store:
     def __init__(self, database: Database) -> None:
         self.database = database
         self.last_fault = 0.0  # when a write last failed for want of the database
+        self.healthy, self._checked = True, time.time()
         self._loop = asyncio.get_running_loop()
-        self._waiting: queue.SimpleQueue[tuple[Work[Any], asyncio.Future[Any]] | None]
-        self._waiting = queue.SimpleQueue()
         self._readers = ThreadPoolExecutor(8, thread_name_prefix="reader")
-        self._writer = threading.Thread(target=self._write_forever, name="writer", daemon=True)
-        self._writer.start()
+        self._lanes: list[queue.SimpleQueue[_Write | None]]
+        self._lanes = [queue.SimpleQueue() for _ in range(database.backend.writers)]
+        self._writers = [
+            threading.Thread(target=self._write_forever, args=[lane], name="writer", daemon=True)
+            for lane in self._lanes
+        ]
+        for writer in self._writers:
+            writer.start()
+        metrics.DATABASE_UP.set_function(lambda: self.healthy)
 
-    def write(self, work: Work[T]) -> asyncio.Future[T]:
+    def write(self, study: str, work: Work[T]) -> asyncio.Future[T]:
         """Resolves once the work is on disk. If the work raises, it has changed nothing."""
         future = self._loop.create_future()
-        self._waiting.put((work, future))
+        self._lanes[hash(study) % len(self._lanes)].put(_Write(study, work, future))
         return future
 
     async def read(self, work: Work[T]) -> T:
@@ -47,20 +64,39 @@ class Store:
     async def off_loop(self, work: Callable[[], T]) -> T:
         return await self._loop.run_in_executor(self._readers, work)
 
+    async def check(self) -> bool:
+        """Whether the database can be read and, if a write has failed of late, written."""
+        since, self._checked, fault = self._checked, time.time(), None
+        write = not self.healthy or self.last_fault >= since
+        try:
+            await asyncio.wait_for(asyncio.to_thread(self.database.probe, write), _PROBE_SECONDS)
+        except (Unavailable, TimeoutError) as error:
+            fault, self.last_fault = str(error) or "the database does not answer", time.time()
+        if fault and self.healthy:
+            log.error("%s", fault)
+        if not fault and not self.healthy:
+            log.info("the database is back")
+        self.healthy = not fault
+        return self.healthy
+
     def close(self) -> None:
-        self._waiting.put(None)
-        self._writer.join()
+        for lane, writer in zip(self._lanes, self._writers, strict=True):
+            lane.put(None)
+            writer.join()
         self._readers.shutdown(cancel_futures=True)
         self.database.close()
 
-    def _write_forever(self) -> None:
+    def _write_forever(self, lane: queue.SimpleQueue[_Write | None]) -> None:
         while True:
-            taken = [self._waiting.get()]
-            while len(taken) < _LARGEST_GROUP and not self._waiting.empty():
-                taken.append(self._waiting.get())
-            if group := [item for item in taken if item]:
-                outcomes = self._commit([work for work, _ in group])
-                self._loop.call_soon_threadsafe(_settle, [future for _, future in group], outcomes)
+            taken = [lane.get()]
+            while len(taken) < _LARGEST_GROUP and not lane.empty():
+                taken.append(lane.get())
+            # Servers that lock studies in one order cannot deadlock.
+            if group := sorted(filter(None, taken), key=lambda write: write.study):
+                outcomes = self._commit([write.work for write in group])
+                self._loop.call_soon_threadsafe(_settle, group, outcomes)
+                metrics.COMMITS.inc()
+                metrics.WRITES.inc(len(group))
             if None in taken:
                 return
 
@@ -90,11 +126,11 @@ class Store:
         return outcome
 
 
-def _settle(futures: list[asyncio.Future[Any]], outcomes: list[Any]) -> None:
-    for future, outcome in zip(futures, outcomes, strict=True):
-        if future.cancelled():
+def _settle(group: list[_Write], outcomes: list[Any]) -> None:
+    for write, outcome in zip(group, outcomes, strict=True):
+        if write.future.cancelled():
             continue
         if isinstance(outcome, Exception):
-            future.set_exception(outcome)
+            write.future.set_exception(outcome)
         else:
-            future.set_result(outcome)
+            write.future.set_result(outcome)

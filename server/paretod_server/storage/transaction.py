@@ -5,8 +5,9 @@ from dataclasses import fields
 from itertools import starmap
 from typing import Any
 
-from sqlalchemy import Integer, Table, bindparam, delete, insert, or_, select, update
+from sqlalchemy import Integer, Table, bindparam, delete, insert, or_, select, text, update
 
+from paretod_server.storage.migrations import VERSION_TABLE
 from paretod_server.storage.rows import (
     ROLES,
     DesignRow,
@@ -83,6 +84,16 @@ _DELETES = [
     delete(table).where(table.c["id" if table is studies else "study_id"] == bindparam("study"))
     for table in metadata.sorted_tables
 ]
+_COPIES = [
+    (
+        table,
+        select(table).where(table.c.study_id == bindparam("study")),
+        insert(table).values(binds(table.c.keys())).inline(),
+    )
+    for table in metadata.sorted_tables
+    if table is not studies
+]
+_LOCK_CATALOGUE = text(f"UPDATE {VERSION_TABLE} SET version_num = version_num")
 _DEFINITION = select(definitions.c.definition).where(definitions.c.study_id == bindparam("study"))
 _NEW_DEFINITION = insert(definitions).values(binds(["study_id", "definition"])).inline()
 _OPTIMIZER = _of_study(OptimizerRow, optimizers).where(optimizers.c.role == bindparam("role"))
@@ -147,9 +158,28 @@ class Transaction:
 
     def create_study(self, study: StudyRow, definition: str) -> None:
         """Insert a study, and fill in its id."""
-        study.id = self._cursor.run(_NEW_STUDY, **_WRITERS[StudyRow].values(study))[0][0]
+        self._insert_study(study)
         self._cursor.run(_NEW_DEFINITION, study_id=study.id, definition=definition)
         self.insert([OptimizerRow(study.id, role, "", observed=0, snapshot=None) for role in ROLES])
+
+    def lock_catalogue(self) -> None:
+        """Wait for any other transaction that may create a study."""
+        self._cursor.run(_LOCK_CATALOGUE)
+
+    def copy_study(self, source: "Transaction", source_id: int, study: StudyRow) -> None:
+        """Insert a study with all that another database holds of it."""
+        self._insert_study(study)
+        for table, query, statement in _COPIES:
+            kinds = [bool if c.type.python_type is bool else lambda same: same for c in table.c]
+            for rows in source._cursor.stream(query, study=source_id):
+                values = (zip(table.c.keys(), kinds, row, strict=True) for row in rows)
+                self._cursor.run_each(
+                    statement,
+                    ({k: kind(v) for k, kind, v in row} | {"study_id": study.id} for row in values),
+                )
+
+    def _insert_study(self, study: StudyRow) -> None:
+        study.id = self._cursor.run(_NEW_STUDY, **_WRITERS[StudyRow].values(study))[0][0]
 
     def delete_study(self, study: int) -> None:
         for statement in _DELETES:

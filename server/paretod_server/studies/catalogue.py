@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from paretod_server.algorithms import registry
-from paretod_server.errors import Conflict, Invalid, WrongState
+from paretod_server.errors import Conflict, Forbidden, Invalid, WrongState
 from paretod_server.storage.rows import StudyRow
 from paretod_server.storage.transaction import Transaction
 from paretod_server.studies import limits
@@ -35,10 +35,15 @@ class Settings:
 
 
 def create(
-    transaction: Transaction, name: str, definition: Definition, settings: Settings
+    transaction: Transaction, name: str, definition: Definition, settings: Settings, join_only: bool
 ) -> tuple[Study, bool]:
     """The study, and whether it was there already. The definition has been checked."""
-    if row := transaction.study(name, lock=True):
+    if not (row := transaction.study(name, lock=True)):
+        if join_only:
+            raise Forbidden(f"there is no study {name!r}, and creating one needs the admin role")
+        transaction.lock_catalogue()
+        row = transaction.study(name, lock=True)
+    if row:
         study = Study(transaction, row)
         if differences := list(islice(study.definition.differences(definition), 5)):
             raise Conflict(
@@ -46,8 +51,13 @@ def create(
                 "Undo the change to resume it, or give the new study another name"
             )
         # A worker that joins with an old file must not undo a raise of the budget.
-        update(study, replace(settings, budget=max(settings.budget or 0, row.budget)))
-        return study, True
+        settings = replace(settings, budget=max(settings.budget or 0, row.budget))
+        for key, value in vars(settings).items():
+            if join_only and value not in (None, getattr(row, key)):
+                raise Forbidden(
+                    f"{key}: changing it from {getattr(row, key)} to {value} needs the admin role"
+                )
+        return update(study, settings), True
 
     if settings.budget is None:
         raise Invalid("budget: missing; say how many evaluations to spend, such as budget = 100")

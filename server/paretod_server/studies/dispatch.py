@@ -3,31 +3,49 @@
 import asyncio
 from collections import Counter
 from contextlib import suppress
+from enum import Enum, auto
 
-from paretod_server.errors import Unavailable
+from paretod_server import metrics
+from paretod_server.errors import Busy, Unavailable
 from paretod_server.storage.store import Store
 from paretod_server.studies import leases, planning
 from paretod_server.studies.leases import Ask, Grant
 from paretod_server.studies.planner_pool import PlannerPool
 from paretod_server.studies.study import Study, StudyState
 
-# Another server on the same database cannot wake this one's asks.
+# A signal from another server may be lost, and SQLite carries none.
 _LOOK_AGAIN_SECONDS = 1.0
+
+
+class Wake(Enum):
+    """When a change should have a study's waiting asks look again."""
+
+    NEVER = auto()
+    UNLESS_PLANNING = auto()  # they look again anyway, once the plan is made
+    ALWAYS = auto()
 
 
 class Dispatcher:
     """Plans only on demand, so that the designs depend on the calls and not on their timing."""
 
-    def __init__(self, store: Store, planners: PlannerPool) -> None:
+    def __init__(self, store: Store, planners: PlannerPool, most_waiting: int) -> None:
         self._store, self._planners = store, planners
         self._demand: Counter[str] = Counter()
         self._plans: dict[str, asyncio.Task[None]] = {}
         self._changes: dict[str, asyncio.Future[None]] = {}
-        self._closing = False
+        self._waiting, self._most_waiting, self._closing = 0, most_waiting, False
+        loop = asyncio.get_running_loop()
+
+        def changed_elsewhere(name: str) -> None:
+            loop.call_soon_threadsafe(self._wake_here, name)
+
+        self._signals = store.database.backend.listen(changed_elsewhere)
+        metrics.WAITING_ASKS.set_function(lambda: self._waiting)
 
     async def ask(self, name: str, ask: Ask) -> Grant:
         loop = asyncio.get_running_loop()
         deadline, settle = loop.time() + ask.wait_seconds, not ask.wait_seconds
+        waits = False
         self._demand[name] += ask.count
         try:
             while not self._closing:
@@ -38,6 +56,12 @@ class Dispatcher:
                 plan = self._plan(name, ask.count) if grant.study.plannable else None
                 if (left := deadline - loop.time()) <= 0 and settle:
                     return grant
+                if not waits and self._waiting >= self._most_waiting:
+                    raise Busy(
+                        f"{self._waiting} asks are waiting already, which is this server's limit; "
+                        "ask later, or for several trials at once, or raise --max-waiting-asks"
+                    )
+                self._waiting, waits = self._waiting + (not waits), True
                 awaited = [change, plan] if plan else [change]
                 timeout = max(0, min(left, _LOOK_AGAIN_SECONDS))
                 await asyncio.wait(awaited, timeout=timeout, return_when=asyncio.FIRST_COMPLETED)
@@ -47,20 +71,28 @@ class Dispatcher:
                 settle = settle or loop.time() >= deadline
             raise Unavailable("the server is shutting down; try again")
         finally:
+            self._waiting -= waits
             self._demand[name] -= ask.count
             if not self._demand[name]:
                 del self._demand[name]
                 self._changes.pop(name, None)
 
-    def wake(self, name: str) -> None:
-        """Tell the study's waiting asks to look again."""
+    def wake(self, name: str, when: Wake = Wake.ALWAYS) -> None:
+        """Tell the study's waiting asks to look again, on every server."""
+        if when != Wake.NEVER:
+            self._signals.announce(name)
+            if when == Wake.ALWAYS or name not in self._plans:
+                self._wake_here(name)
+
+    def _wake_here(self, name: str) -> None:
         if change := self._changes.pop(name, None):
             change.set_result(None)
 
     async def close(self) -> None:
         self._closing = True
+        self._signals.close()
         for name in list(self._changes):
-            self.wake(name)
+            self._wake_here(name)
         for plan in list(self._plans.values()):
             plan.cancel()
             with suppress(asyncio.CancelledError, Exception):
@@ -68,9 +100,10 @@ class Dispatcher:
 
     def _lease(self, name: str, ask: Ask, settle: bool) -> asyncio.Future[Grant]:
         return self._store.write(
+            name,
             lambda transaction: leases.hand_out(
                 Study.open(transaction, name, lock=True), ask, settle
-            )
+            ),
         )
 
     def _plan(self, name: str, count: int) -> asyncio.Task[None]:
@@ -83,9 +116,13 @@ class Dispatcher:
 
     async def _make_plan(self, name: str, count: int) -> None:
         try:
-            if plan := await self._planners.call(name, "plan", max(count, self._demand[name])):
+            with metrics.PLAN_SECONDS.time():
+                plan = await self._planners.call(name, "plan", max(count, self._demand[name]))
+            if plan:
                 await self._store.write(
-                    lambda transaction: planning.commit(Study.open(transaction, name, True), plan)
+                    name,
+                    lambda transaction: planning.commit(Study.open(transaction, name, True), plan),
                 )
         finally:
             del self._plans[name]
+            self.wake(name)

@@ -7,8 +7,11 @@ import pickle
 import sys
 from contextlib import suppress
 from typing import Any
+from weakref import WeakValueDictionary
 
+from paretod_server import metrics
 from paretod_server.errors import PlannerFailed
+from paretod_server.studies import limits
 
 _ATTEMPTS = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -21,6 +24,7 @@ class _Process:
         assert process.stdin and process.stdout
         self.process, self._calls, self._replies = process, process.stdin, process.stdout
         self.studies: set[str] = set()
+        self._logging = asyncio.create_task(self._log())
 
     def send(self, content: object) -> None:
         message = pickle.dumps(content)
@@ -35,13 +39,19 @@ class _Process:
             self.process.kill()
         await self.process.wait()
 
+    async def _log(self) -> None:
+        assert self.process.stderr
+        while said := await self.process.stderr.read(65536):
+            log.warning("a planner says: %s", said.decode(errors="replace").rstrip())
+
 
 class PlannerPool:
     """Starts another process whenever all are busy, up to a limit."""
 
-    def __init__(self, location: str, most: int | None = None) -> None:
+    def __init__(self, location: str) -> None:
         self._location = location
-        self._slots = asyncio.Semaphore(most or max(4, min(os.cpu_count() or 1, 16)))
+        self._slots = asyncio.Semaphore(limits.PLANNERS)
+        self._turns: WeakValueDictionary[tuple[str, bool], asyncio.Lock] = WeakValueDictionary()
         self._idle: list[_Process] = []
 
     async def warm_up(self) -> None:
@@ -49,7 +59,8 @@ class PlannerPool:
 
     async def call(self, study: str, method: str, *arguments: object) -> Any:
         """Call a method of `Planner` on a study, if possible in the process that has it cached."""
-        async with self._slots:
+        # A study takes two processes at most: one to plan, and one to answer questions.
+        async with self._turns.setdefault((study, method == "plan"), asyncio.Lock()), self._slots:
             for _ in range(_ATTEMPTS):
                 planner = await self._take(study)
                 try:
@@ -57,6 +68,7 @@ class PlannerPool:
                     outcome = await planner.receive()
                 except (asyncio.IncompleteReadError, ConnectionError):
                     await planner.end()
+                    metrics.PLANNER_DEATHS.inc()
                     log.warning("the planner of %r died, and is started again", study)
                     continue
                 except asyncio.CancelledError:
@@ -94,6 +106,7 @@ class PlannerPool:
                 *(sys.executable, "-P", "-m", "paretod_server.studies.planner_process"),
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
+                stderr=asyncio.subprocess.PIPE,
                 env=os.environ | _ONE_THREAD,
             )
         )

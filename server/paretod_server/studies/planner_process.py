@@ -11,6 +11,8 @@ import sys
 import threading
 import time
 import traceback
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, BinaryIO
 
 from paretod_server.errors import PlannerFailed, Refusal
@@ -20,6 +22,10 @@ from paretod_server.studies.planning import Planner
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # The server comes first: for the processor, and when memory runs out.
+    os.nice(10)
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("500")
     threading.Thread(target=_end_with_parent, args=[os.getppid()], daemon=True).start()
     # Whatever a library prints must not land among the replies.
     replies = os.fdopen(os.dup(1), "wb")

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 
+from paretod_server import metrics
 from paretod_server.errors import NotFound, Unavailable
 from paretod_server.storage.store import Store
 from paretod_server.storage.transaction import Transaction
@@ -40,8 +41,9 @@ async def reap_forever(store: Store, wake: Callable[[str], None]) -> None:
             for name, trial in expired:
                 by_study[name].append(trial)
             for name, trials in by_study.items():
-                await store.write(partial(_lapse, name=name, trials=trials, now=now))
+                await store.write(name, partial(_lapse, name=name, trials=trials, now=now))
                 log.warning("study %r: the leases of trials %s lapsed", name, trials[:20])
+                metrics.LAPSES.inc(len(trials))
                 wake(name)
         except Unavailable:
             reachable_since = now

@@ -1,6 +1,7 @@
 """Everything that can be done to studies, for any transport."""
 
 import asyncio
+import logging
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import TypeVar
@@ -15,7 +16,7 @@ from paretod_server.storage.store import Store
 from paretod_server.studies import catalogue, limits
 from paretod_server.studies.catalogue import Settings
 from paretod_server.studies.definition import Definition
-from paretod_server.studies.dispatch import Dispatcher
+from paretod_server.studies.dispatch import Dispatcher, Wake
 from paretod_server.studies.fronts import Fronts
 from paretod_server.studies.planner_pool import PlannerPool
 from paretod_server.studies.reaper import reap_forever
@@ -23,25 +24,29 @@ from paretod_server.studies.study import Study
 
 T = TypeVar("T")
 
+log = logging.getLogger(__name__)
+
 
 class Studies:
     """Holds nothing but caches: all that matters is in the database."""
 
-    def __init__(self, store: Store, planners: PlannerPool) -> None:
+    def __init__(self, store: Store, planners: PlannerPool, most_waiting: int) -> None:
         self.store, self.planners = store, planners
-        self.dispatcher = Dispatcher(store, planners)
+        self.dispatcher = Dispatcher(store, planners, most_waiting)
         self.fronts = Fronts(store.database)
 
     async def create(
-        self, name: str, definition: Definition, settings: Settings
+        self, name: str, definition: Definition, settings: Settings, join_only: bool
     ) -> tuple[Study, bool]:
         check_name("name", name)
         await self.store.off_loop(definition.check)
-        created = await self.store.write(
-            lambda transaction: catalogue.create(transaction, name, definition, settings)
+        study, resumed = await self.store.write(
+            name, lambda writing: catalogue.create(writing, name, definition, settings, join_only)
         )
+        if not resumed:
+            log.info("study %r is created, with %s", name, study.definition.chosen)
         self.dispatcher.wake(name)
-        return created
+        return study, resumed
 
     async def page(self, after: int, size: int) -> list[Study]:
         return await self.store.read(
@@ -64,24 +69,24 @@ class Studies:
     async def read(self, name: str, work: Callable[[Study], T]) -> T:
         return await self.store.read(lambda transaction: work(Study.open(transaction, name)))
 
-    async def change(self, name: str, work: Callable[[Study], T], wake: bool = True) -> T:
+    async def change(self, name: str, work: Callable[[Study], T], wake: Wake = Wake.ALWAYS) -> T:
         """Do the work under the study's lock, and return once it is on disk."""
+        check_name("study", name)
         try:
             return await self.store.write(
-                lambda transaction: work(Study.open(transaction, name, lock=True))
+                name, lambda transaction: work(Study.open(transaction, name, lock=True))
             )
         finally:
-            if wake:
-                self.dispatcher.wake(name)
+            self.dispatcher.wake(name, wake)
 
 
 @asynccontextmanager
-async def running(location: str) -> AsyncIterator[Studies]:
+async def running(location: str, most_waiting: int) -> AsyncIterator[Studies]:
     """The studies in a database, with their planners and the reaper at work."""
     database = Database(location)
     database.prepare()
     store, planners = Store(database), PlannerPool(database.location)
-    studies = Studies(store, planners)
+    studies = Studies(store, planners, most_waiting)
     reaper = asyncio.create_task(reap_forever(store, studies.dispatcher.wake))
     try:
         await planners.warm_up()

@@ -19,7 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(demo.demo, run.run, serve.serve),
+    *(demo.demo, run.run, serve.serve, serve.copy, serve.backup),
     *(bench.create, bench.ask, bench.tell, bench.add, bench.withdraw, bench.stop, bench.resume),
     *(inspect.status, inspect.front, inspect.trials, choices.choices, choices.refine),
 ):

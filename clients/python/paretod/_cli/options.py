@@ -9,13 +9,18 @@ import typer
 
 from paretod import Client, InvalidInput, Study, _study_file, connect, local
 from paretod._client import DEFAULT_ADDRESS
+from paretod._private_server import check_is_file
 from paretod._runner.outputs import to_number
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")]
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study's name, or its file.")]
 Server = Annotated[
     str | None,
-    typer.Option(envvar="PARETOD_SERVER", metavar="HOST:PORT", help="The server to use."),
+    typer.Option(
+        envvar="PARETOD_SERVER",
+        metavar="HOST:PORT",
+        help="The server, or replicas parted by commas.",
+    ),
 ]
 Db = Annotated[
     Path | None,
@@ -37,6 +42,8 @@ def client_for(
     server: str | None, db: Path | None, study_file: Path | None = None, create: bool = False
 ) -> Client:
     """By --db, else --server, else the database of the file's own run, else the usual address."""
+    if db:
+        check_is_file(db)
     if db and not create and not db.expanduser().exists():
         raise InvalidInput(f"--db: there is no file {str(db)!r}; `paretod create` makes one")
     if not db and not server and study_file and run_database(study_file).exists():

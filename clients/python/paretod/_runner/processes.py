@@ -11,6 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from paretod._credentials import public_environment
+
 _GRACE_SECONDS = 2.0
 
 
@@ -42,7 +44,7 @@ class Processes:
         process = subprocess.Popen(
             command,
             cwd=directory,
-            env=os.environ | dict(environment),
+            env=public_environment() | dict(environment),
             stdin=subprocess.DEVNULL,
             stdout=logs[0],
             stderr=logs[1],

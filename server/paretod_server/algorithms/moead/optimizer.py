@@ -20,12 +20,13 @@ from paretod_server.algorithms.options import Options, one_of, whole
 from paretod_server.algorithms.pool import nsga2_order
 from paretod_server.algorithms.variation import polynomial_mutation
 from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.errors import Invalid
 from paretod_server.models.preselection import Preselector
 from paretod_server.models.surrogate import features_of
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.space.sampling import topped_up
 
-_REPLACEMENTS, _MUTATION_ETA = 2, 20.0
+_REPLACEMENTS, _MUTATION_ETA, _MOST_BRED = 2, 20.0, 50_000
 _LOCAL_SHARE = {"paper": 0.9, "adaptive": 0.7}  # of matings, among neighbours alone
 _BATCHES = {"paper": 10, "adaptive": 2}  # in a generation
 # Under the adaptive rules alone:
@@ -43,6 +44,12 @@ class MoeadOptions(Options):
     batch: int | None = whole(None, 1, 5000)
     scaling: str = one_of("range", "none")
     rules: str = one_of("adaptive", "paper")
+
+    def check(self, names: tuple[str, ...]) -> None:
+        if (bred := self.candidates * (self.batch or (self.population or 300) // 2)) > _MOST_BRED:
+            raise Invalid(
+                f"algorithm.candidates: times the batch, needs at most {_MOST_BRED:,}, got {bred:,}"
+            )
 
 
 class MoeadCps(Optimizer):

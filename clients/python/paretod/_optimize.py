@@ -1,0 +1,180 @@
+"""Keeps an executor full of a study's trials."""
+
+import logging
+import os
+import queue
+import threading
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from paretod._errors import Error, InvalidInput, Timeout
+from paretod._records import Trial
+
+if TYPE_CHECKING:
+    from paretod._study import Study
+
+_ASK_SECONDS = 1.0
+_LONG_IDLE = 15  # asks in a row that found nothing
+
+log = logging.getLogger("paretod")
+
+
+class Inline(Executor):
+    """Evaluates in the caller's thread."""
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **params: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future.set_result(function(*args, **params))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+class _Call:
+    """A call that executors can pickle, and whose parameters cannot be taken for their options."""
+
+    def __init__(self, function: Callable[..., Any], params: dict[str, Any]) -> None:
+        self._function, self._params = function, params
+
+    def __call__(self) -> Any:
+        return self._function(**self._params)
+
+
+class Optimization:
+    """Asks go on in a thread, so that a slow plan never keeps a finished result from the disk."""
+
+    def __init__(
+        self,
+        study: "Study",
+        function: Callable[..., Any],
+        executor: Executor,
+        workers: int | None,
+        early_failures: int,
+    ) -> None:
+        self._study, self._function, self._executor = study, function, executor
+        self._workers, self._chances = workers, early_failures
+        self._events: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        self._running: dict[Future[Any], Trial] = {}
+        self._unsubmitted: list[Trial] = []
+        self._asking: Future[list[Trial]] | None = None
+        # Until the function has worked once, a failure is more likely a typo than the design's.
+        self._held: list[tuple[Trial, BaseException]] = []
+        self._idle = 0
+
+    def run(self) -> None:
+        try:
+            finished = False
+            while not finished or self._running:
+                free = (self._workers or _capacity(self._executor)) - len(self._running)
+                if not finished and not self._asking and free > 0 and not self._given_up():
+                    self._ask(min(free, 10_000))
+                if not self._asking and not self._running:
+                    break
+                try:
+                    event = self._events.get(timeout=_ASK_SECONDS)
+                except queue.Empty:
+                    continue  # the executor may have grown
+                if event is self._asking:
+                    finished = self._submit(event)
+                else:
+                    self._answer(event)
+            if self._held:
+                cause = self._held[0][1]
+                raise Error(
+                    f"the function has never worked, so its {len(self._held)} trial(s) are handed "
+                    f"back; if the designs are to blame, pass early_failures=0. {_reason(cause)}"
+                ) from cause
+        finally:
+            self._leave()
+
+    def _ask(self, count: int) -> None:
+        def ask(future: Future[list[Trial]]) -> None:
+            try:
+                future.set_result(self._study.ask(count, _ASK_SECONDS))
+            except Exception as error:
+                future.set_exception(error)
+
+        self._asking = Future()
+        self._asking.add_done_callback(self._events.put)
+        threading.Thread(target=ask, args=[self._asking], daemon=True).start()
+
+    def _submit(self, asked: Future[list[Trial]]) -> bool:
+        """Whether the study is finished."""
+        self._asking = None
+        try:
+            trials = asked.result()
+        except Timeout:
+            self._idle += 1
+            return False
+        self._idle, self._unsubmitted = 0, trials[::-1]
+        while self._unsubmitted:
+            future = self._executor.submit(_Call(self._function, self._unsubmitted[-1].params))
+            self._running[future] = self._unsubmitted.pop()
+            future.add_done_callback(self._events.put)
+        return not trials
+
+    def _answer(self, future: Future[Any]) -> None:
+        trial, failure = self._running[future], _failure(future)
+        if isinstance(failure, BrokenExecutor | CancelledError):
+            raise Error(f"the executor broke down, and its trials are handed back: {failure!r}")
+        if failure is None:
+            try:
+                self._study.tell(trial, future.result())
+                self._chances = 0
+            except InvalidInput as error:
+                failure = InvalidInput(f"{error}; it returned {future.result()!r}")
+        del self._running[future]
+        if failure is not None:
+            self._held.append((trial, failure))
+        while self._held and not self._chances:
+            trial, failure = self._held.pop()
+            log.warning("trial %d failed: %s", trial.id, _reason(failure))
+            self._study.fail(trial, _reason(failure))
+
+    def _given_up(self) -> bool:
+        if not self._held or len(self._held) >= self._chances:
+            return bool(self._held)
+        if self._running or not self._idle:
+            return False
+        # The study may have nothing more to give while it waits for the held trials.
+        status = self._study.status()
+        return not status.queued and (status.spent == status.budget or self._idle >= _LONG_IDLE)
+
+    def _leave(self) -> None:
+        """Tell what has finished, and hand back the rest."""
+        unanswered = self._unsubmitted + [trial for trial, _ in self._held]
+        for future, trial in self._running.items():
+            if future.done() and not _failure(future):
+                with suppress(Error):
+                    self._study.tell(trial, future.result())
+            future.cancel()
+            unanswered.append(trial)
+        if self._asking:
+            with suppress(Error):
+                unanswered += self._asking.result()
+        for trial in unanswered:
+            with suppress(Error):
+                self._study.release(trial)
+        self._study._heartbeats.drop(self._study.name, [trial.id for trial in unanswered])
+
+
+def _capacity(executor: Executor) -> int:
+    if isinstance(executor, Inline):
+        return 1
+    if dask := getattr(executor, "_client", None):
+        return max(sum(dask.nthreads().values()), 1)
+    for name in ("_max_workers", "num_workers"):  # the standard library's, and mpi4py's
+        if isinstance(count := getattr(executor, name, None), int):
+            return count
+    return os.cpu_count() or 1
+
+
+def _failure(future: Future[Any]) -> BaseException | None:
+    return CancelledError() if future.cancelled() else future.exception()
+
+
+def _reason(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"

@@ -1,0 +1,30 @@
+"""Metrics in Prometheus's format."""
+
+from prometheus_client import CollectorRegistry, Gauge, generate_latest
+
+from paretod_server import metrics
+from paretod_server.errors import Unavailable
+from paretod_server.studies.service import Studies
+
+_MOST_STUDIES = 1000
+
+
+async def exposition(studies: Studies) -> bytes:
+    """This server's counts and, while the database answers, its studies' progress."""
+    progress = CollectorRegistry()
+    trials = Gauge("paretod_trials", "Trials by state", ["study", "state"], registry=progress)
+    budget = Gauge("paretod_budget", "Evaluations allowed", ["study"], registry=progress)
+    spent = Gauge("paretod_spent", "Evaluations handed out", ["study"], registry=progress)
+    try:
+        rows = await studies.store.read(lambda transaction: transaction.studies(0, 2**31 - 1))
+    except Unavailable:
+        rows = []
+    for row in rows[-_MOST_STUDIES:]:
+        budget.labels(row.name).set(row.budget)
+        spent.labels(row.name).set(row.spent)
+        trials.labels(row.name, "queued").set(row.added + row.returned)
+        for state in ("running", "completed", "failed", "abandoned", "withdrawn"):
+            trials.labels(row.name, state).set(getattr(row, state))
+    return generate_latest(metrics.REGISTRY) + await studies.store.off_loop(
+        lambda: generate_latest(progress)
+    )
