@@ -18,6 +18,7 @@ lint: $(VENV)/installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/buf lint proto
+	for image in tests/releases/*/proto.binpb; do $(BIN)/buf breaking proto --against $$image || exit; done
 
 stubs: $(VENV)-stubs/installed
 	$(VENV)-stubs/bin/python -m grpc_tools.protoc --proto_path=proto \

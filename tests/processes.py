@@ -4,13 +4,16 @@ import os
 import shutil
 import subprocess
 import time
+import urllib.error
+import urllib.request
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from benchmarks.servers import PARETOD, Server
 
-__all__ = ["PARETOD", "ROOT", "Server", "cli", "eventually", "needs"]
+__all__ = ["PARETOD", "ROOT", "Server", "cli", "eventually", "fetch", "needs"]
 
 ROOT = Path(__file__).parent.parent
 
@@ -38,3 +41,18 @@ def needs(program, path=None):
     if os.environ.get("CI") == "true":
         pytest.fail(f"{program} is not installed")
     pytest.skip(f"needs {program}, which is not installed")
+
+
+def fetch(url, body=None, context=None, **headers):
+    handlers = urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=context)
+    named = {name.replace("_", "-"): value for name, value in headers.items()}
+    try:
+        reply = urllib.request.build_opener(*handlers).open(
+            urllib.request.Request(url, body, named)
+        )
+    except urllib.error.HTTPError as error:
+        reply = error
+    with reply:
+        return SimpleNamespace(
+            status=reply.status, headers=reply.headers, text=reply.read().decode()
+        )

@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import gc
 import logging
 import os
 import signal
@@ -12,6 +13,8 @@ from contextlib import AsyncExitStack
 os.environ.setdefault("GRPC_VERBOSITY", "NONE")
 os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import uvloop
 
 from paretod_server import logs
 from paretod_server.api import grpc_server
@@ -37,7 +40,7 @@ def main() -> None:
     arguments = parser.parse_args()
     logs.start(arguments.log_format)
     try:
-        asyncio.run(_serve(arguments))
+        uvloop.run(_serve(arguments))
     except Refusal as refusal:
         if arguments.log_format == "json":
             log.error("%s", refusal)
@@ -67,6 +70,9 @@ async def _serve(arguments: argparse.Namespace) -> None:
             web = serving(studies, http, not arguments.http, tokens, tls)
             greeting += f"HTTP on {await stack.enter_async_context(web)}\n"
         log.info("studies are kept in %s", studies.store.database.backend.name)
+        # What has been loaded stays for good, so the collector need not pause calls to scan it.
+        gc.freeze()
+        gc.set_threshold(20_000)
         print(greeting, end="", flush=True)
         while not stop.is_set() and arguments.parent in (None, os.getppid()):
             await asyncio.sleep(0.1)

@@ -91,6 +91,10 @@ def params(where: str, given: Any) -> dict[str, pb.Value]:
 
 
 def values(where: str, given: Any) -> dict[str, float]:
+    if type(given) is dict and all(
+        type(name) is str and name.isascii() and type(item) is float for name, item in given.items()
+    ):
+        return given
     return {name: number(f"{where}.{name}", item) for name, item in table(where, given).items()}
 
 

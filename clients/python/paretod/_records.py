@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, TypeVar
 
 from paretod.v1 import paretod_pb2 as pb
+
+R = TypeVar("R")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,35 +155,40 @@ class Reader:
 
     def __init__(self, definition: pb.Definition) -> None:
         self.parameters = [parameter.name for parameter in definition.parameters]
+        self._reals = [p.name for p in definition.parameters if p.HasField("real")]
         names = [output.name for output in definition.objectives]
         self.outputs = list(dict.fromkeys(names + [c.name for c in definition.constraints]))
 
     def trial(self, message: pb.Trial) -> Trial:
-        return Trial(
-            id=message.id,
-            design_id=message.design_id,
-            replicate=message.replicate,
-            seed=message.seed,
-            params=self._params(message.params),
-            state=TRIAL_STATES.get(message.state, "unknown"),
-            values=self.values(message.values) or None,
-            readings=[self.values(reading.values) for reading in message.readings],
-            reason=message.reason,
+        readings, others = message.readings, message.other_results
+        return _record(
+            Trial,
+            {
+                "id": message.id,
+                "design_id": message.design_id,
+                "replicate": message.replicate,
+                "seed": message.seed,
+                "params": self._params(message.params),
+                "state": TRIAL_STATES.get(message.state, "unknown"),
+                "values": self.values(message.values) or None,
+                "readings": [self.values(r.values) for r in readings] if readings else [],
+                "reason": message.reason,
+                "lease": message.lease,
+                "worker": message.worker,
+                "asked_params": self._params(message.asked_params) or None,
+                "outside": message.outside,
+                "other_results": list(map(self._other, others)) if others else [],
+                "start_time": _time(message, "start_time"),
+                "end_time": _time(message, "end_time"),
+            },
+        )
+
+    def _other(self, message: pb.OtherResult) -> OtherResult:
+        return OtherResult(
             lease=message.lease,
-            worker=message.worker,
-            asked_params=self._params(message.asked_params) or None,
-            outside=message.outside,
-            other_results=[
-                OtherResult(
-                    lease=other.lease,
-                    params=self._params(other.params),
-                    values=self.values(other.values),
-                    failure=other.failure if other.HasField("failure") else None,
-                )
-                for other in message.other_results
-            ],
-            start_time=_time(message, "start_time"),
-            end_time=_time(message, "end_time"),
+            params=self._params(message.params),
+            values=self.values(message.values),
+            failure=message.failure if message.HasField("failure") else None,
         )
 
     def designs(self, messages: Iterable[pb.Design]) -> list[Design]:
@@ -211,6 +218,11 @@ class Reader:
         return _ordered(dict(values), self.outputs) if values else {}
 
     def _params(self, params: Mapping[str, pb.Value]) -> dict[str, Any]:
+        if not params:
+            return {}
+        if len(params) == len(self._reals) == len(self.parameters):
+            # A 0 may stand for a value of another kind, so it gets a second look.
+            return {name: params[name].real or plain(params[name]) for name in self._reals}
         return _ordered({name: plain(params[name]) for name in params}, self.parameters)
 
 
@@ -220,13 +232,23 @@ def plain(value: pb.Value) -> Any:
 
 
 def receipt(message: pb.Receipt) -> Receipt:
-    return Receipt(
-        trial_id=message.trial_id,
-        disposition=_DISPOSITIONS.get(message.disposition, "unknown"),
-        state=TRIAL_STATES.get(message.state, "unknown"),
-        reason=message.reason,
-        outside=message.outside,
+    return _record(
+        Receipt,
+        {
+            "trial_id": message.trial_id,
+            "disposition": _DISPOSITIONS.get(message.disposition, "unknown"),
+            "state": TRIAL_STATES.get(message.state, "unknown"),
+            "reason": message.reason,
+            "outside": message.outside,
+        },
     )
+
+
+def _record(kind: type[R], fields: dict[str, Any]) -> R:
+    """Several times as quick as a frozen class's own constructor, which tells in a large batch."""
+    record = object.__new__(kind)
+    vars(record).update(fields)
+    return record
 
 
 def status(message: pb.Study) -> Status:

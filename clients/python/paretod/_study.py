@@ -325,17 +325,17 @@ class Study:
 
     def _result(self, where: str, trial: Trial | int, values: Any, params: Any = None) -> pb.Result:
         trial_id, lease = self._identify(where, trial)
-        several = isinstance(values, list | tuple)
-        return pb.Result(
-            trial_id=trial_id,
-            lease=lease,
-            values=None if several else check.values(f"{where}values", values),
-            readings=[
-                pb.Reading(values=check.values(f"{where}values[{i}]", reading))
-                for i, reading in enumerate(values if several else ())
-            ],
-            params=None if params is None else check.params(f"{where}params", params),
-        )
+        result = pb.Result(trial_id=trial_id, lease=lease)
+        if isinstance(values, (list, tuple)):
+            for i, reading in enumerate(values):
+                result.readings.add(values=check.values(f"{where}values[{i}]", reading))
+        else:
+            numbers = result.values
+            for name, number in check.values(f"{where}values", values).items():
+                numbers[name] = number
+        if params is not None:
+            result.MergeFrom(pb.Result(params=check.params(f"{where}params", params)))
+        return result
 
     def _tell(self, results: Sequence[pb.Result]) -> list[Receipt]:
         receipts: list[Receipt] = []

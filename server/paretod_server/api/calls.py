@@ -4,14 +4,13 @@ import logging
 from functools import partial
 
 from paretod.v1 import paretod_pb2 as pb
-from paretod_server.api import decoding, encoding
+from paretod_server.api import decoding, encoding, grants
 from paretod_server.errors import Invalid
 from paretod_server.storage.rows import TrialState
 from paretod_server.studies import catalogue, choices, fronts, leases, listing, results
 from paretod_server.studies.dispatch import Wake
-from paretod_server.studies.listing import TrialRecord
 from paretod_server.studies.service import Studies
-from paretod_server.studies.study import Study, StudyState
+from paretod_server.studies.study import Study
 
 log = logging.getLogger(__name__)
 
@@ -66,24 +65,15 @@ class Calls:
 
     async def Ask(self, request: pb.AskRequest, time_left: float | None = None) -> pb.AskResponse:
         grant = await self._studies.dispatcher.ask(request.study, decoding.ask(request, time_left))
-        return pb.AskResponse(
-            trials=[encoding.trial(grant.study, TrialRecord(trial)) for trial in grant.trials],
-            finished=not grant.trials and grant.study.state != StudyState.ACTIVE,
-            state=encoding.STUDY_STATES[grant.study.state],
-            lease_seconds=grant.lease_seconds,
-        )
+        return grants.reply(grant)
 
     async def Tell(self, request: pb.TellRequest) -> pb.TellResponse:
-        answers = decoding.told(request)
-        receipts = await self._studies.change(
-            request.study, lambda s: results.tell(s, answers), Wake.UNLESS_PLANNING
-        )
-        return pb.TellResponse(receipts=encoding.receipts(receipts))
+        receipts = await self._studies.tell(request.study, decoding.told(request))
+        return encoding.receipts(receipts, pb.TellResponse())
 
     async def Fail(self, request: pb.FailRequest) -> pb.FailResponse:
-        answer = decoding.failed(request)
-        receipts = await self._studies.change(request.study, lambda s: results.tell(s, [answer]))
-        return pb.FailResponse(receipt=encoding.receipts(receipts)[0])
+        receipts = await self._studies.tell(request.study, [decoding.failed(request)])
+        return pb.FailResponse(receipt=encoding.receipts(receipts, pb.TellResponse()).receipts[0])
 
     async def Heartbeat(self, request: pb.HeartbeatRequest) -> pb.HeartbeatResponse:
         lost = await self._studies.change(
@@ -100,7 +90,7 @@ class Calls:
         receipts = await self._studies.change(
             request.study, lambda study: results.add(study, answers, request.request_id)
         )
-        return pb.AddTrialsResponse(receipts=encoding.receipts(receipts))
+        return encoding.receipts(receipts, pb.AddTrialsResponse())
 
     async def WithdrawTrial(self, request: pb.WithdrawTrialRequest) -> pb.WithdrawTrialResponse:
         def withdraw(study: Study) -> pb.Trial:

@@ -44,13 +44,17 @@ def ask(message: pb.AskRequest, time_left: float | None) -> Ask:
 
 
 def told(message: pb.TellRequest) -> list[Answer]:
-    answers = []
+    answers, several = [], len(message.results) > 1
     for i, result in enumerate(message.results):
-        where = f"results[{i}]." if len(message.results) > 1 else ""
-        params = values(result.params, f"{where}params") if result.params else {}
-        readings = [dict(reading.values) for reading in result.readings]
-        trial = result.trial_id, result.lease
-        answers.append(Answer(where, dict(result.values), params, None, *trial, readings))
+        where, given = f"results[{i}]." if several else "", result.values
+        answer = Answer(
+            where, {n: given[n] for n in given}, {}, None, result.trial_id, result.lease
+        )
+        if result.params:
+            answer.params = values(result.params, f"{where}params")
+        if result.readings:
+            answer.readings = [dict(reading.values) for reading in result.readings]
+        answers.append(answer)
     return answers
 
 

@@ -17,7 +17,7 @@ from paretod_server.studies.choices import Choices, Refinement
 from paretod_server.studies.definition import Definition
 from paretod_server.studies.fronts import Designs
 from paretod_server.studies.listing import TrialRecord
-from paretod_server.studies.results import Receipt, values_of
+from paretod_server.studies.results import Disposition, Receipt, values_of
 from paretod_server.studies.study import Study, StudyState
 
 M = TypeVar("M", bound=Message)
@@ -32,6 +32,7 @@ TRIAL_STATES: dict[int, pb.TrialState] = {
     TrialState.WITHDRAWN: pb.TRIAL_STATE_WITHDRAWN,
 }
 STUDY_STATES = {state: f"STUDY_STATE_{state.name}" for state in StudyState}
+_DISPOSITIONS = {d: pb.Disposition.Value(f"DISPOSITION_{d.name}") for d in Disposition}
 _KINDS = {float: "real", int: "integer", str: "text", bool: "flag"}
 
 
@@ -56,7 +57,7 @@ def study(source: Study) -> pb.Study:
             abandoned=row.abandoned,
             withdrawn=row.withdrawn,
         ),
-        create_time=_time(row.created_at),
+        create_time=timestamp(row.created_at),
         refinement=vars(refinement.preference) if refinement else None,
     )
 
@@ -73,7 +74,7 @@ def trial(source: Study, record: TrialRecord) -> pb.Trial:
         worker=row.worker,
         reason=row.reason,
         outside=bool(row.outside),
-        start_time=_time(row.started_at),
+        start_time=timestamp(row.started_at),
     )
     _fill(message.params, definition, unpack(row.row))
     if row.asked_row:
@@ -94,18 +95,17 @@ def trial(source: Study, record: TrialRecord) -> pb.Trial:
     return message
 
 
-def receipts(sources: list[Receipt]) -> list[pb.Receipt]:
+def receipts(sources: list[Receipt], reply: M) -> M:
+    """The reply, with these added to its receipts."""
     longest = limits.REPLY_BYTES // 4 // max(len(sources), 1)  # characters take up to 4 bytes
-    return [
-        pb.Receipt(
-            trial_id=source.trial.id,
-            disposition=f"DISPOSITION_{source.disposition.name}",
-            state=TRIAL_STATES[source.trial.state],
-            reason=source.trial.reason[:longest],
-            outside=bool(source.trial.outside),
-        )
-        for source in sources
-    ]
+    add = reply.receipts.add  # type: ignore[attr-defined]
+    for source in sources:
+        row, receipt = source.trial, add()
+        receipt.trial_id, receipt.state = row.id, TRIAL_STATES[row.state]
+        receipt.disposition = _DISPOSITIONS[source.disposition]
+        if row.reason or row.outside:
+            receipt.reason, receipt.outside = row.reason[:longest], bool(row.outside)
+    return reply
 
 
 def designs(definition: Definition, source: Designs) -> Iterator[pb.Design]:
@@ -159,7 +159,7 @@ def _value(value: Value) -> pb.Value:
     return message
 
 
-def _time(seconds: float | None) -> Timestamp | None:
+def timestamp(seconds: float | None) -> Timestamp | None:
     return (
         None if seconds is None else Timestamp(seconds=int(seconds), nanos=int(seconds % 1 * 1e9))
     )

@@ -23,8 +23,15 @@ _DEFAULTS = {
     "keepalives_interval": "5",
     "tcp_user_timeout": "30000",
 }
+# Every query has an index, but a plan cached while its table was small would not use it.
 _SESSION = """
     SET client_encoding = 'UTF8';
+    SET enable_seqscan = off;
+    SET enable_hashjoin = off;
+    SET enable_mergejoin = off;
+    SET enable_bitmapscan = off;
+    SET enable_sort = off;
+    SET jit = off;
     SET extra_float_digits = 3;
     SET lock_timeout = '60s';
     SET idle_in_transaction_session_timeout = '30s';
@@ -59,6 +66,7 @@ class Postgres(Backend):
             "postgresql+psycopg://",
             creator=lambda: psycopg.connect(**self._settings),
             poolclass=NullPool,
+            paramstyle="format",
         )
 
     def prepare(self) -> None:

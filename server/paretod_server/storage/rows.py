@@ -129,6 +129,11 @@ def pack(numbers: Floats) -> bytes:
     return numbers.astype("<f8", copy=False).tobytes()
 
 
+def pack_each(rows: Floats) -> list[bytes]:
+    """Each row's blob."""
+    return np.ascontiguousarray(rows, "<f8").view(f"V{8 * rows.shape[1]}").ravel().tolist()
+
+
 def unpack(blob: bytes) -> Floats:
     return np.frombuffer(blob, dtype="<f8")
 

@@ -31,7 +31,6 @@ class Sqlite(Backend):
         self.engine = create_engine(
             URL.create("sqlite", database=self.name),
             poolclass=NullPool,
-            paramstyle="named",
             connect_args={"isolation_level": None, "timeout": 30, "check_same_thread": False},
         )
 
@@ -52,7 +51,7 @@ class Sqlite(Backend):
         self.confirm()
         connection = sqlite3.connect(self.name, 30, isolation_level=None, check_same_thread=False)
         # EXTRA is FULL with a write-ahead log; without one it also syncs the journal's removal.
-        for pragma in ("synchronous = EXTRA", "fullfsync = ON", "cache_size = -16000"):
+        for pragma in ("synchronous = EXTRA", "fullfsync = ON", "cache_size = -32000"):
             connection.execute(f"PRAGMA {pragma}")
         return connection
 

@@ -29,6 +29,9 @@ class _Write(NamedTuple):
     future: asyncio.Future[Any]
 
 
+_Lane = queue.SimpleQueue[_Write | None]  # None ends its writer
+
+
 class Store:
     """Writes that wait together share one commit, and so one sync of the disk."""
 
@@ -38,8 +41,7 @@ class Store:
         self.healthy, self._checked = True, time.time()
         self._loop = asyncio.get_running_loop()
         self._readers = ThreadPoolExecutor(8, thread_name_prefix="reader")
-        self._lanes: list[queue.SimpleQueue[_Write | None]]
-        self._lanes = [queue.SimpleQueue() for _ in range(database.backend.writers)]
+        self._lanes = [_Lane() for _ in range(database.backend.writers)]
         self._writers = [
             threading.Thread(target=self._write_forever, args=[lane], name="writer", daemon=True)
             for lane in self._lanes
@@ -86,28 +88,27 @@ class Store:
         self._readers.shutdown(cancel_futures=True)
         self.database.close()
 
-    def _write_forever(self, lane: queue.SimpleQueue[_Write | None]) -> None:
-        while True:
-            taken = [lane.get()]
-            while len(taken) < _LARGEST_GROUP and not lane.empty():
-                taken.append(lane.get())
+    def _write_forever(self, lane: _Lane) -> None:
+        while (first := lane.get()) is not None:
+            group = [first, *_waiting(lane, _LARGEST_GROUP)]
             # Servers that lock studies in one order cannot deadlock.
-            if group := sorted(filter(None, taken), key=lambda write: write.study):
-                outcomes = self._commit([write.work for write in group])
-                self._loop.call_soon_threadsafe(_settle, group, outcomes)
-                metrics.COMMITS.inc()
-                metrics.WRITES.inc(len(group))
-            if None in taken:
-                return
+            group.sort(key=lambda write: write.study)
+            outcomes = self._commit(group, lane)
+            self._loop.call_soon_threadsafe(_settle, group, outcomes)
+            metrics.COMMITS.inc()
+            metrics.WRITES.inc(len(group))
 
-    def _commit(self, group: list[Work[Any]]) -> list[Any]:
-        """What each piece of work returned or raised."""
+    def _commit(self, group: list[_Write], lane: _Lane) -> list[Any]:
+        """What each piece of work returned or raised. Latecomers may join the group."""
         try:
             with self.database.session(write=True) as cursor:
                 transaction = self.database.transaction(cursor)
-                if len(group) == 1:
-                    return [group[0](transaction)]
-                return [self._attempt(work, transaction, cursor) for work in group]
+                if len(group) > 1:
+                    return [self._attempt(write.work, transaction, cursor) for write in group]
+                outcome = group[0].work(transaction)
+                if len(self._lanes) == 1:  # one lock for all studies, so any order will do
+                    group += _waiting(lane, _LARGEST_GROUP)
+                return [outcome, *(self._attempt(w.work, transaction, cursor) for w in group[1:])]
         except Exception as error:
             if isinstance(error, Unavailable):
                 self.last_fault = time.time()
@@ -124,6 +125,16 @@ class Store:
             outcome = error
         cursor.execute("RELEASE work")
         return outcome
+
+
+def _waiting(lane: _Lane, most: int) -> list[_Write]:
+    taken: list[_Write] = []
+    while len(taken) < most and not lane.empty():
+        if (write := lane.get()) is None:
+            lane.put(None)
+            break
+        taken.append(write)
+    return taken
 
 
 def _settle(group: list[_Write], outcomes: list[Any]) -> None:

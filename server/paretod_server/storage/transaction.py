@@ -1,11 +1,12 @@
 """Every query, as a method of one transaction."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import asdict, fields
 from itertools import starmap
+from types import SimpleNamespace
 from typing import Any
 
-from sqlalchemy import Integer, Table, bindparam, delete, insert, or_, select, text, update
+from sqlalchemy import Integer, Table, bindparam, delete, insert, or_, select, text, tuple_, update
 
 from paretod_server.storage.migrations import VERSION_TABLE
 from paretod_server.storage.rows import (
@@ -26,7 +27,7 @@ from paretod_server.storage.schema import (
     studies,
     trials,
 )
-from paretod_server.storage.statements import Cursor, binds, select_as, values_of
+from paretod_server.storage.statements import Cursor, binds, select_as
 
 
 class _Writer:
@@ -35,7 +36,6 @@ class _Writer:
     def __init__(self, kind: type, table: Table, fixed: Sequence[str] = ()) -> None:
         names = [field.name for field in fields(kind)]
         keys = [column.name for column in table.primary_key]
-        self.values = values_of(names)
         self.insert = insert(table).values(binds(names)).inline()
         changing = [name for name in names if name not in (*keys, *fixed)]
         # An update's own conditions may not bind the names of columns.
@@ -45,13 +45,6 @@ class _Writer:
             .values(binds(changing))
         )
         self.delete = delete(table).where(*(table.c[key] == bindparam(key) for key in keys))
-        self._keys = keys
-
-    def for_update(self, row: object) -> dict[str, Any]:
-        values = self.values(row)
-        for key in self._keys:
-            values[f"where_{key}"] = values[key]
-        return values
 
 
 def _of_study(kind: type, table: Table) -> Any:
@@ -65,6 +58,9 @@ _WRITERS: dict[type, _Writer] = {
     DesignRow: _Writer(DesignRow, designs, fixed=["id"]),
     OptimizerRow: _Writer(OptimizerRow, optimizers),
 }
+_PROGRESS = _Writer(
+    TrialRow, trials, fixed=["tag", "design_id", "replicate", "row", "asked_row", "outside"]
+).update
 _LIMIT = bindparam("limit", type_=Integer)
 
 _STUDY = select_as(StudyRow, studies).where(studies.c.name == bindparam("name"))
@@ -100,8 +96,12 @@ _OPTIMIZER = _of_study(OptimizerRow, optimizers).where(optimizers.c.role == bind
 _DESIGNS = _of_study(DesignRow, designs)
 _TRIALS = _of_study(TrialRow, trials)
 _TRIALS_IN_STATE = (
-    _TRIALS.where(trials.c.state == bindparam("state"), trials.c.id > bindparam("after"))
-    .order_by(trials.c.id)
+    # Put as a range, so that only the index by state can give the order.
+    _TRIALS.where(
+        tuple_(trials.c.state, trials.c.id) > tuple_(bindparam("state"), bindparam("after")),
+        trials.c.state <= bindparam("state"),
+    )
+    .order_by(trials.c.state, trials.c.id)
     .limit(_LIMIT)
 )
 _EXPIRED = (
@@ -112,6 +112,8 @@ _EXPIRED = (
     )
 )
 _RESULTS = _of_study(ResultRow, results)
+# The order leads SQLite to the index, where it would otherwise scan the study.
+_RESULTS_BY_TRIAL = _RESULTS.order_by(results.c.trial_id, results.c.number)
 _STANDING = _RESULTS.where(
     results.c.number > bindparam("after"),
     results.c.number <= bindparam("until"),
@@ -134,20 +136,22 @@ class Transaction:
     def insert(self, rows: Sequence[object]) -> None:
         """Insert rows of one kind."""
         if rows:
-            writer = _WRITERS[type(rows[0])]
-            self._cursor.run_each(writer.insert, map(writer.values, rows))
+            self._cursor.run_each(_WRITERS[type(rows[0])].insert, rows)
 
     def update(self, rows: Sequence[object]) -> None:
         """Write back rows of one kind."""
         if rows:
-            writer = _WRITERS[type(rows[0])]
-            self._cursor.run_each(writer.update, map(writer.for_update, rows))
+            self._cursor.run_each(_WRITERS[type(rows[0])].update, rows)
+
+    def update_progress(self, rows: Sequence[TrialRow]) -> None:
+        """Write back all of these trials but their designs, which is quicker."""
+        if rows:
+            self._cursor.run_each(_PROGRESS, rows)
 
     def delete(self, rows: Sequence[object]) -> None:
         """Delete rows of one kind."""
         if rows:
-            writer = _WRITERS[type(rows[0])]
-            self._cursor.run_each(writer.delete, map(writer.values, rows))
+            self._cursor.run_each(_WRITERS[type(rows[0])].delete, rows)
 
     def study(self, name: str, lock: bool = False) -> StudyRow | None:
         rows = self._cursor.run(_LOCKED_STUDY if lock else _STUDY, name=name)
@@ -170,16 +174,15 @@ class Transaction:
         """Insert a study with all that another database holds of it."""
         self._insert_study(study)
         for table, query, statement in _COPIES:
-            kinds = [bool if c.type.python_type is bool else lambda same: same for c in table.c]
+            flags = [column.name for column in table.c if column.type.python_type is bool]
             for rows in source._cursor.stream(query, study=source_id):
-                values = (zip(table.c.keys(), kinds, row, strict=True) for row in rows)
-                self._cursor.run_each(
-                    statement,
-                    ({k: kind(v) for k, kind, v in row} | {"study_id": study.id} for row in values),
-                )
+                copies = [dict(zip(table.c.keys(), row, strict=True)) for row in rows]
+                for copy in copies:
+                    copy |= {"study_id": study.id} | {flag: bool(copy[flag]) for flag in flags}
+                self._cursor.run_each(statement, [SimpleNamespace(**copy) for copy in copies])
 
     def _insert_study(self, study: StudyRow) -> None:
-        study.id = self._cursor.run(_NEW_STUDY, **_WRITERS[StudyRow].values(study))[0][0]
+        study.id = self._cursor.run(_NEW_STUDY, **asdict(study))[0][0]
 
     def delete_study(self, study: int) -> None:
         for statement in _DELETES:
@@ -214,12 +217,12 @@ class Transaction:
 
     def results_of_trials(self, study: int, ids: Sequence[int]) -> list[ResultRow]:
         """Every answer to these trials, whether it counts or not."""
-        rows = self._cursor.run_among(_RESULTS, results.c.trial_id, ids, study=study)
+        rows = self._cursor.run_among(_RESULTS_BY_TRIAL, results.c.trial_id, ids, study=study)
         return list(starmap(ResultRow, rows))
 
     def results_of_designs(self, study: int, ids: Sequence[int]) -> list[ResultRow]:
         """Every answer for these designs. It scans the study's results."""
-        rows = self._cursor.run_among(_RESULTS, results.c.design_id, ids, study=study)
+        rows = self._cursor.run_among(_RESULTS, results.c.design_id, ids, study, indexed=False)
         return list(starmap(ResultRow, rows))
 
     def standing_results(self, study: int, after: int, until: int, as_of: int) -> list[ResultRow]:

@@ -4,17 +4,22 @@ import asyncio
 from collections import Counter
 from contextlib import suppress
 from enum import Enum, auto
+from typing import Any
 
 from paretod_server import metrics
 from paretod_server.errors import Busy, Unavailable
+from paretod_server.storage.rows import StudyRow
 from paretod_server.storage.store import Store
 from paretod_server.studies import leases, planning
+from paretod_server.studies.foresight import Foresight
 from paretod_server.studies.leases import Ask, Grant
 from paretod_server.studies.planner_pool import PlannerPool
 from paretod_server.studies.study import Study, StudyState
 
 # A signal from another server may be lost, and SQLite carries none.
 _LOOK_AGAIN_SECONDS = 1.0
+
+_Commit = asyncio.Future[None]
 
 
 class Wake(Enum):
@@ -29,9 +34,9 @@ class Dispatcher:
     """Plans only on demand, so that the designs depend on the calls and not on their timing."""
 
     def __init__(self, store: Store, planners: PlannerPool, most_waiting: int) -> None:
-        self._store, self._planners = store, planners
+        self._store, self._foresight = store, Foresight(planners)
         self._demand: Counter[str] = Counter()
-        self._plans: dict[str, asyncio.Task[None]] = {}
+        self._plans: dict[str, asyncio.Task[_Commit | None]] = {}
         self._changes: dict[str, asyncio.Future[None]] = {}
         self._waiting, self._most_waiting, self._closing = 0, most_waiting, False
         loop = asyncio.get_running_loop()
@@ -45,7 +50,7 @@ class Dispatcher:
     async def ask(self, name: str, ask: Ask) -> Grant:
         loop = asyncio.get_running_loop()
         deadline, settle = loop.time() + ask.wait_seconds, not ask.wait_seconds
-        waits = False
+        waits, committed = False, None
         self._demand[name] += ask.count
         try:
             while not self._closing:
@@ -53,7 +58,9 @@ class Dispatcher:
                 grant = await self._lease(name, ask, settle)
                 if grant.trials or grant.study.state != StudyState.ACTIVE:
                     return grant
-                plan = self._plan(name, ask.count) if grant.study.plannable else None
+                if committed:
+                    await asyncio.shield(committed)
+                plan = self._plan(grant.study.row, ask.count) if grant.study.plannable else None
                 if (left := deadline - loop.time()) <= 0 and settle:
                     return grant
                 if not waits and self._waiting >= self._most_waiting:
@@ -62,12 +69,11 @@ class Dispatcher:
                         "ask later, or for several trials at once, or raise --max-waiting-asks"
                     )
                 self._waiting, waits = self._waiting + (not waits), True
-                awaited = [change, plan] if plan else [change]
+                awaited: list[asyncio.Future[Any]] = [change, plan] if plan else [change]
                 timeout = max(0, min(left, _LOOK_AGAIN_SECONDS))
                 await asyncio.wait(awaited, timeout=timeout, return_when=asyncio.FIRST_COMPLETED)
                 if plan and plan.done() and not plan.cancelled():
-                    plan.result()
-                    settle = True
+                    committed, settle = plan.result(), True
                 settle = settle or loop.time() >= deadline
             raise Unavailable("the server is shutting down; try again")
         finally:
@@ -84,6 +90,10 @@ class Dispatcher:
             if when == Wake.ALWAYS or name not in self._plans:
                 self._wake_here(name)
 
+    def told(self, study: Study) -> None:
+        if study.row.name not in self._demand:
+            self._foresight.anticipate(study)
+
     def _wake_here(self, name: str) -> None:
         if change := self._changes.pop(name, None):
             change.set_result(None)
@@ -91,6 +101,7 @@ class Dispatcher:
     async def close(self) -> None:
         self._closing = True
         self._signals.close()
+        self._foresight.close()
         for name in list(self._changes):
             self._wake_here(name)
         for plan in list(self._plans.values()):
@@ -106,23 +117,27 @@ class Dispatcher:
             ),
         )
 
-    def _plan(self, name: str, count: int) -> asyncio.Task[None]:
+    def _plan(self, row: StudyRow, count: int) -> asyncio.Task[_Commit | None]:
         """The plan under way, or a new one. It goes on if its asks give up."""
-        if name not in self._plans:
-            self._plans[name] = asyncio.create_task(self._make_plan(name, count))
+        if (name := row.name) not in self._plans:
+            self._plans[name] = asyncio.create_task(self._make_plan(row, count))
             # Nobody may be left to hear of a failure; the next ask will meet it again.
             self._plans[name].add_done_callback(lambda plan: plan.cancelled() or plan.exception())
         return self._plans[name]
 
-    async def _make_plan(self, name: str, count: int) -> None:
+    async def _make_plan(self, row: StudyRow, count: int) -> _Commit | None:
+        """Ends once the plan is queued for writing, so that the leases can share its commit."""
+        name = row.name
         try:
-            with metrics.PLAN_SECONDS.time():
-                plan = await self._planners.call(name, "plan", max(count, self._demand[name]))
-            if plan:
-                await self._store.write(
-                    name,
-                    lambda transaction: planning.commit(Study.open(transaction, name, True), plan),
-                )
+            plan = await self._foresight.plan(row, max(count, self._demand[name]))
+            if not plan:
+                return None
+            commit = self._store.write(
+                name, lambda transaction: planning.commit(Study.open(transaction, name, True), plan)
+            )
+            commit.add_done_callback(lambda _: commit.exception())
+            commit.add_done_callback(lambda _: self._signals.announce(name))
+            return commit
         finally:
             del self._plans[name]
-            self.wake(name)
+            self._wake_here(name)

@@ -8,7 +8,7 @@ from paretod_server.storage.rows import ResultRow, TrialRow, TrialState
 from paretod_server.studies.study import Study
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class TrialRecord:
     trial: TrialRow
     result: ResultRow | None = None

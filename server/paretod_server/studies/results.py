@@ -2,6 +2,7 @@
 
 import json
 import math
+import struct
 import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -22,7 +23,7 @@ from paretod_server.studies.definition import Definition
 from paretod_server.studies.study import Study, design_keys, request_key
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Answer:
     """A result as it comes. With no trial, it is an earlier result or a design to try."""
 
@@ -41,7 +42,7 @@ class Disposition(IntEnum):
     RECORDED = 3
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Receipt:
     trial: TrialRow
     disposition: Disposition
@@ -77,8 +78,10 @@ def tell(study: Study, answers: Sequence[Answer]) -> list[Receipt]:
         if answer.params:
             row = pack(space.to_row(answer.params, f"{answer.where}params", base=unpack(row)))
         content = _content(study.definition, answer, row)
-        standing = next((r for r in earlier[trial.id] if r.number == trial.result), None)
-        disposition = _disposition(trial, lease, content, standing, earlier[trial.id])
+        standing, disposition = None, Disposition.ACCEPTED
+        if trial.state >= TrialState.COMPLETED:
+            standing = next((r for r in earlier[trial.id] if r.number == trial.result), None)
+            disposition = _disposition(trial, lease, content, standing, earlier[trial.id])
         if disposition == Disposition.ACCEPTED:
             _relocate(study, trial, row)
         if disposition != Disposition.REPEATED:
@@ -134,7 +137,9 @@ def add(study: Study, answers: Sequence[Answer], request_id: str) -> list[Receip
     new = []
     for i, trial in zip(fresh, study.new_trials(rows[fresh], TrialState.ADDED), strict=True):
         if content := contents[i]:
-            trial.outside = not inside[i]
+            if not inside[i]:
+                trial.outside = True
+                transaction.update([trial])
             new.append(_record(study, trial, 0, content, Disposition.ACCEPTED))
     transaction.insert(new)
     study.save()
@@ -192,6 +197,8 @@ def _lease_number(study: Study, trial: TrialRow, answer: Answer) -> int:
         )
     if not answer.lease:
         return 0
+    if answer.lease == study.lease_text(trial.id, trial.lease):
+        return trial.lease
     trial_id, lease = study.parse_lease(answer.lease, f"{answer.where}lease")
     if trial_id != trial.id or not 1 <= lease <= trial.lease:
         raise Invalid(
@@ -205,9 +212,10 @@ def _content(definition: Definition, answer: Answer, row: bytes) -> _Content:
     readings, failure = _readings(definition, answer), answer.failure
     values = readings[0]
     if failure is None:
-        ordered = [[reading[name] for name in definition.outputs] for reading in readings]
-        if any(all(map(math.isfinite, reading)) for reading in ordered):
-            return _Content(row, pack(np.array(ordered)), None, None)
+        ordered = [reading[name] for reading in readings for name in definition.outputs]
+        for reading in readings:
+            if all(map(math.isfinite, reading.values())):
+                return _Content(row, struct.pack(f"<{len(ordered)}d", *ordered), None, None)
         broken = [name for name in definition.outputs if not math.isfinite(values[name])]
         failure = ", ".join(f"{name} is {values[name]}" for name in broken)
     raw = json.dumps(dict(values), sort_keys=True) if values else None
@@ -258,10 +266,10 @@ def _relocate(study: Study, trial: TrialRow, row: bytes) -> None:
     asked, point = trial.asked_row or trial.row, unpack(row)[None]
     trial.row, trial.asked_row = row, None if row == asked else asked
     # A rig that never hits a setting twice must still be able to repeat a design.
-    if trial.tag == REPEAT:
-        return
-    [(trial.design_id, trial.replicate)] = study.enrol(point)
-    trial.outside = not study.definition.space.contains(point)[0]
+    if trial.tag != REPEAT:
+        [(trial.design_id, trial.replicate)] = study.enrol(point)
+        trial.outside = not study.definition.space.contains(point)[0]
+    study.transaction.update([trial])
 
 
 def _record(

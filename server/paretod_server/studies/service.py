@@ -13,13 +13,14 @@ from paretod_server.errors import check_name
 from paretod_server.space.parameters import Value
 from paretod_server.storage.database import Database
 from paretod_server.storage.store import Store
-from paretod_server.studies import catalogue, limits
+from paretod_server.studies import catalogue, limits, results
 from paretod_server.studies.catalogue import Settings
 from paretod_server.studies.definition import Definition
 from paretod_server.studies.dispatch import Dispatcher, Wake
 from paretod_server.studies.fronts import Fronts
 from paretod_server.studies.planner_pool import PlannerPool
 from paretod_server.studies.reaper import reap_forever
+from paretod_server.studies.results import Answer, Receipt
 from paretod_server.studies.study import Study
 
 T = TypeVar("T")
@@ -65,6 +66,13 @@ class Studies:
             lambda: np.array([to_row(d, f"designs[{i}].params") for i, d in enumerate(designs)])
         )
         return await self.planners.call(study.row.name, "predict", rows)
+
+    async def tell(self, name: str, answers: Sequence[Answer]) -> list[Receipt]:
+        study, receipts = await self.change(
+            name, lambda study: (study, results.tell(study, answers)), Wake.UNLESS_PLANNING
+        )
+        self.dispatcher.told(study)
+        return receipts
 
     async def read(self, name: str, work: Callable[[Study], T]) -> T:
         return await self.store.read(lambda transaction: work(Study.open(transaction, name)))

@@ -3,16 +3,25 @@
 import hashlib
 from collections.abc import Sequence
 from enum import Enum, auto
+from itertools import repeat
 
 from paretod_server.algorithms.interface import UNTAGGED
 from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid, NotFound, check_name, suggestion
-from paretod_server.storage.rows import DesignRow, StudyRow, TrialRow, TrialState, pack, unpack_all
+from paretod_server.storage.rows import (
+    DesignRow,
+    StudyRow,
+    TrialRow,
+    TrialState,
+    pack_each,
+    unpack_all,
+)
 from paretod_server.storage.transaction import Transaction
 from paretod_server.studies import limits
 from paretod_server.studies.definition import Definition
 
 _COUNTERS = [state.name.lower() for state in TrialState]
+_RUNNING = int(TrialState.RUNNING)
 _MOST_CACHED = 256
 _definitions: dict[str, Definition] = {}  # by uid; a definition never changes
 
@@ -111,12 +120,15 @@ class Study:
     def new_trials(
         self, rows: Floats, state: TrialState, tags: Sequence[int] | None = None
     ) -> list[TrialRow]:
-        trials = []
-        for i, (design, replicate) in enumerate(self.enrol(rows)):
-            self.row.last_trial += 1
-            tag, blob = UNTAGGED if tags is None else tags[i], pack(rows[i])
-            trial = self.row.id, self.row.last_trial, design, replicate, tag, blob, int(state)
-            trials.append(TrialRow(*trial))
+        study, number = self.row.id, int(state)
+        labelled = zip(self.enrol(rows), tags or repeat(UNTAGGED), pack_each(rows), strict=False)
+        trials = [
+            TrialRow(study, trial, design, replicate, tag, blob, number)
+            for trial, ((design, replicate), tag, blob) in enumerate(
+                labelled, self.row.last_trial + 1
+            )
+        ]
+        self.row.last_trial += len(trials)
         self._count(state, len(trials))
         self.transaction.insert(trials)
         return trials
@@ -150,16 +162,17 @@ class Study:
         self.row.planned = 0
 
     def move(self, trial: TrialRow, state: TrialState) -> None:
-        """Put a trial in a state, and have `save` write it as it then is."""
+        """Put a trial in a state, and have `save` write its progress as it then is."""
+        number = int(state)
         self._count(trial.state, -1)
-        self._count(state, 1)
-        trial.state = int(state)
-        if state != TrialState.RUNNING:
+        self._count(number, 1)
+        trial.state = number
+        if number != _RUNNING:
             trial.expires_at = None
         self._changed[trial.id] = trial
 
     def save(self) -> None:
-        self.transaction.update(list(self._changed.values()))
+        self.transaction.update_progress(list(self._changed.values()))
         self.transaction.update([self.row])
         self._changed.clear()
 
@@ -169,7 +182,7 @@ class Study:
 
 def design_keys(rows: Floats) -> list[bytes]:
     """Equal exactly for equal rows. Adding 0 turns -0 into 0."""
-    return [hashlib.blake2b(pack(row), digest_size=16).digest() for row in rows + 0.0]
+    return [hashlib.blake2b(blob, digest_size=16).digest() for blob in pack_each(rows + 0.0)]
 
 
 def request_key(call: str, request_id: str) -> str:

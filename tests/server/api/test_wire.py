@@ -102,6 +102,15 @@ def test_two_servers_on_one_file_hand_out_each_trial_once(server, client, own_se
     assert len({trial.id for trials in done for trial in trials}) == sum(map(len, done)) == 300
 
 
+def test_a_batch_comes_as_it_is_listed(client, stub):
+    names = ["x", "długość", "n" * 200]
+    study = client.create_study(plane(parameters={n: {"low": -1e9, "high": 0} for n in names}))
+    study.add(dict.fromkeys(names, 0.0))
+    asked = stub.Ask(pb.AskRequest(study=study.name, count=20, worker="w")).trials
+    assert list(asked) == list(stub.ListTrials(pb.ListTrialsRequest(study=study.name)).trials)
+    assert len(asked) == 20
+
+
 def test_node_finishes_a_study_given_only_the_proto(server, client, tmp_path):
     node, npm = needs("node"), needs("npm")
     shutil.copytree(ROOT / "examples/node", folder := tmp_path / "examples/node")

@@ -24,8 +24,25 @@ def pragma(database, name):
         return cursor.execute(f"PRAGMA {name}").fetchone()[0]
 
 
-def test_the_migrations_give_the_schema(tmp_path):
-    with prepared(tmp_path / "a.db").backend.engine.connect() as connection:
+@pytest.mark.parametrize("count", [1, 3, 600])
+def test_no_lookup_scans_a_study(tmp_path, count):
+    database, ids, statements = prepared(tmp_path / "a.db"), list(range(count)), []
+    with database.session(write=False) as cursor:
+        transaction = database.transaction(cursor)
+        cursor.connection.set_trace_callback(statements.append)
+        transaction.trials(1, ids)
+        transaction.results_of_trials(1, ids)
+        transaction.designs(1, [bytes(i % 9) for i in ids])
+        transaction.trials_in(1, 3)
+        cursor.connection.set_trace_callback(None)
+        plans = [cursor.execute(f"EXPLAIN QUERY PLAN {s}").fetchall()[0][3] for s in statements]
+    assert len(plans) >= 4
+    assert [plan for plan in plans if "study_id=? AND" not in plan] == []
+
+
+@pytest.mark.parametrize("store", ["sqlite", "postgresql"])
+def test_the_migrations_give_the_schema(new_database):
+    with prepared(new_database()).backend.engine.connect() as connection:
         options = {"version_table": migrations.VERSION_TABLE}
         context = MigrationContext.configure(connection, opts=options)
         assert compare_metadata(context, schema.metadata) == []
@@ -73,7 +90,8 @@ def test_a_file_that_is_no_database_is_refused(tmp_path):
         prepared(tmp_path / "a.db")
 
 
-def test_a_refused_write_takes_nothing_from_those_that_share_its_commit(tmp_path):
+@pytest.mark.parametrize("store", ["sqlite", "postgresql"])
+def test_a_refused_write_takes_nothing_from_those_that_share_its_commit(new_database):
     def create(number):
         def work(transaction):
             transaction.create_study(StudyRow("uid", f"s{number}", 0, 1, 0, 1), "{}")
@@ -83,8 +101,8 @@ def test_a_refused_write_takes_nothing_from_those_that_share_its_commit(tmp_path
         return work
 
     async def write_all():
-        store = Store(prepared(tmp_path / "a.db"))
-        writes = [store.write(create(number)) for number in range(50)]
+        store = Store(prepared(new_database()))
+        writes = [store.write(f"s{number:02}", create(number)) for number in range(50)]
         outcomes = await asyncio.gather(*writes, return_exceptions=True)
         kept = await store.read(lambda transaction: transaction.studies(0, 100))
         store.close()
@@ -92,4 +110,4 @@ def test_a_refused_write_takes_nothing_from_those_that_share_its_commit(tmp_path
 
     outcomes, kept = asyncio.run(write_all())
     assert [isinstance(outcome, Invalid) for outcome in outcomes] == [False, True] * 25
-    assert [study.name for study in kept] == [f"s{number}" for number in range(0, 50, 2)]
+    assert {study.name for study in kept} == {f"s{number}" for number in range(0, 50, 2)}

@@ -39,6 +39,21 @@ def test_sigkill_loses_no_result_and_changes_no_design(client, own_server):
             assert record(study) == record(unbroken)
 
 
+def test_plans_made_early_for_large_batches_change_no_design(client, own_server):
+    def run(study, between):
+        for count in (30, 30, 30, 30, 25, 30, 30):
+            work(study, count, count)
+            between()
+        study.add({"x": 0.5, "y": 0}, {"f": 0, "g": 0})
+        work(study, count=30)
+        return record(study)
+
+    definition = plane(budget=300, algorithm={"name": "nsga2", "population": 20})
+    with paretod.connect(own_server.address) as other:
+        forgetful = run(other.create_study(definition), own_server.restart)
+    assert run(client.create_study(definition), lambda: None) == forgetful
+
+
 def test_workers_ride_out_kills_in_mid_call(own_server):
     with paretod.connect(own_server.address) as client, ThreadPoolExecutor() as pool:
         study = client.create_study(plane(budget=1500, algorithm="nsga2"))

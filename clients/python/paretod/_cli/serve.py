@@ -48,8 +48,13 @@ def serve(
 ) -> None:
     """Run a server until Ctrl-C or SIGTERM."""
     flags = {
-        "listen": listen, "http": http, "tokens": tokens, "log-format": log_format,
-        "tls-cert": tls_cert, "tls-key": tls_key, "tls-client-ca": tls_client_ca,
+        "listen": listen,
+        "http": http,
+        "tokens": tokens,
+        "log-format": log_format,
+        "tls-cert": tls_cert,
+        "tls-key": tls_key,
+        "tls-client-ca": tls_client_ca,
         "max-waiting-asks": max_waiting_asks,
     }
     command = server_command() + [f"--{k}={v}" for k, v in flags.items() if v is not None]
