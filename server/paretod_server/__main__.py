@@ -68,7 +68,7 @@ async def _serve(arguments: argparse.Namespace) -> None:
             from paretod_server.api.web.server import serving
 
             web = serving(studies, http, not arguments.http, tokens, tls)
-            greeting += f"HTTP on {await stack.enter_async_context(web)}\n"
+            greeting += f"dashboard and HTTP on {await stack.enter_async_context(web)}\n"
         log.info("studies are kept in %s", studies.store.database.backend.name)
         # What has been loaded stays for good, so the collector need not pause calls to scan it.
         gc.freeze()

@@ -55,6 +55,7 @@ def test_the_demo_runs_from_an_install(source, tmp_path, route):
     assert where.startswith(str(site))
     front = json.loads(run(tools / "paretod", "demo", "--json", cwd=tmp_path))
     assert len(front["designs"]) > 10
+    assert '"name":"cantilever"' in (tmp_path / "paretod-demo.html").read_text()
     assert all(design["values"]["safety_factor"] >= 2 for design in front["designs"])
 
 

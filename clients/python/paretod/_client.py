@@ -104,7 +104,10 @@ def local(db: str | os.PathLike[str] | None = None) -> Client:
 
     Studies are kept in the SQLite file `db`. Without one, they are gone when the client closes.
     """
-    server = PrivateServer(None if db is None else Path(db))
+    return client_of(PrivateServer(None if db is None else Path(db)))
+
+
+def client_of(server: PrivateServer) -> Client:
     try:
         return Client(Connection(server.address, None, Credentials(), server.revive), server)
     except BaseException:

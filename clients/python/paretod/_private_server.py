@@ -32,7 +32,7 @@ def check_is_file(db: Path) -> None:
 class PrivateServer:
     """Listens on a free port of this machine, and keeps its log beside the database."""
 
-    def __init__(self, db: Path | None) -> None:
+    def __init__(self, db: Path | None, dashboard: bool = False) -> None:
         if db:
             check_is_file(db)
         self._command = server_command()
@@ -41,7 +41,8 @@ class PrivateServer:
         self._db = self._db.expanduser().absolute()
         self._lock = threading.Lock()
         self._stopped = False
-        self.address = "127.0.0.1:0"
+        self.address, self.url = "127.0.0.1:0", ""
+        self._http = self.address if dashboard else "off"
         self._start()
 
     def revive(self) -> None:
@@ -71,7 +72,7 @@ class PrivateServer:
                 start = log.tell()
                 # In a session of its own it outlasts a Ctrl-C, to take the client's last words.
                 self._process = subprocess.Popen(
-                    [*self._command, *options, "--http", "off"],
+                    [*self._command, *options, "--http", self._http],
                     env=public_environment(),
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.PIPE,
@@ -86,6 +87,9 @@ class PrivateServer:
             for line in output:
                 if line.startswith("listening on "):
                     self.address = line.split()[-1]
+                    if self._http != "off":
+                        self.url = output.readline().split()[-1]
+                        self._http = self.url.removeprefix("http://")
                     return
         self._process.wait()
         said = path.read_bytes()[start:].decode(errors="replace").strip().removeprefix("error: ")

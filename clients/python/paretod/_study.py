@@ -18,6 +18,8 @@ from paretod._errors import InvalidInput, Timeout, Unavailable, suggest
 from paretod._heartbeats import Heartbeats
 from paretod._optimize import Inline, Optimization
 from paretod._records import Choice, Design, Front, Prediction, Receipt, Status, Trial
+from paretod._tables import writing
+from paretod._tables.layout import Layout
 from paretod.v1 import paretod_pb2 as pb
 
 M = TypeVar("M", bound=Message)
@@ -189,6 +191,10 @@ class Study:
         request = pb.ListTrialsRequest(study=self.name, states=states)
         replies = pages(self._connection, "ListTrials", request)
         return [self._read.trial(trial) for reply in replies for trial in reply.trials]
+
+    def to_dataframe(self) -> Any:
+        """A pandas data frame with a row for each trial, and the columns of `paretod export`."""
+        return writing.data_frame(Layout.of(self._definition), self.trials())
 
     def front(self, *, reference: Mapping[str, float] | None = None) -> Front:
         """The best designs so far. `reference` bounds the hypervolume, by objective."""

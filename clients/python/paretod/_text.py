@@ -1,6 +1,7 @@
 """Text files, however an editor or a simulator saved them."""
 
 import codecs
+from collections.abc import Iterator
 from pathlib import Path
 
 from paretod._errors import InvalidInput
@@ -11,6 +12,10 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "cp850"),
+    *("cp932", "gb18030", "cp949", "cp950"),
 )
 
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
@@ -32,6 +37,21 @@ def decode(data: bytes) -> str:
     """With no byte-order mark, and newlines only. A byte that makes no sense becomes UNDECODED."""
     text = data.decode(encoding_of(data), errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decodings(data: bytes) -> Iterator[str]:
+    """What the text may be, with its line endings as they are. If it is not Unicode, it is in one
+    of these code pages, and only what it should say can tell which."""
+    encoding = encoding_of(data)
+    unicode = data.decode(encoding, errors="replace")
+    if encoding != "utf-8" or unicode.count(UNDECODED) == data.count(UNDECODED.encode()):
+        yield unicode.lstrip("\ufeff").rstrip("\x1a\0")
+        return
+    for code_page in _CODE_PAGES:
+        yield (
+            data.removeprefix(codecs.BOM_UTF8).decode(code_page, errors="replace").rstrip("\x1a\0")
+        )
+    yield unicode.lstrip("\ufeff")
 
 
 def read_bytes(path: Path, where: str) -> bytes:

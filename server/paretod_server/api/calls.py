@@ -1,10 +1,12 @@
 """The calls of StudyService, from request message to response message, for any transport."""
 
+import gzip
 import logging
 from functools import partial
 
 from paretod.v1 import paretod_pb2 as pb
 from paretod_server.api import decoding, encoding, grants
+from paretod_server.api.web import pages
 from paretod_server.errors import Invalid
 from paretod_server.storage.rows import TrialState
 from paretod_server.studies import catalogue, choices, fronts, leases, listing, results
@@ -179,6 +181,13 @@ class Calls:
             request.study, lambda study: choices.refine(study, *given, len(front.designs))
         )
         return pb.RefineChoicesResponse(study=encoding.study(study))
+
+    async def GetReport(self, request: pb.GetReportRequest) -> pb.GetReportResponse:
+        overview = await self._studies.overview(request.study)
+        page = await self._studies.store.off_loop(
+            lambda: gzip.compress(pages.report(overview).encode(), 6)
+        )
+        return pb.GetReportResponse(gzipped_html=page)
 
     async def Predict(self, request: pb.PredictRequest) -> pb.PredictResponse:
         study = await self._studies.read(request.study, lambda study: study)

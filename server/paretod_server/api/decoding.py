@@ -68,7 +68,10 @@ def added(message: pb.AddTrialsRequest) -> list[Answer]:
     for i, trial in enumerate(message.trials):
         where = f"trials[{i}]." if len(message.trials) > 1 else ""
         params = values(trial.params, f"{where}params")
-        answers.append(Answer(where, dict(trial.values), params, **_present(trial, "failure")))
+        answer = Answer(where, dict(trial.values), params, **_present(trial, "failure"))
+        answer.readings = [dict(reading.values) for reading in trial.readings]
+        answer.occurrence = trial.occurrence
+        answers.append(answer)
     return answers
 
 

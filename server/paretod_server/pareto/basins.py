@@ -28,12 +28,17 @@ class Basins:
 class Landscape:
     """A preference over an (n, m) front. Linear in n, since only each cell's best is clustered."""
 
-    def __init__(self, front: Floats, preference: Preference) -> None:
+    def __init__(self, front: Floats, preference: Preference, errors: Floats | None = None) -> None:
+        """`errors` are the (m,) typical standard errors of noisy objectives."""
         self.utility = Utility(preference, front, slack=_SLACK)
         self.unit, self.scores = self.utility.unit(front), self.utility(front)
         self._cell, side = cells(self.unit, _CELL, _MOST_CELLS)
         self.rows = best_in_cells(self._cell, self.scores)
         self._tree = NearestBetter(self.unit[self.rows], np.minimum(self.scores[self.rows], 1e200))
+        self._doubt = 0.0  # a ridge no higher may be the noise's doing
+        if errors is not None:
+            shifts = self.scores[self.rows] - self.utility(front[self.rows] - errors)
+            self._doubt = float(np.median(np.abs(shifts)))
         self._apart = self._tree.length > max(_RESOLUTION, min(2 * side, _GAP))
 
     def suspects(self) -> Ints:
@@ -68,5 +73,5 @@ class Landscape:
         path = tree.scores[between][np.argsort(near[between], kind="stable")]
         height = path.max() - tree.scores[point]
         scatter = np.median(np.abs(np.diff(path, 2))) if len(path) > 5 else 0
-        real = height > max(_ROUGHNESS * scatter, 1e-9 * abs(tree.scores[point]))
+        real = height > max(_ROUGHNESS * scatter, 2 * self._doubt, 1e-9 * abs(tree.scores[point]))
         return float(height) if real else shallow

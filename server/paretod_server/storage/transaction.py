@@ -6,7 +6,19 @@ from itertools import starmap
 from types import SimpleNamespace
 from typing import Any
 
-from sqlalchemy import Integer, Table, bindparam, delete, insert, or_, select, text, tuple_, update
+from sqlalchemy import (
+    Integer,
+    Table,
+    bindparam,
+    delete,
+    func,
+    insert,
+    or_,
+    select,
+    text,
+    tuple_,
+    update,
+)
 
 from paretod_server.storage.migrations import VERSION_TABLE
 from paretod_server.storage.rows import (
@@ -16,6 +28,7 @@ from paretod_server.storage.rows import (
     ResultRow,
     StudyRow,
     TrialRow,
+    TrialState,
 )
 from paretod_server.storage.schema import (
     definitions,
@@ -102,6 +115,26 @@ _TRIALS_IN_STATE = (
         trials.c.state <= bindparam("state"),
     )
     .order_by(trials.c.state, trials.c.id)
+    .limit(_LIMIT)
+)
+_LATEST_IN_STATE = (
+    _TRIALS.where(trials.c.state.between(bindparam("state"), bindparam("state")))
+    .order_by(trials.c.state.desc(), trials.c.id.desc())
+    .limit(_LIMIT)
+)
+_WORKERS = (
+    select(trials.c.worker, trials.c.state, func.count(), func.max(trials.c.started_at))
+    .where(trials.c.study_id == bindparam("study"), trials.c.started_at.is_not(None))
+    .group_by(trials.c.worker, trials.c.state)
+)
+_FAILURES = (
+    select(trials.c.reason, func.count(), func.max(trials.c.id))
+    .where(
+        trials.c.study_id == bindparam("study"),
+        trials.c.state.between(int(TrialState.FAILED), int(TrialState.ABANDONED)),
+    )
+    .group_by(trials.c.reason)
+    .order_by(func.count().desc(), func.max(trials.c.id).desc())
     .limit(_LIMIT)
 )
 _EXPIRED = (
@@ -210,6 +243,18 @@ class Transaction:
             _TRIALS_IN_STATE, study=study, state=int(state), after=after, limit=limit
         )
         return list(starmap(TrialRow, rows))
+
+    def latest_trials(self, study: int, state: int, limit: int) -> list[TrialRow]:
+        rows = self._cursor.run(_LATEST_IN_STATE, study=study, state=int(state), limit=limit)
+        return list(starmap(TrialRow, rows))
+
+    def workers(self, study: int) -> list[tuple[str, TrialState, int, float]]:
+        """For each worker and state: how many trials, and when the last was handed out."""
+        return self._cursor.run(_WORKERS, study=study)
+
+    def failures(self, study: int, limit: int) -> list[tuple[str, int, int]]:
+        """The commonest reasons, each with its count and its latest trial."""
+        return self._cursor.run(_FAILURES, study=study, limit=limit)
 
     def expired(self, now: float, longest_lease: float) -> list[tuple[str, int]]:
         """The study's name and the trial's id for each lease that has run out."""

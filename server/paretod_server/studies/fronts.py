@@ -71,17 +71,28 @@ class Fronts:
 
     def front(self, study: Study, as_of: int | None = None) -> Front:
         """The front now, or as it was at an earlier sequence."""
-        with self._lock:
-            archive = self._archives.setdefault(study.row.uid, _Archive(self._database, study))
-            self._archives.move_to_end(study.row.uid)
-            if len(self._archives) > _MOST_CACHED:
-                self._archives.popitem(last=False)
+        archive = self._archive(study)
         with archive.lock:
             if as_of is None:
                 return archive.latest(study.row.sequence, study.row.last_retired)
             if as_of in archive.recent:
                 return archive.recent[as_of]
         return _Archive(self._database, study).latest(min(as_of, study.row.sequence), 0)
+
+    def designs(self, study: Study) -> tuple[Designs, Ints, int]:
+        """All designs by id; the count of evaluations at each one's first; and that count now."""
+        archive = self._archive(study)
+        with archive.lock:
+            archive.latest(study.row.sequence, study.row.last_retired)
+            return archive.designs()
+
+    def _archive(self, study: Study) -> "_Archive":
+        with self._lock:
+            archive = self._archives.setdefault(study.row.uid, _Archive(self._database, study))
+            self._archives.move_to_end(study.row.uid)
+            if len(self._archives) > _MOST_CACHED:
+                self._archives.popitem(last=False)
+        return archive
 
 
 class _Archive:
@@ -92,19 +103,24 @@ class _Archive:
         self.lock = threading.Lock()
         self.recent: dict[int, Front] = {}
         self._samples: list[Designs] = []
-        self._seen: set[int] = set()
+        self._seen: dict[int, int] = {}  # by design, the count of evaluations at its first
+        self._evaluations = 0
 
     def latest(self, sequence: int, last_retired: int) -> Front:
         known = max(self.recent, default=None)
         if known is not None and known >= sequence:
             return self.recent[known]
         if known is not None and last_retired > known:
-            known, self._samples, self._seen = None, [], set()
-        new = self._read(known or 0, sequence)
+            self.recent, self._samples, self._seen, self._evaluations = {}, [], {}, 0
+            known = None
+        new, designs = self._read(known or 0, sequence)
         ids = new.id.tolist()
-        repeats = len(set(ids)) < len(ids) or not self._seen.isdisjoint(ids)
+        repeats = len(set(ids)) < len(ids) or not self._seen.keys().isdisjoint(ids)
         self._samples.append(new)
-        self._seen.update(ids)
+        for design in designs:
+            self._evaluations += 1
+            if design:
+                self._seen.setdefault(design, self._evaluations)
         noisy = self._definition.task.noisy
         if known is not None and len(self.recent[known].designs) and not repeats and not noisy:
             # What the old front dominates stays dominated, unless a repeat has moved a mean.
@@ -118,14 +134,23 @@ class _Archive:
             del self.recent[min(self.recent)]
         return self.recent[sequence]
 
-    def _read(self, after: int, until: int) -> Designs:
-        parts = []
+    def designs(self) -> tuple[Designs, Ints, int]:
+        self._samples = [samples := Designs.joined(self._samples)]
+        noisy = self._definition.task.noisy and len(samples)
+        designs = _assessed(self._definition, samples)[0] if noisy else _pooled(samples)
+        found_at = np.array([self._seen[design] for design in designs.id.tolist()], dtype=np.int64)
+        return designs, found_at, self._evaluations
+
+    def _read(self, after: int, until: int) -> tuple[Designs, list[int]]:
+        """The samples, and each result's design, or 0 if it gave none."""
+        parts, designs = [], []
         for start in range(after, until + 1, _READ_AT_ONCE):
             with self._database.reading() as transaction:
                 end = min(start + _READ_AT_ONCE, until)
                 results = transaction.standing_results(self._study, start, end, as_of=until)
             parts.append(_samples(self._definition, results))
-        return Designs.joined(parts)
+            designs += [r.design_id if r.outputs and not r.outside else 0 for r in results]
+        return Designs.joined(parts), designs
 
 
 def designs_of(study: Study, trials: Sequence[int]) -> Designs:
@@ -165,6 +190,16 @@ def _select_under_noise(
     if not len(samples):
         return samples, samples, samples
     task = definition.task
+    designs, found = _assessed(definition, samples)
+    front = designs[found.recommended(task.limits)]
+    seeming, closest, _ = _select(definition, designs)
+    unconfirmed = np.flatnonzero(~np.isin(seeming.id, front.id))
+    unconfirmed = unconfirmed[np.argsort(-seeming.samples[unconfirmed], kind="stable")]
+    return _sorted(definition, front), closest, seeming[unconfirmed[:_SHOWN_APART]]
+
+
+def _assessed(definition: Definition, samples: Designs) -> tuple[Designs, Assessment]:
+    task = definition.task
     found = Assessment.of(samples.id, np.hstack(definition.split(samples.outputs)), task.estimators)
     designs = replace(
         samples[found.first],
@@ -172,11 +207,7 @@ def _select_under_noise(
         samples=found.samples,
         margins=definition.joined(found.margin, signed=False),
     )
-    front = designs[found.recommended(task.limits)]
-    seeming, closest, _ = _select(definition, designs)
-    unconfirmed = np.flatnonzero(~np.isin(seeming.id, front.id))
-    unconfirmed = unconfirmed[np.argsort(-seeming.samples[unconfirmed], kind="stable")]
-    return _sorted(definition, front), closest, seeming[unconfirmed[:_SHOWN_APART]]
+    return designs, found
 
 
 def _sorted(definition: Definition, designs: Designs) -> Designs:

@@ -11,7 +11,6 @@ from weakref import WeakValueDictionary
 
 from paretod_server import metrics
 from paretod_server.errors import PlannerFailed
-from paretod_server.studies import limits
 
 _ATTEMPTS = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -48,9 +47,9 @@ class _Process:
 class PlannerPool:
     """Starts another process whenever all are busy, up to a limit."""
 
-    def __init__(self, location: str) -> None:
+    def __init__(self, location: str, most: int) -> None:
         self._location = location
-        self._slots = asyncio.Semaphore(limits.PLANNERS)
+        self._slots = asyncio.Semaphore(most)
         self._turns: WeakValueDictionary[tuple[str, bool], asyncio.Lock] = WeakValueDictionary()
         self._idle: list[_Process] = []
 

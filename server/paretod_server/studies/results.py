@@ -34,6 +34,7 @@ class Answer:
     trial_id: int = 0
     lease: str = ""
     readings: Sequence[Mapping[str, float]] = ()  # instead of values
+    occurrence: int = 0  # among equal results in its source, from 1
 
 
 class Disposition(IntEnum):
@@ -114,7 +115,7 @@ def add(study: Study, answers: Sequence[Answer], request_id: str) -> list[Receip
     inside = definition.space.contains(rows).tolist()
     contents: list[_Content | None] = []
     for answer, row, is_inside in zip(answers, rows, inside, strict=True):
-        evaluated = answer.values or answer.failure is not None
+        evaluated = answer.values or answer.readings or answer.failure is not None
         if not evaluated and not is_inside:
             raise Invalid(
                 f"{answer.where}params: {definition.space.why_outside(row)}; "
@@ -123,16 +124,17 @@ def add(study: Study, answers: Sequence[Answer], request_id: str) -> list[Receip
         contents.append(_content(definition, answer, pack(row)) if evaluated else None)
 
     # Under noise, two equal readings are two samples; otherwise the second says nothing new.
-    holder = {} if definition.task.noisy else _holders(study, rows)
+    places = [answer.occurrence if definition.task.noisy else 1 for answer in answers]
+    holders = _holders(study, rows) if any(places) else {}
     fresh, outcome = [], []
     for i, content in enumerate(contents):
-        if content in holder:
-            outcome.append((holder[content], Disposition.REPEATED))
+        equal = holders.setdefault(content, []) if content else []
+        if 0 < places[i] <= len(equal):
+            outcome.append((equal[places[i] - 1], Disposition.REPEATED))
             continue
         fresh.append(i)
-        outcome.append((study.row.last_trial + len(fresh), Disposition.ACCEPTED))
-        if content and not definition.task.noisy:
-            holder[content] = outcome[-1][0]
+        equal.append(study.row.last_trial + len(fresh))
+        outcome.append((equal[-1], Disposition.ACCEPTED))
 
     new = []
     for i, trial in zip(fresh, study.new_trials(rows[fresh], TrialState.ADDED), strict=True):
@@ -175,7 +177,7 @@ def values_of(definition: Definition, result: ResultRow) -> dict[str, float]:
     return dict(zip(definition.outputs, values.tolist(), strict=True))
 
 
-def _holders(study: Study, rows: Floats) -> dict[_Content, int]:
+def _holders(study: Study, rows: Floats) -> dict[_Content, list[int]]:
     """The trials that have results for these rows already.
 
     One that was added and withdrawn is among them, so that a script run again does not bring it
@@ -186,7 +188,10 @@ def _holders(study: Study, rows: Floats) -> dict[_Content, int]:
     results = transaction.results_of_designs(number, [design.id for design in designs])
     retired = transaction.trials(number, [r.trial_id for r in results if r.retired_by])
     kept = [r for r in results if not r.retired_by or not retired[r.trial_id].lease]
-    return {_Content.of(result): result.trial_id for result in kept}
+    holders = defaultdict(list)
+    for result in kept:
+        holders[_Content.of(result)].append(result.trial_id)
+    return holders
 
 
 def _lease_number(study: Study, trial: TrialRow, answer: Answer) -> int:

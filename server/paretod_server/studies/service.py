@@ -25,6 +25,8 @@ from paretod_server.studies.study import Study
 
 T = TypeVar("T")
 
+_VIEWERS = 2  # processes, apart from the planners so that a dashboard never delays an ask
+
 log = logging.getLogger(__name__)
 
 
@@ -35,6 +37,7 @@ class Studies:
         self.store, self.planners = store, planners
         self.dispatcher = Dispatcher(store, planners, most_waiting)
         self.fronts = Fronts(store.database)
+        self.viewers = PlannerPool(store.database.location, _VIEWERS)
 
     async def create(
         self, name: str, definition: Definition, settings: Settings, join_only: bool
@@ -67,6 +70,10 @@ class Studies:
         )
         return await self.planners.call(study.row.name, "predict", rows)
 
+    async def overview(self, name: str, known_version: str = "") -> str:
+        check_name("study", name)
+        return await self.viewers.call(name, "overview", known_version)
+
     async def tell(self, name: str, answers: Sequence[Answer]) -> list[Receipt]:
         study, receipts = await self.change(
             name, lambda study: (study, results.tell(study, answers)), Wake.UNLESS_PLANNING
@@ -93,7 +100,7 @@ async def running(location: str, most_waiting: int) -> AsyncIterator[Studies]:
     """The studies in a database, with their planners and the reaper at work."""
     database = Database(location)
     database.prepare()
-    store, planners = Store(database), PlannerPool(database.location)
+    store, planners = Store(database), PlannerPool(database.location, limits.PLANNERS)
     studies = Studies(store, planners, most_waiting)
     reaper = asyncio.create_task(reap_forever(store, studies.dispatcher.wake))
     try:
@@ -103,4 +110,5 @@ async def running(location: str, most_waiting: int) -> AsyncIterator[Studies]:
         reaper.cancel()
         await studies.dispatcher.close()
         await planners.close()
+        await studies.viewers.close()
         store.close()

@@ -28,6 +28,7 @@ READS = {
     "GetFront",
     "GetPopulation",
     "GetChoices",
+    "GetReport",
     "Predict",
 }
 WORKS = {"CreateStudy", "Ask", "Tell", "Fail", "Heartbeat", "Release", "AddTrials"}

@@ -85,6 +85,14 @@ def test_a_straight_front_has_one_choice_and_a_noisy_large_one_its_true_ones():
     assert len(Landscape(front[nondominated(front)], Preference("nash")).basins(10).best) == 3
 
 
+def test_ripples_within_the_noise_are_no_basins():
+    random, line = np.random.default_rng(0), np.linspace(0, 1, 25)
+    front = np.column_stack([line**2, 1 - line]) + random.normal(0, 0.015, (25, 2))
+    front = front[nondominated(front)]
+    assert len(Landscape(front, Preference()).basins(10).best) > 2
+    assert len(Landscape(front, Preference(), np.full(2, 0.015)).basins(10).best) == 1
+
+
 def as_the_paper_says(points, scores):
     edges = {}
     for p in range(len(points)):

@@ -19,7 +19,7 @@ from paretod._cli.options import (
 )
 from paretod._errors import suggest
 from paretod._records import plain
-from paretod._runner.outputs import to_number
+from paretod._tables.numbers import to_number
 
 TrialId = Annotated[int, typer.Argument(metavar="TRIAL", help="The trial's id.")]
 Pairs = Annotated[list[str] | None, typer.Argument(metavar="NAME=VALUE...", show_default=False)]

@@ -2,16 +2,25 @@
 
 import subprocess
 import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from paretod import Error, local
-from paretod._cli import demo_worker, display, progress
+from paretod._cli import demo_worker, display, files, progress
 from paretod._cli.options import Json
 
 _WORKERS = 3
 
 
-def demo(json: Json = False) -> None:
-    """Start a server, let worker processes optimise a cantilever, and show the front."""
+def demo(
+    report: Annotated[Path, typer.Option(metavar="FILE", help="To write.")] = Path(
+        "paretod-demo.html"
+    ),
+    json: Json = False,
+) -> None:
+    """Start a server, let worker processes optimise a cantilever, and report on it."""
     with local() as client:
         study = client.create_study(demo_worker.STUDY)
         display.say(
@@ -28,8 +37,9 @@ def demo(json: Json = False) -> None:
                 worker.kill()
         if any(worker.wait() for worker in workers):
             raise Error("a worker of the demo failed")
-        front = study.front()
-    if json:
-        display.write_json(display.front_json(front))
-    else:
-        display.write_front(front)
+        if json:
+            display.write_json(display.front_json(study.front()))
+        else:
+            display.write_front(study.front())
+        files.write_report(study, report)
+    display.say(f"\nOpen {report.absolute()} in a browser for the plots.")

@@ -39,7 +39,11 @@ def write(text: str) -> None:
 
 
 def write_json(content: object) -> None:
-    print(json.dumps(_jsonable(content), indent=2))
+    print(to_json(content))
+
+
+def to_json(content: object) -> str:
+    return json.dumps(_jsonable(content), indent=2)
 
 
 def write_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

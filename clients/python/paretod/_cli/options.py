@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from paretod import Client, InvalidInput, Study, _study_file, connect, local
+from paretod import Client, InvalidInput, NotFound, Study, _study_file, connect, local
 from paretod._client import DEFAULT_ADDRESS
 from paretod._private_server import check_is_file
-from paretod._runner.outputs import to_number
+from paretod._tables.numbers import to_number
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")]
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study's name, or its file.")]
@@ -52,11 +52,24 @@ def client_for(
 
 
 @contextmanager
-def opened(study: str, server: str | None, db: Path | None) -> Iterator[Study]:
+def opened(
+    study: str, server: str | None, db: Path | None, create: bool = False
+) -> Iterator[Study]:
+    """With `create`, a file's study is made if need be: where its run would keep it, unless a
+    database or a server is named, or the file has no simulator."""
     file = Path(study) if study.lower().endswith(".toml") else None
-    name = _study_file.to_request(_study_file.load(file)).name if file else study
-    with client_for(server, db, file) as client:
-        yield client.study(name)
+    content = _study_file.load(file) if file else {}
+    name = _study_file.to_request(content).name if file else study
+    if create and file and not db and not server and "simulator" in content:
+        db = run_database(file)
+    with client_for(server, db, file, create and bool(file)) as client:
+        try:
+            found = client.study(name)
+        except NotFound:
+            if not (create and file):
+                raise
+            found = client.create_study(content)
+        yield found
 
 
 def split_pairs(words: Sequence[str] | None) -> dict[str, str]:

@@ -6,12 +6,15 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated
+from urllib.parse import urlencode
 
 import typer
 
-from paretod import Error, Study, _study_file, connect, local
+from paretod import Error, Study, _study_file, connect
 from paretod._cli import display, progress
 from paretod._cli.options import Json, Server, StudyFile, run_database, run_folder
+from paretod._client import client_of
+from paretod._private_server import PrivateServer
 from paretod._runner.outbox import Outbox
 from paretod._runner.probation import Finished
 from paretod._runner.run import Run
@@ -38,13 +41,15 @@ def run(
                 stack.enter_context(_only_run(folder))
         except OSError as error:
             raise Error(f"cannot work in {folder}: {error.strerror}") from None
-        client = stack.enter_context(connect(server) if server else local(run_database(file)))
+        private = None if server else PrivateServer(run_database(file), dashboard=True)
+        client = stack.enter_context(client_of(private) if private else connect(server or ""))
         study = client.create_study(content)
         outbox = Outbox(folder / "outbox", study)
         if delivered := outbox.flush():
             display.say(f"Delivered {delivered} result(s) that an earlier run had kept.")
-        if not server:
+        if private:
             _take_over(study, request.settings.budget, folder)
+            display.say(f"Dashboard: {private.url}/?{urlencode({'study': study.name})}")
         display.say(display.summary(study.status()))
 
         job = Run(study, simulator, folder, outbox, _report)

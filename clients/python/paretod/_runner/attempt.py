@@ -8,12 +8,13 @@ import signal
 from pathlib import Path
 
 from paretod._records import Trial
-from paretod._runner import outputs
+from paretod._runner import dakota, outputs
 from paretod._runner.outputs import Outcome
 from paretod._runner.processes import Processes
 from paretod._runner.simulator import PARAMS_FILE, STDERR_FILE, STDOUT_FILE, Simulator
 from paretod._runner.templates import filled
-from paretod._text import decode, encoding_of
+from paretod._tables.grids import is_workbook
+from paretod._text import decode, decodings, encoding_of
 
 _LONGEST_READ = 64 * 2**20
 
@@ -42,6 +43,9 @@ class Attempt:
             "PARETOD_SEED": str(self.trial.seed),
             "PWD": str(directory),
         }
+        if simulator.dakota:
+            environment["DAKOTA_PARAMETERS_FILE"] = str(directory / dakota.PARAMS_FILE)
+            environment["DAKOTA_RESULTS_FILE"] = environment["PARETOD_RESULTS"]
         command = [filled(parts, self._values) for parts in simulator.command]
         with (
             (directory / STDOUT_FILE).open("ab") as out,
@@ -65,7 +69,7 @@ class Attempt:
     def tail(self, name: str, lines: int) -> str:
         """The end of one of its logs."""
         path = self.directory / name
-        text = _end_of(path, 8000) if path.is_file() else ""
+        text = decode(_end_of(path, 8000)) if path.is_file() else ""
         return "\n".join(line[:500] for line in text.strip().split("\n")[-lines:])
 
     def _prepare(self) -> None:
@@ -81,6 +85,10 @@ class Attempt:
         for name in simulator.results:
             (directory / name).unlink(missing_ok=True)
         (directory / PARAMS_FILE).write_text(json.dumps(self.trial.params, indent=2) + "\n")
+        if simulator.dakota:
+            text = simulator.dakota.parameters(self.trial.params, self.trial.id)
+            (directory / dakota.PARAMS_FILE).unlink(missing_ok=True)
+            (directory / dakota.PARAMS_FILE).write_text(text, encoding="utf-8")
         for target, template in simulator.templates.items():
             template.write(directory / target, self._values)
 
@@ -89,16 +97,29 @@ class Attempt:
         present = [name for name in simulator.results if (self.directory / name).is_file()]
         if not present:
             return Outcome(failure=f"the command wrote no {simulator.results[0]}")
-        text = _end_of(self.directory / present[0], _LONGEST_READ)
-        outcome = outputs.read(text, present[0], simulator.outputs, simulator.patterns)
+        outcome = self._parsed(present[0])
         if outcome.failure and present[0] == STDOUT_FILE != simulator.results[0]:
             failure = f"the command wrote no {simulator.results[0]}, and {outcome.failure}"
             return Outcome(outcome.values, failure)
         broken = [f"{name} is {v}" for name, v in outcome.values.items() if not math.isfinite(v)]
         return Outcome(outcome.values, outcome.failure or ", ".join(broken) or None)
 
+    def _parsed(self, name: str) -> Outcome:
+        simulator, data = self._simulator, _end_of(self.directory / name, _LONGEST_READ)
+        if simulator.dakota:
+            return dakota.read(decode(data), name, simulator.outputs)
+        if is_workbook(data):
+            return outputs.read_workbook(data, name, simulator.outputs)
+        outcomes = []
+        for text in decodings(data):
+            lines = text.replace("\r\n", "\n").replace("\r", "\n")
+            outcomes.append(outputs.read(lines, name, simulator.outputs, simulator.patterns))
+            if not outcomes[-1].failure or "".join(simulator.outputs).isascii():
+                break
+        return max(outcomes, key=lambda outcome: len(outcome.values))
 
-def _end_of(path: Path, most: int) -> str:
+
+def _end_of(path: Path, most: int) -> bytes:
     """A solver's log can be larger than memory, and its last words are the ones that count."""
     with path.open("rb") as file:
         head = file.read(400)
@@ -106,5 +127,6 @@ def _end_of(path: Path, most: int) -> str:
         file.seek(start)
         data = file.read()
     if start:
-        return decode(data.decode(encoding_of(head), "replace").encode()).partition("\n")[2]
-    return decode(data)
+        text = decode(data.decode(encoding_of(head), "replace").encode())
+        return text.partition("\n")[2].encode()
+    return data

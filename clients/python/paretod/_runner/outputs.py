@@ -2,14 +2,19 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
 
-_DIGITS = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
-_NUMBER = re.compile(rf"[-+]?(?:{_DIGITS}(?:[ed][-+]?[0-9]+)?|nan|inf|infinity)", re.IGNORECASE)
-_LINE = r"^[^\S\n]*{name}(?:[^\S\n]*[=:][^\S\n]*|[^\S\n]+|$)(.*)"
+from paretod._errors import InvalidInput
+from paretod._tables import grids
+from paretod._tables.grids import Grid
+from paretod._tables.numbers import Ambiguous, decimal_marks, to_local_number
+
+_GAP = r"[^\S\n]"
+_LINE = rf"""^{_GAP}*["']?(?:{{}})["']?(?:{_GAP}*[=:;,|]{_GAP}*|{_GAP}+|$)(.*)"""
+_LARGEST_TABLE = 4 * 2**20
 
 
 @dataclass(frozen=True)
@@ -20,45 +25,97 @@ class Outcome:
     failure: str | None = None
 
 
-def to_number(text: str) -> float | None:
-    """Also reads Fortran's 1.5D+03. None for anything else, such as 1,5 or 10k."""
-    text = text.strip().replace("\N{MINUS SIGN}", "-")
-    if not _NUMBER.fullmatch(text):
-        return None
-    return float(text.lower().replace("d", "e"))
-
-
 def read(
     text: str, source: str, names: Sequence[str], patterns: Mapping[str, re.Pattern[str]]
 ) -> Outcome:
-    """The named values: by pattern where there is one, else from JSON or `name value` lines.
+    """The named values: by pattern where there is one, else from JSON, from `name value` lines,
+    or from the last row of a table.
 
     Where a value appears several times, as in a solver's log, the last counts.
     """
     if not text.strip():
         return Outcome(failure=f"{source} is empty")
+    plain = [name for name in names if name not in patterns]
     try:
-        content = _json_object(text) if set(names) - set(patterns) else None
+        content = _json_object(text) if plain else None
     except ValueError as error:
         return Outcome(failure=f"{source} is not valid JSON: {error}")
+    matched = {
+        name: found[-1]
+        for name, pattern in patterns.items()
+        if (found := [match[1] or "" for match in pattern.finditer(text)])
+    }
+    if content is None:
+        given = {
+            name: rest for name in plain if (rest := _last_line(text, name, names)) is not None
+        }
+    else:
+        places = grids.columns(list(content), plain)
+        given = {n: list(content.values())[at[0]] for n, at in places.items() if len(at) == 1}
+    missing = {n: _missing(n, patterns, content, text) for n in names if n not in matched | given}
+    outcome = _numbers(matched | given, source, names, missing)
+    if outcome.failure and plain and content is None and len(text) < _LARGEST_TABLE:
+        for grid in grids.splittings(text):
+            if row := _last_row(grid, plain):
+                return _numbers(matched | row, source, names, missing)
+    return outcome
 
+
+def read_workbook(data: bytes, source: str, names: Sequence[str]) -> Outcome:
+    try:
+        sheets = grids.sheets(data)
+    except InvalidInput as error:
+        return Outcome(failure=f"{source}: {error}")
+    rows = ("\t".join(map(str, cells)) for grid in sheets for _, cells in grid.rows)
+    return read("\n".join(rows), source, names, {})
+
+
+def _numbers(
+    given: Mapping[str, Any], source: str, names: Sequence[str], missing: Mapping[str, str]
+) -> Outcome:
+    marks = decimal_marks(map(str, given.values()))
     values, faults = {}, []
     for name in names:
-        found: list[Any]
-        if name in patterns:
-            found = [match[1] or "" for match in patterns[name].finditer(text)]
-        elif content is not None:
-            found = [content[name]] if name in content else []
-        else:
-            lines = re.findall(_LINE.format(name=re.escape(name)), text, re.MULTILINE)
-            found = [_without_unit(rest) for rest in lines[-1:]]
-        if not found:
-            faults.append(_missing(name, patterns, content, text))
-        elif (number := to_number(str(found[-1]))) is None:
-            faults.append(f"{name} is {str(found[-1])[:60]!r}, which is not a number")
+        if name not in given:
+            faults.append(missing[name])
+            continue
+        text = str(given[name])
+        # A program's 1.250 has a decimal point, unless its other numbers have commas.
+        decimal = "." if "," not in marks or isinstance(given[name], float) else ","
+        try:
+            number = to_local_number(text, None if len(marks) > 1 and "," in text else decimal)
+        except Ambiguous as doubt:
+            faults.append(f"{name} is unclear: {doubt}")
+            continue
+        if number is None:
+            faults.append(f"{name} is {text[:60]!r}, which is not a number")
         else:
             values[name] = number
     return Outcome(values, f"in {source}, {'; '.join(faults)}" if faults else None)
+
+
+def _last_line(text: str, name: str, names: Iterable[str]) -> str | None:
+    """What follows the name: as it is spelt, or else in any case and spacing."""
+    lines = re.findall(_LINE.format(re.escape(name)), text, re.MULTILINE)
+    if not lines and sum(grids.folded(other) == grids.folded(name) for other in names) == 1:
+        loose = r"[ \t_-]*".join(map(re.escape, re.split(r"[\s_-]+", name)))
+        unit = rf"(?:{_GAP}*[(\[][^\n)\]]*[)\]])?"
+        lines = re.findall(_LINE.format(loose + unit), text, re.MULTILINE | re.IGNORECASE)
+    return _without_unit(lines[-1]) if lines else None
+
+
+def _last_row(grid: Grid, names: Sequence[str]) -> dict[str, str] | None:
+    """By name, the cells of the last row under a header that has each name once."""
+    for start, (_, header) in enumerate([] if grid.fault else grid.rows[:200]):
+        header = header[1:] if header[0] == "#" and grid.delimiter == " " else header
+        places = grids.columns(header, names)
+        if len(places) < len(names) or any(len(found) > 1 for found in places.values()):
+            continue
+        # A last row that is cut short must not leave an earlier one standing.
+        rows = [cells for _, cells in grid.rows[start + 1 :] if not cells[0].startswith("#")]
+        if rows and len(rows[-1]) == len(header):
+            return {name: rows[-1][found[0]] for name, found in places.items()}
+    return None
 
 
 def _json_object(text: str) -> dict[str, Any] | None:
@@ -80,7 +137,9 @@ def _json_object(text: str) -> dict[str, Any] | None:
 def _without_unit(rest: str) -> str:
     """Drops "kPa" from "12.5 kPa", but not the 500 from "12 500"."""
     first, *others = rest.split(maxsplit=1) or [""]
-    return rest.strip() if others and re.match(r"[-+.,]?[0-9]", others[0]) else first
+    whole = rest.strip() if others and re.match(r"[-+.,]?[0-9]", others[0]) else first
+    # Numbers in a row, such as 12 500, may be one number or two.
+    return whole.rstrip(";,").strip("\"'").replace(" ", "  ")
 
 
 def _missing(

@@ -13,6 +13,7 @@ from paretod import _checks as check
 from paretod._checks import Value
 from paretod._errors import Error, InvalidInput
 from paretod._records import Reader, Trial, plain
+from paretod._runner import dakota
 from paretod._runner.templates import Placeholders, Template
 from paretod.v1 import paretod_pb2 as pb
 
@@ -21,7 +22,7 @@ USUAL_RESULTS = ("results.json", "results.txt")
 
 _KEYS = (
     *("command", "templates", "files", "results", "patterns"),
-    *("timeout", "delimiters", "early_failures"),
+    *("timeout", "delimiters", "early_failures", "format"),
 )
 _BUILT_IN = ("trial.id", "trial.seed", "study.folder")
 
@@ -48,7 +49,12 @@ class Simulator:
             target: Template(self.folder / source, placeholders)
             for target, source in _placed("simulator.templates", table.get("templates", [])).items()
         }
-        self.results = _results(table.get("results"))
+        if (form := table.get("format", "")) not in ("", "dakota"):
+            raise check.wrong("simulator.format", '"dakota", or to be left out', form)
+        if form and "patterns" in table:
+            raise InvalidInput('simulator.patterns: do not go with format = "dakota"; remove them')
+        self.dakota = dakota.Dakota(definition) if form else None
+        self.results = _results(table.get("results", dakota.RESULTS_FILE if form else None))
         self.patterns = self._patterns(table.get("patterns", {}))
         self.timeout = check.number("simulator.timeout", table.get("timeout", math.inf))
         if not self.timeout > 0:
@@ -59,6 +65,8 @@ class Simulator:
         if self.early_failures < 0:
             raise check.wrong("simulator.early_failures", "0 or more", self.early_failures)
         self.command = self._command(table.get("command"), placeholders)
+        if self.dakota:
+            self.command += [[dakota.PARAMS_FILE], [self.results[0]]]
 
     def values_for(self, trial: Trial) -> dict[str, Value]:
         """What the placeholders stand for. Only numbers and the file's own choices get through."""

@@ -628,7 +628,7 @@ class ReleaseResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class NewTrial(_message.Message):
-    __slots__ = ("params", "values", "failure")
+    __slots__ = ("params", "values", "failure", "readings", "occurrence")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -646,10 +646,14 @@ class NewTrial(_message.Message):
     PARAMS_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
+    READINGS_FIELD_NUMBER: _ClassVar[int]
+    OCCURRENCE_FIELD_NUMBER: _ClassVar[int]
     params: _containers.MessageMap[str, Value]
     values: _containers.ScalarMap[str, float]
     failure: str
-    def __init__(self, params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., failure: _Optional[str] = ...) -> None: ...
+    readings: _containers.RepeatedCompositeFieldContainer[Reading]
+    occurrence: int
+    def __init__(self, params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., failure: _Optional[str] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., occurrence: _Optional[int] = ...) -> None: ...
 
 class AddTrialsRequest(_message.Message):
     __slots__ = ("study", "trials", "request_id")
@@ -885,3 +889,15 @@ class RefineChoicesResponse(_message.Message):
     STUDY_FIELD_NUMBER: _ClassVar[int]
     study: Study
     def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ...) -> None: ...
+
+class GetReportRequest(_message.Message):
+    __slots__ = ("study",)
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    def __init__(self, study: _Optional[str] = ...) -> None: ...
+
+class GetReportResponse(_message.Message):
+    __slots__ = ("gzipped_html",)
+    GZIPPED_HTML_FIELD_NUMBER: _ClassVar[int]
+    gzipped_html: bytes
+    def __init__(self, gzipped_html: _Optional[bytes] = ...) -> None: ...

@@ -130,6 +130,11 @@ class StudyServiceStub(object):
                 request_serializer=paretod_dot_v1_dot_paretod__pb2.RefineChoicesRequest.SerializeToString,
                 response_deserializer=paretod_dot_v1_dot_paretod__pb2.RefineChoicesResponse.FromString,
                 _registered_method=True)
+        self.GetReport = channel.unary_unary(
+                '/paretod.v1.StudyService/GetReport',
+                request_serializer=paretod_dot_v1_dot_paretod__pb2.GetReportRequest.SerializeToString,
+                response_deserializer=paretod_dot_v1_dot_paretod__pb2.GetReportResponse.FromString,
+                _registered_method=True)
         self.Predict = channel.unary_unary(
                 '/paretod.v1.StudyService/Predict',
                 request_serializer=paretod_dot_v1_dot_paretod__pb2.PredictRequest.SerializeToString,
@@ -277,6 +282,13 @@ class StudyServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetReport(self, request, context):
+        """Returns the dashboard's view of a study as one web page, which needs no other file.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Predict(self, request, context):
         """Returns what the models expect of any designs. It changes nothing, and costs no budget.
         FAILED_PRECONDITION unless the algorithm has a model for each objective, and some results.
@@ -382,6 +394,11 @@ def add_StudyServiceServicer_to_server(servicer, server):
                     servicer.RefineChoices,
                     request_deserializer=paretod_dot_v1_dot_paretod__pb2.RefineChoicesRequest.FromString,
                     response_serializer=paretod_dot_v1_dot_paretod__pb2.RefineChoicesResponse.SerializeToString,
+            ),
+            'GetReport': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetReport,
+                    request_deserializer=paretod_dot_v1_dot_paretod__pb2.GetReportRequest.FromString,
+                    response_serializer=paretod_dot_v1_dot_paretod__pb2.GetReportResponse.SerializeToString,
             ),
             'Predict': grpc.unary_unary_rpc_method_handler(
                     servicer.Predict,
@@ -903,6 +920,33 @@ class StudyService(object):
             '/paretod.v1.StudyService/RefineChoices',
             paretod_dot_v1_dot_paretod__pb2.RefineChoicesRequest.SerializeToString,
             paretod_dot_v1_dot_paretod__pb2.RefineChoicesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetReport(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/paretod.v1.StudyService/GetReport',
+            paretod_dot_v1_dot_paretod__pb2.GetReportRequest.SerializeToString,
+            paretod_dot_v1_dot_paretod__pb2.GetReportResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -1,0 +1,83 @@
+// A worker for paretod, with retries, heartbeats and tokens.
+#pragma once
+
+#include <grpcpp/grpcpp.h>
+
+#include <atomic>
+#include <functional>
+#include <map>
+#include <memory>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "paretod/v1/paretod.grpc.pb.h"
+
+namespace paretod {
+
+// A refusal, or a server that stayed away for too long.
+class Error : public std::runtime_error {
+ public:
+  explicit Error(const grpc::Status& status)
+      : std::runtime_error(status.error_message()), code(status.error_code()) {}
+
+  grpc::StatusCode code;
+};
+
+struct Options {
+  // From PARETOD_TOKEN or PARETOD_TOKEN_FILE, and PARETOD_TLS_CA, _CERT and _KEY.
+  static Options FromEnvironment();
+
+  std::string token;
+  std::string tls_ca, tls_cert, tls_key;  // PEM files; tls_ca may be "system"
+  // How long calls wait for a server that is away: by default 10 s if it has never answered, and
+  // otherwise for ever.
+  std::optional<double> retry_seconds;
+};
+
+using Values = std::map<std::string, double>;
+
+// A numeric parameter of a trial, whether real or whole.
+double Number(const v1::Trial& trial, const std::string& name);
+
+// Threads may share one.
+class Client {
+ public:
+  using Stub = v1::StudyService::Stub;
+
+  // `address` is HOST:PORT, or several replicas parted by commas.
+  explicit Client(const std::string& address, Options options = Options::FromEnvironment());
+
+  // Evaluates a study's trials until it is finished, and gives how many. `evaluate` gives every
+  // objective and constraint. If it throws a std::exception, the trial fails.
+  int Work(const std::string& study, const std::function<Values(const v1::Trial&)>& evaluate);
+
+  // Any RPC, such as Call(&Client::Stub::GetFront, request), sent again after passing faults.
+  template <typename Request, typename Response>
+  Response Call(grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&, Response*),
+                const Request& request) {
+    Response response;
+    Retry([&](Stub& stub, grpc::ClientContext* context) {
+      return (stub.*method)(context, request, &response);
+    });
+    return response;
+  }
+
+ private:
+  class Heartbeat;
+  using Attempt = std::function<grpc::Status(Stub&, grpc::ClientContext*)>;
+
+  grpc::Status Try(const Attempt& attempt);
+  void Retry(const Attempt& attempt);
+  void Answer(const std::string& study, const v1::Trial& trial,
+              const std::function<Values(const v1::Trial&)>& evaluate);
+
+  Options options_;
+  std::vector<std::shared_ptr<grpc::Channel>> channels_;
+  std::vector<std::unique_ptr<Stub>> stubs_;
+  std::atomic<size_t> current_{0};
+  std::atomic<bool> reached_{false};
+};
+
+}  // namespace paretod

@@ -1,0 +1,216 @@
+#include "paretod/client.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <chrono>
+#include <cstdlib>
+#include <fstream>
+#include <future>
+#include <limits>
+#include <random>
+#include <sstream>
+#include <thread>
+
+namespace paretod {
+namespace {
+
+using Seconds = std::chrono::duration<double>;
+
+constexpr double kFirstContactSeconds = 10;
+
+std::string Variable(const char* name) {
+  const char* value = std::getenv(name);
+  return value ? value : "";
+}
+
+std::string Contents(const std::string& path, const std::string& what) {
+  if (path.empty()) return "";
+  std::ifstream file(path);
+  if (!file) throw std::invalid_argument(what + ": cannot read the file");
+  return {std::istreambuf_iterator<char>(file), {}};
+}
+
+bool Passing(const grpc::Status& status) {
+  const auto code = status.error_code();
+  return code == grpc::UNAVAILABLE || code == grpc::CANCELLED || code == grpc::DEADLINE_EXCEEDED;
+}
+
+std::string RequestId() {
+  std::random_device random;
+  std::ostringstream id;
+  for (int i = 0; i < 4; ++i) id << std::hex << random() << '-';
+  return id.str();
+}
+
+std::string WorkerName() {
+  char host[256] = {};
+  gethostname(host, sizeof host - 1);
+  return "c++ " + std::string(host) + ":" + std::to_string(getpid());
+}
+
+// In ASCII, since the server refuses text that is not UTF-8, which an exception's need not be.
+std::string Reason(const std::exception& error) {
+  std::string text = std::string(error.what()).substr(0, 2000);
+  std::replace_if(text.begin(), text.end(), [](char c) { return c & 0x80; }, '?');
+  return text;
+}
+
+}  // namespace
+
+// Renews one lease for as long as it exists.
+class Client::Heartbeat {
+ public:
+  Heartbeat(Client& client, const std::string& study, const std::string& lease, double seconds) {
+    if (seconds <= 0) return;
+    v1::HeartbeatRequest request;
+    request.set_study(study);
+    request.add_leases(lease);
+    thread_ = std::thread([&client, request, seconds, done = done_.get_future()] {
+      while (done.wait_for(Seconds(seconds / 3)) == std::future_status::timeout) {
+        client.Try([&](Stub& stub, grpc::ClientContext* context) {
+          v1::HeartbeatResponse response;
+          context->set_deadline(std::chrono::system_clock::now() + std::chrono::seconds(10));
+          return stub.Heartbeat(context, request, &response);
+        });
+      }
+    });
+  }
+
+  ~Heartbeat() {
+    done_.set_value();
+    if (thread_.joinable()) thread_.join();
+  }
+
+ private:
+  std::promise<void> done_;
+  std::thread thread_;
+};
+
+Options Options::FromEnvironment() {
+  Options options;
+  options.token = Variable("PARETOD_TOKEN");
+  if (options.token.empty()) {
+    options.token = Contents(Variable("PARETOD_TOKEN_FILE"), "PARETOD_TOKEN_FILE");
+  }
+  options.tls_ca = Variable("PARETOD_TLS_CA");
+  options.tls_cert = Variable("PARETOD_TLS_CERT");
+  options.tls_key = Variable("PARETOD_TLS_KEY");
+  return options;
+}
+
+double Number(const v1::Trial& trial, const std::string& name) {
+  const auto found = trial.params().find(name);
+  if (found != trial.params().end()) {
+    if (found->second.has_real()) return found->second.real();
+    if (found->second.has_integer()) return static_cast<double>(found->second.integer());
+  }
+  throw Error({grpc::INVALID_ARGUMENT, "the study has no numeric parameter '" + name + "'"});
+}
+
+Client::Client(const std::string& address, Options options) : options_(std::move(options)) {
+  auto& token = options_.token;
+  token.erase(token.find_last_not_of(" \r\n") + 1);
+  // Checked here, because gRPC's own complaint would quote it.
+  if (std::any_of(token.begin(), token.end(), [](char c) { return c < '!' || c > '~'; })) {
+    throw std::invalid_argument("token: needs one word of ASCII");
+  }
+  auto credentials = grpc::InsecureChannelCredentials();
+  if (!options_.tls_ca.empty() || !options_.tls_cert.empty()) {
+    credentials = grpc::SslCredentials(
+        {options_.tls_ca == "system" ? "" : Contents(options_.tls_ca, "tls_ca"),
+         Contents(options_.tls_key, "tls_key"), Contents(options_.tls_cert, "tls_cert")});
+  }
+  grpc::ChannelArguments arguments;
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
+  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 500);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, 20000);
+  std::istringstream replicas(address);
+  for (std::string replica; std::getline(replicas >> std::ws, replica, ',');) {
+    channels_.push_back(grpc::CreateCustomChannel(replica, credentials, arguments));
+    stubs_.push_back(v1::StudyService::NewStub(channels_.back()));
+  }
+  if (stubs_.empty()) throw std::invalid_argument("address: needs HOST:PORT");
+}
+
+int Client::Work(const std::string& study, const std::function<Values(const v1::Trial&)>& evaluate) {
+  v1::AskRequest ask;
+  ask.set_study(study);
+  ask.set_worker(WorkerName());
+  for (int count = 0;;) {
+    ask.set_request_id(RequestId());
+    const auto reply = Call(&Stub::Ask, ask);
+    if (reply.finished()) return count;
+    for (const auto& trial : reply.trials()) {
+      Heartbeat heartbeat(*this, study, trial.lease(), reply.lease_seconds());
+      try {
+        Answer(study, trial, evaluate);
+      } catch (const Error& error) {
+        v1::ReleaseRequest release;
+        release.set_study(study);
+        release.add_leases(trial.lease());
+        if (error.code == grpc::INVALID_ARGUMENT) Call(&Stub::Release, release);
+        throw;
+      }
+      ++count;
+    }
+  }
+}
+
+void Client::Answer(const std::string& study, const v1::Trial& trial,
+                    const std::function<Values(const v1::Trial&)>& evaluate) {
+  Values values;
+  try {
+    values = evaluate(trial);
+  } catch (const Error&) {
+    throw;  // a mistake in the program, and no fault of the design
+  } catch (const std::exception& error) {
+    v1::FailRequest fail;
+    fail.set_study(study);
+    fail.set_trial_id(trial.id());
+    fail.set_lease(trial.lease());
+    fail.set_reason(Reason(error));
+    Call(&Stub::Fail, fail);
+    return;
+  }
+  v1::TellRequest tell;
+  tell.set_study(study);
+  auto& result = *tell.add_results();
+  result.set_trial_id(trial.id());
+  result.set_lease(trial.lease());
+  result.mutable_values()->insert(values.begin(), values.end());
+  Call(&Stub::Tell, tell);
+}
+
+grpc::Status Client::Try(const Attempt& attempt) {
+  grpc::ClientContext context;
+  if (!options_.token.empty()) context.AddMetadata("authorization", "Bearer " + options_.token);
+  const size_t current = current_;
+  const auto status = attempt(*stubs_[current], &context);
+  if (Passing(status)) {
+    current_ = (current + 1) % stubs_.size();
+  } else {
+    reached_ = true;
+  }
+  return status;
+}
+
+void Client::Retry(const Attempt& attempt) {
+  std::optional<std::chrono::steady_clock::time_point> away_since;
+  for (double pause = 0.02;; pause = std::min(2 * pause, 0.5)) {
+    const auto status = Try(attempt);
+    if (status.ok()) return;
+    const auto now = std::chrono::steady_clock::now();
+    away_since = away_since.value_or(now);
+    const double patience = options_.retry_seconds.value_or(
+        reached_ ? std::numeric_limits<double>::infinity() : kFirstContactSeconds);
+    if (!Passing(status) || Seconds(now - *away_since).count() >= patience) throw Error(status);
+    std::this_thread::sleep_for(Seconds(pause));
+    // Unless a thread waits on it, a channel gets round to reconnecting only every 5 s.
+    channels_[current_]->WaitForConnected(std::chrono::system_clock::now() +
+                                          std::chrono::milliseconds(300));
+  }
+}
+
+}  // namespace paretod

@@ -1,0 +1,140 @@
+"""`paretod import`, `export` and `report`."""
+
+import codecs
+import gzip
+import os
+import sys
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from paretod import Error, InvalidInput, Receipt, Study
+from paretod._cli import display
+from paretod._cli.options import Db, Json, Server, StudyName, opened
+from paretod._tables import importing, writing
+from paretod._tables.layout import Layout
+from paretod._text import read_bytes
+from paretod.v1 import paretod_pb2 as pb
+
+_MOST_SHOWN = 20
+
+
+def import_(
+    study: StudyName,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx or JSON.")],
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")] = None,
+    decimal: Annotated[
+        Literal[".", ","] | None, typer.Option(help="The decimal mark, if 1,250 could be either.")
+    ] = None,
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Import the rows that can be read.")
+    ] = False,
+    server: Server = None,
+    db: Db = None,
+    json: Json = False,
+) -> None:
+    """Add earlier results from a table, free of charge. Importing it again adds nothing."""
+    data = read_bytes(file, "import")
+    with opened(study, server, db, create=True) as one:
+        try:
+            found = importing.read(data, Layout.of(one._definition), sheet, decimal)
+        except InvalidInput as error:
+            raise InvalidInput(f"{file}: {error}. Nothing was imported.") from None
+        if found.problems and not skip_bad_rows:
+            raise InvalidInput(
+                f"{file}:\n{_listed(found.problems)}\nNothing was imported. "
+                "Mend the file, or pass --skip-bad-rows."
+            )
+        receipts = one._add(found.trials)
+    skipped = found.skipped | found.problems
+    remarks = {row: f"skipped: {why}" for row, why in skipped.items()}
+    remarks |= {
+        row: r for row, each in zip(found.rows, receipts, strict=True) if (r := _remark(each))
+    }
+    tally = Counter(receipt.disposition for receipt in receipts)
+    counts = {"added": tally["accepted"], "repeated": tally["repeated"], "skipped": len(skipped)}
+    if json:
+        rows = [{"row": row, "remark": remark} for row, remark in sorted(remarks.items())]
+        display.write_json(counts | {"rows": rows})
+    else:
+        summary = "Added {added}; {repeated} already in the study; {skipped} skipped."
+        display.write(f"{_listed(remarks)}\n{summary.format(**counts)}".lstrip())
+
+
+def export(
+    study: StudyName,
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="A .csv or .json file to write.")
+    ] = None,
+    server: Server = None,
+    db: Db = None,
+    json: Json = False,
+) -> None:
+    """Write a study's trials as CSV or JSON, to a file or to standard output."""
+    if file and file.suffix.lower() not in ((".json",) if json else (".csv", ".json")):
+        raise InvalidInput(f"{file}: needs to end in {'' if json else '.csv or '}.json")
+    with opened(study, server, db) as one:
+        trials = one.trials()
+    if json or (file and file.suffix.lower() == ".json"):
+        data = f"{display.to_json(writing.json_content(one.name, trials))}\n".encode()
+    else:
+        # Without the mark, Excel would read the file in the machine's code page.
+        mark = codecs.BOM_UTF8 if file else b""
+        data = mark + "".join(writing.csv_lines(Layout.of(one._definition), trials)).encode()
+    if file:
+        _write(file, data)
+        display.say(f"Wrote {len(trials)} trials to {file}.")
+    else:
+        sys.stdout.buffer.write(data)
+
+
+def report(
+    study: StudyName,
+    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="To write.")] = Path("report.html"),
+    server: Server = None,
+    db: Db = None,
+    json: Json = False,
+) -> None:
+    """Write the dashboard's view of a study as one HTML file, which works offline."""
+    if file.suffix.lower() not in (".html", ".htm"):
+        raise InvalidInput(f"{file}: needs to end in .html")
+    with opened(study, server, db) as one:
+        write_report(one, file)
+    if json:
+        display.write_json({"file": str(file.absolute())})
+    else:
+        display.write(f"Wrote {file.absolute()}")
+
+
+def write_report(study: Study, file: Path) -> None:
+    reply = study._connection.call("GetReport", pb.GetReportRequest(study=study.name))
+    _write(file, gzip.decompress(reply.gzipped_html))
+
+
+def _write(file: Path, data: bytes) -> None:
+    """Whole or not at all, so that a full disk spoils no earlier copy."""
+    partial = file.with_name(f".{file.name}.{os.getpid()}")
+    try:
+        partial.write_bytes(data)
+        partial.replace(file)
+    except OSError as error:
+        with suppress(OSError):
+            partial.unlink()
+        raise Error(f"cannot write {file}: {error.strerror}") from None
+
+
+def _remark(receipt: Receipt) -> str:
+    if receipt.disposition == "repeated":
+        return f"the study has it already, as trial {receipt.trial_id}"
+    if receipt.state == "failed":
+        return f"added as a failure: {receipt.reason}"
+    return "outside the search space, so never on the front" if receipt.outside else ""
+
+
+def _listed(remarks: dict[int, str]) -> str:
+    lines = [f"row {row}: {remark}" for row, remark in sorted(remarks.items())]
+    more = len(lines) - _MOST_SHOWN
+    return "\n".join(lines[:_MOST_SHOWN] + [f"and {more} more rows"] * (more > 0))

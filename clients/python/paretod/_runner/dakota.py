@@ -1,0 +1,77 @@
+"""The parameters and results files of Dakota's analysis drivers."""
+
+from collections.abc import Mapping, Sequence
+
+from paretod._checks import Value
+from paretod._errors import InvalidInput
+from paretod._records import Reader, plain
+from paretod._runner.outputs import Outcome
+from paretod._tables.numbers import to_number
+from paretod.v1 import paretod_pb2 as pb
+
+PARAMS_FILE, RESULTS_FILE = "params.in", "results.out"
+
+_CONTINUOUS, _INTEGER, _STRING, _DISCRETE_REAL = range(4)  # in Dakota's order
+
+
+class Dakota:
+    def __init__(self, definition: pb.Definition) -> None:
+        self._outputs = Reader(definition).outputs
+        kinds = {parameter.name: _kind(parameter) for parameter in definition.parameters}
+        self._kinds = dict(sorted(kinds.items(), key=lambda item: item[1]))
+        choices = [str(plain(c)) for p in definition.parameters for c in p.choices.values]
+        for word in (*kinds, *self._outputs, *choices):
+            if word.split() != [word]:
+                raise InvalidInput(
+                    f"simulator.format: Dakota's files have no room for spaces, as in {word!r}; "
+                    "rename it"
+                )
+
+    def parameters(self, params: Mapping[str, Value], trial_id: int) -> str:
+        continuous = [name for name, kind in self._kinds.items() if kind == _CONTINUOUS]
+        lines = [
+            (len(params), "variables"),
+            *((_written(params[name], kind), name) for name, kind in self._kinds.items()),
+            (len(self._outputs), "functions"),
+            *((1, f"ASV_{i}:{name}") for i, name in enumerate(self._outputs, 1)),
+            (len(continuous), "derivative_variables"),
+            *((i, f"DVV_{i}:{name}") for i, name in enumerate(continuous, 1)),
+            (0, "analysis_components"),
+            (trial_id, "eval_id"),
+            (0, "metadata"),
+        ]
+        return "".join(f"{value:>43} {tag}\n" for value, tag in lines)
+
+
+def read(text: str, source: str, names: Sequence[str]) -> Outcome:
+    """Numbers count by their order, unless their labels are the study's own names."""
+    if text.lstrip().lower().startswith("fail"):
+        return Outcome(failure=f"{source} says {text.strip().splitlines()[0][:200]!r}")
+    numbers: list[float] = []
+    labels: dict[int, str] = {}
+    for word in text.split():
+        if (number := to_number(word)) is not None:
+            numbers.append(number)
+        elif not numbers or len(numbers) in labels or word.lstrip("+-.")[:1] in "0123456789*[":
+            return Outcome(failure=f"in {source}, {word[:60]!r} is neither a number nor its label")
+        else:
+            labels[len(numbers)] = word
+    if len(numbers) != len(names):
+        return Outcome(
+            failure=f"{source} has {len(numbers)} values, for {len(names)}: {', '.join(names)}"
+        )
+    order = labels.values() if sorted(labels.values()) == sorted(names) else names
+    return Outcome(dict(zip(order, numbers, strict=True)))
+
+
+def _kind(parameter: pb.Parameter) -> int:
+    kinds = {type(plain(choice)) for choice in parameter.choices.values}
+    if parameter.HasField("real"):
+        return _CONTINUOUS
+    return _INTEGER if kinds <= {int} else _DISCRETE_REAL if kinds <= {int, float} else _STRING
+
+
+def _written(value: Value, kind: int) -> str:
+    if kind in (_CONTINUOUS, _DISCRETE_REAL):
+        return f"{value:.16e}"
+    return str(value).lower() if isinstance(value, bool) else str(value)

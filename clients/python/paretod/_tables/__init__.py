@@ -1,0 +1,1 @@
+"""Tables of results, as people and simulators save them."""

@@ -1,0 +1,70 @@
+"""The data of the tables: trials, workers, leases and failures."""
+
+from collections import defaultdict
+from typing import Any
+
+from paretod_server.storage.rows import TrialState, unpack
+from paretod_server.studies import listing
+from paretod_server.studies.results import values_of
+from paretod_server.studies.study import Study
+
+_MOST_ROWS, _MOST_VALUES = 200, 20_000
+_WORDS = {state: state.name.lower() for state in TrialState} | {
+    TrialState.ADDED: "queued",
+    TrialState.RETURNED: "queued",
+}
+
+
+def summary(study: Study) -> dict[str, Any]:
+    row = study.row
+    states = ("running", "completed", "failed", "abandoned", "withdrawn")
+    return {
+        "name": row.name,
+        "state": study.state.name.lower().replace("_", " "),
+        "algorithm": study.definition.chosen,
+        "budget": row.budget,
+        "spent": row.spent,
+        "note": row.note,
+        "counts": {"queued": row.added + row.returned} | {s: getattr(row, s) for s in states},
+    }
+
+
+def trials(study: Study) -> list[dict[str, Any]]:
+    """The latest of each state, the latest first."""
+    definition, latest = study.definition, study.transaction.latest_trials
+    most = min(_MOST_ROWS, _MOST_VALUES // (definition.space.dimension + len(definition.outputs)))
+    rows = [row for state in list(TrialState)[1:] for row in latest(study.row.id, state, most)]
+    listed = []
+    for record in listing.with_results(study, sorted(rows, key=lambda row: -row.id)):
+        trial, result = record.trial, record.result
+        values = values_of(definition, result) if result else {}
+        listed.append(
+            {
+                "id": trial.id,
+                "state": _WORDS[TrialState(trial.state)],
+                "params": list(definition.space.to_params(unpack(trial.row)).values()),
+                "values": list(map(values.get, definition.outputs)),
+                "worker": trial.worker,
+                "reason": trial.reason[:300] or "outside the search space" * trial.outside,
+                "started": trial.started_at,
+                "ended": result and result.told_at,
+                "expires": trial.expires_at,
+                "lapses": trial.lapses,
+            }
+        )
+    return listed
+
+
+def workers(study: Study) -> dict[str, Any]:
+    found: dict[str, dict[str, Any]] = defaultdict(lambda: {"asked": 0})
+    for name, state, count, asked in study.transaction.workers(study.row.id):
+        found[name] |= {_WORDS[state]: count, "asked": max(asked, found[name]["asked"])}
+    ordered = sorted(found.items(), key=lambda item: -item[1]["asked"])
+    return {"total": len(found), "latest": [{"name": n} | w for n, w in ordered[:_MOST_ROWS]]}
+
+
+def failures(study: Study) -> list[dict[str, Any]]:
+    return [
+        {"reason": reason, "count": count, "latest": latest}
+        for reason, count, latest in study.transaction.failures(study.row.id, 20)
+    ]

@@ -1,0 +1,115 @@
+"""Workers in Python, Node and C++, built from their folders as a user would."""
+
+import math
+import os
+import shutil
+import subprocess
+import time
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import paretod
+from tests.processes import ROOT, Server, eventually, needs
+from tests.server.api.test_access import TOKENS, certify
+
+CAN = tomllib.loads((ROOT / "clients/can.toml").read_text())
+
+
+def can(radius, height, lid):
+    if height > 9 * radius:
+        raise ValueError("it topples")
+    area = math.pi * radius * ((1 + lid) * radius + 2 * height)
+    return {"area": area, "volume": math.pi * radius**2 * height}
+
+
+@pytest.fixture(scope="module")
+def programs(tmp_path_factory):
+    node, npm, cmake, _ = map(needs, ["node", "npm", "cmake", "grpc_cpp_plugin"])
+    folder = tmp_path_factory.mktemp("clients")
+    for name in ("proto", "clients/node", "clients/cpp"):
+        shutil.copytree(ROOT / name, folder / name)
+    for command in (
+        [npm, "install", "--no-audit", "--no-fund"],
+        [cmake, "-S", "../cpp", "-B", folder / "build"],
+        [cmake, "--build", folder / "build"],
+    ):
+        subprocess.run(command, cwd=folder / "clients/node", check=True)
+    return [node, folder / "clients/node/example.js"], [folder / "build/example"]
+
+
+@pytest.fixture
+def team(tmp_path):
+    """A server with tokens and TLS, an admin's client, and a worker's environment."""
+    ours = certify(tmp_path, "server", authority := certify(tmp_path, "authority"))
+    env = os.environ | {"PARETOD_TOKENS": ",".join(map(":".join, TOKENS.items()))}
+    with Server(
+        tmp_path / "a.db", "--tls-cert", ours.cert, "--tls-key", ours.key, env=env
+    ) as server:
+        address = server.address.replace("127.0.0.1", "localhost")
+        with paretod.connect(address, token=TOKENS["admin"], tls_ca=authority.cert) as client:
+            yield (
+                server,
+                client,
+                os.environ
+                | {"PARETOD_TOKEN": TOKENS["work"], "PARETOD_TLS_CA": str(authority.cert)},
+            )
+
+
+def start(programs, address, seconds, env):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    return [
+        subprocess.Popen([*program, address, str(seconds)], env=env, **pipes)
+        for program in programs
+    ]
+
+
+def test_three_languages_finish_one_study_across_a_restart(programs, team):
+    server, client, env = team
+    study = client.create_study(CAN | {"budget": 240, "seed": 1, "algorithm": "lhs"})
+    workers = start(programs, client.address, 0.04, env)
+    with ThreadPoolExecutor() as pool:
+        eventually(lambda: len({trial.worker for trial in study.trials("completed")}) == 2)
+        python = pool.submit(study.optimize, lambda **params: time.sleep(0.04) or can(**params))
+        eventually(lambda: study.status().completed > 60)
+        server.kill()
+        restarted = time.time()
+        server.start()
+        python.result()
+    assert [
+        (worker.communicate(timeout=60)[0].split()[-1], worker.wait()) for worker in workers
+    ] == [("trials", 0)] * 2
+    trials = study.trials()
+    assert len(trials) == 240
+    assert len({trial.worker for trial in trials if trial.start_time.timestamp() > restarted}) == 3
+    for trial in trials:
+        assert trial.other_results == []
+        if trial.params["height"] > 9 * trial.params["radius"]:
+            assert "it topples" in trial.reason
+        else:
+            assert trial.values == pytest.approx(can(**trial.params), rel=1e-14)
+
+
+def test_heartbeats_keep_a_slow_trial(programs, team):
+    _, client, env = team
+    study = client.create_study(CAN | {"budget": 2, "lease_seconds": 1.5, "max_lapses": 1})
+    workers = start(programs, client.address, 4, env)
+    eventually(lambda: study.status().running == 2)
+    while any(worker.poll() is None for worker in workers):
+        assert not study.status().abandoned
+        time.sleep(0.1)
+    assert [worker.communicate()[0] for worker in workers] == ["1 trials\n"] * 2
+
+
+def test_a_refusal_ends_a_worker_and_costs_no_trial(programs, team):
+    _, client, env = team
+    study = client.create_study(CAN | {"constraints": {"cost": {"max": 1}}, "algorithm": "lhs"})
+    for token, message in (
+        (TOKENS["read"], "needs the work role"),
+        (TOKENS["work"], "missing 'cost'"),
+    ):
+        for worker in start(programs, client.address, 0, env | {"PARETOD_TOKEN": token}):
+            assert message in worker.communicate(timeout=60)[0]
+            assert worker.wait() == 1
+    assert study.status().running == 0

@@ -1,0 +1,48 @@
+import json
+import shutil
+
+import pytest
+
+from tests.processes import ROOT, cli, needs
+
+
+@pytest.fixture
+def study(tmp_path):
+    needs("simpleFoam")
+    shutil.copytree(
+        ROOT / "examples/openfoam",
+        tmp_path,
+        dirs_exist_ok=True,
+        ignore=shutil.ignore_patterns("*.paretod"),
+    )
+    return tmp_path / "study.toml"
+
+
+def edit(file, old, new):
+    assert old in file.read_text()
+    file.write_text(file.read_text().replace(old, new))
+
+
+def test_real_solves_recover_less_than_bernoulli_allows(study):
+    edit(study, "budget = 40", "budget = 6")
+    front = json.loads(cli("run", study, "--workers", 2, "--json").stdout)["designs"]
+    shares = [d["values"]["recovery"] / (1 - d["params"]["outlet"] ** -2) for d in front]
+    assert len(front) >= 2
+    assert 0.6 < max(shares) < 1
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "reason"),
+    [
+        ("controlDict", "endTime 1000", "endTime 20", "did not converge"),
+        ("fvSolution", "U 0.9;", "U 50;", "diverged"),
+    ],
+)
+def test_a_bad_solve_is_a_failed_trial(study, file, old, new, reason):
+    edit(study, "budget = 40", "budget = 1")
+    edit(study, "timeout = 120", "early_failures = 0")
+    edit(study.parent / "case/system" / file, old, new)
+    cli("run", study)
+    [trial] = json.loads(cli("trials", study, "--json").stdout)
+    assert (trial["state"], trial["values"]) == ("failed", None)
+    assert reason in trial["reason"]
