@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -5,21 +6,40 @@ import tomllib
 
 import pytest
 
-from tests.processes import ROOT
+from tests.processes import ROOT, cli, needs
 
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")])
+PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("[ce]*/*/README.md")])
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def test_the_python_example_prints_a_front(tmp_path):
-    [code] = blocks("docs/python.md", "python")
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_python_example_prints_a_front(tmp_path, page):
+    (tmp_path / "study.toml").write_text(blocks("README.md", "toml")[0].replace("80", "20"))
+    [code] = blocks(page, "python")
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
     )
-    assert done.stdout.count("volume") > 10, done.stderr
+    assert done.stdout.count("}\n") > 3, done.stderr
+
+
+def test_the_readmes_run(tmp_path):
+    (tmp_path / "study.toml").write_text(blocks("README.md", "toml")[0].replace("80", "12"))
+    (tmp_path / "simulate.sh").write_text("#!/bin/sh\necho loss $1\necho uniformity $2\n")
+    (tmp_path / "simulate.sh").chmod(0o755)
+    for line in blocks("README.md", "sh")[1].splitlines():
+        assert cli(*line.partition("#")[0].split()[1:], cwd=tmp_path).stdout
+    assert (tmp_path / "report.html").stat().st_size > 10**6
+
+
+def test_the_curl_example(own_server):
+    needs("curl")
+    cli("create", ROOT / "clients/can.toml", "--server", own_server.address)
+    script = blocks("docs/protocol.md", "sh")[0].replace("http://127.0.0.1:50052", own_server.url)
+    env = os.environ | {"no_proxy": "*"}
+    assert b'"totalSize": 1' in subprocess.check_output(["sh", "-ec", script], env=env)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/study-file.md"])

@@ -74,8 +74,7 @@ SHEET = [["Tests of May"], [], [None, *BRACKET["parameters"], "Mass"], *([None, 
         CLEAN.replace("wall thickness", " Wall_Thickness (mm) ").replace("roh", "ROH "),
         'Bracket tests, "May"\nby mass\n\n' + CLEAN + "\nmeasured twice\n",
         CLEAN.replace("mass\n", "mass\nmm,,,g\n# the first batch\n"),
-        'note,mass,Güte,ribs,wall thickness,\n'
-        '"a,\nb",1234.5,roh,2,1.5,\n,-2e-05,gefräst,3,0.125,',
+        'note,mass,Güte,ribs,wall thickness,\n"a,\nb",1234.5,roh,2,1.5,\n,-2e-05,gefräst,3,0.125,',
         json.dumps([dict(zip([*BRACKET["parameters"], "mass"], row, strict=True)) for row in ROWS]),
         workbook(notes=[["mass"]], results=SHEET),
     ],
@@ -126,8 +125,8 @@ def test_options_settle_what_is_unclear():
 
 
 def is_inert(cell):
-    return (
-        not cell.lstrip().startswith(("=", "+", "-", "@")) or (cell[1].isdigit() and float(cell) <= 0)
+    return not cell.lstrip().startswith(("=", "+", "-", "@")) or (
+        cell[1].isdigit() and float(cell) <= 0
     )
 
 

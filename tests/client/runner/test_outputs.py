@@ -45,6 +45,7 @@ def test_a_pattern_takes_its_last_match_and_mixes_with_lines():
     [
         (" \n", "results is empty"),
         ("peak stress 1", "loss is missing"),
+        ("minimising loss peak_stress\ntook 3 4", "loss is missing"),
         ('{"los": 1, "peak stress": 1}', r"loss is missing \(there is 'los'\)"),
         ("loss,peak stress\n1,2\n3", "not a number"),
         ("loss,peak stress\n0,25,1500", "not a number"),

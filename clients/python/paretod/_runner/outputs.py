@@ -113,7 +113,11 @@ def _last_row(grid: Grid, names: Sequence[str]) -> dict[str, str] | None:
             continue
         # A last row that is cut short must not leave an earlier one standing.
         rows = [cells for _, cells in grid.rows[start + 1 :] if not cells[0].startswith("#")]
-        if rows and len(rows[-1]) == len(header):
+        # Nor must a log's sentence that happens to hold the names pass for a header.
+        prose = grid.delimiter == " " and any(
+            to_local_number(cell, ".", stated=True) is None for row in rows for cell in row
+        )
+        if rows and len(rows[-1]) == len(header) and not prose:
             return {name: rows[-1][found[0]] for name, found in places.items()}
     return None
 

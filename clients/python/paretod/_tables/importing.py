@@ -175,6 +175,8 @@ class _Rows:
     def _parameter(self, parameter: pb.Parameter, cell: Cell) -> Any:
         if choices := self._layout.choices[parameter.name]:
             return self._choice(choices, cell)
+        if not str(cell).strip():
+            raise _Unclear("is blank; fill it in")
         if not math.isfinite(number := self._number(cell)):
             raise _Unclear(f"needs a finite number, got {cell!r}")
         if parameter.HasField("integer"):
