@@ -37,7 +37,7 @@ def test_the_readmes_run(tmp_path):
 def test_the_curl_example(own_server):
     needs("curl")
     cli("create", ROOT / "clients/can.toml", "--server", own_server.address)
-    script = blocks("docs/protocol.md", "sh")[0].replace("http://127.0.0.1:50052", own_server.url)
+    script = blocks("docs/protocol.md", "sh")[0].replace("http://127.0.0.1:51051", own_server.url)
     env = os.environ | {"no_proxy": "*"}
     assert b'"totalSize": 1' in subprocess.check_output(["sh", "-ec", script], env=env)
 

@@ -24,6 +24,8 @@ from paretod_server.errors import Invalid, Refusal
 from paretod_server.studies import limits
 from paretod_server.studies.service import running
 
+_HTTP_OFFSET = 1000  # which leaves the next ports to replicas
+
 log = logging.getLogger("paretod_server")
 
 
@@ -55,7 +57,7 @@ async def _serve(arguments: argparse.Namespace) -> None:
     tls = Tls.parse(arguments.tls_cert, arguments.tls_key, arguments.tls_client_ca)
     listen, http = Address.parse("--listen", arguments.listen), None
     if arguments.http != "off":
-        beside = Address(listen.host, listen.port and listen.port + 1)
+        beside = Address(listen.host, listen.port and listen.port + _HTTP_OFFSET)
         http = Address.parse("--http", arguments.http) if arguments.http else beside
     for address in filter(None, dict.fromkeys([listen, http])):
         _check_exposure(address, tokens, tls, arguments.allow_unauthenticated)

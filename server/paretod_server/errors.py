@@ -47,7 +47,7 @@ class PlannerFailed(Refusal):
 def suggestion(name: str, known: Collection[str]) -> str:
     """The mend for an unknown name: its nearest match, or else the names to choose from."""
     folded = {candidate.casefold(): candidate for candidate in known}
-    if close := difflib.get_close_matches(name.casefold(), folded, n=1):
+    if close := difflib.get_close_matches(name[:300].casefold(), folded, n=1):
         return f"did you mean {folded[close[0]]!r}?"
     return f"expected one of {listing(known)}" if known else "there are none"
 

@@ -12,7 +12,8 @@ from paretod._credentials import Credentials, File
 from paretod._errors import InvalidInput
 from paretod._heartbeats import Heartbeats
 from paretod._private_server import PrivateServer
-from paretod._study import Study, pages
+from paretod._requests import pages
+from paretod._study import Study
 from paretod.v1 import paretod_pb2 as pb
 
 DEFAULT_ADDRESS = "127.0.0.1:50051"

@@ -4,14 +4,15 @@ import os
 import socket
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, TypeVar
+from typing import Any
 
 from google.protobuf.message import Message
 
 from paretod import _checks as check
 from paretod import _records as records
+from paretod import _requests as requests
 from paretod import _study_file
 from paretod._connection import Connection
 from paretod._errors import InvalidInput, Timeout, Unavailable, suggest
@@ -22,10 +23,8 @@ from paretod._tables import writing
 from paretod._tables.layout import Layout
 from paretod.v1 import paretod_pb2 as pb
 
-M = TypeVar("M", bound=Message)
 Values = Mapping[str, float] | Sequence[Mapping[str, float]]
 
-_BATCH_ITEMS, _BATCH_BYTES = 5000, 3_000_000
 _POLL_SECONDS = 30.0
 _REPLY_SECONDS = 1.0  # allowed beyond an ask's wait, for its reply to arrive
 
@@ -157,7 +156,7 @@ class Study:
 
     def add(self, params: Mapping[str, Any], values: Mapping[str, float] | None = None) -> Receipt:
         """Add an earlier result, free of charge; or, without values, a design to try next."""
-        return self._add([_new_trial("", params, values)])[0]
+        return self._add([requests.new_trial("", params, values)])[0]
 
     def add_many(
         self, rows: Iterable[tuple[Mapping[str, Any], Mapping[str, float] | None]]
@@ -167,7 +166,7 @@ class Study:
         for i, pair in enumerate(rows):
             if not isinstance(pair, tuple | list) or len(pair) != 2:
                 raise check.wrong(f"trials[{i}]", "a (params, values) pair", pair)
-            messages.append(_new_trial(f"trials[{i}].", *pair))
+            messages.append(requests.new_trial(f"trials[{i}].", *pair))
         return self._add(messages)
 
     def withdraw(self, trial: Trial | int, reason: str = "") -> Trial:
@@ -189,7 +188,7 @@ class Study:
             )
         states: list[Any] = [] if state is None else [numbers[state]]
         request = pb.ListTrialsRequest(study=self.name, states=states)
-        replies = pages(self._connection, "ListTrials", request)
+        replies = requests.pages(self._connection, "ListTrials", request)
         return [self._read.trial(trial) for reply in replies for trial in reply.trials]
 
     def to_dataframe(self) -> Any:
@@ -201,7 +200,7 @@ class Study:
         request = pb.GetFrontRequest(
             study=self.name, reference=check.values("reference", reference or {})
         )
-        replies = list(pages(self._connection, "GetFront", request))
+        replies = list(requests.pages(self._connection, "GetFront", request))
         front = Front(design for reply in replies for design in self._read.designs(reply.designs))
         volume = replies[0].hypervolume
         front.hypervolume = volume.value if front else None
@@ -212,7 +211,9 @@ class Study:
 
     def population(self) -> list[Design]:
         """The small set that a population-based algorithm holds as its answer, by id."""
-        replies = pages(self._connection, "GetPopulation", pb.GetPopulationRequest(study=self.name))
+        replies = requests.pages(
+            self._connection, "GetPopulation", pb.GetPopulationRequest(study=self.name)
+        )
         return [design for reply in replies for design in self._read.designs(reply.designs)]
 
     def choices(
@@ -230,7 +231,7 @@ class Study:
         """
         request = pb.GetChoicesRequest(
             study=self.name,
-            preference=_preference(preference, weights, raw),
+            preference=requests.preference(preference, weights, raw),
             limit=check.integer("limit", limit),
         )
         return list(map(self._read.choice, self._connection.call("GetChoices", request).choices))
@@ -249,7 +250,7 @@ class Study:
         """
         request = pb.RefineChoicesRequest(
             study=self.name,
-            preference=_preference(preference, weights, raw),
+            preference=requests.preference(preference, weights, raw),
             evaluations=check.integer("evaluations", evaluations),
             request_id=uuid.uuid4().hex,
         )
@@ -267,7 +268,7 @@ class Study:
         named = self._read.values
         return [
             Prediction(mean=named(prediction.mean), deviation=named(prediction.deviation))
-            for batch in _batches(messages)
+            for batch in requests.batches(messages)
             for prediction in self._connection.call(
                 "Predict", pb.PredictRequest(study=self.name, designs=batch)
             ).predictions
@@ -345,7 +346,7 @@ class Study:
 
     def _tell(self, results: Sequence[pb.Result]) -> list[Receipt]:
         receipts: list[Receipt] = []
-        for batch in _batches(results):
+        for batch in requests.batches(results):
             reply = self._connection.call("Tell", pb.TellRequest(study=self.name, results=batch))
             self._heartbeats.drop(self.name, [result.trial_id for result in batch])
             receipts += map(records.receipt, reply.receipts)
@@ -353,7 +354,7 @@ class Study:
 
     def _add(self, trials: Sequence[pb.NewTrial]) -> list[Receipt]:
         receipts: list[Receipt] = []
-        for batch in _batches(trials):
+        for batch in requests.batches(trials):
             request = pb.AddTrialsRequest(
                 study=self.name, trials=batch, request_id=uuid.uuid4().hex
             )
@@ -370,42 +371,3 @@ class Study:
 
     def _status(self, method: str, request: Message) -> Status:
         return records.status(self._connection.call(method, request).study)
-
-
-def pages(connection: Connection, method: str, request: Any) -> Iterator[Any]:
-    """The replies to a paged call."""
-    while True:
-        yield (reply := connection.call(method, request))
-        if not reply.next_page_token:
-            return
-        request.page_token = reply.next_page_token
-
-
-def _preference(kind: Any, weights: Any, raw: Any) -> pb.Preference:
-    return pb.Preference(
-        kind=""
-        if kind is None
-        else check.text("preference", kind).strip().lower().replace("-", ""),
-        weights=check.values("weights", {} if weights is None else weights),
-        raw=check.flag("raw", raw),
-    )
-
-
-def _new_trial(where: str, params: Any, values: Any) -> pb.NewTrial:
-    if values is not None and not check.table(f"{where}values", values):
-        raise check.wrong(f"{where}values", "every objective and constraint, or None", values)
-    return pb.NewTrial(
-        params=check.params(f"{where}params", params),
-        values=check.values(f"{where}values", values or {}),
-    )
-
-
-def _batches(messages: Sequence[M]) -> Iterator[Sequence[M]]:
-    start, size = 0, 0
-    for end, message in enumerate(messages):
-        size += message.ByteSize()
-        if end > start and (size > _BATCH_BYTES or end - start == _BATCH_ITEMS):
-            yield messages[start:end]
-            start, size = end, message.ByteSize()
-    if messages:
-        yield messages[start:]

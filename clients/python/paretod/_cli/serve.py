@@ -26,7 +26,7 @@ def serve(
     http: Annotated[
         str | None,
         typer.Option(
-            metavar="HOST:PORT", help="Where to serve HTTP, or off.  [default: the next port]"
+            metavar="HOST:PORT", help="Where to serve HTTP, or off.  [default: 1000 ports higher]"
         ),
     ] = None,
     tokens: Annotated[

@@ -1,0 +1,53 @@
+"""Parts of requests, and their division into batches and pages."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+
+from paretod import _checks as check
+from paretod._connection import Connection
+from paretod.v1 import paretod_pb2 as pb
+
+M = TypeVar("M", bound=Message)
+
+_BATCH_ITEMS, _BATCH_BYTES = 5000, 3_000_000
+
+
+def pages(connection: Connection, method: str, request: Any) -> Iterator[Any]:
+    """The replies to a paged call."""
+    while True:
+        yield (reply := connection.call(method, request))
+        if not reply.next_page_token:
+            return
+        request.page_token = reply.next_page_token
+
+
+def preference(kind: Any, weights: Any, raw: Any) -> pb.Preference:
+    return pb.Preference(
+        kind=""
+        if kind is None
+        else check.text("preference", kind).strip().lower().replace("-", ""),
+        weights=check.values("weights", {} if weights is None else weights),
+        raw=check.flag("raw", raw),
+    )
+
+
+def new_trial(where: str, params: Any, values: Any) -> pb.NewTrial:
+    if values is not None and not check.table(f"{where}values", values):
+        raise check.wrong(f"{where}values", "every objective and constraint, or None", values)
+    return pb.NewTrial(
+        params=check.params(f"{where}params", params),
+        values=check.values(f"{where}values", values or {}),
+    )
+
+
+def batches(messages: Sequence[M]) -> Iterator[Sequence[M]]:
+    start, size = 0, 0
+    for end, message in enumerate(messages):
+        size += message.ByteSize()
+        if end > start and (size > _BATCH_BYTES or end - start == _BATCH_ITEMS):
+            yield messages[start:end]
+            start, size = end, message.ByteSize()
+    if messages:
+        yield messages[start:]
