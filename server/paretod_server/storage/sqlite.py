@@ -16,6 +16,11 @@ _NETWORK_FILE_SYSTEMS = (
     *("nfs", "ocfs2", "panfs", "smb", "vboxsf", "virtiofs", "wekafs"),
 )
 
+# These change no value. They spare the driver a slow search for an adapter at each such value.
+sqlite3.register_adapter(bytes, bytes)
+sqlite3.register_adapter(bool, int)
+sqlite3.register_adapter(type(None), dict[None, None]().get)
+
 
 class Sqlite(Backend):
     """Opens connections to one file."""
