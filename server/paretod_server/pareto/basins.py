@@ -72,6 +72,7 @@ class Landscape:
             return shallow  # on a surface, so few neighbours do not surround a point
         path = tree.scores[between][np.argsort(near[between], kind="stable")]
         height = path.max() - tree.scores[point]
-        scatter = np.median(np.abs(np.diff(path, 2))) if len(path) > 5 else 0
+        # Over a few points, scatter cannot be told from the ridge's own shape.
+        scatter = np.median(np.abs(np.diff(path, 2))) if len(path) > 12 else 0
         real = height > max(_ROUGHNESS * scatter, 2 * self._doubt, 1e-9 * abs(tree.scores[point]))
         return float(height) if real else shallow

@@ -85,6 +85,13 @@ def test_a_straight_front_has_one_choice_and_a_noisy_large_one_its_true_ones():
     assert len(Landscape(front[nondominated(front)], Preference("nash")).basins(10).best) == 3
 
 
+def test_a_sparse_front_shows_both_its_knees():
+    length = [2, 3.2, 3.9, 5, 5.9, 7.8, 9.6, 10.2, 11.5, 12.2, 14.2, 15.2, 16.2]
+    recovery = [0.3, 0.39, 0.46, 0.56, 0.575, 0.585, 0.594, 0.663, 0.7, 0.71, 0.757, 0.762, 0.771]
+    front = np.column_stack([length, np.negative(recovery)])
+    assert Landscape(front, Preference()).basins(10).best.tolist() == [3, 7]
+
+
 def test_ripples_within_the_noise_are_no_basins():
     random, line = np.random.default_rng(0), np.linspace(0, 1, 25)
     front = np.column_stack([line**2, 1 - line]) + random.normal(0, 0.015, (25, 2))
