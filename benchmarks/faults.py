@@ -85,21 +85,26 @@ def run(folder: Path, cluster: Cluster | None, kills: int, seed: int) -> dict[st
         workers = [worker(number) for number in range(4)]
         stack.callback(lambda: [(each.kill(), each.wait()) for each in workers])  # type: ignore[func-returns-value]
         studies: list[paretod.Study] = []
-        while len(victims := [v for v in tally.elements() if v in _VICTIMS]) < kills:
+        victims = chance.sample([_VICTIMS[turn % 3] for turn in range(kills)], kills)
+        for turn, victim in enumerate(victims):
             if len(_active(studies)) < 4:
                 studies += [client.create_study(definition(a, len(studies))) for a in FAMILIES]
-            time.sleep(chance.uniform(0.2, 1.4))
-            victim, server = chance.choice(_VICTIMS), chance.choice(servers)
+            # A kill tests little unless work is under way.
+            goal, deadline = _noted(folder) + chance.randint(100, 2000), time.monotonic() + 10
+            while _noted(folder) < goal and time.monotonic() < deadline:
+                time.sleep(0.01)
+            time.sleep(chance.uniform(0, 0.3))
+            server = chance.choice(servers)
             if victim == "server":
                 server.restart()
             elif victim == "worker":
                 workers[place := chance.randrange(len(workers))].kill()
                 tally["crashes"] += workers[place].wait() > 0
-                workers[place] = worker(len(victims) + len(workers))
+                workers[place] = worker(turn + len(workers))
             elif not _kill_a_planner(server, chance):
                 continue
             tally[victim] += 1
-            if cluster and len(victims) % 10 == 3:
+            if cluster and turn % 10 == 3:
                 cluster.crash()
                 cluster.start()
                 tally["database"] += 1
@@ -109,6 +114,11 @@ def run(folder: Path, cluster: Cluster | None, kills: int, seed: int) -> dict[st
         tally["crashes"] += sum(each.poll() is not None for each in workers)
         tally["studies"], tally["unfinished"] = len(studies), len(_active(studies))
         return dict(tally) | _audit(studies, db, folder)
+
+
+def _noted(folder: Path) -> int:
+    """In bytes, at about 100 for each acknowledgement."""
+    return sum(path.stat().st_size for path in folder.glob("*.notes"))
 
 
 def _active(studies: Sequence[paretod.Study]) -> list[paretod.Study]:

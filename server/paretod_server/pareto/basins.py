@@ -67,6 +67,9 @@ class Landscape:
         tree = self._tree
         near, length = tree.distances[point], tree.length[point]
         between = near + tree.distances[tree.parent[point]] < _DETOUR * length
+        if tree.points.shape[1] == 2:  # the front is a curve, in the order of either objective
+            first = tree.points[:, 0]
+            between = (first - first[point]) * (first - first[tree.parent[point]]) <= 0
         shallow = 1e-300 if np.diff(np.sort(near[between])).max() > gap else 0.0
         if np.count_nonzero(near < length) <= 2 * (tree.points.shape[1] - 2):
             return shallow  # on a surface, so few neighbours do not surround a point

@@ -13,6 +13,8 @@ from paretod_server import metrics
 from paretod_server.errors import PlannerFailed
 
 _ATTEMPTS = 3
+# Beyond so many busy processes, one more starts only each time that none has come free for a while.
+_AT_ONCE, _PATIENCE_SECONDS = max(os.cpu_count() or 1, 3), 2.0
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 log = logging.getLogger(__name__)
@@ -26,12 +28,20 @@ class _Process:
         self._logging = asyncio.create_task(self._log())
 
     def send(self, content: object) -> None:
+        if self._calls.is_closing():
+            raise BrokenPipeError
         message = pickle.dumps(content)
         self._calls.write(len(message).to_bytes(8) + message)
 
-    async def receive(self) -> Any:
-        size = int.from_bytes(await self._replies.readexactly(8))
-        return pickle.loads(await self._replies.readexactly(size))
+    async def call(self, content: object) -> Any:
+        """If it fails or is cancelled, the process has ended."""
+        try:
+            self.send(content)
+            size = int.from_bytes(await self._replies.readexactly(8))
+            return pickle.loads(await self._replies.readexactly(size))
+        except BaseException:
+            await self.end()
+            raise
 
     async def end(self) -> None:
         with suppress(ProcessLookupError):
@@ -52,6 +62,7 @@ class PlannerPool:
         self._slots = asyncio.Semaphore(most)
         self._turns: WeakValueDictionary[tuple[str, bool], asyncio.Lock] = WeakValueDictionary()
         self._idle: list[_Process] = []
+        self._busy, self._freed, self._queue = 0, asyncio.Event(), asyncio.Lock()
 
     async def warm_up(self) -> None:
         self._idle.append(await self._start())
@@ -61,18 +72,18 @@ class PlannerPool:
         # A study takes two processes at most: one to plan, and one to answer questions.
         async with self._turns.setdefault((study, method == "plan"), asyncio.Lock()), self._slots:
             for _ in range(_ATTEMPTS):
-                planner = await self._take(study)
+                await self._wait_for_room()
+                self._busy += 1
                 try:
-                    planner.send((method, (study, *arguments)))
-                    outcome = await planner.receive()
+                    planner = await self._take(study)
+                    outcome = await planner.call((method, (study, *arguments)))
                 except (asyncio.IncompleteReadError, ConnectionError):
-                    await planner.end()
                     metrics.PLANNER_DEATHS.inc()
                     log.warning("the planner of %r died, and is started again", study)
                     continue
-                except asyncio.CancelledError:
-                    await planner.end()
-                    raise
+                finally:
+                    self._busy -= 1
+                    self._freed.set()
                 self._idle.append(planner)
                 if isinstance(outcome, Exception):
                     raise outcome
@@ -85,6 +96,15 @@ class PlannerPool:
     async def close(self) -> None:
         while self._idle:
             await self._idle.pop().end()
+
+    async def _wait_for_room(self) -> None:
+        """A new process takes seconds to load, in which a quick plan would be over many times."""
+        async with self._queue:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_PATIENCE_SECONDS):
+                    while not self._idle and self._busy >= _AT_ONCE:
+                        self._freed.clear()
+                        await self._freed.wait()
 
     async def _take(self, study: str) -> _Process:
         self._idle = [planner for planner in self._idle if planner.process.returncode is None]
