@@ -101,8 +101,11 @@ def run(folder: Path, cluster: Cluster | None, kills: int, seed: int) -> dict[st
                 workers[place := chance.randrange(len(workers))].kill()
                 tally["crashes"] += workers[place].wait() > 0
                 workers[place] = worker(turn + len(workers))
-            elif not _kill_a_planner(server, chance):
-                continue
+            else:
+                while not _kill_a_planner(chance.choice(servers), chance):
+                    # Planners start on demand.
+                    studies.append(client.create_study(definition("lhs", len(studies))))
+                    time.sleep(0.5)
             tally[victim] += 1
             if cluster and turn % 10 == 3:
                 cluster.crash()
