@@ -10,7 +10,7 @@ STUDY = {
     "seed": 1,
     "parameters": {
         "helix_angle": {"low": 0, "high": 35},  # degrees
-        "face_width": {"low": 20, "high": 50},  # mm
+        "face_width": {"low": 20, "high": 45},  # mm
         "tip_relief": {"low": 0, "high": 40},  # µm
     },
     "objectives": {"noise_db": "minimize", "loss_w": "minimize"},

@@ -54,11 +54,9 @@ class Database:
         """The driver's cursor within a transaction, committed unless the block raises."""
         connection = None
         try:
-            with self._lock:
-                connection = self._idle.pop() if self._idle else None
-            connection = connection or self.backend.connect()
-            cursor = connection.cursor()
-            cursor.execute(self.backend.begin_write if write else self.backend.begin_read)
+            begin = self.backend.begin_write if write else self.backend.begin_read
+            connection, cursor = self._reused(begin) or (self.backend.connect(), None)
+            cursor = cursor or connection.execute(begin)
             try:
                 yield cursor
             except self.backend.faults:
@@ -81,6 +79,19 @@ class Database:
             if connection:
                 with self._lock:
                     self._idle.append(connection)
+
+    def _reused(self, begin: str) -> tuple[Any, Any] | None:
+        """An idle connection with a transaction begun, unless a restart has cut them off."""
+        with self._lock:
+            if not self._idle:
+                return None
+            connection = self._idle.pop()
+        try:
+            return connection, connection.execute(begin)
+        except self.backend.faults:
+            connection.close()
+            self.close()
+            return None
 
     def close(self) -> None:
         with self._lock:

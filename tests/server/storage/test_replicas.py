@@ -77,6 +77,8 @@ def test_a_lost_database_is_a_retryable_error_and_shows_in_health(postgres, tmp_
         eventually(lambda: fetch(f"{server.url}/healthz").status == 200)
         assert study.tell(second, evaluate(second.params)).disposition == "accepted"
         assert study.status().completed == 2
+        # The planner's connections were cut off too.
+        assert client.create_study(plane()).ask()
     said = (tmp_path / "log").read_text()
     assert "the database is back" in said
     assert postgres.password not in said + str(error.value)
