@@ -208,7 +208,7 @@ function drawProgress(study) {
     line: { color: GROUPS.front.colour, shape: "hv" },
     hovertemplate: "%{y:.5g} after %{x}<extra></extra>",
   };
-  const few = progress?.evaluations.length < 6 ? { dtick: 1 } : {};
+  const few = progress?.evaluations.length < 6 ? { dtick: 1, range: [0, 6] } : {};
   const layout = {
     height: 280,
     xaxis: { ...AXIS, ...few, tickformat: ",d", title: { text: "evaluations" }, rangemode: "tozero" },
