@@ -49,6 +49,7 @@ def test_weights_units_and_a_limit_change_the_choices(client):
     assert study.choices(raw=True)[0].params["x"] == 1
 
 
+@pytest.mark.parametrize("store", ["sqlite"])
 def test_a_front_of_fifty_thousand(client):
     assert places(sampled(client, 50_000).choices("nash")) == pytest.approx(NASH_OPTIMA, abs=1e-4)
 

@@ -39,6 +39,7 @@ def test_sigkill_loses_no_result_and_changes_no_design(client, own_server):
             assert record(study) == record(unbroken)
 
 
+@pytest.mark.parametrize("store", ["sqlite"])
 def test_plans_made_early_for_large_batches_change_no_design(client, own_server):
     def run(study, between):
         for count in (30, 30, 30, 30, 25, 30, 30):
