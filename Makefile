@@ -10,7 +10,7 @@ demo: $(VENV)/installed
 	$(BIN)/paretod demo
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .

@@ -8,6 +8,9 @@ import paretod
 from paretod.v1 import paretod_pb2 as pb
 from tests.studies import evaluate, plane
 
+# What these check does not depend on the store.
+pytestmark = pytest.mark.parametrize("store", ["sqlite"])
+
 RACING = {"name": "racing", "population": 5}
 
 

@@ -7,6 +7,9 @@ from paretod.v1 import paretod_pb2 as pb
 from tests.processes import eventually
 from tests.studies import evaluate, plane, work
 
+# What these check does not depend on the store.
+pytestmark = pytest.mark.parametrize("store", ["sqlite"])
+
 
 @pytest.mark.parametrize(
     ("algorithm", "figure"), [("moead-cps", "filtered"), ("age", "approximation")]

@@ -3,6 +3,9 @@ import pytest
 import paretod
 from tests.studies import plane, work
 
+# What these check does not depend on the store.
+pytestmark = pytest.mark.parametrize("store", ["sqlite"])
+
 
 def simulate(params):
     x, y = params["x"], params["y"]
