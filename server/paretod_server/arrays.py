@@ -9,3 +9,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+
+def row_bytes(table: NDArray[np.generic]) -> list[bytes]:
+    """The bytes of each row of an (n, d) array."""
+    width = table.itemsize * table.shape[1]
+    return np.ascontiguousarray(table).view(f"V{width}").ravel().tolist()

@@ -7,7 +7,7 @@ import numpy as np
 
 from paretod_server.algorithms import registry, snapshot
 from paretod_server.algorithms.interface import REPEAT, UNTAGGED, Request, Results, Task
-from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.arrays import Bools, Floats, Ints, row_bytes
 from paretod_server.pareto.recommendation import Assessment
 from paretod_server.problems.problem import Problem
 from paretod_server.space.parameters import Numeric, Value
@@ -112,7 +112,7 @@ class InMemoryStudy:
         return everything if trials is None else everything[np.isin(everything.trial, trials)]
 
     def is_new(self, points: Floats) -> Bools:
-        keys = _keys(self.task.space.box.to_rows(points))
+        keys = row_bytes(self.task.space.box.to_rows(points))
         if self._designs.keys().isdisjoint(keys) and len(set(keys)) == len(keys):
             return np.ones(len(keys), dtype=bool)
         first = {key: i for i, key in reversed(list(enumerate(keys))) if key not in self._designs}
@@ -143,7 +143,7 @@ class InMemoryStudy:
 
     def _designs_of(self, rows: Floats) -> Ints:
         known = self._designs
-        return np.array([known.setdefault(key, len(known)) for key in _keys(rows)])
+        return np.array([known.setdefault(key, len(known)) for key in row_bytes(rows)])
 
     def _register(self, rows: Floats, designs: Ints, tags: Ints | int) -> Ints:
         trials = self._trials + np.arange(len(rows))
@@ -154,7 +154,3 @@ class InMemoryStudy:
         self._rows[trials], self._labels[trials, 0], self._labels[trials, 1] = rows, designs, tags
         self._pending = np.append(self._pending, trials)
         return trials
-
-
-def _keys(rows: Floats) -> list[bytes]:
-    return np.ascontiguousarray(rows).view(f"V{8 * rows.shape[1]}").ravel().tolist()

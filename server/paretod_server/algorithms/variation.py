@@ -36,7 +36,7 @@ def polynomial_mutation(
     )
     draw = random.random(len(rows))
     size = 1 - (2 * np.minimum(draw, 1 - draw)) ** (1 / (eta + 1))
-    level = np.where(box.continuous, 0, 1 / np.maximum(box.levels, 1))
+    level = box.level_width
     moved = points[rows, columns] + np.copysign(np.maximum(size, level[columns]), draw - 0.5)
     points = points.copy()
     points[rows, columns] = np.where(box.categorical[columns], draw, np.clip(moved, 0, 1))

@@ -7,7 +7,7 @@ import numpy as np
 
 from paretod.v1 import paretod_pb2 as pb
 from paretod_server.api import encoding
-from paretod_server.arrays import Ints
+from paretod_server.arrays import Ints, row_bytes
 from paretod_server.space.parameters import Numeric
 from paretod_server.space.space import Space
 from paretod_server.storage.rows import TrialRow, TrialState
@@ -55,4 +55,4 @@ def _filled(blank: bytes, places: Ints, common: bytes, rows: Sequence[TrialRow])
     wire = np.tile(np.frombuffer(blank + common, np.uint8), (len(rows), 1))
     numbers = np.frombuffer(b"".join([row.row for row in rows]), np.uint8)
     wire[:, places] = numbers.reshape(len(rows), -1)
-    return wire.view(f"V{wire.shape[1]}").ravel().tolist()
+    return row_bytes(wire)

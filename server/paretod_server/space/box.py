@@ -20,6 +20,8 @@ class Box:
         numeric = [p if isinstance(p, Numeric) else None for p in parameters]
         self.levels = np.array([float(p.levels) for p in parameters])
         self.continuous: Bools = self.levels == 0
+        # Of one level in the unit cube; 0 where the parameter is continuous.
+        self.level_width = np.where(self.continuous, 0, 1 / np.maximum(self.levels, 1))
         self.categorical: Bools = np.array([isinstance(p, Categorical) for p in parameters])
         self.spacing = np.array([float(p.spacing) if p else 1.0 for p in numeric])
         self.low = np.array([float(p.low) if p else 0.0 for p in numeric])

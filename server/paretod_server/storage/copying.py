@@ -22,7 +22,7 @@ def copy_studies(
     source.prepare()
     target.prepare()
     with source.reading() as reading:
-        studies = {row.name: row for row in reading.studies(0, 2**31 - 1)}
+        studies = {row.name: row for row in reading.studies()}
         for name in names:
             if name not in studies:
                 raise NotFound(f"there is no study named {name!r}; {suggestion(name, studies)}")

@@ -47,7 +47,7 @@ class Postgres(Backend):
 
     begin_read = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
     begin_write = "BEGIN ISOLATION LEVEL READ COMMITTED"
-    probe = f"UPDATE {migrations.VERSION_TABLE} SET version_num = version_num"
+    probe = migrations.TOUCH_VERSION
     faults = (
         psycopg.OperationalError,
         psycopg.InterfaceError,

@@ -10,7 +10,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from paretod_server.arrays import Floats
+from paretod_server.arrays import Floats, row_bytes
 
 ROLES = ("algorithm", "refinement")
 
@@ -131,7 +131,7 @@ def pack(numbers: Floats) -> bytes:
 
 def pack_each(rows: Floats) -> list[bytes]:
     """Each row's blob."""
-    return np.ascontiguousarray(rows, "<f8").view(f"V{8 * rows.shape[1]}").ravel().tolist()
+    return row_bytes(rows.astype("<f8", copy=False))
 
 
 def unpack(blob: bytes) -> Floats:

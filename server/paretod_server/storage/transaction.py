@@ -20,7 +20,7 @@ from sqlalchemy import (
     update,
 )
 
-from paretod_server.storage.migrations import VERSION_TABLE
+from paretod_server.storage.migrations import TOUCH_VERSION
 from paretod_server.storage.rows import (
     ROLES,
     DesignRow,
@@ -102,7 +102,7 @@ _COPIES = [
     for table in metadata.sorted_tables
     if table is not studies
 ]
-_LOCK_CATALOGUE = text(f"UPDATE {VERSION_TABLE} SET version_num = version_num")
+_LOCK_CATALOGUE = text(TOUCH_VERSION)
 _DEFINITION = select(definitions.c.definition).where(definitions.c.study_id == bindparam("study"))
 _NEW_DEFINITION = insert(definitions).values(binds(["study_id", "definition"])).inline()
 _OPTIMIZER = _of_study(OptimizerRow, optimizers).where(optimizers.c.role == bindparam("role"))
@@ -190,7 +190,7 @@ class Transaction:
         rows = self._cursor.run(_LOCKED_STUDY if lock else _STUDY, name=name)
         return _study(rows[0]) if rows else None
 
-    def studies(self, after: int, limit: int) -> list[StudyRow]:
+    def studies(self, after: int = 0, limit: int = _ALL) -> list[StudyRow]:
         return [_study(row) for row in self._cursor.run(_STUDIES, after=after, limit=limit)]
 
     def create_study(self, study: StudyRow, definition: str) -> None:

@@ -118,7 +118,7 @@ class GuidedSearch(Optimizer):
         scale = np.clip(np.abs(towards).max(axis=1, keepdims=True), 0.02, 0.2)
         step = scale * 10 ** random.uniform(-1.5, 0.3, (count, 1)) * random.normal(size=own.shape)
         one = np.arange(width) == random.integers(width, size=(count, 1))
-        level = np.where(box.continuous, 0, 1 / np.maximum(box.levels, 1))
+        level = box.level_width
         nudged = own + np.copysign(np.maximum(np.abs(step), level), step)
         nudged = np.where(box.categorical, random.random(own.shape), nudged)
         # What has brought one optimum closer to the true front often suits the others.

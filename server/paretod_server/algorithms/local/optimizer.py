@@ -61,8 +61,7 @@ class LocalOptima(Optimizer):
         self, task: Task, options: LocalOptimaOptions, history: History, random: np.random.Generator
     ) -> None:
         super().__init__(task, options, history, random)
-        kind, front_options = options.for_front()
-        self._front = kind(task, front_options, history, random)
+        self._front = self._new_front()
         self._local: GuidedSearch | ClusteredSearch | None = None
         self._share = self._spent = 0  # of the budget: meant for the front, and used
 
@@ -76,8 +75,7 @@ class LocalOptima(Optimizer):
         if share != self._share:
             if self._local:
                 # It has missed the local searches' results, so it starts again from all.
-                kind, options = self.options.for_front()
-                self._front = kind(self.task, options, self.history, self.random)
+                self._front = self._new_front()
                 results = self.history.results()
                 self._front.observe(replace(results, tag=np.full(len(results), UNTAGGED)))
             self._share, self._local = share, None
@@ -90,6 +88,10 @@ class LocalOptima(Optimizer):
 
     def population(self) -> Results:
         return (self._local or self._started()).population()
+
+    def _new_front(self) -> Optimizer:
+        kind, options = self.options.for_front()
+        return kind(self.task, options, self.history, self.random)
 
     def _for_front(self, request: Request, left: int) -> Proposal | None:
         """None when it is time for the local searches."""

@@ -16,7 +16,7 @@ async def exposition(studies: Studies) -> bytes:
     budget = Gauge("paretod_budget", "Evaluations allowed", ["study"], registry=progress)
     spent = Gauge("paretod_spent", "Evaluations handed out", ["study"], registry=progress)
     try:
-        rows = await studies.store.read(lambda transaction: transaction.studies(0, 2**31 - 1))
+        rows = await studies.store.read(lambda transaction: transaction.studies())
     except Unavailable:
         rows = []
     for row in rows[-_MOST_STUDIES:]:

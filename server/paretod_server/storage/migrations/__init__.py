@@ -10,6 +10,8 @@ from sqlalchemy import Connection, inspect, text
 from paretod_server.errors import WrongState
 
 VERSION_TABLE = "paretod_version"
+# A write that changes nothing, and locks the table's one row.
+TOUCH_VERSION = f"UPDATE {VERSION_TABLE} SET version_num = version_num"
 _FOLDER = Path(__file__).parent
 
 
