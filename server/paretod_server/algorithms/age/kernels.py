@@ -7,9 +7,9 @@ skipped a block at a time, so it helps if the points of a block lie close togeth
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from paretod_server.algorithms.compiling import compiled
 from paretod_server.arrays import Bools, Floats, Ints
 
 Singles = NDArray[np.float32]
@@ -20,14 +20,14 @@ _FIRST_ROWS = 3
 _NO_NAN = {"nnan", "nsz"}
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _ordered(bits: np.int32) -> np.int32:
     """A float's bits to an integer in the same order, and back. Only integers' extremes are
     found in vector registers."""
     return np.int32(bits ^ ((bits >> np.int32(31)) & np.int32(0x7FFFFFFF)))
 
 
-@njit(cache=True)
+@compiled()
 def _corners(bits: Owners, start: int, end: int, corners: Owners) -> None:
     """The lowest and highest of each row of float bits, between two columns."""
     for j in range(len(bits)):
@@ -38,7 +38,7 @@ def _corners(bits: Owners, start: int, end: int, corners: Owners) -> None:
         corners[0, j], corners[1, j] = _ordered(low), _ordered(high)
 
 
-@njit(cache=True, fastmath=_NO_NAN)
+@compiled(fastmath=_NO_NAN)
 def absorb(
     archive: Singles, size: int, members: Singles, rows: Ints, alpha: Singles, owner: Owners
 ) -> None:
@@ -68,7 +68,7 @@ def absorb(
                 _compete(archive, start, end, members, rows[i], alpha, owner, gap)
 
 
-@njit(cache=True, fastmath=_NO_NAN, inline="always")
+@compiled(fastmath=_NO_NAN, inline="always")
 def _compete(
     archive: Singles,
     start: int,
@@ -99,7 +99,7 @@ def _compete(
         owner[0, a], owner[1, a] = label if best else fo, fo if best else label if second else so
 
 
-@njit(cache=True)
+@compiled()
 def refresh(
     archive: Singles, points: Ints, members: Singles, rows: Ints, alpha: Singles, owner: Owners
 ) -> None:
@@ -116,7 +116,7 @@ def refresh(
         owner[0, a], owner[1, a] = owners[0, i], owners[1, i]
 
 
-@njit(cache=True)
+@compiled()
 def thin(
     archive: Singles,
     size: int,
@@ -169,7 +169,7 @@ def thin(
     return alive[:-1]
 
 
-@njit(cache=True)
+@compiled()
 def compare(
     archive: Singles, exact: Floats, size: int, points: Singles, exact_points: Floats
 ) -> tuple[Bools, Bools]:
@@ -212,6 +212,6 @@ def compare(
     return beaten, covered
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _sides(value: np.float32, low: np.float32, high: np.float32) -> np.int32:
     return np.int32(np.int32(value < low) | np.int32(value > high) << np.int32(1))

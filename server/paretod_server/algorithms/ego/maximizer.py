@@ -14,6 +14,7 @@ Score = Callable[[Floats], Floats]
 """(c, d) points to (c,) scores on a logarithmic scale; higher is better."""
 
 _CANDIDATES = 720
+_NUMBERS_AT_ONCE = 2_000_000  # in one array of points, which bounds the memory
 _STARTS, _STEPS = 4, 15
 _DIFFERENCE = 1e-5
 _FINE_LEVELS = 12  # a discrete parameter with this many levels is climbed as if continuous
@@ -26,19 +27,25 @@ def by_variation(
     """Valid designs, best first: scattered ones, variations on the elite, and the best of those
     varied again and then climbed."""
     share = (evaluations or _CANDIDATES) // 8
-    points = np.vstack(
-        [random_points(space, share, random), _varied(elite, 5 * share, space, random)]
-    )
+    most = max(_NUMBERS_AT_ONCE // space.dimension, _CANDIDATES)  # points held
+    shares = [min(most // 8, share - done) for done in range(0, share, most // 8)]
+    points, scores = np.zeros((0, space.dimension)), np.zeros(0)
+
+    def consider(*parts: Floats) -> None:
+        nonlocal points, scores
+        if len(more := np.vstack(parts)):
+            points, scores = np.vstack([points, more]), np.append(scores, score(more))
+        if len(points) > most:
+            best = np.argsort(-scores, kind="stable")[:most]
+            points, scores = points[best], scores[best]
+
+    for part in shares:
+        consider(random_points(space, part, random), _varied(elite, 5 * part, space, random))
     if not len(points):
         return points
-    scores = score(points)
-
-    def consider(more: Floats) -> None:
-        nonlocal points, scores
-        if len(more):
-            points, scores = np.vstack([points, more]), np.append(scores, score(more))
-
-    consider(_varied(_leaders(points, scores, 2 * _STARTS), 2 * share, space, random))
+    leaders = _leaders(points, scores, 2 * _STARTS)
+    for part in shares:
+        consider(_varied(leaders, 2 * part, space, random))
     consider(_climbed(score, _leaders(points, scores, _STARTS), space))
     return points[np.argsort(-scores, kind="stable")]
 

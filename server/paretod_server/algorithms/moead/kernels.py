@@ -1,12 +1,12 @@
 """The inner loops of MOEA/D's replacement, compiled by Numba: each step depends on the last."""
 
 import numpy as np
-from numba import njit
 
+from paretod_server.algorithms.compiling import compiled
 from paretod_server.arrays import Bools, Floats, Ints
 
 
-@njit(cache=True)
+@compiled()
 def tchebycheff(distances: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """From (m, n + N) distances to the ideal, of n results and then the members, and (m, N)
     weights: (n, N) values for the results, and (N,) for each member on its own subproblem."""
@@ -23,7 +23,7 @@ def tchebycheff(distances: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return values, own
 
 
-@njit(cache=True)
+@compiled()
 def replaced(values: Floats, own: Floats, pools: Bools, most: int, lots: Floats) -> Ints:
     """Who holds each subproblem afterwards, as a row of the members and then the results.
 

@@ -27,6 +27,8 @@ from paretod_server.pareto.ranking import nondominated
 from paretod_server.space.sampling import topped_up
 
 _REPLACEMENTS, _MUTATION_ETA, _MOST_BRED = 2, 20.0, 50_000
+# These bound the memory: of one array while breeding, and of each class of examples.
+_NUMBERS_AT_ONCE, _MOST_EXAMPLE_NUMBERS = 2_000_000, 10_000_000
 _LOCAL_SHARE = {"paper": 0.9, "adaptive": 0.7}  # of matings, among neighbours alone
 _BATCHES = {"paper": 10, "adaptive": 2}  # in a generation
 # Under the adaptive rules alone:
@@ -69,6 +71,7 @@ class MoeadCps(Optimizer):
         self._turn = self._filtered = 0
         self._gains = np.zeros(0)  # by subproblem
         self._adaptive = options.rules == "adaptive"
+        self._features = features_of(np.zeros((1, task.space.dimension)), task.space.box).shape[1]
 
     def observe(self, results: Results) -> None:
         results = results[~results.outside].by_trial()
@@ -170,7 +173,7 @@ class MoeadCps(Optimizer):
 
     def _bred(self, subproblems: Subproblems, count: int) -> tuple[Floats, Ints]:
         """The survivors among each of the next subproblems' candidates, with their tags."""
-        space, random, kind = self.task.space, self.random, self.options.preselection
+        random, kind = self.random, self.options.preselection
         size, each = len(subproblems), 1 if kind == "none" else self.options.candidates
         count = -(-count // each) if kind == "evaluate" else count
         # A stride that shares no factor with the size visits every subproblem, and spreads each
@@ -185,6 +188,23 @@ class MoeadCps(Optimizer):
             favoured = shares.searchsorted(random.random(count) * shares[-1])
             homes = np.where(random.random(count) < _FAVOURED_SHARE, favoured, homes)
         anywhere = random.random(count) >= _LOCAL_SHARE[self.options.rules]
+        widest = max(subproblems.neighbours.shape[1], self._features)
+        step = max(_NUMBERS_AT_ONCE // (each * widest), 1)
+        points, tags = zip(
+            *(
+                self._survivors(subproblems, homes[i : i + step], anywhere[i : i + step], each)
+                for i in range(0, count, step)
+            ),
+            strict=True,
+        )
+        return np.concatenate(points), np.concatenate(tags)
+
+    def _survivors(
+        self, subproblems: Subproblems, homes: Ints, anywhere: Bools, each: int
+    ) -> tuple[Floats, Ints]:
+        """Breed `each` candidates for every home, and keep its most promising."""
+        space, random, kind = self.task.space, self.random, self.options.preselection
+        size, count = len(subproblems), len(homes)
         rows, points = np.repeat(np.arange(count), each), subproblems.members.points
         others = mates(subproblems.neighbours[homes[rows]], anywhere[rows], size, random)
         operator = (random.integers(3, size=(count, 1)) + np.arange(each)).ravel() % 3
@@ -208,7 +228,11 @@ class MoeadCps(Optimizer):
         if kind == "none" or not len(self._good) or not len(self._bad):
             return np.ones(len(candidates), dtype=bool)
         if self._preselector is None:
-            good, bad = (features_of(examples.points, box) for examples in (self._good, self._bad))
+            most = _MOST_EXAMPLE_NUMBERS // self._features
+            good, bad = (
+                features_of(examples.points[:: -(-len(examples) // most)], box)
+                for examples in (self._good, self._bad)
+            )
             self._preselector = Preselector(kind, good, bad)
         return self._preselector.promising(features_of(candidates, box))
 

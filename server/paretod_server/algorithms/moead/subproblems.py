@@ -8,6 +8,7 @@ from paretod_server.pareto.ranking import total_violation
 from paretod_server.pareto.weights import even_weights
 
 _INFEASIBLE = 1e200  # above any Tchebycheff value
+_AT_ONCE = 500  # rows of a table that has a column for every subproblem
 
 
 class Subproblems:
@@ -21,7 +22,11 @@ class Subproblems:
         self._task, self._scaled = task, scaled
         weights, size = even_weights(count, task.objectives), min(neighbours, count)
         places = weights if task.objectives > 1 else np.arange(count)[:, None]
-        self.neighbours: Ints = KDTree(places).query(places, size)[1]  # (N, K)
+        tree = KDTree(places)
+        self.neighbours: Ints = np.empty((count, size), dtype=np.int64)  # (N, K)
+        for start in range(0, count, _AT_ONCE):
+            rows = slice(start, start + _AT_ONCE)
+            self.neighbours[rows] = tree.query(places[rows], size)[1]
         # With next to no weight on an objective, a design that is poor in it would hold its place.
         spacing = count ** (-1 / max(task.objectives - 1, 1))
         weights = np.maximum(weights, 1e-4 if inverse else min(spacing / 4, 0.01))
@@ -38,7 +43,12 @@ class Subproblems:
     def fill(self, held: Bools, members: Results, spares: Results) -> None:
         """Seat the members where `held`, and give every other subproblem its best spare."""
         self.members = spares[np.arange(len(self)) % len(spares)]
-        source = len(members) + self.values(spares)[0].argmin(axis=0)
+        source, lowest = np.full(len(self), len(members)), np.full(len(self), np.inf)
+        for start in range(0, len(spares), _AT_ONCE):
+            values = self.values(spares[start : start + _AT_ONCE])[0]
+            better = values.min(axis=0) < lowest
+            source[better] = len(members) + start + values.argmin(axis=0)[better]
+            lowest = np.minimum(lowest, values.min(axis=0))
         source[held] = np.arange(len(members))
         self.members = Results.joined([members, spares])[source]
 
