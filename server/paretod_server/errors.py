@@ -28,6 +28,10 @@ class Unavailable(Refusal):
     """A passing fault: the same call may succeed later."""
 
 
+class DatabaseFailed(Refusal):
+    """A lasting fault of the database: sending the call again will not help."""
+
+
 class Busy(Refusal):
     """The server has as much of this kind of call as it takes."""
 

@@ -21,6 +21,7 @@ _CODES = {
     errors.Conflict: StatusCode.ALREADY_EXISTS,
     errors.WrongState: StatusCode.FAILED_PRECONDITION,
     errors.Unavailable: StatusCode.UNAVAILABLE,
+    errors.DatabaseFailed: StatusCode.INTERNAL,
     errors.Busy: StatusCode.RESOURCE_EXHAUSTED,
     errors.Unauthenticated: StatusCode.UNAUTHENTICATED,
     errors.Forbidden: StatusCode.PERMISSION_DENIED,
@@ -38,6 +39,8 @@ def status_of(error: Exception, action: str) -> tuple[StatusCode, str]:
         log.error("%s failed", action, exc_info=error)
         message = f"the server failed with {type(error).__name__}; its log has the details"
         return StatusCode.INTERNAL, message
+    if isinstance(error, errors.DatabaseFailed):
+        log.error("%s failed: %s", action, error)
     cut = str(error).encode(errors="replace")[:_MESSAGE_BYTES]
     return _CODES[type(error)], cut.decode(errors="ignore")
 

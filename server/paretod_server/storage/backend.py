@@ -13,7 +13,8 @@ class Backend:
     begin_read: str
     begin_write: str
     probe: str  # a write that changes nothing
-    faults: tuple[type[Exception], ...]  # the driver's errors that may pass
+    error: type[Exception]  # the base of the driver's errors
+    damage = ""  # once found, it rules out every transaction
     writers = 1  # how many transactions can write at once
 
     def prepare(self) -> None:
@@ -25,7 +26,14 @@ class Backend:
         raise NotImplementedError
 
     def confirm(self) -> None:
-        """Raise one of the `faults` if a commit now would not last."""
+        """Raise an `error` if a commit now would not last."""
+
+    def inspect(self) -> None:
+        """Raise an `error` on finding damage. Call it often, within a transaction that has read."""
+
+    def mend(self, error: Exception) -> str | None:
+        """What to do about an `error` that will last; None for one that may pass."""
+        raise NotImplementedError
 
     def explain(self, error: BaseException) -> str:
         """An error's text, safe to show."""

@@ -11,7 +11,7 @@ from pathlib import Path
 from paretod_server.errors import Conflict, Invalid, NotFound, WrongState, suggestion
 from paretod_server.storage import migrations
 from paretod_server.storage.database import Database
-from paretod_server.storage.sqlite import Sqlite
+from paretod_server.storage.sqlite import Sqlite, create_private
 
 
 def copy_studies(
@@ -51,9 +51,10 @@ def back_up(database: Database, target: Path) -> None:
         raise Conflict(f"{target} exists; a backup never overwrites, so choose another name")
     try:
         with tempfile.TemporaryDirectory(dir=target.parent, prefix=".backup-") as folder:
+            create_private(partial := Path(folder, "copy"))
             with (
                 closing(database.backend.connect()) as live,
-                closing(sqlite3.connect(partial := Path(folder, "copy"))) as copy,
+                closing(sqlite3.connect(partial)) as copy,
             ):
                 live.execute(f"SELECT * FROM {migrations.VERSION_TABLE}")
                 live.backup(copy)

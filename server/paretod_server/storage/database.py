@@ -8,16 +8,22 @@ from typing import Any
 
 from sqlalchemy.exc import DBAPIError
 
-from paretod_server.errors import Invalid, Unavailable, WrongState
+from paretod_server.errors import DatabaseFailed, Invalid, Unavailable, WrongState
 from paretod_server.storage.backend import Backend
 from paretod_server.storage.migrations import VERSION_TABLE
+from paretod_server.storage.schema import metadata
 from paretod_server.storage.sqlite import Sqlite
 from paretod_server.storage.statements import Cursor
 from paretod_server.storage.transaction import Transaction
 
+# It fails if any table is missing or forbidden.
+_READ_PROBE = " UNION ALL ".join(
+    [f"SELECT 1 FROM {VERSION_TABLE}", *(f"SELECT 1 FROM {t} WHERE 1 = 0" for t in metadata.tables)]
+)
+
 
 class Database:
-    """Keeps idle connections, and turns the driver's passing faults into `Unavailable`."""
+    """Keeps idle connections, and turns the driver's errors into refusals."""
 
     def __init__(self, location: str) -> None:
         self.backend = _backend(location)
@@ -35,11 +41,20 @@ class Database:
             raise WrongState(f"cannot use the database {self.backend.name}: {reason}") from None
 
     def probe(self, write: bool) -> None:
-        with self.session(write) as cursor:
-            self.backend.confirm()
-            cursor.execute(self.backend.probe if write else f"SELECT * FROM {VERSION_TABLE}")
-            if not write:
-                cursor.fetchall()
+        """Raise `Unavailable` or `DatabaseFailed` unless all is well."""
+        with self.session(write=False) as cursor:
+            cursor.execute(_READ_PROBE).fetchall()
+            self.backend.inspect()
+        if write:
+            with self.session(write=True) as cursor:
+                cursor.execute(self.backend.probe)
+
+    def refusal(self, error: Exception) -> Unavailable | DatabaseFailed:
+        """What to tell a caller of one of the driver's errors."""
+        reason = self.backend.explain(error)
+        if mend := self.backend.mend(error):
+            return DatabaseFailed(f"the database has failed ({reason}); {mend}")
+        return Unavailable(f"the database is unavailable ({reason}); try again")
 
     @contextmanager
     def reading(self) -> Iterator[Transaction]:
@@ -52,6 +67,8 @@ class Database:
     @contextmanager
     def session(self, write: bool) -> Iterator[Any]:
         """The driver's cursor within a transaction, committed unless the block raises."""
+        if self.backend.damage:
+            raise self.refusal(self.backend.error(self.backend.damage))
         connection = None
         try:
             begin = self.backend.begin_write if write else self.backend.begin_read
@@ -59,7 +76,7 @@ class Database:
             cursor = cursor or connection.execute(begin)
             try:
                 yield cursor
-            except self.backend.faults:
+            except self.backend.error:
                 raise
             except BaseException:
                 cursor.execute("ROLLBACK")
@@ -67,14 +84,13 @@ class Database:
             if write:
                 self.backend.confirm()
             cursor.execute("COMMIT")
-        except self.backend.faults as error:
+        except self.backend.error as error:
             if connection:
                 with suppress(Exception):
                     connection.close()
                 connection = None
             self.close()  # the idle connections have most likely gone the same way
-            reason = self.backend.explain(error)
-            raise Unavailable(f"the database is unavailable ({reason}); try again") from None
+            raise self.refusal(error) from None
         finally:
             if connection:
                 with self._lock:
@@ -88,7 +104,7 @@ class Database:
             connection = self._idle.pop()
         try:
             return connection, connection.execute(begin)
-        except self.backend.faults:
+        except self.backend.error:
             connection.close()
             self.close()
             return None

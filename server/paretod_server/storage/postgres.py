@@ -38,6 +38,14 @@ _SESSION = """
     SELECT set_config('synchronous_commit', 'on', false)
     WHERE current_setting('synchronous_commit') = 'off'
 """
+# The starts of the SQLSTATEs that may pass: a lost connection, a rollback, a lack of resources, a
+# lock, a shutdown, the disk; a standby during a failover; and a transaction that idled too long.
+_PASSING = ("08", "40", "53", "55006", "55P03", "57", "58", "25006", "25P03", "25P04")
+# A refused connection comes with no SQLSTATE.
+_TURNED_AWAY = re.compile(
+    r"authentication failed|no password supplied|pg_hba\.conf|not permitted to log in"
+    r'|permission denied for database|(database|role) ".*" does not exist'
+)
 _MIGRATION_LOCK = int.from_bytes(b"paretod")
 _SIGNAL_SECONDS = 0.02
 
@@ -48,12 +56,7 @@ class Postgres(Backend):
     begin_read = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
     begin_write = "BEGIN ISOLATION LEVEL READ COMMITTED"
     probe = migrations.TOUCH_VERSION
-    faults = (
-        psycopg.OperationalError,
-        psycopg.InterfaceError,
-        psycopg.errors.ReadOnlySqlTransaction,  # a standby, during a failover
-        psycopg.errors.IdleInTransactionSessionTimeout,
-    )
+    error = psycopg.Error
     writers = 4
 
     def __init__(self, url: str) -> None:
@@ -83,6 +86,16 @@ class Postgres(Backend):
         connection = psycopg.connect(**self._settings, autocommit=True)
         connection.execute(_SESSION)
         return connection
+
+    def mend(self, error: Exception) -> str | None:
+        if state := getattr(error, "sqlstate", None):
+            if state.startswith(_PASSING):
+                return None
+        elif _TURNED_AWAY.search(str(error)):
+            return "check the server's --db, its password, and its role's right to log in"
+        elif isinstance(error, psycopg.OperationalError | psycopg.InterfaceError):
+            return None
+        return "see PostgreSQL's log, and check that the server's role may use all its tables"
 
     def explain(self, error: BaseException) -> str:
         text = " ".join(str(error).split())

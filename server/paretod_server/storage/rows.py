@@ -7,6 +7,7 @@ every bit.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class TrialState(IntEnum):
 class StudyRow:
     """The part of a study that changes. Its definition is read separately, once."""
 
-    uid: str  # never reused, unlike the name
+    uid: str  # its copies share it, but no other study of this name does
     name: str
     created_at: float
     budget: int
@@ -62,6 +63,11 @@ class StudyRow:
     withdrawn: int = 0
 
     @property
+    def cache_key(self) -> str:
+        """No id is reused, so a study that is deleted and copied in again gets another key."""
+        return f"{self.uid}-{self.id}"
+
+    @property
     def role(self) -> str:
         """Of the optimiser at work."""
         return ROLES[bool(self.refinement)]
@@ -86,6 +92,16 @@ class TrialRow:
     reason: str = ""
     result: int | None = None  # the number of the result that stands
     started_at: float | None = None
+
+
+class Term(NamedTuple):
+    """A lease, from one renewal to the next."""
+
+    study: str
+    study_id: int
+    trial_id: int
+    seconds: float
+    expires_at: float  # by the clock of the server that renewed it, so it only tells terms apart
 
 
 @dataclass(slots=True)

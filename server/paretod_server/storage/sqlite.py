@@ -2,6 +2,8 @@
 
 import os
 import sqlite3
+import time
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +12,19 @@ from sqlalchemy import URL, NullPool, create_engine
 
 from paretod_server.storage import migrations
 from paretod_server.storage.backend import Backend
+from paretod_server.storage.sqlite_file import FileWatch
 
 _NETWORK_FILE_SYSTEMS = (
     *("9p", "afs", "beegfs", "ceph", "cifs", "fuse.", "gfs2", "glusterfs", "gpfs", "lustre"),
     *("nfs", "ocfs2", "panfs", "smb", "vboxsf", "virtiofs", "wekafs"),
 )
+_PASSING = (
+    *("SQLITE_BUSY", "SQLITE_LOCKED", "SQLITE_IOERR", "SQLITE_FULL", "SQLITE_CANTOPEN"),
+    *("SQLITE_PROTOCOL", "SQLITE_SCHEMA", "SQLITE_READONLY_RECOVERY", "SQLITE_READONLY_DBMOVED"),
+)
+_DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB")
+# Checking every page holds a lock, so only a small file is checked, for a small share of the time.
+_MOST_CHECKED_BYTES, _CHECKING_SHARE = 64 * 2**20, 0.01
 
 # These change no value. They spare the driver a slow search for an adapter at each such value.
 sqlite3.register_adapter(bytes, bytes)
@@ -28,11 +38,13 @@ class Sqlite(Backend):
     begin_read = "BEGIN"
     begin_write = "BEGIN IMMEDIATE"
     probe = "PRAGMA user_version = 0"
-    faults = (sqlite3.OperationalError,)
+    error = sqlite3.Error
 
     def __init__(self, path: str) -> None:
         self.name = self.location = str(Path(path).expanduser().resolve())
         self._inode: int | None = None
+        self._watch: FileWatch | None = None
+        self._checked, self._next_check = (0, 0), 0.0
         self.engine = create_engine(
             URL.create("sqlite", database=self.name),
             poolclass=NullPool,
@@ -42,18 +54,23 @@ class Sqlite(Backend):
     def prepare(self) -> None:
         """Create or migrate the schema, and choose a journal that is safe where the file lies."""
         Path(self.name).parent.mkdir(parents=True, exist_ok=True)
+        with suppress(FileExistsError):
+            create_private(Path(self.name))
         with self.engine.connect() as connection:
             current = migrations.is_current(connection)
             # A write-ahead log shares memory through a file, which network file systems break.
-            journal = "DELETE" if on_network(Path(self.name)) else "WAL"
-            connection.exec_driver_sql(f"PRAGMA journal_mode = {journal}")
+            # Only a new file gets one: another machine may be using an old one over the network.
+            if on_network(Path(self.name)):
+                connection.exec_driver_sql("PRAGMA journal_mode = DELETE")
+            elif not connection.exec_driver_sql("PRAGMA page_count").scalar():
+                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
             if not current:
                 connection.exec_driver_sql(self.begin_write)
                 migrations.upgrade(connection)
                 connection.commit()
 
     def connect(self) -> Any:
-        self.confirm()
+        self._confirm_same_file()
         connection = sqlite3.connect(self.name, 30, isolation_level=None, check_same_thread=False)
         # EXTRA is FULL with a write-ahead log; without one it also syncs the journal's removal.
         for pragma in ("synchronous = EXTRA", "fullfsync = ON", "cache_size = -32000"):
@@ -61,14 +78,71 @@ class Sqlite(Backend):
         return connection
 
     def confirm(self) -> None:
+        self._confirm_same_file()
+        try:
+            if self._watch and self._watch.overwritten():
+                self._damaged("its file was overwritten")
+        except OSError as error:
+            raise _Away(f"its file cannot be read: {error.strerror}") from None
+
+    def inspect(self) -> None:
+        try:
+            self._watch = self._watch or FileWatch(self.name)
+            stamp = self._watch.stamp()
+        except OSError as error:
+            raise _Away(f"its file cannot be read: {error.strerror}") from None
+        self.confirm()
+        start = time.monotonic()
+        if stamp == self._checked or stamp[0] > _MOST_CHECKED_BYTES or start < self._next_check:
+            return
+        # A new connection has no cache to hide the file. It must not wait for a writer that is
+        # waiting for the caller's transaction.
+        try:
+            with closing(sqlite3.connect(self.name, timeout=0)) as fresh:
+                [verdict] = fresh.execute("PRAGMA quick_check(1)").fetchone()
+        except sqlite3.Error as error:
+            if self.mend(error):
+                raise
+            return
+        self._checked = stamp
+        self._next_check = start + (time.monotonic() - start) / _CHECKING_SHARE
+        if verdict != "ok":
+            self._damaged(f"its file is corrupt: {verdict.splitlines()[-1]}")
+
+    def mend(self, error: Exception) -> str | None:
+        code = getattr(error, "sqlite_errorname", None) or ""
+        if code.startswith(_DAMAGE):
+            self.damage = self.damage or str(error)
+        if self.damage:
+            return "stop the server, remove the file with its -wal and -shm, and restore a backup"
+        if isinstance(error, _Away) or code.startswith(_PASSING):
+            return None
+        if code.startswith(("SQLITE_READONLY", "SQLITE_PERM")):
+            return "let the server's user write to the file and its folder, and restart the server"
+        return "if another program has changed the file, stop the server and restore a backup"
+
+    def _confirm_same_file(self) -> None:
         """SQLite would go on writing to a file that has been deleted."""
         try:
             inode = os.stat(self.name).st_ino
         except OSError as error:
-            raise sqlite3.OperationalError(f"its file is gone: {error.strerror}") from None
+            raise _Away(f"its file is gone: {error.strerror}") from None
         if inode != (self._inode or inode):
-            raise sqlite3.OperationalError("its file was replaced, so the server must be restarted")
+            raise sqlite3.DatabaseError("its file was replaced")
         self._inode = inode
+
+    def _damaged(self, reason: str) -> None:
+        self.damage = reason
+        raise sqlite3.DatabaseError(reason)
+
+
+class _Away(sqlite3.OperationalError):
+    """The file is out of reach, and may come back with its file system."""
+
+
+def create_private(path: Path) -> None:
+    """An empty file for this user alone. SQLite gives its journals the same mode."""
+    path.touch(mode=0o600, exist_ok=False)
 
 
 def on_network(path: Path) -> bool:

@@ -4,13 +4,12 @@ import asyncio
 import logging
 import queue
 import threading
-import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 from paretod_server import metrics
-from paretod_server.errors import Unavailable
+from paretod_server.errors import DatabaseFailed, Unavailable
 from paretod_server.storage.database import Database
 from paretod_server.storage.transaction import Transaction
 
@@ -37,8 +36,9 @@ class Store:
 
     def __init__(self, database: Database) -> None:
         self.database = database
-        self.last_fault = 0.0  # when a write last failed for want of the database
-        self.healthy, self._checked = True, time.time()
+        self.faults = 0  # how often the database has been found wanting
+        self.healthy, self._doubted = True, False
+        self._probe: asyncio.Future[None] | None = None
         self._loop = asyncio.get_running_loop()
         self._readers = ThreadPoolExecutor(8, thread_name_prefix="reader")
         self._lanes = [_Lane() for _ in range(database.backend.writers)]
@@ -68,12 +68,18 @@ class Store:
 
     async def check(self) -> bool:
         """Whether the database can be read and, if a write has failed of late, written."""
-        since, self._checked, fault = self._checked, time.time(), None
-        write = not self.healthy or self.last_fault >= since
+        write, self._doubted, fault = self._doubted or not self.healthy, False, None
+        # A probe that hangs is waited for again, or each would take another thread.
+        if self._probe is None or self._probe.done():
+            self._probe = self._loop.run_in_executor(None, self.database.probe, write)
+            self._probe.add_done_callback(lambda probe: probe.cancelled() or probe.exception())
         try:
-            await asyncio.wait_for(asyncio.to_thread(self.database.probe, write), _PROBE_SECONDS)
-        except (Unavailable, TimeoutError) as error:
-            fault, self.last_fault = str(error) or "the database does not answer", time.time()
+            await asyncio.wait_for(asyncio.shield(self._probe), _PROBE_SECONDS)
+        except TimeoutError:
+            fault = "the database does not answer"
+        except Exception as error:
+            fault = str(error) or repr(error)
+        self.faults += bool(fault)
         if fault and self.healthy:
             log.error("%s", fault)
         if not fault and not self.healthy:
@@ -110,19 +116,22 @@ class Store:
                     group += _waiting(lane, _LARGEST_GROUP)
                 return [outcome, *(self._attempt(w.work, transaction, cursor) for w in group[1:])]
         except Exception as error:
-            if isinstance(error, Unavailable):
-                self.last_fault = time.time()
+            self.faults += isinstance(error, Unavailable)
+            if isinstance(error, Unavailable | DatabaseFailed):
+                self._doubted = True
             return [error] * len(group)
 
     def _attempt(self, work: Work[Any], transaction: Transaction, cursor: Any) -> Any:
         cursor.execute("SAVEPOINT work")
         try:
             outcome = work(transaction)
-        except self.database.backend.faults:
-            raise
         except Exception as error:
-            cursor.execute("ROLLBACK TO work")
             outcome = error
+            if isinstance(error, self.database.backend.error):
+                outcome, self._doubted = self.database.refusal(error), True
+                if isinstance(outcome, Unavailable) or self.database.backend.damage:
+                    raise
+            cursor.execute("ROLLBACK TO work")
         cursor.execute("RELEASE work")
         return outcome
 

@@ -27,6 +27,7 @@ from paretod_server.storage.rows import (
     OptimizerRow,
     ResultRow,
     StudyRow,
+    Term,
     TrialRow,
     TrialState,
 )
@@ -87,7 +88,7 @@ _STUDIES = (
 _NEW_STUDY = (
     insert(studies)
     .values(binds(field.name for field in fields(StudyRow) if field.name != "id"))
-    .returning(studies.c.id)
+    .inline()
 )
 _DELETES = [
     delete(table).where(table.c["id" if table is studies else "study_id"] == bindparam("study"))
@@ -137,12 +138,11 @@ _FAILURES = (
     .order_by(func.count().desc(), func.max(trials.c.id).desc())
     .limit(_LIMIT)
 )
-_EXPIRED = (
-    select(studies.c.name, trials.c.id)
+_TERMS = (
+    select(studies.c.name, studies.c.id, trials.c.id, trials.c.lease_seconds, trials.c.expires_at)
     .join_from(trials, studies, trials.c.study_id == studies.c.id)
-    .where(
-        trials.c.expires_at < bindparam("now"), trials.c.lease_seconds < bindparam("longest_lease")
-    )
+    # Put as a range, so that the index of running trials is used.
+    .where(trials.c.expires_at > -1e300, trials.c.expires_at < 1e300)
 )
 _RESULTS = _of_study(ResultRow, results)
 # The order leads SQLite to the index, where it would otherwise scan the study.
@@ -215,7 +215,9 @@ class Transaction:
                 self._cursor.run_each(statement, [SimpleNamespace(**copy) for copy in copies])
 
     def _insert_study(self, study: StudyRow) -> None:
-        study.id = self._cursor.run(_NEW_STUDY, **asdict(study))[0][0]
+        # SQLite has RETURNING only from 3.35.
+        self._cursor.run(_NEW_STUDY, **asdict(study))
+        study.id = _study(self._cursor.run(_STUDY, name=study.name)[0]).id
 
     def delete_study(self, study: int) -> None:
         for statement in _DELETES:
@@ -256,9 +258,9 @@ class Transaction:
         """The commonest reasons, each with its count and its latest trial."""
         return self._cursor.run(_FAILURES, study=study, limit=limit)
 
-    def expired(self, now: float, longest_lease: float) -> list[tuple[str, int]]:
-        """The study's name and the trial's id for each lease that has run out."""
-        return self._cursor.run(_EXPIRED, now=now, longest_lease=longest_lease)
+    def terms(self) -> list[Term]:
+        """Every lease that can lapse, in all studies."""
+        return list(starmap(Term, self._cursor.run(_TERMS)))
 
     def results_of_trials(self, study: int, ids: Sequence[int]) -> list[ResultRow]:
         """Every answer to these trials, whether it counts or not."""

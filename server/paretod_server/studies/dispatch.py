@@ -7,7 +7,7 @@ from enum import Enum, auto
 from typing import Any
 
 from paretod_server import metrics
-from paretod_server.errors import Busy, Unavailable
+from paretod_server.errors import Busy, NotFound, PlannerFailed, Unavailable
 from paretod_server.storage.rows import StudyRow
 from paretod_server.storage.store import Store
 from paretod_server.studies import leases, planning
@@ -138,6 +138,12 @@ class Dispatcher:
             commit.add_done_callback(lambda _: commit.exception())
             commit.add_done_callback(lambda _: self._signals.announce(name))
             return commit
+        except (NotFound, PlannerFailed):
+            # The study may have been deleted under its plan. The asks for its successor go on.
+            now = await self._store.read(lambda transaction: transaction.study(name))
+            if now and now.cache_key == row.cache_key:
+                raise
+            return None
         finally:
             del self._plans[name]
             self._wake_here(name)

@@ -17,21 +17,21 @@ class Foresight:
 
     def __init__(self, planners: PlannerPool) -> None:
         self._planners = planners
-        self._demands: dict[str, tuple[int, int]] = {}  # the last two, by study
+        self._demands: dict[str, tuple[int, int]] = {}  # the last two, by cache key
         self._early: dict[str, tuple[StudyRow, int, asyncio.Task[Plan | None]]] = {}
 
     def anticipate(self, study: Study) -> None:
         """Call it when results have come and no ask is waiting."""
         row = study.row
-        before, last = self._demands.get(row.name, (0, 0))
+        before, last = self._demands.get(row.cache_key, (0, 0))
         if before == last >= _LARGE_BATCH and study.plannable and not (row.running or study.ready):
             task = asyncio.create_task(self._planned(row.name, last))
             task.add_done_callback(lambda _: task.cancelled() or task.exception())
-            self._early[row.name] = row, last, task
+            self._early[row.cache_key] = row, last, task
 
     async def plan(self, row: StudyRow, demand: int) -> Plan | None:
-        early = self._early.pop(row.name, None)
-        self._demands[row.name] = self._demands.pop(row.name, (0, 0))[1], demand
+        early = self._early.pop(row.cache_key, None)
+        self._demands[row.cache_key] = self._demands.pop(row.cache_key, (0, 0))[1], demand
         if len(self._demands) > _MOST_STUDIES:
             del self._demands[oldest := next(iter(self._demands))]
             self._early.pop(oldest, None)

@@ -88,8 +88,10 @@ class Fronts:
 
     def _archive(self, study: Study) -> "_Archive":
         with self._lock:
-            archive = self._archives.setdefault(study.row.uid, _Archive(self._database, study))
-            self._archives.move_to_end(study.row.uid)
+            archive = self._archives.setdefault(
+                study.row.cache_key, _Archive(self._database, study)
+            )
+            self._archives.move_to_end(study.row.cache_key)
             if len(self._archives) > _MOST_CACHED:
                 self._archives.popitem(last=False)
         return archive

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from paretod_server.storage.rows import TrialRow, TrialState
+from paretod_server.storage.rows import Term, TrialRow, TrialState
 from paretod_server.studies import limits
 from paretod_server.studies.study import Study, request_key
 
@@ -84,11 +84,12 @@ def release(study: Study, leases: Sequence[str]) -> None:
     study.save()
 
 
-def lapse(study: Study, ids: Sequence[int], now: float) -> None:
-    """Take back those of the trials whose leases have still run out."""
-    for trial in study.transaction.trials(study.row.id, ids).values():
-        if trial.expires_at is None or trial.expires_at >= now:
-            continue
+def lapse(study: Study, terms: Sequence[Term]) -> list[int]:
+    """Take back the trials whose leases are still in these terms, and say which they are."""
+    ends = {term.trial_id: term.expires_at for term in terms if term.study_id == study.row.id}
+    trials = study.transaction.trials(study.row.id, list(ends)).values()
+    lapsed = [trial for trial in trials if trial.expires_at == ends[trial.id]]
+    for trial in lapsed:
         trial.lapses += 1
         if trial.lapses < study.row.max_lapses:
             study.move(trial, TrialState.RETURNED)
@@ -97,6 +98,7 @@ def lapse(study: Study, ids: Sequence[int], now: float) -> None:
             study.move(trial, TrialState.ABANDONED)
             study.advance()
     study.save()
+    return [trial.id for trial in lapsed]
 
 
 def _again(study: Study, seconds: float, leases: list[list[int]]) -> Grant:

@@ -29,7 +29,7 @@ _Cached = tuple[str, Optimizer, StoredHistory]  # after the plan with this id
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    uid: str
+    study: str  # its cache key
     follows: str  # the id of the plan that it was built on
     optimizer: OptimizerRow
     rows: Floats
@@ -59,7 +59,7 @@ class Planner:
         row, space = study.row, study.definition.space
 
         # The optimiser leaves the cache while it changes, in case planning fails half-way.
-        optimizer, history = self._caught_up(study, saved, self._cache.pop(row.uid, None))
+        optimizer, history = self._caught_up(study, saved, self._cache.pop(row.cache_key, None))
         points = space.box.to_points(unpack_all([trial.row for trial in pending], space.dimension))
         labels = np.array([(trial.design_id, trial.tag) for trial in pending], dtype=np.int64)
         refinement = Refinement.of(row)
@@ -69,13 +69,13 @@ class Planner:
 
         plan_id = secrets.token_hex(8)
         state = OptimizerRow(row.id, row.role, plan_id, row.sequence, snapshot.save(optimizer))
-        self._cache[row.uid] = state.plan_id, optimizer, history
+        self._cache[row.cache_key] = state.plan_id, optimizer, history
         if len(self._cache) > _MOST_CACHED:
             self._cache.popitem(last=False)
         new = proposal.points.reshape(-1, space.dimension)
         tags = [UNTAGGED] * len(new) if proposal.tags is None else proposal.tags.tolist()
         return Plan(
-            row.uid,
+            row.cache_key,
             saved.plan_id,
             state,
             np.vstack([space.box.to_rows(new), self._rows_of(study, proposal.repeats.tolist())]),
@@ -101,7 +101,7 @@ class Planner:
             study = Study.open(transaction, name)
             study.row.refinement = ""  # it is the study's own algorithm that is asked
             saved = transaction.optimizer(study.row)
-        if cached := self._cache.get(study.row.uid):
+        if cached := self._cache.get(study.row.cache_key):
             _, optimizer, history = cached
             cached = copy.deepcopy(
                 cached, {id(optimizer.task): optimizer.task, id(history): copy.copy(history)}
@@ -148,7 +148,7 @@ class Planner:
 def commit(study: Study, plan: Plan) -> None:
     """Queue a plan's trials with its optimiser's state, unless it has been overtaken."""
     row, transaction = study.row, study.transaction
-    if row.uid != plan.uid or row.stopped or row.role != plan.optimizer.role:
+    if row.cache_key != plan.study or row.stopped or row.role != plan.optimizer.role:
         return
     if transaction.optimizer(row).plan_id != plan.follows:
         return

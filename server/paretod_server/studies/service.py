@@ -105,6 +105,7 @@ async def running(location: str, most_waiting: int) -> AsyncIterator[Studies]:
     reaper = asyncio.create_task(reap_forever(store, studies.dispatcher.wake))
     try:
         await planners.warm_up()
+        await store.check()
         yield studies
     finally:
         reaper.cancel()

@@ -23,7 +23,7 @@ from paretod_server.studies.definition import Definition
 _COUNTERS = [state.name.lower() for state in TrialState]
 _RUNNING = int(TrialState.RUNNING)
 _MOST_CACHED = 256
-_definitions: dict[str, Definition] = {}  # by uid; a definition never changes
+_definitions: dict[str, Definition] = {}  # by cache key; a definition never changes
 
 
 class StudyState(Enum):
@@ -38,11 +38,11 @@ class Study:
 
     def __init__(self, transaction: Transaction, row: StudyRow) -> None:
         self.transaction, self.row = transaction, row
-        if (definition := _definitions.get(row.uid)) is None:
+        if (definition := _definitions.get(row.cache_key)) is None:
             if len(_definitions) >= _MOST_CACHED:
                 _definitions.clear()
             definition = Definition.from_json(transaction.definition(row.id))
-            _definitions[row.uid] = definition
+            _definitions[row.cache_key] = definition
         self.definition = definition
         self._changed: dict[int, TrialRow] = {}
 

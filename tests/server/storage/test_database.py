@@ -64,6 +64,23 @@ def test_a_network_file_system_gets_a_rollback_journal(tmp_path, monkeypatch, ki
     assert pragma(prepared(tmp_path / "a.db"), "journal_mode") == "delete"
 
 
+def test_a_rollback_journal_is_never_raised_to_a_log(tmp_path, monkeypatch):
+    with monkeypatch.context() as over_the_network:
+        over_the_network.setattr(sqlite, "on_network", lambda path: True)
+        remote = prepared(tmp_path / "a.db")
+    assert pragma(prepared(tmp_path / "a.db"), "journal_mode") == "delete"
+    assert pragma(remote, "journal_mode") == "delete"
+
+
+def test_looking_for_lapses_reads_only_the_running_trials(tmp_path):
+    database, statements = prepared(tmp_path / "a.db"), []
+    with database.session(write=False) as cursor:
+        cursor.connection.set_trace_callback(statements.append)
+        database.transaction(cursor).terms()
+        plan = cursor.execute(f"EXPLAIN QUERY PLAN {statements[0]}").fetchall()
+    assert "trials_by_expiry" in plan[0][3]
+
+
 @pytest.mark.parametrize(
     ("script", "message"),
     [

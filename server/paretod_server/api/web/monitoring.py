@@ -3,7 +3,7 @@
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from paretod_server import metrics
-from paretod_server.errors import Unavailable
+from paretod_server.errors import DatabaseFailed, Unavailable
 from paretod_server.studies.service import Studies
 
 _MOST_STUDIES = 1000
@@ -17,7 +17,7 @@ async def exposition(studies: Studies) -> bytes:
     spent = Gauge("paretod_spent", "Evaluations handed out", ["study"], registry=progress)
     try:
         rows = await studies.store.read(lambda transaction: transaction.studies())
-    except Unavailable:
+    except (Unavailable, DatabaseFailed):
         rows = []
     for row in rows[-_MOST_STUDIES:]:
         budget.labels(row.name).set(row.budget)

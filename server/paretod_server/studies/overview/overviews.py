@@ -32,7 +32,7 @@ class Overviews:
         """As JSON. The plots are left out if the caller has this version of them."""
         with self._database.reading() as transaction:
             study = Study.open(transaction, name)
-            version = f"{study.row.uid}-{study.row.sequence}"
+            version = f"{study.row.cache_key}-{study.row.sequence}"
             content = activity.summary(study) | {
                 "time": time.time(),
                 "version": version,
@@ -53,7 +53,8 @@ class Overviews:
         return json.dumps(_finite(content), separators=(",", ":"))
 
     def _plotted(self, study: Study, version: str) -> dict[str, Any]:
-        plots = self._plots[study.row.uid] = self._plots.pop(study.row.uid, _Plots())
+        key = study.row.cache_key
+        plots = self._plots[key] = self._plots.pop(key, _Plots())
         if len(self._plots) > _MOST_CACHED:
             del self._plots[next(iter(self._plots))]
         if plots.version == version:
