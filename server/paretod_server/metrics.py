@@ -14,7 +14,7 @@ CALL_SECONDS = Histogram(
 PLAN_SECONDS = Histogram(
     "paretod_plan_seconds", "Time to plan", buckets=_SECONDS, registry=REGISTRY
 )
-PLANNER_DEATHS = Counter("paretod_planner_deaths", "Planners that died at work", registry=REGISTRY)
+PLANNER_DEATHS = Counter("paretod_planner_deaths", "Planners that died or hung", registry=REGISTRY)
 WAITING_ASKS = Gauge("paretod_waiting_asks", "Asks that wait for a trial", registry=REGISTRY)
 LAPSES = Counter("paretod_lapsed_leases", "Leases that ran out", registry=REGISTRY)
 COMMITS = Counter("paretod_commits", "Write transactions", registry=REGISTRY)

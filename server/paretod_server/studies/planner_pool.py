@@ -9,15 +9,24 @@ from contextlib import suppress
 from typing import Any
 from weakref import WeakValueDictionary
 
+import psutil
+
 from paretod_server import metrics
 from paretod_server.errors import PlannerFailed
 
 _ATTEMPTS = 3
 # Beyond so many busy processes, one more starts only each time that none has come free for a while.
 _AT_ONCE, _PATIENCE_SECONDS = max(os.cpu_count() or 1, 3), 2.0
+# A planner hangs if it stays stopped, or idles for longer than any wait for the database lasts.
+_STOPPED_SECONDS, _IDLE_SECONDS = 10, 90
+_LEAST_WORK_SECONDS = 0.05  # of the processor, which is more than an idle process takes
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 log = logging.getLogger(__name__)
+
+
+class _Hung(Exception):
+    """The message says how it showed."""
 
 
 class _Process:
@@ -35,6 +44,7 @@ class _Process:
 
     async def call(self, content: object) -> Any:
         """If it fails or is cancelled, the process has ended."""
+        watching = asyncio.create_task(self._watch())
         try:
             self.send(content)
             size = int.from_bytes(await self._replies.readexactly(8))
@@ -42,11 +52,40 @@ class _Process:
         except BaseException:
             await self.end()
             raise
+        finally:
+            watching.cancel()
+
+    @property
+    def stopped(self) -> bool:
+        with suppress(psutil.Error):
+            status = psutil.Process(self.process.pid).status()
+            return status in (psutil.STATUS_STOPPED, psutil.STATUS_TRACING_STOP)
+        return False
 
     async def end(self) -> None:
         with suppress(ProcessLookupError):
             self.process.kill()
-        await self.process.wait()
+        with suppress(TimeoutError):  # one that waits for a lost disk cannot even die
+            await asyncio.wait_for(self.process.wait(), 5)
+
+    async def _watch(self) -> None:
+        """Break off a call that has ceased to advance, however long a working one takes.
+
+        It counts its own looks, so time that the server too spent stopped is left out.
+        """
+        stopped, idle, worked = 0, 0, 0.0
+        while stopped < _STOPPED_SECONDS and idle < _IDLE_SECONDS:
+            await asyncio.sleep(1)
+            try:
+                total = sum(psutil.Process(self.process.pid).cpu_times()[:2])
+            except psutil.Error:
+                return
+            idle, worked = (
+                (0, total) if total > worked + _LEAST_WORK_SECONDS else (idle + 1, worked)
+            )
+            stopped = stopped + 1 if self.stopped and idle else 0
+        how = f"stopped for {stopped} s" if stopped else f"idle for {idle} s"
+        self._replies.set_exception(_Hung(how))
 
     async def _log(self) -> None:
         assert self.process.stderr
@@ -80,6 +119,13 @@ class PlannerPool:
                 except (asyncio.IncompleteReadError, ConnectionError):
                     metrics.PLANNER_DEATHS.inc()
                     log.warning("the planner of %r died, and is started again", study)
+                    last = f"lastly with status {planner.process.returncode}"
+                    continue
+                except _Hung as hung:
+                    metrics.PLANNER_DEATHS.inc()
+                    log.warning("the planner of %r hung (%s), and is replaced", study, hung)
+                    last = f"lastly by hanging, {hung}"
+                    await self._end_stopped()
                     continue
                 finally:
                     self._busy -= 1
@@ -89,13 +135,19 @@ class PlannerPool:
                     raise outcome
                 return outcome
         raise PlannerFailed(
-            f"the optimiser's process died {_ATTEMPTS} times, the last with status "
-            f"{planner.process.returncode}; see whether the server's machine is short of memory"
+            f"the optimiser's process died {_ATTEMPTS} times ({last}); see whether the server's "
+            "machine is short of memory, or stops busy processes"
         )
 
     async def close(self) -> None:
         while self._idle:
             await self._idle.pop().end()
+
+    async def _end_stopped(self) -> None:
+        """Whatever stopped one planner may have stopped those that would take its place."""
+        stopped = [planner for planner in self._idle if planner.stopped]
+        self._idle = [planner for planner in self._idle if planner not in stopped]
+        await asyncio.gather(*(planner.end() for planner in stopped))
 
     async def _wait_for_room(self) -> None:
         """A new process takes seconds to load, in which a quick plan would be over many times."""
