@@ -20,6 +20,7 @@ from paretod_server import logs
 from paretod_server.api import grpc_server
 from paretod_server.api.access import TOKENS_VARIABLE, Tokens
 from paretod_server.api.listening import Address, Tls
+from paretod_server.api.owner import Owner
 from paretod_server.errors import Invalid, Refusal
 from paretod_server.studies import limits
 from paretod_server.studies.service import running
@@ -38,6 +39,7 @@ def main() -> None:
     parser.add_argument("--allow-unauthenticated", action="store_true")
     parser.add_argument("--log-format", choices=["text", "json"], default="text")
     parser.add_argument("--max-waiting-asks", type=int, default=limits.WAITING_ASKS)
+    parser.add_argument("--private", action="store_true", help="admit only this user, on 127.0.0.1")
     parser.add_argument("--parent", type=int, help="stop when this parent process has gone")
     arguments = parser.parse_args()
     logs.start(arguments.log_format)
@@ -54,6 +56,7 @@ async def _serve(arguments: argparse.Namespace) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     tokens = Tokens(arguments.tokens)
+    owner = Owner() if arguments.private else None
     tls = Tls.parse(arguments.tls_cert, arguments.tls_key, arguments.tls_client_ca)
     listen, http = Address.parse("--listen", arguments.listen), None
     if arguments.http != "off":
@@ -64,12 +67,14 @@ async def _serve(arguments: argparse.Namespace) -> None:
 
     async with AsyncExitStack() as stack:
         studies = await stack.enter_async_context(running(arguments.db, arguments.max_waiting_asks))
-        bound = await stack.enter_async_context(grpc_server.serving(studies, listen, tokens, tls))
+        bound = await stack.enter_async_context(
+            grpc_server.serving(studies, listen, tokens, tls, owner)
+        )
         greeting = f"listening on {bound}\n"
         if http:
             from paretod_server.api.web.server import serving
 
-            web = serving(studies, http, not arguments.http, tokens, tls)
+            web = serving(studies, http, not arguments.http, tokens, tls, owner)
             greeting += f"dashboard and HTTP on {await stack.enter_async_context(web)}\n"
         log.info("studies are kept in %s", studies.store.database.backend.name)
         # What has been loaded stays for good, so the collector need not pause calls to scan it.

@@ -28,7 +28,7 @@ class Client:
 
     @property
     def address(self) -> str:
-        """Where other workers can connect."""
+        """Where other workers can connect; to a private server, only those of this user."""
         return self._connection.address
 
     def create_study(self, source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:

@@ -11,8 +11,12 @@ from paretod._text import decode
 
 File = str | os.PathLike[str] | None
 
-# What a simulator or a private server has no business knowing.
-SECRET_VARIABLES = ("PARETOD_TOKEN", "PARETOD_TOKENS", "PARETOD_DB")
+# What a simulator or a private server has no business knowing. A certificate is of no use without
+# its key.
+SECRET_VARIABLES = (
+    *("PARETOD_TOKEN", "PARETOD_TOKEN_FILE", "PARETOD_TOKENS", "PARETOD_DB"),
+    *("PARETOD_TLS_KEY", "PARETOD_TLS_CERT"),
+)
 
 
 @dataclass(frozen=True)

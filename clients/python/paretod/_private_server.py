@@ -3,14 +3,21 @@
 import importlib.util
 import os
 import re
+import selectors
+import signal
 import subprocess
 import sys
 import tempfile
 import threading
+import time
+from contextlib import suppress
 from pathlib import Path
 
 from paretod._credentials import public_environment
-from paretod._errors import Error, InvalidInput
+from paretod._errors import Error, InvalidInput, Unavailable
+
+_START_SECONDS = 120.0  # loading from a cluster's file system can be slow
+_STOP_SECONDS = 3.0
 
 
 def server_command(module: str = "__main__") -> list[str]:
@@ -30,7 +37,7 @@ def check_is_file(db: Path) -> None:
 
 
 class PrivateServer:
-    """Listens on a free port of this machine, and keeps its log beside the database."""
+    """Serves this user alone, on a free port, and keeps its log beside the database."""
 
     def __init__(self, db: Path | None, dashboard: bool = False) -> None:
         if db:
@@ -52,14 +59,15 @@ class PrivateServer:
                 self._start()
 
     def stop(self) -> None:
+        """End it within seconds, whatever state it is in. Killing it loses nothing."""
+        self._stopped = True  # which also cuts short a start on another thread
         with self._lock:
-            self._stopped = True
             self._process.terminate()
+            self._signal_all(signal.SIGCONT)
             try:
-                self._process.wait(15)
+                self._process.wait(_STOP_SECONDS)
             except subprocess.TimeoutExpired:
-                self._process.kill()
-                self._process.wait()
+                self._kill()
         if self._scratch:
             self._scratch.cleanup()
 
@@ -68,29 +76,63 @@ class PrivateServer:
         options = ["--db", str(self._db), "--listen", self.address, "--parent", str(os.getpid())]
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("ab") as log:
+            with open(path, "ab", opener=lambda name, how: os.open(name, how, 0o600)) as log:
                 start = log.tell()
                 # In a session of its own it outlasts a Ctrl-C, to take the client's last words.
                 self._process = subprocess.Popen(
-                    [*self._command, *options, "--http", self._http],
+                    [*self._command, *options, "--http", self._http, "--private"],
                     env=public_environment(),
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.PIPE,
                     stderr=log,
-                    text=True,
                     start_new_session=True,
                 )
         except OSError as error:
             raise Error(f"cannot keep a database at {self._db}: {error.strerror}") from None
+        try:
+            greeting = self._greeting()
+        except BaseException:
+            self._kill()
+            raise
+        if not greeting:
+            self._kill()
+            said = path.read_bytes()[start:].decode(errors="replace").strip()
+            said = said.removeprefix("error: ")[-2000:] or f"status {self._process.returncode}"
+            raise Error(f"the server did not start: {said}")
+        self.address, self.url = greeting["address"], greeting["url"] or ""
+        self._http = self.url.removeprefix("http://") or "off"
+
+    def _greeting(self) -> re.Match[str] | None:
+        """Its addresses, once it has printed them; None if it ends first."""
+        http = "?" if self._http == "off" else ""
+        pattern = re.compile(rf"^listening on (?P<address>\S+)\n(.* (?P<url>\S+)\n){http}", re.M)
+        deadline, printed = time.monotonic() + _START_SECONDS, ""
         assert self._process.stdout
-        with self._process.stdout as output:
-            for line in output:
-                if line.startswith("listening on "):
-                    self.address = line.split()[-1]
-                    if self._http != "off":
-                        self.url = output.readline().split()[-1]
-                        self._http = self.url.removeprefix("http://")
-                    return
-        self._process.wait()
-        said = path.read_bytes()[start:].decode(errors="replace").strip().removeprefix("error: ")
-        raise Error(f"the server did not start: {said[-2000:]}")
+        with self._process.stdout as output, selectors.DefaultSelector() as selector:
+            selector.register(output, selectors.EVENT_READ)
+            while not (greeting := pattern.search(printed)):
+                if self._stopped:
+                    raise Unavailable("the client has been closed")
+                if time.monotonic() > deadline:
+                    raise Error(
+                        f"the server did not start within {_START_SECONDS:g} s; see whether the "
+                        f"file systems of {self._db} and of paretod itself are answering"
+                    )
+                if selector.select(0.1):
+                    if not (more := os.read(output.fileno(), 65536)):
+                        with suppress(subprocess.TimeoutExpired):
+                            self._process.wait(_STOP_SECONDS)  # for its last words
+                        return None
+                    printed += more.decode(errors="replace")
+        return greeting
+
+    def _kill(self) -> None:
+        self._signal_all(signal.SIGKILL)
+        with suppress(subprocess.TimeoutExpired):  # one that waits for a lost disk cannot even die
+            self._process.wait(1)
+
+    def _signal_all(self, number: int) -> None:
+        """The server and its planners."""
+        if self._process.poll() is None:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, number)

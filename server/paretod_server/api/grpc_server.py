@@ -1,7 +1,8 @@
 """Serves the calls over gRPC, with health checks and reflection."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable
+import inspect
+from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
 from typing import Any
 
@@ -15,14 +16,15 @@ from paretod_server.api.access import Role, Tokens
 from paretod_server.api.calls import Calls
 from paretod_server.api.gate import LARGEST_REQUEST, SERVICE, Gate, status_of
 from paretod_server.api.listening import Address, Tls
+from paretod_server.api.owner import Endpoint, Owner
 from paretod_server.storage.store import Store
 from paretod_server.studies.service import Studies
 
 _OPTIONS = [
     ("grpc.so_reuseport", 0),  # or two servers would silently share a port
     ("grpc.max_receive_message_length", LARGEST_REQUEST),
-    # Let clients' keepalive pings through while an ask waits.
-    ("grpc.http2.min_ping_interval_without_data_ms", 5000),
+    # Let clients' keepalive pings through while an ask waits, even one that comes early.
+    ("grpc.http2.min_ping_interval_without_data_ms", 4000),
     ("grpc.keepalive_permit_without_calls", 1),
     # A thousand workers may all call at once, as after a restart.
     ("grpc.server.max_pending_requests", 20_000),
@@ -33,10 +35,11 @@ _GRACE_SECONDS, _HEALTH_SECONDS = 10, 0.5
 
 @asynccontextmanager
 async def serving(
-    studies: Studies, address: Address, tokens: Tokens, tls: Tls | None
+    studies: Studies, address: Address, tokens: Tokens, tls: Tls | None, owner: Owner | None
 ) -> AsyncIterator[Address]:
     """Serve until the block ends, then let calls under way finish. Gives the address."""
-    server, calls = grpc.aio.server(options=_OPTIONS), Calls(studies)
+    guards = [_OwnerOnly(owner, lambda: (address.host, port))] if owner else []
+    server, calls = grpc.aio.server(options=_OPTIONS, interceptors=guards), Calls(studies)
     handlers = {
         name: _handler(Gate(name, calls, tokens), tokens) for name in SERVICE.methods_by_name
     }
@@ -84,6 +87,36 @@ def _handler(gate: Gate, tokens: Tokens) -> Any:
     return grpc.unary_unary_rpc_method_handler(handle)
 
 
+class _OwnerOnly(grpc.aio.ServerInterceptor):
+    """Stands before every service, health and reflection too."""
+
+    def __init__(self, owner: Owner, server: Callable[[], Endpoint]) -> None:
+        self._owner, self._server = owner, server
+
+    async def intercept_service(self, continuation: Any, handler_call_details: Any) -> Any:
+        if (handler := await continuation(handler_call_details)) is None:
+            return None
+        kind = "_".join(
+            "stream" if streams else "unary"
+            for streams in (handler.request_streaming, handler.response_streaming)
+        )
+        behaviour = getattr(handler, kind)
+
+        async def guarded(request: Any, context: Any) -> Any:
+            host, _, port = context.peer().removeprefix("ipv4:").rpartition(":")
+            try:
+                self._owner.admit((host, int(port)), self._server())
+            except errors.Forbidden as refusal:
+                await context.abort(*status_of(refusal, handler_call_details.method))
+            if not inspect.isasyncgen(replies := behaviour(request, context)):
+                return await replies
+            async for reply in replies:
+                await context.write(reply)
+            return None
+
+        return handler._replace(**{kind: guarded})
+
+
 class _Reflection:
     def __init__(self, names: Iterable[str], tokens: Tokens) -> None:
         self._servicer, self._tokens = reflection.aio.ReflectionServicer(names), tokens
@@ -108,10 +141,11 @@ def _credentials(tls: Tls) -> grpc.ServerCredentials:
 
 
 async def _report_health(store: Store, checks: Any) -> None:
+    status, reported = health_pb2.HealthCheckResponse, True
     while True:
-        await asyncio.sleep(_HEALTH_SECONDS)
-        before = store.healthy
-        if await store.check() != before:
-            status = health_pb2.HealthCheckResponse
+        if store.healthy != reported:
+            reported = store.healthy
             for service in ("", SERVICE.full_name):
-                await checks.set(service, status.SERVING if store.healthy else status.NOT_SERVING)
+                await checks.set(service, status.SERVING if reported else status.NOT_SERVING)
+        await asyncio.sleep(_HEALTH_SECONDS)
+        await store.check()

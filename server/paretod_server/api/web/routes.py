@@ -10,14 +10,16 @@ from starlette.applications import Starlette
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from paretod_server.api.access import Role, Tokens
 from paretod_server.api.calls import Calls
 from paretod_server.api.gate import SERVICE, Gate, status_of
 from paretod_server.api.listening import Address
+from paretod_server.api.owner import Owner
 from paretod_server.api.web import json_calls, monitoring, pages
 from paretod_server.api.web.guard import check_site
-from paretod_server.errors import suggestion
+from paretod_server.errors import Forbidden, suggestion
 from paretod_server.studies.overview import activity
 from paretod_server.studies.service import Studies
 
@@ -111,6 +113,18 @@ def application(studies: Studies, tokens: Tokens, address: Address) -> Starlette
         ],
         exception_handlers={404: no_route, 405: no_route},
     )
+
+
+def for_owner(routes: ASGIApp, owner: Owner) -> ASGIApp:
+    async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
+        answer = routes
+        try:
+            owner.admit(scope["client"] or ("", 0), scope["server"] or ("", 0))
+        except Forbidden as error:
+            answer = refusal(*status_of(error, scope["path"]))
+        await answer(scope, receive, send)
+
+    return guarded
 
 
 def refusal(code: StatusCode, message: str, challenge: str = "Bearer") -> Response:

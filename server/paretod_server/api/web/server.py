@@ -9,7 +9,8 @@ import uvicorn
 
 from paretod_server.api.access import Tokens
 from paretod_server.api.listening import Address, Tls
-from paretod_server.api.web.routes import application
+from paretod_server.api.owner import Owner
+from paretod_server.api.web.routes import application, for_owner
 from paretod_server.errors import WrongState
 from paretod_server.studies.service import Studies
 
@@ -23,12 +24,18 @@ class _Server(uvicorn.Server):
 
 @asynccontextmanager
 async def serving(
-    studies: Studies, address: Address, or_any_port: bool, tokens: Tokens, tls: Tls | None
+    studies: Studies,
+    address: Address,
+    or_any_port: bool,
+    tokens: Tokens,
+    tls: Tls | None,
+    owner: Owner | None,
 ) -> AsyncIterator[str]:
     """Serve until the block ends. Gives the URL."""
     listener = _bound(address, or_any_port)
+    routes = application(studies, tokens, address)
     config = uvicorn.Config(
-        application(studies, tokens, address),
+        for_owner(routes, owner) if owner else routes,
         log_config=None,
         access_log=False,
         lifespan="off",
