@@ -17,11 +17,81 @@ const CHANNEL = {
   "grpc.enable_http_proxy": 0,
   "grpc.initial_reconnect_backoff_ms": 100,
   "grpc.max_reconnect_backoff_ms": 500,
-  "grpc.keepalive_time_ms": 20_000,
+  // Notice within 10 s that a connection was dropped silently. A busy server still answers pings.
+  "grpc.keepalive_time_ms": 6000,
+  "grpc.keepalive_timeout_ms": 4000,
+  "grpc.use_local_subchannel_pool": 1, // or a new channel would share the old connection
 };
+const CONNECT_SECONDS = 5;
+const after = (seconds) => Date.now() + 1000 * seconds;
+
+/**
+ * One server. A call that times out may have met a dead connection, so later ones get a new
+ * channel. The old one stays open for the calls still on it, which may be merely slow.
+ */
+class Replica {
+  #connect;
+  #stub;
+  #opened;
+  #calls = new Map(); // under way, on each open channel
+  #closed = false;
+
+  constructor(address, credentials) {
+    this.#connect = () => new StudyService(address, credentials, CHANNEL);
+    this.#open();
+  }
+
+  async call(method, request, metadata, deadline = Infinity) {
+    const stub = this.#stub;
+    this.#calls.set(stub, this.#calls.get(stub) + 1);
+    let timer;
+    try {
+      return await new Promise((resolve, reject) => {
+        const call = stub[method](request, metadata, { deadline }, (error, value) =>
+          error ? reject(error) : resolve(value),
+        );
+        // Pings begin only once there is a connection, and gRPC would wait for that without end.
+        timer = setTimeout(() => {
+          if (stub.getChannel().getConnectivityState(false) !== grpc.connectivityState.CONNECTING) return;
+          const details = `no connection within ${CONNECT_SECONDS} s`;
+          reject(Object.assign(new Error(details), { code: grpc.status.DEADLINE_EXCEEDED, details }));
+          call.cancel();
+        }, 1000 * CONNECT_SECONDS);
+      });
+    } catch (error) {
+      if (stub === this.#stub && !this.#closed && this.#suspect(error)) this.#open();
+      throw error;
+    } finally {
+      clearTimeout(timer);
+      this.#calls.set(stub, this.#calls.get(stub) - 1);
+      if (stub !== this.#stub && !this.#calls.get(stub)) {
+        this.#calls.delete(stub);
+        stub.close();
+      }
+    }
+  }
+
+  close() {
+    this.#closed = true;
+    for (const stub of this.#calls.keys()) stub.close();
+  }
+
+  /** A channel that has failed refuses calls for as long as its next attempt to connect hangs. */
+  #suspect(error) {
+    const failed = this.#stub.getChannel().getConnectivityState(false) === grpc.connectivityState.TRANSIENT_FAILURE;
+    const old = performance.now() - this.#opened > 1000 * CONNECT_SECONDS;
+    return error.code === grpc.status.DEADLINE_EXCEEDED || (failed && old);
+  }
+
+  #open() {
+    this.#opened = performance.now();
+    this.#stub = this.#connect();
+    this.#calls.set(this.#stub, 0);
+  }
+}
 
 export class Client {
-  #stubs;
+  #replicas;
   #metadata = new grpc.Metadata();
   #retrySeconds;
   #reached = false;
@@ -51,7 +121,7 @@ export class Client {
       tlsCa || tlsCert
         ? grpc.credentials.createSsl(read(tlsCa !== "system" && tlsCa), read(tlsKey), read(tlsCert))
         : grpc.credentials.createInsecure();
-    this.#stubs = address.split(",").map((one) => new StudyService(one.trim(), credentials, CHANNEL));
+    this.#replicas = address.split(",").map((one) => new Replica(one.trim(), credentials));
     this.#retrySeconds = options.retrySeconds;
   }
 
@@ -59,19 +129,13 @@ export class Client {
   async call(method, request = {}) {
     let awaySince;
     for (let pause = 20; ; pause = Math.min(2 * pause, 500)) {
-      const [stub] = this.#stubs;
       try {
-        const reply = await new Promise((resolve, reject) =>
-          stub[method](request, this.#metadata, (error, value) => (error ? reject(error) : resolve(value))),
-        );
-        this.#reached = true;
-        return reply;
+        return await this.#try(method, request);
       } catch (error) {
         awaySince ??= performance.now();
         const patience = this.#retrySeconds ?? (this.#reached ? Infinity : FIRST_CONTACT_SECONDS);
         const waited = (performance.now() - awaySince) / 1000;
         if (!PASSING.includes(error.code) || waited >= patience || this.#closed) throw error;
-        if (stub === this.#stubs[0]) this.#stubs.push(this.#stubs.shift());
         await sleep(pause * (0.5 + Math.random() / 2));
       }
     }
@@ -91,14 +155,12 @@ export class Client {
       const reply = await this.call("Ask", { study, worker, requestId: randomUUID() });
       if (reply.finished) return count;
       for (const trial of reply.trials) {
-        const renew = () => this.call("Heartbeat", { study, leases: [trial.lease] }).catch(() => {});
-        const interval = 1000 * Math.min(reply.leaseSeconds / 3, 3600);
-        let renewing;
-        const timer = interval && setInterval(() => (renewing ??= renew().then(() => (renewing = null))), interval);
+        const answered = new AbortController();
+        if (reply.leaseSeconds) this.#renew(study, trial.lease, reply.leaseSeconds, answered.signal);
         try {
           await this.#answer(study, trial, evaluate);
         } finally {
-          clearInterval(timer);
+          answered.abort();
         }
         count += 1;
       }
@@ -107,7 +169,38 @@ export class Client {
 
   close() {
     this.#closed = true;
-    for (const stub of this.#stubs) stub.close();
+    for (const replica of this.#replicas) replica.close();
+  }
+
+  async #try(method, request, deadline) {
+    const [replica] = this.#replicas;
+    try {
+      const reply = await replica.call(method, request, this.#metadata, deadline);
+      this.#reached = true;
+      return reply;
+    } catch (error) {
+      if (PASSING.includes(error.code) && replica === this.#replicas[0]) this.#replicas.push(this.#replicas.shift());
+      throw error;
+    }
+  }
+
+  /**
+   * Renews a lease until the signal comes. A renewal gets half its interval, which leaves time for
+   * more tries. One that the server is merely slow to commit takes effect all the same.
+   */
+  async #renew(study, lease, leaseSeconds, signal) {
+    const interval = Math.min(leaseSeconds / 3, 3600);
+    const patience = Math.min(Math.max(interval / 2, 0.3), 10);
+    for (let pause = interval; !this.#closed; ) {
+      await sleep(1000 * pause, null, { signal }).catch(() => {});
+      if (signal.aborted) return;
+      const start = performance.now();
+      const next = await this.#try("Heartbeat", { study, leases: [lease] }, after(patience)).then(
+        () => interval,
+        (error) => (PASSING.includes(error.code) ? Math.min(patience, 0.5) : interval),
+      );
+      pause = Math.max(next - (performance.now() - start) / 1000, 0);
+    }
   }
 
   async #answer(study, trial, evaluate) {

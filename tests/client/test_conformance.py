@@ -3,18 +3,32 @@
 import math
 import os
 import shutil
+import sqlite3
 import subprocess
+import sys
 import time
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 
 import paretod
-from tests.processes import ROOT, Server, eventually, needs
+from tests.client.relay import Relay
+from tests.processes import ROOT, Server, eventually, fetch, needs
 from tests.server.api.test_access import TOKENS, certify
 
+pytestmark = pytest.mark.slow
+
 CAN = tomllib.loads((ROOT / "clients/can.toml").read_text())
+PYTHON = """
+import sys, time, paretod
+study = paretod.connect(sys.argv[1], retry_seconds=30).study("can")
+[trial] = study.ask()
+time.sleep(float(sys.argv[2]))
+study.tell(trial, {"area": 1, "volume": 1})
+print("1 trials")
+"""
 
 
 def can(radius, height, lid):
@@ -113,3 +127,56 @@ def test_a_refusal_ends_a_worker_and_costs_no_trial(programs, team):
             assert message in worker.communicate(timeout=60)[0]
             assert worker.wait() == 1
     assert study.status().running == 0
+
+
+@contextmanager
+def evaluating(programs, server, seconds, lease_seconds):
+    """A worker in each language, in mid-trial behind a relay of its own."""
+    settings = {"budget": 3, "algorithm": "lhs", "lease_seconds": lease_seconds, "max_lapses": 1}
+    with paretod.connect(server.address) as client, ExitStack() as stack:
+        study = client.create_study(CAN | settings)
+        study.add_many([({"radius": r, "height": 1, "lid": True}, None) for r in (1, 2, 3)])
+        relays, workers = [], []
+        for program in ([sys.executable, "-c", PYTHON], *programs):
+            relays.append(stack.enter_context(Relay(server.address)))
+            workers += start([program], relays[-1].address, seconds, os.environ)
+            stack.callback(workers[-1].kill)
+        eventually(lambda: study.status().running == 3)
+        time.sleep(0.2)  # for the last reply to arrive
+        yield study, relays
+        assert [worker.communicate(timeout=30)[0].split()[-2:] for worker in workers] == [
+            ["1", "trials"]
+        ] * 3
+
+
+def test_a_short_lease_outlasts_a_silently_dropped_connection(programs, own_server):
+    with evaluating(programs, own_server, seconds=6, lease_seconds=3) as (study, relays):
+        for relay in relays:
+            relay.drop()
+        while (status := study.status()).running:
+            assert not status.abandoned
+            time.sleep(0.1)
+        assert status.completed == 3
+        assert min(relay.connections for relay in relays) >= 2
+
+
+def test_a_tell_gets_past_a_dropped_connection_and_a_hung_attempt(programs, own_server):
+    with evaluating(programs, own_server, seconds=3, lease_seconds=0) as (study, relays):
+        for relay in relays:
+            relay.drop(and_next=1)
+        eventually(lambda: study.status().completed == 3, seconds=25)
+        assert [relay.connections for relay in relays] == [3] * 3
+
+
+def test_a_call_that_is_merely_slow_is_left_to_finish(programs, own_server):
+    with evaluating(programs, own_server, seconds=3, lease_seconds=3) as (study, _):
+        with closing(sqlite3.connect(own_server.db)) as rival:
+            rival.execute("BEGIN IMMEDIATE")
+            time.sleep(14)  # longer than a dead connection takes to notice
+        eventually(lambda: study.status().completed == 3, seconds=5)
+        assert 'paretod_calls_total{code="OK",method="Tell"} 3.0' in metrics(own_server)
+        assert "paretod_lapsed_leases_total 0.0" in metrics(own_server)
+
+
+def metrics(server):
+    return fetch(f"{server.url}/metrics").text

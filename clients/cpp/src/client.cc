@@ -36,6 +36,29 @@ bool Passing(const grpc::Status& status) {
   return code == grpc::UNAVAILABLE || code == grpc::CANCELLED || code == grpc::DEADLINE_EXCEEDED;
 }
 
+std::chrono::system_clock::time_point After(Seconds wait) {
+  return std::chrono::system_clock::now() +
+         std::chrono::duration_cast<std::chrono::milliseconds>(wait);
+}
+
+std::shared_ptr<grpc::Channel> Connect(
+    const std::string& address, const std::shared_ptr<grpc::ChannelCredentials>& credentials) {
+  grpc::ChannelArguments arguments;
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
+  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 500);
+  // In fact, how long an attempt to connect may take.
+  arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, 5000);
+  // Notice within 10 s that a connection was dropped silently. A busy server still answers pings.
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, 6000);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 4000);
+  arguments.SetInt("grpc.http2.ping_timeout_ms", 4000);
+  arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  // Or a new channel would share the old connection.
+  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
+  return grpc::CreateCustomChannel(address, credentials, arguments);
+}
+
 std::string RequestId() {
   std::random_device random;
   std::ostringstream id;
@@ -67,12 +90,20 @@ class Client::Heartbeat {
     request.set_study(study);
     request.add_leases(lease);
     thread_ = std::thread([&client, request, seconds, done = done_.get_future()] {
-      while (done.wait_for(Seconds(seconds / 3)) == std::future_status::timeout) {
-        client.Try([&](Stub& stub, grpc::ClientContext* context) {
+      // A renewal gets half its interval, which leaves time for more tries. One that the server is
+      // merely slow to commit takes effect all the same.
+      const Seconds interval(std::min(seconds / 3, 3600.0));
+      const Seconds patience(std::clamp(interval.count() / 2, 0.3, 10.0));
+      for (Seconds pause = interval; done.wait_for(pause) == std::future_status::timeout;) {
+        const auto start = std::chrono::steady_clock::now();
+        const auto status = client.Try([&](Stub& stub, grpc::ClientContext* context) {
           v1::HeartbeatResponse response;
-          context->set_deadline(std::chrono::system_clock::now() + std::chrono::seconds(10));
+          context->set_deadline(After(patience));
           return stub.Heartbeat(context, request, &response);
         });
+        const Seconds next = Passing(status) ? std::min(patience, Seconds(0.5)) : interval;
+        if (Passing(status)) client.AwaitConnection();
+        pause = next - (std::chrono::steady_clock::now() - start);
       }
     });
   }
@@ -115,23 +146,18 @@ Client::Client(const std::string& address, Options options) : options_(std::move
   if (std::any_of(token.begin(), token.end(), [](char c) { return c < '!' || c > '~'; })) {
     throw std::invalid_argument("token: needs one word of ASCII");
   }
-  auto credentials = grpc::InsecureChannelCredentials();
+  credentials_ = grpc::InsecureChannelCredentials();
   if (!options_.tls_ca.empty() || !options_.tls_cert.empty()) {
-    credentials = grpc::SslCredentials(
+    credentials_ = grpc::SslCredentials(
         {options_.tls_ca == "system" ? "" : Contents(options_.tls_ca, "tls_ca"),
          Contents(options_.tls_key, "tls_key"), Contents(options_.tls_cert, "tls_cert")});
   }
-  grpc::ChannelArguments arguments;
-  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
-  arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
-  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 500);
-  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, 20000);
   std::istringstream replicas(address);
   for (std::string replica; std::getline(replicas >> std::ws, replica, ',');) {
-    channels_.push_back(grpc::CreateCustomChannel(replica, credentials, arguments));
-    stubs_.push_back(v1::StudyService::NewStub(channels_.back()));
+    addresses_.push_back(replica);
+    channels_.push_back(Connect(replica, credentials_));
   }
-  if (stubs_.empty()) throw std::invalid_argument("address: needs HOST:PORT");
+  if (channels_.empty()) throw std::invalid_argument("address: needs HOST:PORT");
 }
 
 int Client::Work(const std::string& study, const std::function<Values(const v1::Trial&)>& evaluate) {
@@ -183,13 +209,31 @@ void Client::Answer(const std::string& study, const v1::Trial& trial,
   Call(&Stub::Tell, tell);
 }
 
+std::shared_ptr<grpc::Channel> Client::Channel(size_t replica) {
+  const std::lock_guard lock(mutex_);
+  return channels_[replica];
+}
+
+// Unless a thread waits on it, a channel gets round to reconnecting only every 5 s.
+void Client::AwaitConnection() { Channel(current_)->WaitForConnected(After(Seconds(0.3))); }
+
 grpc::Status Client::Try(const Attempt& attempt) {
   grpc::ClientContext context;
   if (!options_.token.empty()) context.AddMetadata("authorization", "Bearer " + options_.token);
   const size_t current = current_;
-  const auto status = attempt(*stubs_[current], &context);
+  const auto channel = Channel(current);
+  Stub stub(channel);
+  const auto status = attempt(stub, &context);
+  if (status.error_code() == grpc::DEADLINE_EXCEEDED) {
+    // The connection may be dead, so later calls get a new one. Those still on it keep it open,
+    // since they may be merely slow.
+    const std::lock_guard lock(mutex_);
+    if (channels_[current] == channel) {
+      channels_[current] = Connect(addresses_[current], credentials_);
+    }
+  }
   if (Passing(status)) {
-    current_ = (current + 1) % stubs_.size();
+    current_ = (current + 1) % addresses_.size();
   } else {
     reached_ = true;
   }
@@ -207,9 +251,7 @@ void Client::Retry(const Attempt& attempt) {
         reached_ ? std::numeric_limits<double>::infinity() : kFirstContactSeconds);
     if (!Passing(status) || Seconds(now - *away_since).count() >= patience) throw Error(status);
     std::this_thread::sleep_for(Seconds(pause));
-    // Unless a thread waits on it, a channel gets round to reconnecting only every 5 s.
-    channels_[current_]->WaitForConnected(std::chrono::system_clock::now() +
-                                          std::chrono::milliseconds(300));
+    AwaitConnection();
   }
 }
 

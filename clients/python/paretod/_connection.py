@@ -23,8 +23,11 @@ _OPTIONS = [
     ("grpc.enable_http_proxy", 0),
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 500),
-    # Notice a server that vanished without closing the connection.
-    ("grpc.keepalive_time_ms", 20_000),
+    ("grpc.min_reconnect_backoff_ms", 5000),  # in fact, how long an attempt to connect may take
+    # Notice within 10 s that a connection was dropped silently. A busy server still answers pings.
+    ("grpc.keepalive_time_ms", 6000),
+    ("grpc.keepalive_timeout_ms", 4000),
+    ("grpc.http2.ping_timeout_ms", 4000),
     ("grpc.http2.max_pings_without_data", 0),
     ("grpc.max_receive_message_length", 32 * 2**20),
     ("grpc.use_local_subchannel_pool", 1),
@@ -62,8 +65,7 @@ class Connection:
         _refuse_if_forked()
         self.address, self.retry_seconds = address, retry_seconds
         self._revive = revive
-        self._channels = [_channel(one.strip(), credentials) for one in address.split(",")]
-        self._stubs: list[Any] = list(map(paretod_pb2_grpc.StudyServiceStub, self._channels))
+        self._replicas = [_Replica(one.strip(), credentials) for one in address.split(",")]
         self._current, self._tls = 0, credentials.tls
         token = credentials.token
         self._metadata = (("authorization", f"Bearer {token}"),) if token else None
@@ -79,7 +81,7 @@ class Connection:
             left = None if timeout is None else max(deadline - time.monotonic(), 0.05)
             current = self._current
             try:
-                reply = getattr(self._stubs[current], method)(request, left, self._metadata)
+                reply = self._replicas[current].call(method, request, left, self._metadata)
             except grpc.RpcError as error:
                 if error.code() not in _PASSING:
                     self._reached = True
@@ -93,7 +95,7 @@ class Connection:
                 self._reached = True
                 return reply
 
-            self._current, now = (current + 1) % len(self._stubs), time.monotonic()
+            self._current, now = (current + 1) % len(self._replicas), time.monotonic()
             if away_since is None and timeout is None and self._reached and not self.closed:
                 what = cause if cause and cause.startswith("the database") else "it is away"
                 log.warning("waiting for the server at %s: %s", self.address, what)
@@ -119,14 +121,59 @@ class Connection:
     def close(self) -> None:
         """Calls under way on other threads end with `Unavailable`."""
         self._closed.set()
-        for channel in self._channels:
-            channel.close()
+        for replica in self._replicas:
+            replica.close()
 
     def _patience(self) -> float:
         if self.retry_seconds is not None:
             return self.retry_seconds
         # A server that has never answered is more likely a wrong address than a restart.
         return math.inf if self._reached else _FIRST_CONTACT_SECONDS
+
+
+class _Replica:
+    """A call that times out may have met a dead connection, so later ones get a new channel.
+
+    The old one stays open for the calls still on it, which may be merely slow.
+    """
+
+    def __init__(self, address: str, credentials: Credentials) -> None:
+        self._address, self._credentials = address, credentials
+        self._lock = threading.RLock()
+        self._calls: dict[grpc.Channel, int] = {}  # under way, on each open channel
+        self._closed = False
+        self._open()
+
+    def call(self, method: str, request: Any, timeout: float | None, metadata: Any) -> Any:
+        with self._lock:
+            channel, stub = self._channel, self._stub
+            self._calls[channel] += 1
+        try:
+            return getattr(stub, method)(request, timeout, metadata)
+        except grpc.RpcError as error:
+            with self._lock:
+                timed_out = error.code() == grpc.StatusCode.DEADLINE_EXCEEDED
+                if timed_out and channel is self._channel and not self._closed:
+                    self._open()
+            raise
+        finally:
+            with self._lock:
+                self._calls[channel] -= 1
+                if channel is not self._channel and not self._calls[channel]:
+                    del self._calls[channel]
+                    channel.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed, channels = True, list(self._calls)
+        for channel in channels:
+            channel.close()
+
+    def _open(self) -> None:
+        channel = _channel(self._address, self._credentials)
+        self._calls[channel] = 0
+        self._channel = channel
+        self._stub = paretod_pb2_grpc.StudyServiceStub(channel)  # type: ignore[no-untyped-call]
 
 
 def _channel(address: str, credentials: Credentials) -> grpc.Channel:

@@ -7,11 +7,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from paretod._connection import Connection
-from paretod._errors import Error, NotFound
+from paretod._errors import Error, NotFound, Unavailable
 from paretod._records import Trial
 from paretod.v1 import paretod_pb2 as pb
 
 _LARGEST_BATCH = 5000
+# A renewal gets half its interval, within these bounds, which leaves time for more tries. One that
+# the server is merely slow to commit takes effect all the same.
+_SHORTEST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 0.3, 10.0
 
 
 @dataclass
@@ -29,6 +32,7 @@ class Heartbeats:
         self._held: dict[tuple[str, int], _Held] = {}
         self._changed = threading.Condition()
         self._next = float("inf")
+        self._patience = _LONGEST_WAIT_SECONDS
         self._thread: threading.Thread | None = None
 
     def hold(self, study: str, trials: Iterable[Trial], lease_seconds: float) -> None:
@@ -74,6 +78,10 @@ class Heartbeats:
                 if self._next > now:
                     self._changed.wait(min(self._next - now, 3600))
                     continue
+                shortest = min(held.interval for _, held in renewable)
+                self._patience = min(
+                    max(shortest / 2, _SHORTEST_WAIT_SECONDS), _LONGEST_WAIT_SECONDS
+                )
                 # Those that are half due go along, which keeps the calls few.
                 for study, held in renewable:
                     if held.due - held.interval / 2 <= now:
@@ -84,8 +92,13 @@ class Heartbeats:
 
     def _renew(self, study: str, held: list[_Held]) -> None:
         request = pb.HeartbeatRequest(study=study, leases=[item.lease for item in held])
+        start = time.monotonic()
         try:
-            lost = set(self._connection.call("Heartbeat", request, timeout=10).lost)
+            lost = set(self._connection.call("Heartbeat", request, self._patience).lost)
+        except Unavailable:
+            for item in held:
+                item.due = min(item.due, start + self._patience)
+            return
         except NotFound:
             # One lease from a deleted study of this name must not cost the others theirs.
             lost = {held[0].lease} if len(held) == 1 else set()

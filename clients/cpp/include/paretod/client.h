@@ -7,6 +7,7 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <stdexcept>
 #include <string>
@@ -68,14 +69,18 @@ class Client {
   class Heartbeat;
   using Attempt = std::function<grpc::Status(Stub&, grpc::ClientContext*)>;
 
+  std::shared_ptr<grpc::Channel> Channel(size_t replica);
+  void AwaitConnection();
   grpc::Status Try(const Attempt& attempt);
   void Retry(const Attempt& attempt);
   void Answer(const std::string& study, const v1::Trial& trial,
               const std::function<Values(const v1::Trial&)>& evaluate);
 
   Options options_;
+  std::shared_ptr<grpc::ChannelCredentials> credentials_;
+  std::vector<std::string> addresses_;
+  std::mutex mutex_;  // for channels_
   std::vector<std::shared_ptr<grpc::Channel>> channels_;
-  std::vector<std::unique_ptr<Stub>> stubs_;
   std::atomic<size_t> current_{0};
   std::atomic<bool> reached_{false};
 };
