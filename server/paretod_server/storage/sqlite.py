@@ -45,6 +45,7 @@ class Sqlite(Backend):
         self._inode: int | None = None
         self._watch: FileWatch | None = None
         self._checked, self._next_check = (0, 0), 0.0
+        self._uids: dict[int, str] = {}  # by id, which is never reused
         self.engine = create_engine(
             URL.create("sqlite", database=self.name),
             poolclass=NullPool,
@@ -93,13 +94,17 @@ class Sqlite(Backend):
             raise _Away(f"its file cannot be read: {error.strerror}") from None
         self.confirm()
         start = time.monotonic()
-        if stamp == self._checked or stamp[0] > _MOST_CHECKED_BYTES or start < self._next_check:
+        if stamp == self._checked or start < self._next_check:
             return
         # A new connection has no cache to hide the file. It must not wait for a writer that is
         # waiting for the caller's transaction.
         try:
             with closing(sqlite3.connect(self.name, timeout=0)) as fresh:
-                [verdict] = fresh.execute("PRAGMA quick_check(1)").fetchone()
+                uids = dict(fresh.execute("SELECT id, uid FROM studies ORDER BY id LIMIT 100"))
+                check = (
+                    "PRAGMA quick_check(1)" if stamp[0] <= _MOST_CHECKED_BYTES else "SELECT 'ok'"
+                )
+                [(verdict,)] = fresh.execute(check).fetchall()
         except sqlite3.Error as error:
             if self.mend(error):
                 raise
@@ -108,6 +113,9 @@ class Sqlite(Backend):
         self._next_check = start + (time.monotonic() - start) / _CHECKING_SHARE
         if verdict != "ok":
             self._damaged(f"its file is corrupt: {verdict.splitlines()[-1]}")
+        if any(self._uids.get(study, uid) != uid for study, uid in uids.items()):
+            self._damaged("its file was overwritten by another database")
+        self._uids = uids
 
     def mend(self, error: Exception) -> str | None:
         code = getattr(error, "sqlite_errorname", None) or ""

@@ -24,7 +24,7 @@ from tests.studies import evaluate, plane
 
 def add(database, name):
     with database.session(write=True) as cursor:
-        database.transaction(cursor).create_study(StudyRow("uid", name, 0, 1, 0, 1), "x" * 20_000)
+        database.transaction(cursor).create_study(StudyRow(name, name, 0, 1, 0, 1), "x" * 20_000)
 
 
 def scribble(path):
@@ -33,7 +33,16 @@ def scribble(path):
         file.write(b"\xa5" * 8192)
 
 
+def put_another_there(path):
+    other = prepared(path.with_name("other.db"))
+    for number in range(6):
+        add(other, f"other {number}")
+    other.close()
+    shutil.copyfile(other.location, path)
+
+
 DAMAGES = {
+    "another database": put_another_there,
     "noise": lambda path: path.write_bytes(b"\xa5" * path.stat().st_size),
     "emptied": lambda path: os.truncate(path, 0),
     "halved": lambda path: os.truncate(path, path.stat().st_size // 8192 * 4096),

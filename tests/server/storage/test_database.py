@@ -6,7 +6,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from paretod_server.errors import Invalid, WrongState
+from paretod_server.errors import DatabaseFailed, Invalid, WrongState
 from paretod_server.storage import migrations, schema, sqlite
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import StudyRow
@@ -112,8 +112,10 @@ def test_a_refused_write_takes_nothing_from_those_that_share_its_commit(new_data
     def create(number):
         def work(transaction):
             transaction.create_study(StudyRow("uid", f"s{number}", 0, 1, 0, 1), "{}")
-            if number % 2:
+            if number % 4 == 1:
                 raise Invalid("refused")
+            if number % 4 == 3:  # the name is taken, so the database refuses it
+                transaction.create_study(StudyRow("uid", f"s{number}", 0, 1, 0, 1), "{}")
 
         return work
 
@@ -126,5 +128,6 @@ def test_a_refused_write_takes_nothing_from_those_that_share_its_commit(new_data
         return outcomes, kept
 
     outcomes, kept = asyncio.run(write_all())
-    assert [isinstance(outcome, Invalid) for outcome in outcomes] == [False, True] * 25
+    kinds = [type(None), Invalid, type(None), DatabaseFailed] * 13
+    assert list(map(type, outcomes)) == kinds[:50]
     assert {study.name for study in kept} == {f"s{number}" for number in range(0, 50, 2)}
