@@ -8,6 +8,13 @@ import numpy as np
 from paretod_server.arrays import Bools, Floats
 from paretod_server.space.parameters import Categorical, Numeric, Parameter
 
+# A new design's numbers have this many digits, so that with a sign and an exponent they fit the 20
+# characters that some solvers read. A range too narrow for its size keeps all its digits.
+_DIGITS, _FEWEST_VALUES = 14, 1e6
+_EXACT_POWERS = 22  # of ten, in a float
+# A rig has set a parameter nearly as asked if it is within these shares of a step or of the range.
+_NEAR_STEP, _NEAR_RANGE = 0.25, 0.01
+
 
 class Box:
     """The ranges of the parameters, without the input constraints.
@@ -35,13 +42,26 @@ class Box:
         self._start = self._warped(start)
         self._width = self._warped(self.high + self.spacing / 2) - self._start
 
+        size = np.maximum(np.maximum(np.abs(self.low), np.abs(self.high)), 1e-290)
+        # Decimal places. A log axis needs them for each value, as it spans many powers of ten.
+        self._places = _DIGITS - 1 - np.floor(np.log10(size))
+        wide = self.high - self.low >= _FEWEST_VALUES * 10.0**-self._places
+        self._shortened: Bools = self.continuous & wide
+
     def to_points(self, rows: Floats) -> Floats:
         """Rows from outside the ranges land outside the cube, but at a finite distance."""
         with np.errstate(over="ignore"):
             return np.clip((self._warped(rows) - self._start) / self._width, -10, 11)
 
     def to_rows(self, points: Floats) -> Floats:
-        """The nearest valid rows: within the bounds to the last bit, and on the grids."""
+        """The nearest valid rows: within the bounds to the last bit, on the grids, and short."""
+        rows = self.to_long_rows(points)
+        short = _to_places(rows, self._places_of(rows) if self._any_log else self._places)
+        inner = self._shortened & (rows > self.low) & (rows < self.high)
+        return np.where(inner, np.minimum(np.maximum(short, self.low), self.high), rows) + 0.0
+
+    def to_long_rows(self, points: Floats) -> Floats:
+        """Likewise with all their digits, which is quicker where they are not handed out."""
         rows = self._start + points.clip(0, 1) * self._width
         if self._any_log:
             rows[:, self._log] = np.exp(rows[:, self._log])
@@ -67,12 +87,30 @@ class Box:
             return np.all((rows >= self.low) & (rows <= self.high), axis=1)
         return np.all(np.abs(self.rounded(rows) - rows) <= 1e-9 * self.spacing, axis=1)
 
+    def near(self, rows: Floats, asked: Floats) -> Bools:
+        """Which values are nearly those that were asked for, as (n, d)."""
+        close = np.abs(self.to_points(rows) - self.to_points(asked)) <= _NEAR_RANGE
+        return ~self.categorical & (close | (np.abs(rows - asked) <= _NEAR_STEP * self.spacing))
+
+    def _places_of(self, rows: Floats) -> Floats:
+        own = _DIGITS - 1 - np.floor(np.log10(np.maximum(np.abs(rows), 1e-290)))
+        return np.where(self._log, own, self._places)
+
     def _warped(self, rows: Floats) -> Floats:
         if not self._any_log:
             return rows
         warped = rows.copy()
         warped[..., self._log] = np.log(np.maximum(rows[..., self._log], 5e-324))
         return warped
+
+
+def _to_places(rows: Floats, places: Floats) -> Floats:
+    """The floats nearest to the decimals that have so many places."""
+    if places.min(initial=0) >= 0 and places.max(initial=0) <= _EXACT_POWERS:
+        scale = 10.0**places
+        return np.rint(rows * scale) / scale
+    pairs = zip(rows.ravel().tolist(), np.broadcast_to(places, rows.shape).flat, strict=True)
+    return np.reshape([round(value, int(count)) for value, count in pairs], rows.shape)
 
 
 def _highest(parameter: Parameter) -> float:

@@ -29,7 +29,8 @@ class Region:
         self.involved: Bools = np.any(self.matrix != 0, axis=0)
         # Enough for rounding error, such as that of 0.1 + 0.2 <= 0.3, and little more.
         reach = np.abs(self.matrix) @ np.maximum(np.abs(box.low), np.abs(box.high))
-        self.tolerance = 1e-14 * (reach + np.abs(self.limits))
+        # An equality also has to allow for the digits that new designs are cut to.
+        self.tolerance = np.where(self.equality, 1e-13, 1e-14) * (reach + np.abs(self.limits))
 
     def contains(self, rows: Floats) -> Bools:
         excess = rows @ self.matrix.T - self.limits

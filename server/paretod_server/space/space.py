@@ -64,6 +64,13 @@ class Space:
             inside[inside] = self.region.contains(rows[inside])
         return inside
 
+    def admits(self, rows: Floats, asked: Floats) -> Bools:
+        """Which evaluated rows may be on the front: those inside, and those that would be but for
+        values that were set nearly as asked."""
+        return self.contains(rows) | self.contains(
+            np.where(self.box.near(rows, asked), asked, rows)
+        )
+
     def why_outside(self, row: Floats) -> str:
         """For a message about a row that the space does not contain."""
         nearest = self.box.rounded(row[None])[0]
@@ -80,7 +87,7 @@ class Space:
         """Any points, moved to the nearest designs; and for which of them that succeeded."""
         if self.region is None and self.box.continuous.all():
             return np.clip(points, 0, 1), np.ones(len(points), dtype=bool)
-        rows = self.box.to_rows(points)
+        rows = self.box.to_long_rows(points)
         if self.region is None:
             return self.box.to_points(rows), np.ones(len(points), dtype=bool)
         points = self.box.to_points(self.region.repaired(rows))

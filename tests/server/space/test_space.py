@@ -164,3 +164,19 @@ def test_a_few_designs_among_a_billion_are_enumerated():
     assert (
         len(all_rows(Space(parameters, [" + ".join(p.name for p in parameters) + " <= 1"]))) == 31
     )
+
+
+@given(
+    st.sampled_from([1e-300, 1e-15, 1e-5, 1e-4, 1.0, 1e9, 1e17, 1e30]),
+    st.sampled_from([(-9, -1, False), (-3, 7, False), (1, 9, False), (0.001, 9, True)]),
+    st.floats(0, 1),
+)
+def test_a_new_design_fits_twenty_characters_and_comes_back_the_same(scale, shape, share):
+    low, high, log = shape
+    box = Space([Numeric("x", float(f"{low * scale:g}"), float(f"{high * scale:g}"), log=log)]).box
+    row = box.to_rows(np.array([[share]]))
+    assert len(repr(row.item())) <= 20 or scale < 1e-99
+    assert row == pytest.approx(
+        box.to_long_rows(np.array([[share]])), abs=1e-13 * high * scale + 1e-12 * scale
+    )
+    assert log or scale < 1e-99 or box.to_rows(box.to_points(row)) == row
