@@ -1,29 +1,57 @@
 """Real server and command-line processes for tests."""
 
+import io
+import logging
 import os
 import shutil
 import subprocess
 import time
 import urllib.error
 import urllib.request
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
 from benchmarks.servers import PARETOD, Server
+from paretod._cli.main import main
 
-__all__ = ["PARETOD", "ROOT", "Server", "cli", "eventually", "fetch", "needs"]
+__all__ = ["PARETOD", "ROOT", "STORES", "Server", "cli", "eventually", "fetch", "needs"]
 
 ROOT = Path(__file__).parent.parent
+STORES = ["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)]
 
 
 def cli(*words, cwd=None, status=0, **variables):
-    command, env = [*PARETOD, *map(str, words)], os.environ | variables
-    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
+    """A command of ours. It gets a process of its own, which is slow, only if it needs one."""
+    words = list(map(str, words))
+    if variables or words[0] in ("serve", "copy", "backup", "demo"):
+        env = os.environ | variables
+        done = subprocess.run([*PARETOD, *words], cwd=cwd, env=env, capture_output=True, text=True)
+    else:
+        done = _in_this_process(words, cwd or os.getcwd())
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stdout + done.stderr
     return done
+
+
+def _in_this_process(words, cwd):
+    out, err = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
+    with (
+        chdir(cwd),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        mock.patch("sys.argv", ["paretod", *words]),
+        mock.patch("sys.stdin", io.StringIO()),
+        mock.patch("sys.excepthook"),  # which Typer replaces
+        mock.patch.object(logging.getLogger("paretod"), "handlers", []),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    texts = (stream.buffer.getvalue().decode() for stream in (out, err))
+    return subprocess.CompletedProcess(words, ended.value.code or 0, *texts)
 
 
 def eventually(condition, seconds=60):

@@ -16,6 +16,7 @@ def python(script, **options):
     return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=100, **options)
 
 
+@pytest.mark.slow
 def test_a_private_server_keeps_its_studies_and_comes_back_if_killed(tmp_path):
     with paretod.local(tmp_path / "new folder" / "a.db") as client:
         study = client.create_study(definition := plane())
@@ -50,6 +51,7 @@ def test_a_private_server_that_cannot_start_says_why(tmp_path):
         paretod.local(tmp_path / "a.db")
 
 
+@pytest.mark.slow
 def test_a_server_that_is_away_raises_when_the_client_stops_waiting(own_server):
     with paretod.connect(own_server.address, retry_seconds=1) as client:
         study = client.create_study(plane())

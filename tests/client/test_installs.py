@@ -12,6 +12,8 @@ import pytest
 from tests.processes import ROOT, needs
 from tests.studies import plane
 
+pytestmark = pytest.mark.slow
+
 
 def run(*command, cwd=None):
     done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)

@@ -53,6 +53,7 @@ def test_an_executor_is_kept_full_and_a_straggler_keeps_its_lease(client):
     assert len(calls) == study.status().completed == 19
 
 
+@pytest.mark.slow
 def test_a_pool_of_processes_and_one_that_breaks(client):
     study, spawn = client.create_study(plane()), multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(2, spawn) as pool, pytest.raises(paretod.Error, match="broke down"):
@@ -63,6 +64,7 @@ def test_a_pool_of_processes_and_one_that_breaks(client):
     assert finished(study)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_with_parameters_named_like_its_options(client):
     study = client.create_study(
         plane(parameters={n: {"low": 0, "high": 1} for n in ("key", "pure")})
@@ -76,6 +78,21 @@ def test_a_dask_cluster_with_parameters_named_like_its_options(client):
             lambda key, pure: time.sleep(0.1) or {"f": key, "g": os.getpid()}, dask.get_executor()
         )
     assert len({trial.values["g"] for trial in study.trials()} - {os.getpid()}) == 2
+
+
+@pytest.mark.slow
+def test_dask_evaluates_each_replicate_that_is_in_flight(client):
+    study = client.create_study(plane(budget=4, noisy=True))
+    study.add_many([({"x": 0.5, "y": 0.5}, None)] * 4)
+    options = {"dashboard_address": None, "processes": False, "threads_per_worker": 4}
+    with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as dask:
+        study.optimize(noise, dask.get_executor())
+    assert len({trial.values["f"] for trial in study.trials()}) == 4
+
+
+def noise(x, y):
+    time.sleep(0.3)
+    return {"f": float(int.from_bytes(os.urandom(4))), "g": y}
 
 
 @pytest.mark.parametrize("budget", [2, 20])

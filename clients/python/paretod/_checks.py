@@ -1,7 +1,9 @@
 """Checks that a Python or TOML value has the type that a field needs."""
 
+import math
 import numbers
-from collections.abc import Collection, Mapping
+import reprlib
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from paretod._errors import InvalidInput, suggest
@@ -11,7 +13,13 @@ Value = float | int | str | bool
 
 
 def wrong(where: str, wanted: str, got: object) -> InvalidInput:
-    return InvalidInput(f"{where}: needs {wanted}, got {repr(got)[:200]}")
+    try:
+        shown = repr(got)[:200]
+    except (RecursionError, ValueError):  # too deep, or of too many digits
+        shown = (
+            reprlib.repr(got) if isinstance(got, list | dict) else f"a huge {type(got).__name__}"
+        )
+    return InvalidInput(f"{where}: needs {wanted}, got {shown}")
 
 
 def table(where: str, given: Any, keys: Collection[str] | None = None) -> Mapping[str, Any]:
@@ -31,6 +39,20 @@ def sequence(where: str, given: Any) -> list[Any]:
     if not isinstance(given, list | tuple):
         raise wrong(where, "a list in square brackets", given)
     return list(given)
+
+
+def items(where: str, given: Any, wanted: str) -> Iterable[Any]:
+    if isinstance(given, str | bytes | Mapping) or not isinstance(given, Iterable):
+        raise wrong(where, f"a list of {wanted}", given)
+    return given
+
+
+def pairs(where: str, given: Any, wanted: str) -> Iterator[tuple[str, Any, Any]]:
+    """Each pair, after the prefix for messages about it."""
+    for i, pair in enumerate(items(where, given, f"{wanted} pairs")):
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise wrong(f"{where}[{i}]", f"a {wanted} pair", pair)
+        yield f"{where}[{i}].", pair[0], pair[1]
 
 
 def text(where: str, given: Any) -> str:
@@ -59,7 +81,10 @@ def number(where: str, given: Any) -> float:
         raise wrong(where, "a number", given)
     if isinstance(given, int) and (abs(given) > 1e308 or float(given) != given):
         raise wrong(where, "a number that a 64-bit float holds exactly, so round it first", given)
-    return float(given)  # type: ignore[arg-type]
+    try:
+        return float(given)  # type: ignore[arg-type]
+    except (OverflowError, TypeError, ValueError):
+        raise wrong(where, "a number that a 64-bit float can hold", given) from None
 
 
 def integer(where: str, given: Any, bits: int = 32) -> int:
@@ -100,4 +125,9 @@ def values(where: str, given: Any) -> dict[str, float]:
 
 def _plain(given: Any) -> Any:
     """The Python value within an array library's scalar."""
-    return given.item() if getattr(given, "ndim", None) == 0 else given
+    if getattr(given, "ndim", None) != 0:
+        return given
+    if getattr(getattr(given, "dtype", None), "kind", "") in ("m", "M"):
+        return [str(given)]  # a duration or a date, which must not pass for a bare count
+    masked = getattr(given, "mask", False)
+    return math.nan if not callable(masked) and masked else given.item()

@@ -7,11 +7,12 @@ from typing import Any, Self
 
 from paretod import _checks as check
 from paretod import _study_file
-from paretod._connection import Connection, forked
+from paretod._connection import Connection, forked, log
 from paretod._credentials import Credentials, File
 from paretod._errors import InvalidInput
 from paretod._heartbeats import Heartbeats
 from paretod._private_server import PrivateServer
+from paretod._records import status
 from paretod._requests import pages
 from paretod._study import Study
 from paretod.v1 import paretod_pb2 as pb
@@ -39,7 +40,12 @@ class Client:
         if isinstance(source, str | os.PathLike):
             source = _study_file.load(Path(source))
         request = _study_file.to_request(check.table("study", source))
-        return self._study(self._connection.call("CreateStudy", request).study)
+        reply = self._connection.call("CreateStudy", request)
+        if reply.resumed:
+            _study_file.warn_of_budget(request, status(reply.study))
+        elif reply.study.note:
+            log.warning("%s", reply.study.note)
+        return self._study(reply.study, request.definition)
 
     def study(self, name: str) -> Study:
         """Open an existing study."""
@@ -66,8 +72,8 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _study(self, message: pb.Study) -> Study:
-        return Study(self._connection, self._heartbeats, message)
+    def _study(self, message: pb.Study, own: pb.Definition | None = None) -> Study:
+        return Study(self._connection, self._heartbeats, message, own)
 
 
 def connect(

@@ -4,6 +4,7 @@ import logging
 import os
 import queue
 import threading
+import uuid
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import suppress
@@ -38,6 +39,7 @@ class _Call:
 
     def __init__(self, function: Callable[..., Any], params: dict[str, Any]) -> None:
         self._function, self._params = function, params
+        self._unique = uuid.uuid4().hex  # or Dask would take a replicate for a call that it has
 
     def __call__(self) -> Any:
         return self._function(**self._params)

@@ -20,7 +20,13 @@ _START_SECONDS = 120.0  # loading from a cluster's file system can be slow
 _STOP_SECONDS = 3.0
 
 
+def require_posix(what: str) -> None:
+    if sys.platform == "win32" or not (hasattr(os, "killpg") and hasattr(signal, "SIGHUP")):
+        raise Error(f"{what} needs Linux or macOS; on Windows, use WSL, or ask and tell a server")
+
+
 def server_command(module: str = "__main__") -> list[str]:
+    require_posix("a server")
     if importlib.util.find_spec("paretod_server") is None:
         raise Error(
             "only the client is installed here; give the address of a running server (--server), "

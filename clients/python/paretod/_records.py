@@ -112,6 +112,8 @@ class Front(list[Design]):
     """If there are results but none is feasible, the few that come closest."""
     unconfirmed: list[Design]
     """In a noisy study: a few that look good, but whose samples do not bear that out yet."""
+    outside: int = 0
+    """How many results are left out because their designs lie outside the search space."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -220,7 +222,9 @@ class Reader:
     def _params(self, params: Mapping[str, pb.Value]) -> dict[str, Any]:
         if not params:
             return {}
-        if len(params) == len(self._reals) == len(self.parameters):
+        if len(params) == len(self._reals) == len(self.parameters) and all(
+            map(params.__contains__, self._reals)
+        ):
             # A 0 may stand for a value of another kind, so it gets a second look.
             return {name: params[name].real or plain(params[name]) for name in self._reals}
         return _ordered({name: plain(params[name]) for name in params}, self.parameters)

@@ -42,11 +42,12 @@ def new_trial(where: str, params: Any, values: Any) -> pb.NewTrial:
     )
 
 
-def batches(messages: Sequence[M]) -> Iterator[Sequence[M]]:
-    start, size = 0, 0
+def batches(messages: Sequence[M], reply_bytes: int = 1) -> Iterator[Sequence[M]]:
+    """Few enough for one request, and for a reply that has `reply_bytes` for each."""
+    start, size, most = 0, 0, min(_BATCH_ITEMS, max(_BATCH_BYTES // reply_bytes, 1))
     for end, message in enumerate(messages):
         size += message.ByteSize()
-        if end > start and (size > _BATCH_BYTES or end - start == _BATCH_ITEMS):
+        if end > start and (size > _BATCH_BYTES or end - start == most):
             yield messages[start:end]
             start, size = end, message.ByteSize()
     if messages:

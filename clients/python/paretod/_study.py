@@ -1,8 +1,6 @@
 """One study on a server."""
 
-import os
-import socket
-import time
+import logging
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -14,8 +12,9 @@ from paretod import _checks as check
 from paretod import _records as records
 from paretod import _requests as requests
 from paretod import _study_file
+from paretod._asks import Asks
 from paretod._connection import Connection
-from paretod._errors import InvalidInput, Timeout, Unavailable, suggest
+from paretod._errors import Conflict, InvalidInput, suggest
 from paretod._heartbeats import Heartbeats
 from paretod._optimize import Inline, Optimization
 from paretod._records import Choice, Design, Front, Prediction, Receipt, Status, Trial
@@ -25,19 +24,24 @@ from paretod.v1 import paretod_pb2 as pb
 
 Values = Mapping[str, float] | Sequence[Mapping[str, float]]
 
-_POLL_SECONDS = 30.0
-_REPLY_SECONDS = 1.0  # allowed beyond an ask's wait, for its reply to arrive
+log = logging.getLogger("paretod")
 
 
 class Study:
     """Made by a `Client`. Wherever a method takes a trial, its id will do."""
 
-    def __init__(self, connection: Connection, heartbeats: Heartbeats, message: pb.Study) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        heartbeats: Heartbeats,
+        message: pb.Study,
+        own: pb.Definition | None = None,
+    ) -> None:
+        """With a definition of its `own`, it hands out no trial of a study that has another."""
         self.name: str = message.name
-        self._connection, self._heartbeats = connection, heartbeats
-        self._definition = message.definition
-        self._read = records.Reader(message.definition)
-        self._unanswered: dict[tuple[int, float | None], list[str]] = {}
+        self._connection, self._heartbeats, self._own = connection, heartbeats, own
+        self._asks = Asks(connection, self.name)
+        self._know(message)
 
     def __repr__(self) -> str:
         return f"<paretod.Study {self.name!r} at {self._connection.address}>"
@@ -56,27 +60,7 @@ class Study:
             lease_seconds = check.number("lease_seconds", lease_seconds)
         if timeout is not None and not (timeout := check.number("timeout", timeout)) >= 0:
             raise check.wrong("timeout", "0 or more seconds", timeout)
-        # An ask that got no reply may have been given trials: the next like it collects them.
-        unanswered = self._unanswered.setdefault((count, lease_seconds), [])
-        try:
-            request_id = unanswered.pop()
-        except IndexError:
-            request_id = uuid.uuid4().hex
-        request = pb.AskRequest(
-            study=self.name,
-            count=count,
-            request_id=request_id,
-            worker=f"{socket.gethostname()}:{os.getpid()}",
-            lease_seconds=lease_seconds,
-        )
-        try:
-            reply = self._poll(request, timeout)
-        except (Unavailable, Timeout, KeyboardInterrupt):
-            unanswered.append(request_id)
-            raise
-        trials = [self._read.trial(trial) for trial in reply.trials]
-        self._heartbeats.hold(self.name, trials, reply.lease_seconds)
-        return trials
+        return self._taken(self._asks.ask(count, timeout, lease_seconds))
 
     def optimize(
         self,
@@ -123,12 +107,8 @@ class Study:
 
     def tell_many(self, results: Iterable[tuple[Trial | int, Values]]) -> list[Receipt]:
         """Tell (trial, values) pairs in one commit, or in several if there are thousands."""
-        messages = []
-        for i, pair in enumerate(results):
-            if not isinstance(pair, tuple | list) or len(pair) != 2:
-                raise check.wrong(f"results[{i}]", "a (trial, values) pair", pair)
-            messages.append(self._result(f"results[{i}].", *pair))
-        return self._tell(messages)
+        pairs = check.pairs("results", results, "(trial, values)")
+        return self._tell([self._result(*pair) for pair in pairs])
 
     def fail(
         self, trial: Trial | int, reason: str, *, values: Mapping[str, float] | None = None
@@ -151,23 +131,18 @@ class Study:
         trial_id, lease = self._identify("", trial)
         if not lease:
             raise InvalidInput(f"trial: this client does not hold trial {trial_id}; pass the Trial")
-        self._connection.call("Release", pb.ReleaseRequest(study=self.name, leases=[lease]))
-        self._heartbeats.drop(self.name, [trial_id])
+        self._release([self._read.trial(pb.Trial(id=trial_id, lease=lease))])
 
     def add(self, params: Mapping[str, Any], values: Mapping[str, float] | None = None) -> Receipt:
         """Add an earlier result, free of charge; or, without values, a design to try next."""
-        return self._add([requests.new_trial("", params, values)])[0]
+        return _warned(self._add([requests.new_trial("", params, values)]))[0]
 
     def add_many(
         self, rows: Iterable[tuple[Mapping[str, Any], Mapping[str, float] | None]]
     ) -> list[Receipt]:
         """Add (params, values) pairs in one commit, or in several if there are thousands."""
-        messages = []
-        for i, pair in enumerate(rows):
-            if not isinstance(pair, tuple | list) or len(pair) != 2:
-                raise check.wrong(f"trials[{i}]", "a (params, values) pair", pair)
-            messages.append(requests.new_trial(f"trials[{i}].", *pair))
-        return self._add(messages)
+        pairs = check.pairs("trials", rows, "(params, values)")
+        return _warned(self._add([requests.new_trial(*pair) for pair in pairs]))
 
     def withdraw(self, trial: Trial | int, reason: str = "") -> Trial:
         """Take a trial out of the front and the models. Its record stays."""
@@ -207,6 +182,7 @@ class Study:
         front.reference, front.estimated = self._read.values(volume.reference), volume.estimated
         front.least_violating = self._read.designs(replies[0].least_violating)
         front.unconfirmed = self._read.designs(replies[0].unconfirmed)
+        front.outside = replies[0].outside
         return front
 
     def population(self) -> list[Design]:
@@ -263,12 +239,13 @@ class Study:
     def predict_many(self, designs: Iterable[Mapping[str, Any]]) -> list[Prediction]:
         messages = [
             pb.Params(params=check.params(f"designs[{i}].params", params))
-            for i, params in enumerate(designs)
+            for i, params in enumerate(check.items("designs", designs, "designs"))
         ]
+        each = sum(2 * (len(name.encode()) + 16) for name in self._read.outputs) + 8
         named = self._read.values
         return [
             Prediction(mean=named(prediction.mean), deviation=named(prediction.deviation))
-            for batch in requests.batches(messages)
+            for batch in requests.batches(messages, reply_bytes=each)
             for prediction in self._connection.call(
                 "Predict", pb.PredictRequest(study=self.name, designs=batch)
             ).predictions
@@ -303,22 +280,36 @@ class Study:
         """Delete the study and all its results, for good."""
         self._connection.call("DeleteStudy", pb.DeleteStudyRequest(study=self.name))
 
-    def _poll(self, request: pb.AskRequest, timeout: float | None) -> pb.AskResponse:
-        start = time.monotonic()
-        while True:
-            left = None if timeout is None else max(0.0, start + timeout - time.monotonic())
-            request.wait_seconds = _POLL_SECONDS if left is None else min(left, _POLL_SECONDS)
-            try:
-                limit = None if left is None else min(left + _REPLY_SECONDS, 1e8)
-                reply: pb.AskResponse = self._connection.call("Ask", request, limit)
-            except Unavailable as error:
-                if timeout is None or time.monotonic() < start + timeout:
-                    raise
-                raise Timeout(f"no trial within {timeout:g} s: {error}") from None
-            if reply.trials or reply.finished:
-                return reply
-            if timeout is not None and time.monotonic() >= start + timeout:
-                raise Timeout(f"no trial of study {self.name!r} was ready within {timeout:g} s")
+    def _know(self, message: pb.Study) -> None:
+        self._uid, self._definition, self._noisy = message.uid, message.definition, message.noisy
+        self._read = records.Reader(message.definition)
+
+    def _differences(self, definition: pb.Definition | None) -> list[str]:
+        """How a definition departs from the study's. If it does not, the study's is known anew."""
+        request = pb.GetStudyRequest(study=self.name, definition=definition)
+        reply = self._connection.call("GetStudy", request)
+        if not reply.differences:
+            self._know(reply.study)
+        return list(reply.differences)
+
+    def _taken(self, reply: pb.AskResponse) -> list[Trial]:
+        """The trials of a reply, which this client now holds."""
+        if reply.uid != self._uid and (differences := self._differences(self._own)):
+            self._release(map(self._read.trial, reply.trials))
+            raise Conflict(
+                f"study {self.name!r} has been deleted and created anew with another definition: "
+                f"{'; '.join(differences)}. Start this worker again with the new one"
+            )
+        trials = [self._read.trial(trial) for trial in reply.trials]
+        self._heartbeats.hold(self.name, trials, reply.lease_seconds)
+        return trials
+
+    def _release(self, trials: Iterable[Trial]) -> None:
+        leases = {trial.id: trial.lease for trial in trials}
+        if leases:
+            request = pb.ReleaseRequest(study=self.name, leases=leases.values())
+            self._connection.call("Release", request)
+            self._heartbeats.drop(self.name, leases)
 
     def _identify(self, where: str, trial: Trial | int) -> tuple[int, str]:
         if isinstance(trial, Trial):
@@ -371,3 +362,10 @@ class Study:
 
     def _status(self, method: str, request: Message) -> Status:
         return records.status(self._connection.call(method, request).study)
+
+
+def _warned(receipts: list[Receipt]) -> list[Receipt]:
+    """A script seldom looks at its receipts."""
+    for receipt in [each for each in receipts if each.disposition == "recorded"][:5]:
+        log.warning("an added result is on record, but does not count: %s", receipt.reason)
+    return receipts

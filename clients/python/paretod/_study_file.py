@@ -3,14 +3,17 @@
 Only shapes and spellings are checked here. The server checks the meaning, for every language.
 """
 
+import logging
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from paretod import _checks as check
 from paretod._errors import InvalidInput, suggest
+from paretod._records import Status
 from paretod._text import UNDECODED, decode, read_bytes
 from paretod.v1 import paretod_pb2 as pb
 
@@ -30,6 +33,8 @@ _ESTIMATORS = {
     "cvar": pb.ESTIMATOR_CVAR,
 }
 
+log = logging.getLogger("paretod")
+
 
 def load(path: Path) -> dict[str, Any]:
     text = decode(read_bytes(path, "study file"))
@@ -37,16 +42,32 @@ def load(path: Path) -> dict[str, Any]:
     undecoded = next((number for number, line in enumerate(lines, 1) if UNDECODED in line), None)
     try:
         content = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+        everything = repr(content)
+    except RecursionError:
+        raise InvalidInput(f"{path}: its brackets or tables are nested far too deeply") from None
+    except ValueError as error:
         place = re.search(r"line (\d+)", str(error))
         line = lines[int(place[1]) - 1].strip()[:200] if place else ""
         if UNDECODED not in line:
-            raise InvalidInput(f"{path}: not valid TOML: {error}: {line!r}") from None
+            cause = _lookalike(lines[int(place[1]) - 1]) if place else ""
+            raise InvalidInput(f"{path}: not valid TOML: {error}: {line!r}{cause}") from None
     else:
         # Which code page a file is in cannot be known, but in a comment it does not matter.
-        if not undecoded or UNDECODED not in repr(content):
+        if not undecoded or UNDECODED not in everything:
             return content
     raise InvalidInput(f"{path}: line {undecoded} is not UTF-8 or UTF-16; save the file as UTF-8")
+
+
+def _lookalike(line: str) -> str:
+    """Names a character that a word processor or a web page has put in place of a plain one."""
+    for character in re.sub(r"\"[^\"]*\"|'[^']*'|#.*", "", line):
+        kind = unicodedata.category(character)
+        if not character.isascii() and kind[0] in "ZCPS":
+            mend = {"Zs": "a plain space", "Pi": '"', "Pf": '"', "Pd": "-", "Sm": "its plain form"}
+            what = unicodedata.name(character, "control character").lower()
+            action = f"type {mend[kind]} instead" if kind in mend else "delete it"
+            return f"; it has a {what} (U+{ord(character):04X}), so {action}"
+    return ""
 
 
 def to_request(content: Mapping[str, Any]) -> pb.CreateStudyRequest:
@@ -86,6 +107,17 @@ def settings(content: Mapping[str, Any]) -> pb.Settings:
         key: kind(key, content[key]) for key, kind in kinds.items() if content.get(key) is not None
     }
     return pb.Settings(**given)
+
+
+def warn_of_budget(request: pb.CreateStudyRequest, status: Status) -> None:
+    """Say so if the study will spend more than its file says."""
+    if 0 < request.settings.budget < status.budget and status.spent < status.budget:
+        why = "it is refining its choices" if status.refining else "joining a study never lowers it"
+        log.warning(
+            "the budget is %d here, but %d in the study, which counts, since %s; to lower it, call "
+            "study.update(budget=%d)",
+            *(request.settings.budget, status.budget, why, request.settings.budget),
+        )
 
 
 def _check_placement(content: Mapping[str, Any]) -> None:

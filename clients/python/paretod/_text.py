@@ -1,7 +1,6 @@
 """Text files, however an editor or a simulator saved them."""
 
 import codecs
-from collections.abc import Iterator
 from pathlib import Path
 
 from paretod._errors import InvalidInput
@@ -35,23 +34,27 @@ def encoding_of(data: bytes) -> str:
 
 def decode(data: bytes) -> str:
     """With no byte-order mark, and newlines only. A byte that makes no sense becomes UNDECODED."""
-    text = data.decode(encoding_of(data), errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return with_newlines(decoded(data, encoding_of(data)))
 
 
-def decodings(data: bytes) -> Iterator[str]:
-    """What the text may be, with its line endings as they are. If it is not Unicode, it is in one
-    of these code pages, and only what it should say can tell which."""
+def encodings(data: bytes) -> list[str]:
+    """What the text may be in. If it is not Unicode, it is in one of some code pages, and only
+    what it should say can tell which."""
     encoding = encoding_of(data)
-    unicode = data.decode(encoding, errors="replace")
-    if encoding != "utf-8" or unicode.count(UNDECODED) == data.count(UNDECODED.encode()):
-        yield unicode.lstrip("\ufeff").rstrip("\x1a\0")
-        return
-    for code_page in _CODE_PAGES:
-        yield (
-            data.removeprefix(codecs.BOM_UTF8).decode(code_page, errors="replace").rstrip("\x1a\0")
-        )
-    yield unicode.lstrip("\ufeff")
+    undecoded = data.decode(encoding, errors="replace").count(UNDECODED)
+    if encoding != "utf-8" or undecoded == data.count(UNDECODED.encode()):
+        return [encoding]
+    return [*_CODE_PAGES, encoding]
+
+
+def decoded(data: bytes, encoding: str) -> str:
+    """With no byte-order mark, and its line endings as they are."""
+    text = data.removeprefix(codecs.BOM_UTF8).decode(encoding, errors="replace")
+    return text.lstrip("\ufeff").rstrip("\x1a\0")
+
+
+def with_newlines(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def read_bytes(path: Path, where: str) -> bytes:

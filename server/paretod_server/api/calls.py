@@ -3,6 +3,7 @@
 import gzip
 import logging
 from functools import partial
+from itertools import islice
 
 from paretod.v1 import paretod_pb2 as pb
 from paretod_server.api import decoding, encoding, grants
@@ -35,7 +36,14 @@ class Calls:
         return pb.CreateStudyResponse(study=encoding.study(study), resumed=resumed)
 
     async def GetStudy(self, request: pb.GetStudyRequest) -> pb.GetStudyResponse:
-        return pb.GetStudyResponse(study=await self._studies.read(request.study, encoding.study))
+        def read(study: Study) -> pb.GetStudyResponse:
+            reply = pb.GetStudyResponse(study=encoding.study(study))
+            if request.HasField("definition"):
+                given = decoding.definition(request.definition)
+                reply.differences.extend(islice(study.definition.differences(given), 5))
+            return reply
+
+        return await self._studies.read(request.study, read)
 
     async def ListStudies(self, request: pb.ListStudiesRequest) -> pb.ListStudiesResponse:
         [after], size = (
@@ -137,6 +145,7 @@ class Calls:
                 designs=page,
                 next_page_token=f"{front.sequence}.{end}" if end < len(front.designs) else "",
                 total_size=len(front.designs),
+                outside=front.outside,
                 hypervolume=vars(volume) if volume else None,
                 least_violating=encoding.designs(definition, front.least_violating),
                 unconfirmed=encoding.designs(definition, front.unconfirmed[: 0 if start else None]),

@@ -70,7 +70,7 @@ def added(message: pb.AddTrialsRequest) -> list[Answer]:
         params = values(trial.params, f"{where}params")
         answer = Answer(where, dict(trial.values), params, **_present(trial, "failure"))
         answer.readings = [dict(reading.values) for reading in trial.readings]
-        answer.occurrence = trial.occurrence
+        answer.occurrence, answer.repeat = trial.occurrence, trial.repeat
         answers.append(answer)
     return answers
 

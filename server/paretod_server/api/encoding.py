@@ -40,6 +40,8 @@ def study(source: Study) -> pb.Study:
     row, refinement = source.row, Refinement.of(source.row)
     return pb.Study(
         name=row.name,
+        uid=row.uid,
+        noisy=source.definition.task.noisy,
         definition=_definition(source.definition),
         settings=pb.Settings(
             budget=row.budget, lease_seconds=row.lease_seconds, max_lapses=row.max_lapses
@@ -103,8 +105,8 @@ def receipts(sources: list[Receipt], reply: M) -> M:
         row, receipt = source.trial, add()
         receipt.trial_id, receipt.state = row.id, TRIAL_STATES[row.state]
         receipt.disposition = _DISPOSITIONS[source.disposition]
-        if row.reason or row.outside:
-            receipt.reason, receipt.outside = row.reason[:longest], bool(row.outside)
+        if (reason := source.remark or row.reason) or row.outside:
+            receipt.reason, receipt.outside = reason[:longest], bool(row.outside)
     return reply
 
 

@@ -22,6 +22,7 @@ def reply(grant: Grant) -> pb.AskResponse:
         finished=not rows and study.state != StudyState.ACTIVE,
         state=encoding.STUDY_STATES[study.state],
         lease_seconds=grant.lease_seconds,
+        uid=study.row.uid,
     )
     template = _template(study.definition.space) if len(rows) > 4 else None
     shared = {(row.state, row.worker, row.started_at, row.asked_row, row.outside) for row in rows}

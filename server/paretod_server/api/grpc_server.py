@@ -30,6 +30,7 @@ _OPTIONS = [
     ("grpc.server.max_pending_requests", 20_000),
     ("grpc.server.max_pending_requests_hard_limit", 30_000),
 ]
+_LARGEST_REPLY = 4 * 2**20  # that a client takes, unless it says otherwise
 _GRACE_SECONDS, _HEALTH_SECONDS = 10, 0.5
 
 
@@ -79,12 +80,25 @@ def _handler(gate: Gate, tokens: Tokens) -> Any:
                 request = gate.request_type.FromString(data)
             except DecodeError:
                 raise errors.Invalid(f"the request is no {gate.request_type.__name__}") from None
-            return (await gate.call(request, role, context.time_remaining())).SerializeToString()
+            reply = await gate.call(request, role, context.time_remaining())
+            if gate.name == "Predict":
+                _check_fits(reply)
+            return reply.SerializeToString()
         except Exception as error:
             code, message = gate.refused(error)
         return await context.abort(code, message)
 
     return grpc.unary_unary_rpc_method_handler(handle)
+
+
+def _check_fits(reply: Any) -> None:
+    """Predictions are the one reply whose size the caller sets, and they are all of one size."""
+    if (size := reply.ByteSize()) > _LARGEST_REPLY:
+        count = len(reply.predictions)
+        raise errors.Invalid(
+            f"designs: the predictions for {count} would not fit in a reply of 4 MiB; "
+            f"send at most {count * _LARGEST_REPLY // size} at a time"
+        )
 
 
 class _OwnerOnly(grpc.aio.ServerInterceptor):

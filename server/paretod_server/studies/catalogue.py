@@ -70,6 +70,11 @@ def create(
     )
     uid = secrets.token_hex(6)
     row = StudyRow(uid, name, time.time(), settings.budget, _LEASE_SECONDS, _MAX_LAPSES)
+    if exact := [c.name for c in definition.constraints if c.min == c.max]:
+        row.note = (
+            f"constraints.{exact[0]}: min equals max, so only that very number is feasible. Unless "
+            "it is a count or a flag, give it a band, or the front will stay empty"
+        )
     transaction.create_study(row, definition.to_json())
     return update(Study(transaction, row), settings), False
 

@@ -52,6 +52,7 @@ class Front:
     designs: Designs  # best first in the first objective
     least_violating: Designs
     unconfirmed: Designs
+    outside: int  # how many results are left out for lying outside the space
 
 
 @dataclass(frozen=True)
@@ -106,15 +107,15 @@ class _Archive:
         self.recent: dict[int, Front] = {}
         self._samples: list[Designs] = []
         self._seen: dict[int, int] = {}  # by design, the count of evaluations at its first
-        self._evaluations = 0
+        self._evaluations = self._outside = 0
 
     def latest(self, sequence: int, last_retired: int) -> Front:
         known = max(self.recent, default=None)
         if known is not None and known >= sequence:
             return self.recent[known]
         if known is not None and last_retired > known:
-            self.recent, self._samples, self._seen, self._evaluations = {}, [], {}, 0
-            known = None
+            self.recent, self._samples, self._seen, known = {}, [], {}, None
+            self._evaluations = self._outside = 0
         new, designs = self._read(known or 0, sequence)
         ids = new.id.tolist()
         repeats = len(set(ids)) < len(ids) or not self._seen.keys().isdisjoint(ids)
@@ -131,7 +132,9 @@ class _Archive:
             self._samples = [Designs.joined(self._samples)]
             candidates = self._samples[0] if noisy else _pooled(self._samples[0])
         select = _select_under_noise if noisy else _select
-        self.recent[sequence] = Front(sequence, *select(self._definition, candidates))
+        self.recent[sequence] = Front(
+            sequence, *select(self._definition, candidates), self._outside
+        )
         if len(self.recent) > 4:
             del self.recent[min(self.recent)]
         return self.recent[sequence]
@@ -152,6 +155,7 @@ class _Archive:
                 results = transaction.standing_results(self._study, start, end, as_of=until)
             parts.append(_samples(self._definition, results))
             designs += [r.design_id if r.outputs and not r.outside else 0 for r in results]
+            self._outside += sum(bool(r.outputs and r.outside) for r in results)
         return Designs.joined(parts), designs
 
 

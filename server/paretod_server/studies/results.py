@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class Answer:
     lease: str = ""
     readings: Sequence[Mapping[str, float]] = ()  # instead of values
     occurrence: int = 0  # among equal results in its source, from 1
+    repeat: bool = False  # a further evaluation of its design, on purpose
 
 
 class Disposition(IntEnum):
@@ -47,6 +48,7 @@ class Disposition(IntEnum):
 class Receipt:
     trial: TrialRow
     disposition: Disposition
+    remark: str = ""  # in place of the trial's reason
 
 
 class _Content(NamedTuple):
@@ -125,13 +127,30 @@ def add(study: Study, answers: Sequence[Answer], request_id: str) -> list[Receip
 
     # Under noise, two equal readings are two samples; otherwise the second says nothing new.
     places = [answer.occurrence if definition.task.noisy else 1 for answer in answers]
-    holders = _holders(study, rows) if any(places) else {}
-    fresh, outcome = [], []
+    earlier = _earlier(study, rows) if any(places) else []
+    holders = _holders(study, earlier)
+    # By design, the trial and the result that other values would clash with.
+    standing = {
+        r.row: (r.trial_id, _Content.of(r)) for r in earlier if r.outputs and not r.retired_by
+    }
+    on_record = {(r.trial_id, _Content.of(r)) for r in earlier}
+    fresh: list[int] = []
+    clashing: list[tuple[int, _Content]] = []
+    outcome: list[tuple[int, Disposition] | tuple[int, Disposition, str]] = []
     for i, content in enumerate(contents):
         equal = holders.setdefault(content, []) if content else []
         if 0 < places[i] <= len(equal):
             outcome.append((equal[places[i] - 1], Disposition.REPEATED))
             continue
+        if content and content.outputs and not definition.task.noisy:
+            own = study.row.last_trial + len(fresh) + 1, content
+            holder, theirs = standing.setdefault(content.row, own)
+            if theirs is not content and not answers[i].repeat:
+                clashing += [(holder, content)] * ((holder, content) not in on_record)
+                on_record.add((holder, content))
+                remark = _clash(definition, holder, theirs, content)
+                outcome.append((holder, Disposition.RECORDED, remark))
+                continue
         fresh.append(i)
         equal.append(study.row.last_trial + len(fresh))
         outcome.append((equal[-1], Disposition.ACCEPTED))
@@ -143,6 +162,8 @@ def add(study: Study, answers: Sequence[Answer], request_id: str) -> list[Receip
                 trial.outside = True
                 transaction.update([trial])
             new.append(_record(study, trial, 0, content, Disposition.ACCEPTED))
+    holding = transaction.trials(study.row.id, [trial for trial, _ in clashing])
+    new += [_record(study, holding[t], 0, content, Disposition.RECORDED) for t, content in clashing]
     transaction.insert(new)
     study.save()
     if request_id:
@@ -177,15 +198,31 @@ def values_of(definition: Definition, result: ResultRow) -> dict[str, float]:
     return dict(zip(definition.outputs, values.tolist(), strict=True))
 
 
-def _holders(study: Study, rows: Floats) -> dict[_Content, list[int]]:
-    """The trials that have results for these rows already.
+def _earlier(study: Study, rows: Floats) -> list[ResultRow]:
+    """Every answer for these designs."""
+    designs = study.transaction.designs(study.row.id, design_keys(rows)).values()
+    return study.transaction.results_of_designs(study.row.id, [design.id for design in designs])
+
+
+def _clash(definition: Definition, trial: int, theirs: _Content, ours: _Content) -> str:
+    old, new = (unpack(content.outputs or b"").tolist() for content in (theirs, ours))
+    pairs = zip(definition.outputs, old, new, strict=False)
+    changes = [f"{name} = {a!r}, not {b!r}" for name, a, b in pairs if a != b]
+    return (
+        f"trial {trial} has this design with {'; '.join(changes[:3]) or 'other readings'}. If that "
+        f"is wrong, withdraw trial {trial} and add this again; if both are right, the study needs "
+        "noisy = true"
+    )
+
+
+def _holders(study: Study, results: Sequence[ResultRow]) -> dict[_Content, list[int]]:
+    """The trials that have these results.
 
     One that was added and withdrawn is among them, so that a script run again does not bring it
     back. One that was told and no longer counts is not, so that it can be restored.
     """
     transaction, number = study.transaction, study.row.id
-    designs = transaction.designs(number, design_keys(rows)).values()
-    results = transaction.results_of_designs(number, [design.id for design in designs])
+    results = [result for result in results if result.retired_by != result.number]
     retired = transaction.trials(number, [r.trial_id for r in results if r.retired_by])
     kept = [r for r in results if not r.retired_by or not retired[r.trial_id].lease]
     holders = defaultdict(list)
@@ -273,7 +310,7 @@ def _relocate(study: Study, trial: TrialRow, row: bytes) -> None:
     # A rig that never hits a setting twice must still be able to repeat a design.
     if trial.tag != REPEAT:
         [(trial.design_id, trial.replicate)] = study.enrol(point)
-        trial.outside = not study.definition.space.contains(point)[0]
+        trial.outside = not study.definition.space.admits(point, unpack(asked)[None])[0]
     study.transaction.update([trial])
 
 
@@ -291,6 +328,6 @@ def _record(
     )  # fmt: skip
 
 
-def _receipts(study: Study, outcome: Sequence[Sequence[int]]) -> list[Receipt]:
-    trials = study.transaction.trials(study.row.id, [trial for trial, _ in outcome])
-    return [Receipt(trials[trial], Disposition(disposition)) for trial, disposition in outcome]
+def _receipts(study: Study, outcome: Sequence[Sequence[Any]]) -> list[Receipt]:
+    trials = study.transaction.trials(study.row.id, [each[0] for each in outcome])
+    return [Receipt(trials[trial], Disposition(number), *rest) for trial, number, *rest in outcome]

@@ -22,7 +22,7 @@ def shell(tmp_path, server, monkeypatch):
     monkeypatch.setenv("PARETOD_SERVER", server.address)
     (tmp_path / "study.toml").write_text(STUDY.format(name := uuid.uuid4().hex))
     assert "0 of 3 spent" in cli("create", tmp_path / "study.toml").stdout
-    return lambda command, *words, status=0: cli(command, name, *words, status=status)
+    return lambda command, *words, **options: cli(command, name, *words, **options)
 
 
 def test_a_study_can_be_worked_by_hand(shell):
@@ -59,7 +59,10 @@ def test_mistakes_are_named_and_change_nothing(shell):
     for words, message in [
         (["loss=1"], "missing 'flow'"),
         (["los=1", "flow=1"], "did you mean 'loss'"),
-        (["loss=0,2", "flow=1"], "got '0,2'"),
+        (["loss=1,250", "flow=1"], "could be 1.25 or 1250"),
+        (["loss=$1250.5", "flow=1"], "leave out its unit, $"),
+        (["loss=1", "flow=1", "angle=3"], "with --used"),
+        (["loss=1", "LOSS=2", "flow=1"], "no such name"),
         (["loss", "1"], "NAME=VALUE"),
         (["loss=1", "loss=2", "flow=1"], "given twice"),
     ]:
@@ -67,6 +70,15 @@ def test_mistakes_are_named_and_change_nothing(shell):
     assert "1 running" in shell("status").stdout
 
 
+def test_words_are_read_as_an_import_reads_cells(shell):
+    shell("ask")
+    shell("tell", 1, "Loss=1,5", "FLOW=2.5d3", "--used", "Angle=30,25", "--used", "grade=TRUE")
+    [trial] = json.loads(shell("trials", "--json").stdout)
+    assert trial["params"] == {"angle": 30.25, "grade": True}
+    assert trial["values"] == {"loss": 1.5, "flow": 2500}
+
+
+@pytest.mark.slow
 def test_a_file_serves_instead_of_a_server(tmp_path):
     (tmp_path / "study.toml").write_text(STUDY.format("bench"))
     assert "no file" in cli("status", "--db", "lab.db", cwd=tmp_path, status=2).stderr
@@ -77,11 +89,10 @@ def test_a_file_serves_instead_of_a_server(tmp_path):
     )
 
 
-def test_output_suits_a_narrow_terminal_and_an_ascii_locale(shell, monkeypatch):
+def test_output_suits_a_narrow_terminal_and_an_ascii_locale(shell):
     shell("add", "angle=12.3456789", "grade=10", "loss=0.123456789", "flow=123456.789")
     shell("withdraw", 1, "--reason", "größe")
-    for name, value in {"FORCE_COLOR": "1", "COLUMNS": "40", "PYTHONIOENCODING": "ascii"}.items():
-        monkeypatch.setenv(name, value)
-    shown = re.sub(r"\x1b\[[0-9;]*m", "", shell("trials").stdout)
+    said = shell("trials", FORCE_COLOR="1", COLUMNS="40", PYTHONIOENCODING="ascii").stdout
+    shown = re.sub(r"\x1b\[[0-9;]*m", "", said)
     assert all(text in shown for text in ("12.3456789", "0.123456789", "123456.789", r"gr\xf6"))
     assert shown.count("trial") > 1

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import paretod
 from paretod import _study_file
 from paretod._records import Reader, plain
-from paretod._tables import importing, writing
+from paretod._tables import grids, importing, writing
 from paretod._tables.layout import Layout
 from paretod.v1 import paretod_pb2 as pb
 from tests.processes import cli
@@ -94,6 +94,7 @@ def test_a_table_as_people_save_it_reads_as_the_clean_one(data):
         (CLEAN.replace("1234.5", ""), "row 2: column 'mass': is blank"),
         (CLEAN.replace(",1234.5", ""), "row 2: column 'mass': is blank"),
         (CLEAN.replace("1234.5", "#DIV/0!"), "row 2: column 'mass': '#DIV/0!' is not a number"),
+        (CLEAN.replace("1234.5", "$1250.5"), r"not a number; leave out its unit, \$"),
         (CLEAN.replace("1234.5", "12%"), "'12%' is not a number"),
         (CLEAN.replace("1234.5", "1234,5"), "row 2: it has 5 cells and the header 4"),
         (
@@ -122,6 +123,62 @@ def test_what_is_unclear_is_named(data, message):
 def test_options_settle_what_is_unclear():
     assert [read(GERMAN.replace("1234,5", "1.234"), mark)[0][3] for mark in ".,"] == [1.234, 1234]
     assert read(workbook(a=SHEET, b=SHEET[:-1]), sheet="b") == ROWS[:1]
+
+
+def test_formatted_empty_cells_at_the_far_edge_of_a_sheet_are_not_kept():
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for number, row in enumerate(SHEET[2:], 1):
+        book.active.append(row)
+        book.active[f"XFD{number}"].number_format = "0.00"
+    book.save(data)
+    assert [len(row.cells) for row in grids.sheets(data.getvalue())[0].rows] == [5] * 3
+    assert read(data.getvalue()) == ROWS
+
+
+@pytest.mark.parametrize("headings", ["values_0,values_1", "values_f,values_g"])
+def test_an_optuna_table_gives_its_finished_trials(headings):
+    text = (
+        f",number,{headings},duration,params_x,params_y,state\n0,0,1,2,3 s,0.1,0.2,COMPLETE\n"
+        "1,1,0,0,1 s,0.3,0.4,PRUNED\n2,2,,,1 s,0.5,0.6,FAIL\n3,3,,,,0.7,0.8,RUNNING\n"
+    )
+    found = importing.read(text.encode(), Layout.of(definition({})), None, None)
+    assert [(t.params["x"].real, dict(t.values), t.failure) for t in found.trials] == [
+        (0.1, {"f": 1, "g": 2}, ""),
+        (0.5, {}, "it failed"),
+    ]
+    assert found.skipped == {3: "its trial is pruned", 5: "its trial is running"}
+    assert ("values_1 is taken for g" in found.remarks.get(1, "")) == ("0" in headings)
+
+
+def test_a_corrected_row_is_a_clash_and_never_an_average(client, server, tmp_path):
+    study, file = client.create_study(plane()), tmp_path / "a.csv"
+    words = "import", study.name, file, "--server", server.address
+    file.write_text("x,y,f,g\n0.5,0,1,610\n0.5,0,1,61\n")
+    assert "row 3: g is 61.0, but 610.0 in row 2" in cli(*words, status=2).stderr
+    file.write_text("x,y,f,g\n0.5,0,1,610\n")
+    cli(*words)
+    file.write_text("x,y,f,g\n0.5,0,1,61\n")
+    assert "but 610.0 in trial 1" in cli(*words, status=2).stderr
+    study.withdraw(1)
+    cli(*words)
+    assert [design.values["g"] for design in study.front()] == [61]
+
+
+def test_trials_that_repeat_a_design_on_purpose_import_as_they_were(client, server, tmp_path):
+    study, file = client.create_study(plane()), tmp_path / "a.csv"
+    file.write_text("trial.id,x,y,f,g\n1,0.5,0,1,2\n2,0.5,0,1,4\n")
+    for _ in range(2):
+        cli("import", study.name, file, "--server", server.address)
+    assert [(design.values["g"], design.samples) for design in study.front()] == [(3, 2)]
+
+
+@pytest.mark.parametrize("rows", ["0.5,?", "0.5,1\n0.5,2"])
+def test_an_import_that_fails_leaves_no_study(client, server, tmp_path, rows):
+    text = 'budget = 1\nparameters.x = { low = 0, high = 1 }\nobjectives.f = "minimize"\n'
+    (tmp_path / "s.toml").write_text(f'name = "{tmp_path.name}"\n{text}')
+    (tmp_path / "a.csv").write_text(f"x,f\n{rows}\n")
+    cli("import", "s.toml", "a.csv", "--server", server.address, cwd=tmp_path, status=2)
+    assert tmp_path.name not in [study.name for study in client.studies()]
 
 
 def is_inert(cell):
@@ -216,7 +273,9 @@ def test_an_export_imports_back_bit_for_bit_and_only_once(client, server, tmp_pa
 
 def test_one_bad_row_among_thousands_imports_nothing(client, server, tmp_path):
     study, file = client.create_study(plane()), tmp_path / "a.csv"
-    file.write_text("x,y,f,g\n" + "".join(f"0.5,0,{i},1\n" for i in range(6000)) + "0,0,?,1\n")
+    file.write_text(
+        "x,y,f,g\n" + "".join(f"{i / 6000},0,{i},1\n" for i in range(6000)) + "0,0,?,1\n"
+    )
     words = "import", study.name, file, "--server", server.address
     assert "row 6002: column 'f'" in cli(*words, status=2).stderr
     assert study.trials() == []

@@ -47,7 +47,26 @@ def test_an_unchanged_driver(tmp_path):
     )
 
 
-@pytest.mark.parametrize("text", ["1 2", "1.0 first\n\n2d0 second", "2 g 1 f"])
+def test_a_driver_finds_its_solver_by_bare_name_and_only_status_255_fails(tmp_path):
+    scripts = {
+        "driver": 'solver > "$2"; post; [ "$PARETOD_TRIAL" = 2 ] && exit 255; false',
+        "solver": "echo 1 2 3",
+        "post.in": "true",
+    }
+    for name, text in scripts.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{text}\n")
+        (tmp_path / name).chmod(0o755)
+    settings = 'format = "dakota", files = { post = "post.in" }'
+    text = STUDY.replace("budget = 10", "budget = 2").replace('format = "dakota"', settings)
+    (file := tmp_path / "s.toml").write_text(text)
+    assert "status 255" in cli("run", file).stderr
+    assert (tmp_path / "s.paretod/trials/00001-1/stderr.log").read_text() == ""
+    assert json.loads(cli("status", file, "--json").stdout)["completed"] == 1
+
+
+@pytest.mark.parametrize(
+    "text", ["1 2", "1.0 first\n\n2d0 second", "2 g 1 f", "2 G 1 F", "1 1st_mode 2 2nd_mode"]
+)
 def test_results_count_by_order_unless_they_bear_our_names(text):
     assert read(text, "out", ["f", "g"]).values == {"f": 1, "g": 2}
 
@@ -60,6 +79,8 @@ def test_results_count_by_order_unless_they_bear_our_names(text):
         (" Failed", "says"),
         ("1 2,5 3", "neither"),
         ("1 f ***** g 2", "neither"),
+        ("1 ***** 2", "neither"),
+        ("2 g 1 other", "value 1 is labelled g"),
     ],
 )
 def test_anything_else_fails(text, message):

@@ -1,66 +1,11 @@
 import json
 import signal
-import subprocess
-import uuid
 
-import psutil
 import pytest
 
 import paretod
-from tests.processes import PARETOD, cli, eventually
-
-ANSWER = 'echo "f $1"; echo "g -$1"'
-# Waits for as long as the study's folder holds a file named hold.
-HOLDING = 'echo $$ > pid; while [ -e "$2/hold" ]; do sleep 0.05; done\n'
-
-
-class Case:
-    """A study file and a shell script, in a folder with spaces in its name."""
-
-    def __init__(self, parent, script, budget=4, simulator="", settings=""):
-        self.folder, self.name = parent / "my case", uuid.uuid4().hex
-        self.folder.mkdir(parents=True)
-        self.file, self.work = self.folder / "study.toml", self.folder / "study.paretod"
-        self.script(script)
-        self.file.write_text(f"""
-            name = "{self.name}"
-            budget = {budget}
-            algorithm = "lhs"
-            {settings}
-            parameters.x = {{ low = 0, high = 1 }}
-            parameters.label = {{ choices = ["$(touch owned); `id` 'a' [red]"] }}
-            objectives = {{ f = "minimize", g = "minimize" }}
-            [simulator]
-            command = ["./driver.sh", "{{{{x}}}}", "{{{{study.folder}}}}", "{{{{label}}}}"]
-            {simulator}
-        """)
-
-    def script(self, text):
-        (self.folder / "driver.sh").write_text(f"#!/bin/sh\n{text}\n")
-        (self.folder / "driver.sh").chmod(0o755)
-
-    def start(self, *flags):
-        command = [*PARETOD, "run", self.file, *flags]
-        return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-
-    def simulators(self, count):
-        """The processes of HOLDING scripts, once this many have started."""
-
-        def started():
-            texts = [path.read_text() for path in self.work.glob("trials/*/pid")]
-            return len(texts) >= count and all(texts) and texts
-
-        return [int(text) for text in eventually(started)]
-
-    def trials(self):
-        return json.loads(cli("trials", self.file, "--json").stdout)
-
-
-def gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
+from tests.client.runner.cases import ANSWER, HOLDING, Case, gone
+from tests.processes import cli, eventually
 
 
 def test_each_attempt_has_its_own_directory_inputs_and_logs(tmp_path):
@@ -90,6 +35,7 @@ def test_a_script_beside_the_study_file_is_found_and_a_raised_budget_resumes(tmp
     assert len(list(case.work.glob("trials/*"))) == 3
 
 
+@pytest.mark.slow
 def test_each_kind_of_failure_says_what_it_was(tmp_path):
     script = f"""case $PARETOD_TRIAL in
         1) touch results.json;;
@@ -111,7 +57,8 @@ def test_each_kind_of_failure_says_what_it_was(tmp_path):
 
 
 @pytest.mark.parametrize("budget", [2, 50])
-def test_a_command_that_never_worked_costs_no_budget(tmp_path, budget):
+def test_a_command_that_never_worked_costs_no_budget(tmp_path, budget, server, monkeypatch):
+    monkeypatch.setenv("PARETOD_SERVER", server.address)
     case = Case(tmp_path, "echo 'licence server down'; exit 1", budget=budget)
     refusal = cli("run", case.file, "--workers", 2, status=1)
     assert "never worked" in refusal.stderr
@@ -124,6 +71,7 @@ def test_a_command_that_never_worked_costs_no_budget(tmp_path, budget):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_signal_ends_the_simulators_and_the_same_command_resumes(tmp_path, how):
     script = f'if [ "$PARETOD_TRIAL" -gt 2 ]; then {HOLDING} fi; {ANSWER}'
     case = Case(tmp_path, script, budget=6, settings="lease_seconds = 0")
@@ -158,6 +106,7 @@ def test_several_machines_join_one_study(tmp_path, server, client):
 
 
 @pytest.mark.parametrize("how", [None, signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_result_finished_while_the_server_is_away_is_delivered_later(tmp_path, own_server, how):
     case = Case(tmp_path, HOLDING + ANSWER, budget=1)
     (case.folder / "hold").touch()

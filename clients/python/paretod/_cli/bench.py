@@ -1,28 +1,28 @@
 """The commands for working by hand, as at a lab bench."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from paretod import InvalidInput, Receipt, Status, Study, Timeout
+from paretod import Conflict, InvalidInput, Receipt, Status
+from paretod import _checks as check
+from paretod import _requests as requests
 from paretod._cli import display
 from paretod._cli.options import (
     Db,
     Json,
+    Pairs,
     Server,
     StudyFile,
     StudyName,
     client_for,
-    named_number,
     opened,
     split_pairs,
 )
-from paretod._errors import suggest
-from paretod._records import plain
-from paretod._tables.numbers import to_number
+from paretod._cli.words import typed
+from paretod._tables.layout import Layout
 
 TrialId = Annotated[int, typer.Argument(metavar="TRIAL", help="The trial's id.")]
-Pairs = Annotated[list[str] | None, typer.Argument(metavar="NAME=VALUE...", show_default=False)]
 
 _WAIT_SECONDS = 30.0
 
@@ -48,15 +48,14 @@ def ask(
     json: Json = False,
 ) -> None:
     """Ask what to try next."""
-    with opened(study, server, db) as one:
+    with opened(study, server, db, strict=True) as one:
         before = one.status()
         if timeout is None:
             timeout = _WAIT_SECONDS if before.spent < before.budget else 0
-        try:
-            trials = one.ask(count, timeout, lease_seconds=lease_seconds)
-            finished = not trials
-        except Timeout:
-            trials, finished = [], False
+        if not timeout >= 0:
+            raise InvalidInput(f"timeout: needs 0 or more seconds, got {timeout}")
+        reply = one._asks.once(check.integer("count", count), timeout, lease_seconds)
+        trials, finished = one._taken(reply), reply.finished
         status = one.status()
     if json:
         display.write_json({"trials": trials, "finished": finished})
@@ -91,14 +90,20 @@ def tell(
     json: Json = False,
 ) -> None:
     """Tell a trial's result: every objective and constraint, as NAME=VALUE."""
-    numbers = {
-        name: named_number(f"values.{name}", text) for name, text in split_pairs(values).items()
-    }
+    given = split_pairs(values)
     if fail is not None and used:
         raise InvalidInput("--used: does not go with --fail; give the values in the reason")
     with opened(study, server, db) as one:
+        layout = Layout.of(one._definition)
+        (mistaken, numbers), (params, outputs) = (
+            typed(g, layout) for g in (given, split_pairs(used))
+        )
+        if names := mistaken.keys() - numbers.keys():
+            raise InvalidInput(f"{min(names)}: is a parameter; give what it was set to with --used")
+        if names := outputs.keys() - params.keys():
+            raise InvalidInput(f"--used {min(names)}: is an output; give it without --used")
         if fail is None:
-            receipt = one.tell(trial, numbers, params=_params(one, split_pairs(used)))
+            receipt = one.tell(trial, numbers, params=params)
         else:
             receipt = one.fail(trial, fail, values=numbers)
     _write_receipt(receipt, json)
@@ -113,15 +118,12 @@ def add(
     """
     given = split_pairs(values)
     with opened(study, server, db) as one:
-        known = one._read.parameters + one._read.outputs
-        if unknown := [name for name in given if name not in known]:
-            raise InvalidInput(f"{unknown[0]}: no such name; {suggest(unknown[0], known)}")
-        params = {name: given[name] for name in given if name in one._read.parameters}
-        outputs = {
-            n: named_number(f"values.{n}", given[n]) for n in given if n in one._read.outputs
-        }
+        params, outputs = typed(given, Layout.of(one._definition))
         measured = outputs if len(params) < len(given) else None
-        _write_receipt(one.add(_params(one, params), measured), json)
+        [receipt] = one._add([requests.new_trial("", params, measured)])
+    if receipt.disposition == "recorded":
+        raise Conflict(f"this result is on record, but does not count: {receipt.reason}")
+    _write_receipt(receipt, json)
 
 
 def withdraw(
@@ -151,21 +153,6 @@ def resume(study: StudyName, server: Server = None, db: Db = None, json: Json = 
     """Hand out trials again after `stop`."""
     with opened(study, server, db) as one:
         _write_status(one.resume(), json)
-
-
-def _params(study: Study, given: dict[str, str]) -> dict[str, Any]:
-    """Words as the values of parameters. The server says what is wrong with any left as text."""
-    choices = {p.name: list(map(plain, p.choices.values)) for p in study._definition.parameters}
-    params: dict[str, Any] = {}
-    for name, text in given.items():
-        number = to_number(text)
-        if text in choices.get(name, ()):
-            params[name] = text
-        elif number is None:
-            params[name] = {"true": True, "false": False}.get(text.lower(), text)
-        else:
-            params[name] = int(text) if text.lstrip("+-").isdigit() else number
-    return params
 
 
 def _write_status(status: Status, json: bool) -> None:

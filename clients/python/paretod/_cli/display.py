@@ -34,6 +34,10 @@ def say(text: str, style: str | None = None) -> None:
     errors.print(safe(text), style=style, soft_wrap=True)
 
 
+def warn(text: str) -> None:
+    say(f"warning: {text}", style="yellow")
+
+
 def write(text: str) -> None:
     Console(highlight=False).print(safe(text), soft_wrap=True)
 
@@ -82,7 +86,7 @@ def pairs(values: Mapping[str, object]) -> str:
 
 
 def front_json(front: Front) -> dict[str, Any]:
-    keys = ("hypervolume", "reference", "estimated", "least_violating", "unconfirmed")
+    keys = ("hypervolume", "reference", "estimated", "least_violating", "unconfirmed", "outside")
     return {"designs": list(front)} | {key: getattr(front, key) for key in keys}
 
 
@@ -102,6 +106,12 @@ def write_front(front: Front) -> None:
         _write_designs(front.unconfirmed)
     else:
         write("The front is empty: no design in the search space has a result yet.")
+    if front.outside:
+        write(
+            f"{front.outside} result(s) are left out, because their designs lie outside the search "
+            "space: off a range or its steps, or against an input constraint. `paretod trials` "
+            "marks them."
+        )
 
 
 def summary(status: Status) -> str:

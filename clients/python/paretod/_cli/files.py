@@ -5,15 +5,16 @@ import gzip
 import os
 import sys
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from paretod import Error, InvalidInput, Receipt, Study
+from paretod import Error, InvalidInput, Receipt, Study, Trial
 from paretod._cli import display
-from paretod._cli.options import Db, Json, Server, StudyName, opened
+from paretod._cli.options import Db, Json, Server, StudyName, opened, opened_or_made
 from paretod._tables import importing, writing
 from paretod._tables.layout import Layout
 from paretod._text import read_bytes
@@ -38,19 +39,26 @@ def import_(
 ) -> None:
     """Add earlier results from a table, free of charge. Importing it again adds nothing."""
     data = read_bytes(file, "import")
-    with opened(study, server, db, create=True) as one:
+
+    def read(definition: pb.Definition, trials: Iterable[Trial] | None = None) -> importing.Found:
         try:
-            found = importing.read(data, Layout.of(one._definition), sheet, decimal)
+            found = importing.read(data, Layout.of(definition), sheet, decimal)
         except InvalidInput as error:
             raise InvalidInput(f"{file}: {error}. Nothing was imported.") from None
+        if trials is not None:
+            found.refuse(importing.clashes(found, trials))
         if found.problems and not skip_bad_rows:
             raise InvalidInput(
                 f"{file}:\n{_listed(found.problems)}\nNothing was imported. "
                 "Mend the file, or pass --skip-bad-rows."
             )
+        return found
+
+    with opened_or_made(study, server, db, check=read) as one:
+        found = read(one._definition, None if one._noisy else one.trials())
         receipts = one._add(found.trials)
     skipped = found.skipped | found.problems
-    remarks = {row: f"skipped: {why}" for row, why in skipped.items()}
+    remarks = found.remarks | {row: f"skipped: {why}" for row, why in skipped.items()}
     remarks |= {
         row: r for row, each in zip(found.rows, receipts, strict=True) if (r := _remark(each))
     }
@@ -129,6 +137,8 @@ def _write(file: Path, data: bytes) -> None:
 def _remark(receipt: Receipt) -> str:
     if receipt.disposition == "repeated":
         return f"the study has it already, as trial {receipt.trial_id}"
+    if receipt.disposition == "recorded":
+        return f"on record, but it does not count: {receipt.reason}"
     if receipt.state == "failed":
         return f"added as a failure: {receipt.reason}"
     return "outside the search space, so never on the front" if receipt.outside else ""

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from paretod import Error, InvalidInput, __version__
-from paretod._cli import bench, choices, demo, files, inspect, run, serve
+from paretod._cli import bench, choices, demo, files, inspect, run, serve, trying
 from paretod._cli.display import ConsoleHandler, say
 
 app = typer.Typer(
@@ -19,7 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(demo.demo, run.run, serve.serve, serve.copy, serve.backup),
+    *(demo.demo, trying.init, trying.try_, run.run, serve.serve, serve.copy, serve.backup),
     *(bench.create, bench.ask, bench.tell, bench.add, bench.withdraw, bench.stop, bench.resume),
     *(inspect.status, inspect.front, inspect.trials, choices.choices, choices.refine),
     *(files.import_, files.export, files.report),

@@ -1,16 +1,18 @@
 """The arguments that several commands take, and how they lead to a study."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from paretod import Client, InvalidInput, NotFound, Study, _study_file, connect, local
+from paretod import Client, Conflict, InvalidInput, NotFound, Study, _study_file, connect, local
+from paretod._cli import display
 from paretod._client import DEFAULT_ADDRESS
 from paretod._private_server import check_is_file
-from paretod._tables.numbers import to_number
+from paretod._tables.numbers import Ambiguous, to_local_number
+from paretod.v1 import paretod_pb2 as pb
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")]
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study's name, or its file.")]
@@ -26,6 +28,7 @@ Db = Annotated[
     Path | None,
     typer.Option(metavar="PATH", help="Work on this SQLite file, with no server running."),
 ]
+Pairs = Annotated[list[str] | None, typer.Argument(metavar="NAME=VALUE...", show_default=False)]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -51,25 +54,65 @@ def client_for(
     return local(db) if db else connect(server or DEFAULT_ADDRESS)
 
 
+def file_of(study: str) -> Path | None:
+    """The file that a STUDY argument names, if it names one."""
+    return Path(study) if study.lower().endswith(".toml") else None
+
+
 @contextmanager
 def opened(
-    study: str, server: str | None, db: Path | None, create: bool = False
+    study: str, server: str | None, db: Path | None, strict: bool = False
 ) -> Iterator[Study]:
-    """With `create`, a file's study is made if need be: where its run would keep it, unless a
-    database or a server is named, or the file has no simulator."""
-    file = Path(study) if study.lower().endswith(".toml") else None
-    content = _study_file.load(file) if file else {}
-    name = _study_file.to_request(content).name if file else study
-    if create and file and not db and not server and "simulator" in content:
-        db = run_database(file)
-    with client_for(server, db, file, create and bool(file)) as client:
-        try:
-            found = client.study(name)
-        except NotFound:
-            if not (create and file):
-                raise
-            found = client.create_study(content)
+    """If it is named by a file that it no longer matches, that is a warning or, if `strict`, an
+    error."""
+    file = file_of(study)
+    request = _study_file.to_request(_study_file.load(file)) if file else None
+    with client_for(server, db, file) as client:
+        found = client.study(request.name if request else study)
+        if request:
+            _compare(found, request, study, strict)
         yield found
+
+
+@contextmanager
+def opened_or_made(
+    study: str, server: str | None, db: Path | None, check: Callable[[pb.Definition], object]
+) -> Iterator[Study]:
+    """A file's study is made if need be: where its run would keep it, unless a database or a
+    server is named, or the file has no simulator. It is not if `check` or the block raises."""
+    if not (file := file_of(study)):
+        with opened(study, server, db) as found:
+            yield found
+        return
+    request = _study_file.to_request(content := _study_file.load(file))
+    if not db and not server and "simulator" in content:
+        db = run_database(file)
+    if db and not db.expanduser().exists():
+        check(request.definition)
+    with client_for(server, db, file, create=True) as client:
+        try:
+            found, made = client.study(request.name), False
+            _compare(found, request, study, strict=False)
+        except NotFound:
+            check(request.definition)
+            found, made = client.create_study(content), True
+        try:
+            yield found
+        except InvalidInput:
+            if made and not found.trials():
+                found.delete()
+            raise
+
+
+def _compare(study: Study, request: pb.CreateStudyRequest, file: str, strict: bool) -> None:
+    if differences := study._differences(request.definition):
+        message = f"{file} no longer matches study {study.name!r}: {'; '.join(differences)}"
+        if strict:
+            raise Conflict(f"{message}. Undo the change, or give the new study another name")
+        display.warn(f"{message}. The study's own definition is used")
+    if strict:
+        study._own = request.definition
+        _study_file.warn_of_budget(request, study.status())
 
 
 def split_pairs(words: Sequence[str] | None) -> dict[str, str]:
@@ -87,6 +130,10 @@ def split_pairs(words: Sequence[str] | None) -> dict[str, str]:
 
 
 def named_number(where: str, text: str) -> float:
-    if (number := to_number(text)) is None:
+    try:
+        number = to_local_number(text, ".")
+    except Ambiguous as doubt:
+        raise InvalidInput(f"{where}: {doubt}; write it with a decimal point alone") from None
+    if number is None:
         raise InvalidInput(f"{where}: needs a number such as 1.5 or 2e-3, got {text!r}")
     return number

@@ -1,24 +1,25 @@
 """`paretod run`."""
 
-import signal
-import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlencode
 
 import typer
 
-from paretod import Error, Study, _study_file, connect
+from paretod import Client, Error, NotFound, _study_file, connect
 from paretod._cli import display, progress
 from paretod._cli.options import Json, Server, StudyFile, run_database, run_folder
+from paretod._cli.signals import stopping_on_signals
 from paretod._client import client_of
-from paretod._private_server import PrivateServer
+from paretod._private_server import PrivateServer, require_posix
+from paretod._runner.folders import trials_folder
 from paretod._runner.outbox import Outbox
 from paretod._runner.probation import Finished
 from paretod._runner.run import Run
 from paretod._runner.simulator import Simulator
+from paretod.v1 import paretod_pb2 as pb
 
 
 def run(
@@ -31,6 +32,7 @@ def run(
 
     Without --server it starts its own. Everything is kept in STUDY.paretod, beside the file.
     """
+    require_posix("paretod run")
     content = _study_file.load(file)
     request = _study_file.to_request(content)
     simulator, folder = Simulator(file, content, request.definition), run_folder(file)
@@ -43,17 +45,24 @@ def run(
             raise Error(f"cannot work in {folder}: {error.strerror}") from None
         private = None if server else PrivateServer(run_database(file), dashboard=True)
         client = stack.enter_context(client_of(private) if private else connect(server or ""))
+        if private:
+            _lower_budget(client, request)
         study = client.create_study(content)
+        for warning in simulator.warnings:
+            display.warn(warning)
         outbox = Outbox(folder / "outbox", study)
         if delivered := outbox.flush():
             display.say(f"Delivered {delivered} result(s) that an earlier run had kept.")
         if private:
-            _take_over(study, request.settings.budget, folder)
+            # No earlier run is alive, so its trials need not wait for their leases to lapse.
+            attempts = trials_folder(folder, study, claim=True)
+            running = study.trials("running")
+            study._release(trial for trial in running if any(attempts.glob(f"{trial.id:05d}-*")))
             display.say(f"Dashboard: {private.url}/?{urlencode({'study': study.name})}")
         display.say(display.summary(study.status()))
 
         job = Run(study, simulator, folder, outbox, _report)
-        with _stopping_on_signals(job.stop) as caught:
+        with stopping_on_signals(job.stop) as caught:
             job.start(workers)
             try:
                 progress.watch(study, lambda: job.alive and not job.stop.is_set())
@@ -77,14 +86,13 @@ def _report(finished: Finished) -> None:
         display.say(f"Trial {attempt.trial.id} failed: {outcome.failure} (see {attempt.directory})")
 
 
-def _take_over(study: Study, budget: int, folder: Path) -> None:
-    """With a server of its own, the file has the last word, and no earlier run is alive."""
-    status = study.status()
-    if 0 < budget < status.budget and not status.refining:
-        study.update(budget=max(budget, status.spent))
-    for trial in study.trials("running"):
-        if any((folder / "trials").glob(f"{trial.id:05d}-*")):
-            study.release(trial)
+def _lower_budget(client: Client, request: pb.CreateStudyRequest) -> None:
+    """With a server of its own, the file has the last word."""
+    with suppress(NotFound):
+        status = (study := client.study(request.name)).status()
+        lower = 0 < request.settings.budget < status.budget and not status.refining
+        if lower and not study._differences(request.definition):
+            study.update(budget=max(request.settings.budget, status.spent))
 
 
 @contextmanager
@@ -100,24 +108,3 @@ def _only_run(folder: Path) -> Iterator[None]:
                 "once, or `paretod serve` and --server to join several runs"
             ) from None
         yield
-
-
-@contextmanager
-def _stopping_on_signals(stop: threading.Event) -> Iterator[list[int]]:
-    """The first signal stops the run cleanly. The same signal again ends it at once."""
-    caught: list[int] = []
-
-    def handle(number: int, _: object) -> None:
-        caught.append(number)
-        signal.signal(number, signal.SIG_DFL)
-        stop.set()
-
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as nohup leaves it
-        numbers.append(signal.SIGHUP)
-    before = {number: signal.signal(number, handle) for number in numbers}
-    try:
-        yield caught
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

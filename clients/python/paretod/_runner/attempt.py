@@ -3,26 +3,31 @@
 import itertools
 import json
 import math
+import os
 import shutil
 import signal
+from dataclasses import replace
 from pathlib import Path
 
 from paretod._records import Trial
-from paretod._runner import dakota, outputs
-from paretod._runner.outputs import Outcome
+from paretod._runner import dakota
 from paretod._runner.processes import Processes
-from paretod._runner.simulator import PARAMS_FILE, STDERR_FILE, STDOUT_FILE, Simulator
+from paretod._runner.reading import files
+from paretod._runner.reading.files import Outcome
+from paretod._runner.result_files import PARAMS_FILE, STDERR_FILE, STDOUT_FILE
+from paretod._runner.simulator import Simulator
 from paretod._runner.templates import filled
-from paretod._tables.grids import is_workbook
-from paretod._text import decode, decodings, encoding_of
+from paretod._text import decode, encoding_of
 
-_LONGEST_READ = 64 * 2**20
+_TAIL_BYTES, _LARGEST_DAKOTA_FILE = 8000, 2**20
 
 
 class Attempt:
     def __init__(self, simulator: Simulator, trial: Trial, parent: Path) -> None:
         self.trial, self._simulator = trial, simulator
         self._values = simulator.values_for(trial)
+        # As the simulator gets them, which a format may have rounded.
+        self.params = {name: self._values[name] for name in trial.params}
         parent.mkdir(parents=True, exist_ok=True)
         for number in itertools.count(1):
             self.directory = parent / f"{trial.id:05d}-{number}"
@@ -36,9 +41,44 @@ class Attempt:
         """Raises OSError for a fault of this machine, which says nothing about the design."""
         simulator, directory = self._simulator, self.directory
         self._prepare()
+        command = [filled(parts, self._values) for parts in simulator.command]
+        with (
+            (directory / STDOUT_FILE).open("ab") as out,
+            (directory / STDERR_FILE).open("ab") as err,
+        ):
+            status = processes.run(
+                command, directory, self._environment(), (out, err), simulator.timeout
+            )
+        if status is None:
+            return Outcome(failure=f"the time limit of {simulator.timeout:g} s ran out")
+        if status in simulator.ok_statuses:
+            return outcome_in(directory, simulator)
+        cause = (
+            f"signal {-status} ({signal.strsignal(-status)})" if status < 0 else f"status {status}"
+        )
+        last = self.tail(STDERR_FILE, 1)
+        return Outcome(failure=f"the command ended with {cause}" + (f": {last}" if last else ""))
+
+    def tail(self, name: str, lines: int) -> str:
+        """The end of one of its logs."""
+        if not (path := self.directory / name).is_file():
+            return ""
+        with path.open("rb") as file:
+            encoding = encoding_of(file.read(400))
+            file.seek(max(0, path.stat().st_size - _TAIL_BYTES) // 4 * 4)
+            text = decode(file.read(_TAIL_BYTES + 4).decode(encoding, "replace").encode())
+        return "\n".join(line[:500] for line in text.strip().split("\n")[-lines:])
+
+    def last_words(self) -> str:
+        """The ends of its logs, for someone who has to find out what went wrong."""
+        logs = [(name, self.tail(name, 15)) for name in (STDOUT_FILE, STDERR_FILE)]
+        return "".join(f"--- the end of {name} ---\n{text}\n" for name, text in logs if text)
+
+    def _environment(self) -> dict[str, str]:
+        simulator, directory = self._simulator, self.directory
         environment = {
             "PARETOD_PARAMS": str(directory / PARAMS_FILE),
-            "PARETOD_RESULTS": str(directory / simulator.results[0]),
+            "PARETOD_RESULTS": str(directory / simulator.results.main),
             "PARETOD_TRIAL": str(self.trial.id),
             "PARETOD_SEED": str(self.trial.seed),
             "PWD": str(directory),
@@ -46,31 +86,9 @@ class Attempt:
         if simulator.dakota:
             environment["DAKOTA_PARAMETERS_FILE"] = str(directory / dakota.PARAMS_FILE)
             environment["DAKOTA_RESULTS_FILE"] = environment["PARETOD_RESULTS"]
-        command = [filled(parts, self._values) for parts in simulator.command]
-        with (
-            (directory / STDOUT_FILE).open("ab") as out,
-            (directory / STDERR_FILE).open("ab") as err,
-        ):
-            status = processes.run(command, directory, environment, (out, err), simulator.timeout)
-        if status is None:
-            return Outcome(failure=f"the time limit of {simulator.timeout:g} s ran out")
-        if status:
-            cause = (
-                f"signal {-status} ({signal.strsignal(-status)})"
-                if status < 0
-                else f"status {status}"
-            )
-            last = self.tail(STDERR_FILE, 1)
-            return Outcome(
-                failure=f"the command ended with {cause}" + (f": {last}" if last else "")
-            )
-        return self._read()
-
-    def tail(self, name: str, lines: int) -> str:
-        """The end of one of its logs."""
-        path = self.directory / name
-        text = decode(_end_of(path, 8000)) if path.is_file() else ""
-        return "\n".join(line[:500] for line in text.strip().split("\n")[-lines:])
+            folders = [str(directory), str(simulator.folder), *os.get_exec_path()]
+            environment["PATH"] = os.pathsep.join(folders)
+        return environment
 
     def _prepare(self) -> None:
         simulator, directory = self._simulator, self.directory
@@ -82,51 +100,32 @@ class Attempt:
             else:
                 shutil.copy2(source, directory / target)
         # A copied case may hold the results of a run by hand, which must never pass for ours.
-        for name in simulator.results:
+        for name in simulator.results.literal:
             (directory / name).unlink(missing_ok=True)
-        (directory / PARAMS_FILE).write_text(json.dumps(self.trial.params, indent=2) + "\n")
         if simulator.dakota:
-            text = simulator.dakota.parameters(self.trial.params, self.trial.id)
+            text = simulator.dakota.parameters(self.params, self.trial.id)
             (directory / dakota.PARAMS_FILE).unlink(missing_ok=True)
             (directory / dakota.PARAMS_FILE).write_text(text, encoding="utf-8")
         for target, template in simulator.templates.items():
             template.write(directory / target, self._values)
-
-    def _read(self) -> Outcome:
-        simulator = self._simulator
-        present = [name for name in simulator.results if (self.directory / name).is_file()]
-        if not present:
-            return Outcome(failure=f"the command wrote no {simulator.results[0]}")
-        outcome = self._parsed(present[0])
-        if outcome.failure and present[0] == STDOUT_FILE != simulator.results[0]:
-            failure = f"the command wrote no {simulator.results[0]}, and {outcome.failure}"
-            return Outcome(outcome.values, failure)
-        broken = [f"{name} is {v}" for name, v in outcome.values.items() if not math.isfinite(v)]
-        return Outcome(outcome.values, outcome.failure or ", ".join(broken) or None)
-
-    def _parsed(self, name: str) -> Outcome:
-        simulator, data = self._simulator, _end_of(self.directory / name, _LONGEST_READ)
-        if simulator.dakota:
-            return dakota.read(decode(data), name, simulator.outputs)
-        if is_workbook(data):
-            return outputs.read_workbook(data, name, simulator.outputs)
-        outcomes = []
-        for text in decodings(data):
-            lines = text.replace("\r\n", "\n").replace("\r", "\n")
-            outcomes.append(outputs.read(lines, name, simulator.outputs, simulator.patterns))
-            if not outcomes[-1].failure or "".join(simulator.outputs).isascii():
-                break
-        return max(outcomes, key=lambda outcome: len(outcome.values))
+        if PARAMS_FILE not in simulator.templates:
+            (directory / PARAMS_FILE).unlink(missing_ok=True)
+            (directory / PARAMS_FILE).write_text(json.dumps(self.params, indent=2) + "\n")
 
 
-def _end_of(path: Path, most: int) -> bytes:
-    """A solver's log can be larger than memory, and its last words are the ones that count."""
-    with path.open("rb") as file:
-        head = file.read(400)
-        start = max(0, path.stat().st_size - most) // 4 * 4
-        file.seek(start)
-        data = file.read()
-    if start:
-        text = decode(data.decode(encoding_of(head), "replace").encode())
-        return text.partition("\n")[2].encode()
-    return data
+def outcome_in(directory: Path, simulator: Simulator) -> Outcome:
+    """What the files of a finished attempt say."""
+    present, absent = simulator.results.present(directory, simulator.templates)
+    unwritten = f"the command wrote no {' and no '.join(absent)}"
+    if not present:
+        return Outcome(failure=unwritten)
+    if simulator.dakota:
+        with (directory / present[0]).open("rb") as file:
+            text = decode(file.read(_LARGEST_DAKOTA_FILE))
+        outcome = dakota.read(text, present[0], simulator.outputs)
+    else:
+        outcome = files.read(directory, present, simulator.outputs, simulator.patterns)
+    if outcome.failure:
+        return replace(outcome, failure=f"{unwritten}, and " * bool(absent) + outcome.failure)
+    broken = [f"{name} is {v}" for name, v in outcome.values.items() if not math.isfinite(v)]
+    return replace(outcome, failure=", ".join(broken) or None)

@@ -1,16 +1,20 @@
 """The parameters and results files of Dakota's analysis drivers."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 from paretod._checks import Value
 from paretod._errors import InvalidInput
 from paretod._records import Reader, plain
-from paretod._runner.outputs import Outcome
+from paretod._runner.reading.files import Outcome, Source
+from paretod._tables.names import columns
 from paretod._tables.numbers import to_number
 from paretod.v1 import paretod_pb2 as pb
 
 PARAMS_FILE, RESULTS_FILE = "params.in", "results.out"
+OK_STATUSES = range(255)  # Dakota takes only 255, or a signal, for a failure
 
+_BROKEN_NUMBER = re.compile(r"[-+.,*\d]+(?:[eEdD][-+]?)?|[-+]?\d\.#.*|\[.*")
 _CONTINUOUS, _INTEGER, _STRING, _DISCRETE_REAL = range(4)  # in Dakota's order
 
 
@@ -47,21 +51,33 @@ def read(text: str, source: str, names: Sequence[str]) -> Outcome:
     """Numbers count by their order, unless their labels are the study's own names."""
     if text.lstrip().lower().startswith("fail"):
         return Outcome(failure=f"{source} says {text.strip().splitlines()[0][:200]!r}")
-    numbers: list[float] = []
-    labels: dict[int, str] = {}
-    for word in text.split():
-        if (number := to_number(word)) is not None:
-            numbers.append(number)
-        elif not numbers or len(numbers) in labels or word.lstrip("+-.")[:1] in "0123456789*[":
-            return Outcome(failure=f"in {source}, {word[:60]!r} is neither a number nor its label")
-        else:
-            labels[len(numbers)] = word
+    numbers: list[tuple[float, Source]] = []
+    labels: list[str] = []
+    for place, line in enumerate(text.split("\n"), 1):
+        for word in line.split():
+            if (number := to_number(word)) is not None:
+                numbers.append((number, Source(source, place, line.strip()[:160])))
+                labels.append("")
+            elif not numbers or labels[-1] or _BROKEN_NUMBER.fullmatch(word):
+                failure = f"in {source}, {word[:60]!r} is neither a number nor its label"
+                return Outcome(failure=failure)
+            else:
+                labels[-1] = word
     if len(numbers) != len(names):
         return Outcome(
             failure=f"{source} has {len(numbers)} values, for {len(names)}: {', '.join(names)}"
         )
-    order = labels.values() if sorted(labels.values()) == sorted(names) else names
-    return Outcome(dict(zip(order, numbers, strict=True)))
+    labelled = {name: at[0] for name, at in columns(labels, names).items() if len(at) == 1}
+    order = labelled if len(labelled) == len(names) else {n: i for i, n in enumerate(names)}
+    if misplaced := [name for name in labelled if labelled[name] != order[name]]:
+        return Outcome(
+            failure=f"in {source}, value {labelled[misplaced[0]] + 1} is labelled {misplaced[0]}, "
+            f"but the order is {', '.join(names)}; reorder them, or label all by these names"
+        )
+    return Outcome(
+        {name: numbers[order[name]][0] for name in names},
+        sources={name: numbers[order[name]][1] for name in names},
+    )
 
 
 def _kind(parameter: pb.Parameter) -> int:

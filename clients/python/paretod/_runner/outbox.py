@@ -5,16 +5,29 @@ import logging
 import os
 import uuid
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from paretod._errors import Conflict, InvalidInput, NotFound, WrongState
-from paretod._records import Receipt, Trial
-from paretod._runner.outputs import Outcome
+from paretod._records import Receipt
+from paretod._runner.attempt import Attempt
+from paretod._runner.reading.files import Outcome
 from paretod._study import Study
 from paretod.v1 import paretod_pb2 as pb
 
 log = logging.getLogger("paretod")
+
+
+@dataclass(frozen=True)
+class Letter:
+    """A result as its file holds it."""
+
+    study: str
+    trial: dict[str, Any]  # its id, lease and params
+    values: dict[str, float]
+    failure: str | None
+    used: dict[str, Any] = field(default_factory=dict)  # the params that differ from the trial's
 
 
 class Outbox:
@@ -24,44 +37,47 @@ class Outbox:
         self.folder, self._study = folder, study
         folder.mkdir(parents=True, exist_ok=True)
 
-    def send(self, trial: Trial, outcome: Outcome) -> Receipt | None:
-        """Write a result down, then deliver it, however long the server is away."""
+    def keep(self, attempt: Attempt, outcome: Outcome) -> tuple[Path, Letter]:
+        """Write a result down, to be delivered."""
+        trial = attempt.trial
         path = self.folder / f"{trial.id}-{uuid.uuid4().hex[:12]}.json"
         named = {"id": trial.id, "lease": trial.lease, "params": trial.params}
-        content = {"study": self._study.name, "trial": named, **asdict(outcome)}
+        used = {
+            name: value for name, value in attempt.params.items() if value != trial.params[name]
+        }
+        letter = Letter(self._study.name, named, outcome.values, outcome.failure, used)
         try:
-            _write_durably(path, json.dumps(content, indent=2))
+            _write_durably(path, json.dumps(asdict(letter), indent=2))
         except OSError as error:
             log.warning("cannot keep trial %d's result on disk meanwhile: %s", trial.id, error)
-        return self._deliver(path, trial, outcome)
+        return path, letter
 
     def flush(self) -> int:
         """Deliver what earlier runs left. Returns how many results the server took."""
         taken = 0
         for path in self.waiting():
             try:
-                content = json.loads(path.read_text())
-                name, named = content["study"], content["trial"]
-                trial = self._study._read.trial(pb.Trial(id=named["id"], lease=named["lease"]))
-                outcome = Outcome(content["values"], content["failure"])
+                letter = Letter(**json.loads(path.read_text()))
+                taken += bool(letter.study == self._study.name and self.deliver(path, letter))
             except FileNotFoundError:
                 continue
             except (ValueError, KeyError, TypeError) as error:
                 self._set_aside(path, f"it cannot be read ({error})")
-                continue
-            if name == self._study.name and self._deliver(path, trial, outcome):
-                taken += 1
         return taken
 
     def waiting(self) -> list[Path]:
         return sorted(self.folder.glob("*.json"))
 
-    def _deliver(self, path: Path, trial: Trial, outcome: Outcome) -> Receipt | None:
+    def deliver(self, path: Path, letter: Letter) -> Receipt | None:
+        """It waits for however long the server is away."""
+        trial = self._study._read.trial(
+            pb.Trial(id=letter.trial["id"], lease=letter.trial["lease"])
+        )
         try:
-            if outcome.failure is None:
-                receipt = self._study.tell(trial, outcome.values)
+            if letter.failure is None:
+                receipt = self._study.tell(trial, letter.values, params=letter.used)
             else:
-                receipt = self._study.fail(trial, outcome.failure, values=outcome.values)
+                receipt = self._study.fail(trial, letter.failure, values=letter.values)
         except (Conflict, InvalidInput, NotFound, WrongState) as error:
             self._set_aside(path, f"the server refused it: {error}")
             return None

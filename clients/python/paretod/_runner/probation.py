@@ -8,8 +8,8 @@ from pathlib import Path
 
 from paretod._errors import Error
 from paretod._runner.attempt import Attempt
-from paretod._runner.outputs import Outcome
-from paretod._runner.simulator import STDERR_FILE, STDOUT_FILE, Simulator
+from paretod._runner.reading.files import Outcome
+from paretod._runner.simulator import Simulator
 
 Finished = tuple[Attempt, Outcome]
 
@@ -21,7 +21,7 @@ class Probation:
     """
 
     def __init__(self, simulator: Simulator, folder: Path) -> None:
-        settings = socket.gethostname(), simulator.command, simulator.results, simulator.patterns
+        settings = socket.gethostname(), simulator.fingerprint
         self._mark = folder / hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
         self._limit = simulator.early_failures
         self._trusted = not self._limit or self._mark.exists()
@@ -49,12 +49,10 @@ class Probation:
 
     def verdict(self) -> Error:
         attempt, outcome = self.held[-1]
-        logs = [(name, attempt.tail(name, 15)) for name in (STDOUT_FILE, STDERR_FILE)]
         return Error(
             f"the command has never worked, and failed {len(self.held)} times, so its trials "
             f"are handed back. The last time, {outcome.failure}\n"
-            f"It ran in {attempt.directory}\n"
-            + "".join(f"--- the end of {name} ---\n{text}\n" for name, text in logs if text)
-            + "Mend it and run again. If that many designs may really fail, raise "
-            "simulator.early_failures, or set it to 0 to have every failure told"
+            f"It ran in {attempt.directory}\n{attempt.last_words()}"
+            "Mend it, check it with `paretod try`, and run again. If that many designs may really "
+            "fail, raise simulator.early_failures, or set it to 0 to have every failure told"
         )

@@ -14,6 +14,10 @@ from typing import BinaryIO
 from paretod._credentials import public_environment
 
 _GRACE_SECONDS = 2.0
+# A scheduler signals all of a job's processes at once, and ours may hear of it this much later.
+_HEARING_SECONDS, _LEAST_HEARING_SECONDS = 0.5, 0.02
+_ENDING = (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM))
+_SHORT_SECONDS = 2.0  # after a longer run, waiting costs nothing worth saving
 
 
 class Interrupted(Exception):
@@ -52,31 +56,44 @@ class Processes:
         )
         self._report(f"+{process.pid}\n")
         try:
-            status = self._wait(process, time.monotonic() + timeout)
+            status, may_trap = self._wait(process, timeout)
         finally:
             if process.returncode != 0:
                 _end_group(process)
             self._report(f"-{process.pid}\n")
-        # A scheduler signals all of a job's processes at once, and ours may hear of it last.
-        ended = status is not None and abs(status) % 128 in (signal.SIGTERM, signal.SIGHUP)
-        if status != 0 and self._stop.wait(0.5 if ended else 0):
+        # A solver that traps the signal may report success, and leave values that are not final.
+        ended = may_trap or (status is not None and abs(status) % 128 in _ENDING)
+        if self._stop.wait(_HEARING_SECONDS if ended else _LEAST_HEARING_SECONDS):
             raise Interrupted
         return status
 
     def close(self) -> None:
         self._watchdog.communicate()
 
-    def _wait(self, process: subprocess.Popen[bytes], deadline: float) -> int | None:
-        start = time.monotonic()
-        while process.poll() is None and (now := time.monotonic()) < deadline:
-            if self._stop.wait(min(0.002 + (now - start) / 50, 0.2, deadline - now)):
+    def _wait(self, process: subprocess.Popen[bytes], timeout: float) -> tuple[int | None, bool]:
+        """The status, and whether the command may have had a handler for SIGTERM."""
+        start, may_trap = time.monotonic(), False
+        while process.poll() is None and (age := time.monotonic() - start) < timeout:
+            may_trap = may_trap or age > _SHORT_SECONDS or _traps(process.pid)
+            if self._stop.wait(min(0.002 + age / 50, 0.2, timeout - age)):
                 break
-        return process.poll()
+        return process.poll(), may_trap
 
     def _report(self, line: str) -> None:
         assert self._watchdog.stdin
         with suppress(OSError, ValueError):
             self._watchdog.stdin.write(line.encode())
+
+
+def _traps(pid: int) -> bool:
+    """Whether a process or one below it catches SIGTERM, as far as Linux can tell."""
+    with suppress(OSError, ValueError, IndexError):
+        caught = Path(f"/proc/{pid}/status").read_bytes().partition(b"\nSigCgt:")[2].split()[0]
+        if int(caught, 16) >> (signal.SIGTERM - 1) & 1:
+            return True
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        return any(_traps(int(child)) for child in children)
+    return False
 
 
 def _end_group(process: subprocess.Popen[bytes]) -> None:

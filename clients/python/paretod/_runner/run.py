@@ -8,6 +8,7 @@ from pathlib import Path
 from paretod._errors import Error, Timeout, Unavailable
 from paretod._records import Trial
 from paretod._runner.attempt import Attempt
+from paretod._runner.folders import trials_folder
 from paretod._runner.outbox import Outbox
 from paretod._runner.probation import Finished, Probation
 from paretod._runner.processes import Interrupted, Processes
@@ -16,7 +17,7 @@ from paretod._study import Study
 
 _ASK_SECONDS = 1.0  # how soon an idle worker notices that the run is stopping
 _LONG_IDLE = 15  # asks in a row that found nothing
-_PARTING_SECONDS = 3.0
+_PARTING_SECONDS = 3.0  # for a server that is away; one that is slow or frozen gets twice that
 
 
 class Run:
@@ -30,7 +31,8 @@ class Run:
         outbox: Outbox,
         report: Callable[[Finished], None],
     ) -> None:
-        self._study, self._simulator, self._folder, self._report = study, simulator, folder, report
+        self._study, self._simulator, self._report = study, simulator, report
+        self._trials = trials_folder(folder, study, claim=True)
         self.stop = threading.Event()
         self._outbox = outbox
         self._probation = Probation(simulator, folder / "worked")
@@ -38,12 +40,13 @@ class Run:
         self._threads: list[threading.Thread] = []
         self._unanswered: set[Trial] = set()
         self._errors: list[Exception] = []
+        self._over = threading.Event()
 
     def start(self, workers: int) -> None:
         self._threads = [
             threading.Thread(target=self._guarded, daemon=True) for _ in range(workers)
         ]
-        for thread in self._threads:
+        for thread in [*self._threads, threading.Thread(target=self._cut_off, daemon=True)]:
             thread.start()
 
     @property
@@ -59,12 +62,18 @@ class Run:
             thread.join()
         self._processes.close()
         with suppress(Error):
-            for trial in self._unanswered:
-                self._study.release(trial)
+            self._study._release(self._unanswered)
+        self._over.set()
         if self._errors:
             raise self._errors[0]
         if self._probation.held and not interrupted:
             raise self._probation.verdict()
+
+    def _cut_off(self) -> None:
+        """Once the run is stopping, no call may wait long. What is untold is in the outbox."""
+        self.stop.wait()
+        if not self._over.wait(2 * _PARTING_SECONDS):
+            self._study._connection.close()
 
     def _guarded(self) -> None:
         """A worker that cannot go on leaves the others to finish their attempts."""
@@ -93,7 +102,7 @@ class Run:
             idle = 0
             self._unanswered.add(trials[0])
             if not self.stop.is_set():
-                attempt = Attempt(self._simulator, trials[0], self._folder / "trials")
+                attempt = Attempt(self._simulator, trials[0], self._trials)
                 self._send(self._probation.review(attempt, attempt.run(self._processes)))
 
     def _out_of_chances(self, idle: int) -> bool:
@@ -105,7 +114,8 @@ class Run:
 
     def _send(self, finished: list[Finished]) -> None:
         # The success comes last, and it matters most.
-        for attempt, outcome in reversed(finished):
-            self._unanswered.discard(attempt.trial)
-            self._outbox.send(attempt.trial, outcome)
-            self._report((attempt, outcome))
+        kept = [(each, self._outbox.keep(*each)) for each in reversed(finished)]
+        self._unanswered -= {attempt.trial for attempt, _ in finished}
+        for each, letter in kept:
+            self._outbox.deliver(*letter)
+            self._report(each)

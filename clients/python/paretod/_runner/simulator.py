@@ -1,10 +1,10 @@
 """The [simulator] table of a study file, checked before anything is asked for."""
 
+import hashlib
 import math
 import os
 import re
-import shutil
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import Any
@@ -13,18 +13,17 @@ from paretod import _checks as check
 from paretod._checks import Value
 from paretod._errors import Error, InvalidInput
 from paretod._records import Reader, Trial, plain
-from paretod._runner import dakota
-from paretod._runner.templates import Placeholders, Template
+from paretod._runner import command, dakota, formats
+from paretod._runner.reading import patterns
+from paretod._runner.result_files import PARAMS_FILE, STDERR_FILE, STDOUT_FILE, ResultFiles
+from paretod._runner.templates import Placeholder, Placeholders, Template
 from paretod.v1 import paretod_pb2 as pb
-
-PARAMS_FILE, STDOUT_FILE, STDERR_FILE = "params.json", "stdout.log", "stderr.log"
-USUAL_RESULTS = ("results.json", "results.txt")
 
 _KEYS = (
     *("command", "templates", "files", "results", "patterns"),
-    *("timeout", "delimiters", "early_failures", "format"),
+    *("timeout", "ok_statuses", "delimiters", "early_failures", "format"),
 )
-_BUILT_IN = ("trial.id", "trial.seed", "study.folder")
+_BUILT_IN: dict[str, list[Value]] = {"trial.id": [1], "trial.seed": [1], "study.folder": [""]}
 
 
 class Simulator:
@@ -55,6 +54,9 @@ class Simulator:
             raise InvalidInput('simulator.patterns: do not go with format = "dakota"; remove them')
         self.dakota = dakota.Dakota(definition) if form else None
         self.results = _results(table.get("results", dakota.RESULTS_FILE if form else None))
+        if form and len(self.results.literal) != 1:
+            raise check.wrong("simulator.results", "one file for a Dakota driver", table["results"])
+        self.ok_statuses = _statuses(table, dakota.OK_STATUSES if form else [0])
         self.patterns = self._patterns(table.get("patterns", {}))
         self.timeout = check.number("simulator.timeout", table.get("timeout", math.inf))
         if not self.timeout > 0:
@@ -64,9 +66,28 @@ class Simulator:
         )
         if self.early_failures < 0:
             raise check.wrong("simulator.early_failures", "0 or more", self.early_failures)
-        self.command = self._command(table.get("command"), placeholders)
+        self.command = command.parse(
+            table.get("command"), placeholders, self.folder, self._provided
+        )
         if self.dakota:
-            self.command += [[dakota.PARAMS_FILE], [self.results[0]]]
+            self.command += [[dakota.PARAMS_FILE], [self.results.main]]
+        texts = [*self.command, *(template.parts for template in self.templates.values())]
+        used = [part for parts in texts for part in parts if isinstance(part, Placeholder)]
+        self._formats = {n: {p.format for p in used if p.name == n} for n in self._parameters}
+        self.warnings = list(dict.fromkeys(self._check(used)))
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes with anything that could make a command that has worked stop working."""
+        texts = [*self.command, *(template.parts for template in self.templates.values())]
+        settings = texts, self.results, self.outputs, [p.pattern for p in self.patterns.values()]
+        digest = hashlib.sha256(repr((settings, self.ok_statuses)).encode(errors="replace"))
+        for word in (str(parts[0]) for parts in self.command):
+            with suppress(OSError, ValueError):
+                if Path(word).is_relative_to(self.folder):
+                    with open(word, "rb") as script:
+                        digest.update(script.read(2**20))
+        return digest.hexdigest()
 
     def values_for(self, trial: Trial) -> dict[str, Value]:
         """What the placeholders stand for. Only numbers and the file's own choices get through."""
@@ -77,52 +98,31 @@ class Simulator:
             if value not in choices if choices else type(value) not in (int, float):
                 raise Error(f"the server sent {name} = {value!r}, which the file does not allow")
         built_in = zip(_BUILT_IN, (trial.id, trial.seed, str(self.folder)), strict=True)
-        return dict(built_in) | trial.params  # type: ignore[return-value]
+        values: dict[str, Value] = dict(built_in)  # type: ignore[arg-type]
+        return values | {
+            n: formats.as_written(v, self._formats[n]) for n, v in trial.params.items()
+        }
 
-    def _command(self, given: Any, placeholders: Placeholders) -> list[list[str]]:
-        where = "simulator.command"
-        if not isinstance(given, list) or not given:
-            raise check.wrong(where, 'a list of words, such as ["python", "simulate.py"]', given)
-        words = [check.text(f"{where}[{i}]", word) for i, word in enumerate(given)]
-        if any("\0" in word for word in words):
-            raise check.wrong(where, "words without NUL characters", given)
-        parts = [placeholders.split(word, where) for word in words]
-        if len(parts[0]) > 1:
-            raise InvalidInput(f"{where}: the program {words[0]!r} may not hold a placeholder")
-        parts[0] = [self._program(words[0])]
-        # The command runs in the attempt's directory, but its script lies beside the study file.
-        script = next((i for i, word in enumerate(words) if i and not word.startswith("-")), None)
-        for i, word in enumerate(words):
-            beside = i == script or (i > 0 and word.startswith(("./", "../")))
-            if beside and not self._provided(word) and os.path.isfile(self.folder / word):
-                parts[i] = [str(self.folder / word)]
-        return parts
-
-    def _program(self, word: str) -> str:
-        where, beside = "simulator.command", self.folder / os.path.expanduser(word)
-        if "/" in word and self._provided(word):
-            return word
-        if "/" not in word and (found := shutil.which(word)):
-            return os.path.abspath(found)
-        if not os.path.isfile(beside):
-            place = f"in {self.folder}" if "/" in word else f"on the PATH or in {self.folder}"
-            split = "; give each word as its own item of the list" if " " in word else ""
-            raise InvalidInput(f"{where}: there is no program {word!r} {place}{split}")
-        if not os.access(beside, os.X_OK):
-            raise InvalidInput(f"{where}: {word!r} is not executable; run chmod +x on it")
-        with suppress(OSError), beside.open("rb") as file:
-            first = file.readline(500)
-            if b"\0" not in first and (not first.startswith(b"#!") or first.endswith(b"\r\n")):
-                raise InvalidInput(
-                    f"{where}: {word!r} starts with {first[:40]!r}; a script must start with a "
-                    "line such as #!/bin/sh, with no byte-order mark and with Unix line endings"
+    def _check(self, used: list[Placeholder]) -> Iterator[str]:
+        """Refuses a format that does not suit its parameter, and gives warnings."""
+        for placeholder in (each for each in used if each.format):
+            parameter = self._parameters.get(placeholder.name)
+            if parameter is None:
+                yield from formats.check(placeholder, _BUILT_IN[placeholder.name], ranged=False)
+            else:
+                yield from formats.check(placeholder, *_samples(parameter))
+        varied = [name for name, p in self._parameters.items() if len(_samples(p)[0]) > 1]
+        if any(self._formats.values()) and not self.dakota:
+            for name in (name for name in varied if not self._formats[name]):
+                yield (
+                    f"no template or argument uses the parameter {name}, though others are "
+                    f"passed that way. Unless the simulator reads {PARAMS_FILE}, it has no effect"
                 )
-        return str(beside)
 
     def _provided(self, word: str) -> bool:
         """Whether the attempt's directory will have its own file of this name."""
         path = PurePath(word)
-        own = [PARAMS_FILE, *self.results, *self.templates, *self.files]
+        own = [PARAMS_FILE, *self.results.literal, *self.templates, *self.files]
         return any(path.is_relative_to(name) for name in own)
 
     def _existing(self, where: str, source: str) -> Path:
@@ -130,17 +130,37 @@ class Simulator:
             raise InvalidInput(f"{where}: there is no {source!r} in {self.folder}")
         return path
 
-    def _patterns(self, given: Any) -> dict[str, re.Pattern[str]]:
-        patterns = {}
+    def _patterns(self, given: Any) -> dict[str, patterns.Pattern]:
+        found = {}
         for name, text in check.table("simulator.patterns", given, self.outputs).items():
             where = f"simulator.patterns.{name}"
             try:
-                patterns[name] = re.compile(check.text(where, text), re.MULTILINE)
-            except re.error as error:
-                raise InvalidInput(f"{where}: {text!r} is no regular expression: {error}") from None
-            if patterns[name].groups != 1:
+                found[name] = patterns.compiled(check.text(where, text))
+            except (re.error, RecursionError, OverflowError) as error:
+                raise InvalidInput(
+                    f"{where}: {text[:200]!r} is no regular expression: {error}"
+                ) from None
+            if found[name].groups != 1:
                 raise check.wrong(where, r"one group around the number, as in 'loss = (\S+)'", text)
-        return patterns
+        return found
+
+
+def _samples(parameter: pb.Parameter) -> tuple[list[Value], bool]:
+    """A parameter's choices, or the ends of its range; and whether it is a range."""
+    if parameter.HasField("choices"):
+        return list(map(plain, parameter.choices.values)), False
+    bounds = parameter.real if parameter.HasField("real") else parameter.integer
+    return [bounds.low, bounds.high], bounds.low < bounds.high
+
+
+def _statuses(table: Mapping[str, Any], usual: Collection[int]) -> Collection[int]:
+    where = "simulator.ok_statuses"
+    if "ok_statuses" not in table:
+        return usual
+    given = [check.integer(where, each) for each in check.sequence(where, table["ok_statuses"])]
+    if not given or not all(0 <= status <= 255 for status in given):
+        raise check.wrong(where, "exit statuses from 0 to 255, such as [0, 1]", given)
+    return given
 
 
 def _delimiters(table: Mapping[str, Any]) -> list[str]:
@@ -151,12 +171,15 @@ def _delimiters(table: Mapping[str, Any]) -> list[str]:
     return pair
 
 
-def _results(given: Any) -> tuple[str, ...]:
-    """The files to look for, in order."""
+def _results(given: Any) -> ResultFiles:
+    where = "simulator.results"
     if given is None:
-        return (*USUAL_RESULTS, STDOUT_FILE)
-    name = _within("simulator.results", check.text("simulator.results", given))
-    return ({"stdout": STDOUT_FILE, "stderr": STDERR_FILE}.get(name, name),)
+        return ResultFiles()
+    if not (listed := given if isinstance(given, list | tuple) else [given]):
+        raise check.wrong(where, 'a file or a list of them, such as ["forces.dat"]', given)
+    names = (_within(where, check.text(where, name)) for name in listed)
+    logs = {"stdout": STDOUT_FILE, "stderr": STDERR_FILE}
+    return ResultFiles(tuple(logs.get(name, name) for name in names))
 
 
 def _placed(where: str, given: Any) -> dict[str, str]:

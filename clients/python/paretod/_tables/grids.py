@@ -1,21 +1,27 @@
-"""The cells of a text table or a workbook, and the header among them."""
+"""The cells of a text table or a workbook."""
 
 import csv
 import io
 import re
-import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from paretod._errors import InvalidInput
+from paretod._tables.numbers import is_number
 
 Cell = Any  # text; or from a workbook a number, a truth value or a date
-Row = tuple[int, list[Cell]]  # with its number, as a spreadsheet shows it
 
-_DELIMITERS = (",", ";", "\t", "|", " ")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad"))
+SPACES = " "
+_DELIMITERS = (",", ";", "\t", "|", "│", SPACES)
+_WORD = re.compile(r'"(?:[^"]|"")*+"(?![^ \t])|[^ \t\r\n]+')
+
+
+class Row(NamedTuple):
+    number: int  # as a spreadsheet shows it
+    cells: list[Cell]
+    line: str = ""  # as it is written, where spaces part the cells
 
 
 @dataclass(frozen=True)
@@ -38,8 +44,8 @@ def sheets(data: bytes) -> list[Grid]:
             book, grids = openpyxl.load_workbook(io.BytesIO(data), True, data_only=True), []
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some programs state them wrongly
-                rows = (["" if c is None else c for c in row] for row in sheet.values)
-                grids.append(Grid(list(filter(_filled, enumerate(rows, 1))), sheet=sheet.title))
+                rows = (Row(i, _trimmed(row)) for i, row in enumerate(sheet.values, 1) if row)
+                grids.append(Grid([row for row in rows if _filled(row.cells)], sheet=sheet.title))
     except Exception as error:
         raise InvalidInput(
             f"it is no xlsx workbook that can be read ({error}); save it as xlsx or CSV, "
@@ -49,59 +55,84 @@ def sheets(data: bytes) -> list[Grid]:
 
 
 def splittings(text: str, most: int | None = None) -> Iterator[Grid]:
-    """The text's first rows, or all, under each delimiter."""
-    return (split(text, delimiter, most) for delimiter in _DELIMITERS)
+    """The text's first rows, or all, under each delimiter that it has."""
+    return (split(text, each, most) for each in _DELIMITERS if each in text or each in ", ")
 
 
 def split(text: str, delimiter: str, most: int | None = None) -> Grid:
+    text = text.replace("\0", "")
+    if delimiter == SPACES:
+        lines = enumerate(io.StringIO(text, newline=""), 1)
+        rows = (Row(i, [word for word, _ in words(line)], line.rstrip()) for i, line in lines)
+        return Grid(_first(rows, most, []), delimiter)
+    grid = _delimited(text, delimiter, most)
+    if grid.fault:  # as it is where spaces pad the quoted cells
+        grid = _delimited(re.sub(rf'" +(?=[{delimiter}\r\n]|$)', '"', text), delimiter, most)
+    return grid
+
+
+def row_of(line: str, delimiter: str) -> Row:
+    """One line's cells. Where its quotation marks are broken, the whole line is one cell."""
+    if delimiter != SPACES and '"' not in line:
+        return Row(1, line.split(delimiter))
+    rows = split(line, delimiter).rows
+    return rows[0] if rows else Row(1, [line])
+
+
+def words(line: str) -> Iterator[tuple[str, range]]:
+    """The cells that spaces part, and where each stands. Those of a vector count one by one."""
+    vectors = "(" in line or "[" in line
+    for found in _WORD.finditer(line):
+        word = found[0]
+        if word[0] == word[-1] == '"' and len(word) > 1:
+            word = word[1:-1].replace('""', '"')
+        # One number in brackets stays as it is, since it may be an accountant's negative.
+        elif vectors and not (word[0] in "([" and word[-1] in ")]"):
+            if not (bare := word.strip("()[],")):
+                continue
+            word = bare if is_number(bare) else word
+        yield word, range(*found.span())
+
+
+def _delimited(text: str, delimiter: str, most: int | None) -> Grid:
     csv.field_size_limit(2**31 - 1)
-    lines = io.StringIO(text.replace("\0", ""), newline="")
-    source = (line.replace("\t", " ").strip() for line in lines) if delimiter == " " else lines
+    reader = csv.reader(
+        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
+    )
     rows: list[Row] = []
     number = 0
-    try:
-        reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
+
+    def numbered() -> Iterator[Row]:
+        nonlocal number
         for number, cells in enumerate(reader, 1):
-            if _filled((number, cells)):
-                rows.append((number, cells))
-            if len(rows) == most:
-                break
+            yield Row(number, cells)
+
+    try:
+        return Grid(_first(numbered(), most, rows), delimiter)
     except csv.Error as error:
-        return Grid(
-            rows, delimiter, fault=f"row {number + 1}: its quotation marks are broken ({error})"
-        )
-    return Grid(rows, delimiter)
+        fault = f"row {number + 1}: its quotation marks are broken ({error})"
+        return Grid(rows, delimiter, fault=fault)
 
 
-def columns(header: Sequence[Cell], names: Sequence[str]) -> dict[str, list[int]]:
-    """The columns that each name may mean: exactly, else but for case and spacing, else but for a
-    unit in brackets. A column that is one name's is not offered to another at a looser match."""
-    found: dict[str, list[int]] = {}
-    cells = list(map(str, header))
-    for form in (str, unescaped, folded, _without_unit):
-        taken = {place for places in found.values() for place in places}
-        keys = [None if place in taken else form(cell) for place, cell in enumerate(cells)]
-        for name in (name for name in names if name not in found):
-            wanted = name if form in (str, unescaped) else folded(name)
-            if wanted and (places := [place for place, key in enumerate(keys) if key == wanted]):
-                found[name] = places
-    return found
+def _first(rows: Iterator[Row], most: int | None, taken: list[Row]) -> list[Row]:
+    for row in rows:
+        if _filled(row.cells):
+            taken.append(row)
+        if len(taken) == most:
+            break
+    return taken
 
 
-def folded(text: str) -> str:
-    """What stays the same when case, spaces, underscores and the like vary."""
-    text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE).casefold()
-    return re.sub(r"[\s_]+|(?<=\w)-(?=\w)", "", text.strip().lstrip("'#")).replace("’", "'")
+def _trimmed(values: Sequence[Cell]) -> list[Cell]:
+    """Up to the last filled cell: empty ones that are formatted can reach to column XFD."""
+    left, cells = len(values) - values.count(None), []
+    for value in values:
+        if not left:
+            break
+        cells.append("" if value is None else value)
+        left -= value is not None
+    return cells
 
 
-def unescaped(text: str) -> str:
-    """Spreadsheets mark text that looks like something else with an apostrophe."""
-    return text.removeprefix("'")
-
-
-def _without_unit(text: str) -> str:
-    return folded(re.sub(r"(\(.*\)|\[.*\])\s*$", "", text))
-
-
-def _filled(row: Row) -> bool:
-    return any(str(cell).strip() for cell in row[1])
+def _filled(cells: list[Cell]) -> bool:
+    return any(str(cell).strip() for cell in cells)

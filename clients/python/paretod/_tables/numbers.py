@@ -3,13 +3,21 @@
 import re
 from collections.abc import Iterable
 
-_DIGITS = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
+_DIGITS = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
 _PLAIN = re.compile(rf"[-+]?(?:{_DIGITS}(?:[ed][-+]?[0-9]+)?|nan|inf|infinity)", re.IGNORECASE)
 _EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = re.compile(
     r"[-+]?[1-9][0-9]{0,2}([.,'’ \u00a0\u2009\u202f])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?"
 )
 _OTHER = {".": ",", ",": "."}
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻−", "0123456789+--")
+
+# What follows the digits in 1.5 x 10^3, 1.5·10⁻³ and 1.5 E+03.
+POWER = (
+    r"(?:\s*[x×*·⋅X]\s*10\s*(?:(?:\^|\*\*)\s*(?:[({][-+−]?[0-9]+[)}]|[-+−]?[0-9]+)"
+    r"|[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)| [eE][-+−]?[0-9]+|[eE] [-+−]?[0-9]{2,3})"
+)
+_WITH_POWER = re.compile(rf"([-+]?[0-9.,]+)({POWER})")
 
 
 class Ambiguous(ValueError):
@@ -52,5 +60,19 @@ def to_local_number(text: str, decimal: str | None, stated: bool = False) -> flo
     return to_number(text.replace(",", "."))
 
 
+def is_number(text: str) -> bool:
+    """Under either decimal mark."""
+    return to_local_number(text, ".", stated=True) is not None
+
+
 def _tidy(text: str) -> str:
-    return text.strip().replace("\N{MINUS SIGN}", "-")
+    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    if not text.isascii() or " " in text or "^" in text or "*" in text:
+        found = _WITH_POWER.fullmatch(text)
+        if found and (exponent := re.search(r"[-+]?[0-9]+(?=[)}]?$)", _unraised(found[2]))):
+            return f"{found[1]}e{exponent[0]}"
+    return text
+
+
+def _unraised(power: str) -> str:
+    return re.sub("(?<=10)(?=[⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹])", "^", power).translate(_RAISED)

@@ -1,26 +1,31 @@
 """Finds a study's table in a file: its encoding, its delimiter or sheet, and its header."""
 
 import json
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
 from paretod._errors import InvalidInput, suggest
-from paretod._tables import grids
+from paretod._tables import grids, headers
 from paretod._tables.grids import Grid, Row
+from paretod._tables.headers import Header, Places
 from paretod._tables.layout import ID, REASON, STATE, Layout, escaped
-from paretod._text import decodings
+from paretod._tables.names import columns
+from paretod._text import decoded, encodings
 
 _HEADER_WITHIN = 200  # rows
+_OTHER_STATES = ("state", "trial_status", "status")  # as other programs head a trial's state
 
 
 @dataclass(frozen=True)
 class Table:
-    header: list[str]
+    header: Header
     places: dict[str, int]  # by the layout's columns
     rows: list[Row]  # below the header
-    delimiter: str
+    remarks: dict[int, str]  # on the header, by its row
 
 
 def readings(data: bytes, layout: Layout, sheet: str | None) -> Iterator[Table]:
@@ -31,9 +36,11 @@ def readings(data: bytes, layout: Layout, sheet: str | None) -> Iterator[Table]:
     if sheet is not None:
         raise InvalidInput("--sheet: only a workbook has sheets; leave it out")
     refusals, found = [], False
-    for text in decodings(data):
+    for text in (decoded(data, encoding) for encoding in encodings(data)):
         try:
-            if text.lstrip().startswith(("{", "[{", "[\n", "[\r", "[ ", "[]")):
+            if text.lstrip().startswith(("{", "[{", "[\n", "[\r", "[]")) or re.match(
+                r"\s*\[\s+[{\]]", text
+            ):
                 grid = _from_json(text, layout)
             else:
                 best = max(
@@ -49,25 +56,43 @@ def readings(data: bytes, layout: Layout, sheet: str | None) -> Iterator[Table]:
         raise refusals[0]
 
 
-def _needed(layout: Layout) -> list[str]:
-    return [*layout.parameters, *layout.outputs.values()]
-
-
-def _places(header: list[Any], layout: Layout) -> dict[str, list[int]]:
-    places = grids.columns(header, [*_needed(layout), *filter(layout.is_free, (ID, STATE, REASON))])
+def _places(headings: Sequence[str], layout: Layout) -> Places:
+    places = columns(headings, [*layout.needed, *filter(layout.is_free, (ID, STATE, REASON))])
     for name, column in layout.outputs.items():
         if column not in places and name in places:  # it is a parameter too
             places[column] = places[name]
-    return places
+    if not places:
+        return places
+    taken = {place for found in places.values() for place in found}
+    spare = ["" if place in taken else heading for place, heading in enumerate(headings)]
+    if layout.is_free(STATE) and STATE not in places:
+        states = columns(spare, _OTHER_STATES)
+        if first := next((states[other] for other in _OTHER_STATES if other in states), None):
+            places[STATE] = first[:1]
+    return _by_order(spare, layout) | places
 
 
-def _header(grid: Grid, layout: Layout) -> tuple[int, int]:
-    """How many of the study's columns the likeliest header has, and its place among the rows."""
-    needed, best = set(_needed(layout)), (0, 0)
-    for place, (_, cells) in enumerate(grid.rows[:_HEADER_WITHIN]):
-        if (count := len(needed & _places(cells, layout).keys())) > best[0]:
-            best = count, place
-        if count == len(needed):
+def _by_order(headings: Sequence[str], layout: Layout) -> Places:
+    """Optuna numbers the objectives in its tables, unless it has been given their names."""
+    count = len(layout.objectives)
+    numbered = [h for h in headings if re.fullmatch(r"value|values_\d+", h)]
+    if numbered not in ([f"values_{i}" for i in range(count)], ["value"] * (count == 1)):
+        return {}
+    pairs = zip(layout.objectives, numbered, strict=False)
+    return {layout.outputs[name]: [headings.index(heading)] for name, heading in pairs}
+
+
+def _header(grid: Grid, layout: Layout) -> tuple[tuple[int, bool], int]:
+    """How good the likeliest header is, and its place among the rows. A good one has many of the
+    study's columns, and rows that fit it."""
+    needed, best = set(layout.needed), ((0, False), 0)
+    for place in range(min(len(grid.rows), _HEADER_WITHIN)):
+        header = headers.header_at(grid, place, partial(_places, layout=layout))
+        below = grid.rows[place + 1 : place + 6]
+        score = len(needed & header.places.keys()), any(map(header.cells, below))
+        if score[0] > best[0][0]:
+            best = score, place
+        if score[0] == len(needed):
             break
     return best
 
@@ -78,8 +103,8 @@ def _chosen(sheets: list[Grid], layout: Layout, name: str | None) -> Grid:
         raise InvalidInput(f"--sheet: there is no sheet {name!r}; {suggest(name, by_name)}")
     if name is not None:
         return by_name[name]
-    counts = {grid.sheet: _header(grid, layout)[0] for grid in sheets}
-    if len(whole := [sheet for sheet in counts if counts[sheet] == len(_needed(layout))]) > 1:
+    counts = {grid.sheet: _header(grid, layout)[0][0] for grid in sheets}
+    if len(whole := [sheet for sheet in counts if counts[sheet] == len(layout.needed)]) > 1:
         raise InvalidInput(
             f"the sheets {', '.join(map(repr, whole))} all have the study's columns; "
             "choose one with --sheet"
@@ -90,13 +115,13 @@ def _chosen(sheets: list[Grid], layout: Layout, name: str | None) -> Grid:
 def _table(grid: Grid, layout: Layout) -> Table:
     if grid.fault or not grid.rows:
         raise InvalidInput(grid.fault or "it is empty")
-    count, place = _header(grid, layout)
-    number, header = grid.rows[place][0], list(map(str, grid.rows[place][1]))
+    (count, _), place = _header(grid, layout)
     if not count:
-        raise InvalidInput(f"it has no header; add a row that names {', '.join(_needed(layout))}")
-    places = _places(header, layout)
+        raise InvalidInput(f"it has no header; add a row that names {', '.join(layout.needed)}")
+    found = headers.header_at(grid, place, partial(_places, layout=layout))
+    number, header, places = grid.rows[place].number, found.headings, found.places
     spare = [cell for i, cell in enumerate(header) if [i] not in places.values()]
-    for name in _needed(layout):
+    for name in layout.needed:
         if name not in places:
             close = get_close_matches(name, spare, n=1)
             mend = f"rename {close[0]!r}, if that is it" if close else "add one"
@@ -114,7 +139,13 @@ def _table(grid: Grid, layout: Layout) -> Table:
                 "give each a column with its exact name"
             )
     chosen = {name: found[0] for name, found in places.items()}
-    return Table(header, chosen, grid.rows[place + 1 :], grid.delimiter)
+    guessed = [
+        f"{header[at[0]]} is taken for {name}"
+        for name, at in _by_order(header, layout).items()
+        if name not in columns(header, [name]) and places[name] == at
+    ]
+    remarks = {number: f"by their order, {', '.join(guessed)}"} if guessed else {}
+    return Table(found, chosen, grid.rows[place + 1 :], remarks)
 
 
 def _from_json(text: str, layout: Layout) -> Grid:
@@ -140,11 +171,10 @@ def _from_json(text: str, layout: Layout) -> Grid:
         raise InvalidInput(
             'it needs a list "trials" of objects with "params" and "values"'
         ) from None
-    header = list(dict.fromkeys(key for _, entry in flat for key in entry)) or _needed(layout)
+    header = list(dict.fromkeys(key for _, entry in flat for key in entry)) or layout.needed
 
     def cell(value: Any) -> Any:
         return "" if value is None else escaped(value) if isinstance(value, str) else value
 
-    return Grid(
-        [(0, header), *((number, [cell(row.get(key)) for key in header]) for number, row in flat)]
-    )
+    rows = (Row(number, [cell(entry.get(key)) for key in header]) for number, entry in flat)
+    return Grid([Row(0, header), *rows])

@@ -1,0 +1,39 @@
+"""NAME=VALUE on the command line, read as an import reads a heading and its cell."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from paretod import InvalidInput
+from paretod._errors import suggest
+from paretod._tables.cells import Cells, Unclear
+from paretod._tables.layout import Layout
+from paretod._tables.names import columns
+from paretod._tables.numbers import decimal_marks
+
+
+def typed(given: Mapping[str, str], layout: Layout) -> tuple[dict[str, Any], dict[str, float]]:
+    """The parameters and the outputs among the words. A name that is both is in both."""
+    words, known = list(given), list(dict.fromkeys([*layout.parameters, *layout.outputs]))
+    names: dict[str, str] = {}  # by word
+    for name, places in columns(words, known).items():
+        if len(places) > 1:
+            first, second = (words[place] for place in places[:2])
+            raise InvalidInput(f"{name}: is given twice, as {first!r} and {second!r}; keep one")
+        alike = [other for other in known if columns([words[places[0]]], [other])]
+        if words[places[0]] != name and len(alike) > 1:
+            raise InvalidInput(f"{words[places[0]]}: could be {' or '.join(map(repr, alike))}")
+        names[words[places[0]]] = name
+    if unknown := [word for word in words if word not in names]:
+        raise InvalidInput(f"{unknown[0]}: no such name; {suggest(unknown[0], known)}")
+    comma = "," in decimal_marks(given[w] for w in words if not layout.choices.get(names[w]))
+    cells = Cells(layout, None if comma else ".", mend="write it with a decimal point alone")
+    params, outputs = {}, {}
+    for word, name in names.items():
+        try:
+            if name in layout.parameters:
+                params[name] = cells.parameter(name, given[word])
+            if name in layout.outputs:
+                outputs[name] = cells.number(given[word])
+        except Unclear as problem:
+            raise InvalidInput(f"{word}: {problem}") from None
+    return params, outputs

@@ -1,0 +1,45 @@
+"""Where a study's attempts are kept. Studies that come from one file never share a folder."""
+
+import json
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from paretod._study import Study
+
+_FIRST, _OWNER = "trials", "trials.owner"
+
+
+def trials_folder(run_folder: Path, study: Study, claim: bool = False) -> Path:
+    """`trials` for the file's first study, and a folder named after each later one.
+
+    With `claim`, a `trials` that nobody has becomes this study's.
+    """
+    first, owner = run_folder / _FIRST, run_folder / _OWNER
+    own = run_folder / f"{_FIRST}-{re.sub(r'[^A-Za-z0-9_.-]+', '_', study.name)[:40]}-{study._uid}"
+    if not owner.exists() and not own.exists() and _may_own(first, study):
+        if not claim:
+            return first
+        # A link appears whole or not at all, whichever run is first.
+        (draft := own.with_name(f".{own.name}")).write_text(study._uid)
+        with suppress(FileExistsError, FileNotFoundError):
+            try:
+                owner.hardlink_to(draft)
+            except PermissionError:  # the file system has no links
+                draft.rename(owner)
+        draft.unlink(missing_ok=True)
+    return first if owner.exists() and owner.read_text() == study._uid else own
+
+
+def _may_own(folder: Path, study: Study) -> bool:
+    """Whether an unmarked folder is empty, or has the designs of this study's trials."""
+    attempts = sorted(folder.glob("*-*/params.json"))
+    if not attempts:
+        return True
+    trials = {f"{trial.id:05d}": trial for trial in study.trials()}
+    for path in attempts[:20]:
+        with suppress(OSError, ValueError):
+            trial, params = trials.get(path.parent.name.partition("-")[0]), path.read_text()
+            if trial and json.loads(params).items() <= (trial.asked_params or trial.params).items():
+                return True
+    return False

@@ -1,0 +1,77 @@
+"""A cell as a parameter's value or an output's."""
+
+import math
+from typing import Any
+
+from paretod import _checks as check
+from paretod._tables import units
+from paretod._tables.grids import Cell
+from paretod._tables.layout import TRUTHS, Layout
+from paretod._tables.names import folded, unescaped
+from paretod._tables.numbers import Ambiguous, to_local_number, to_number
+
+_TRUTHS = TRUTHS | dict.fromkeys(("yes", "wahr", "vrai"), True)
+_TRUTHS |= dict.fromkeys(("no", "falsch", "faux"), False)
+
+
+class Unclear(ValueError):
+    """What is wrong with a cell."""
+
+
+class Cells:
+    """`decimal` is the mark that the other numbers have shown, or that the user has `stated`."""
+
+    def __init__(
+        self, layout: Layout, decimal: str | None, mend: str, stated: bool = False
+    ) -> None:
+        self._layout, self._decimal, self._mend, self._stated = layout, decimal, mend, stated
+
+    def parameter(self, name: str, cell: Cell) -> Any:
+        if choices := self._layout.choices[name]:
+            return self._choice(choices, cell)
+        if not str(cell).strip():
+            raise Unclear("is blank; fill it in")
+        if not math.isfinite(number := self.number(cell)):
+            raise Unclear(f"needs a finite number, got {cell!r}")
+        if not self._layout.parameters[name].HasField("integer"):
+            return number
+        beyond = str(cell).strip().lstrip("+-").isdecimal() and abs(int(cell)) > 2**53
+        if beyond or not number.is_integer() or abs(number) > 2**53:
+            raise Unclear(f"needs a whole number within ±2^53, got {cell!r}")
+        return int(number)
+
+    def number(self, cell: Cell) -> float:
+        if type(cell) in (int, float):
+            return check.number("it", cell)
+        if not (text := unescaped(str(cell).strip())):
+            raise Unclear("is blank; fill it in, or write NaN for an evaluation that failed")
+        try:
+            number = to_local_number(text, self._decimal, self._stated)
+        except Ambiguous as doubt:
+            raise Unclear(f"{doubt}; {self._mend}") from None
+        if number is None:
+            raise Unclear(f"{text[:60]!r} is not a number{units.mend(text)}")
+        return number
+
+    def _choice(self, choices: list[Any], cell: Cell) -> Any:
+        text = str(cell)
+        words = [choice for choice in choices if isinstance(choice, str)]
+        if text.startswith("'") and unescaped(text) in words:
+            return unescaped(text)
+        truth, others = _TRUTHS.get(folded(text)), [c for c in choices if not isinstance(c, str)]
+        if text in words and text.lower() not in TRUTHS and to_number(text) is None:
+            return text
+        if truth is not None and any(choice is truth for choice in others):
+            return truth
+        if others and (number := to_local_number(text, self._decimal, stated=True)) is not None:
+            if text.lstrip("+-").isdecimal() and len(text) < 30:
+                number = int(text)
+            # 1 and 0 stand for true and false, unless they are choices themselves.
+            for choice in sorted(others, key=lambda choice: isinstance(choice, bool)):
+                if choice == number:
+                    return choice
+        alike = [text] if text in words else [w for w in words if folded(w) == folded(text)]
+        if len(alike) == 1:
+            return alike[0]
+        listed = ", ".join(map(repr, (alike or choices)[:20]))
+        raise Unclear(f"{repr(text[:60]) if text else 'a blank'} needs to be one of {listed}")
