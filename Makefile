@@ -3,14 +3,18 @@ VENV := .venv
 BIN := $(VENV)/bin
 # Generated code refuses a runtime older than its generator, so the generator stays old.
 GENERATOR := grpcio-tools==1.71.0
+PYTEST := $(BIN)/pytest -n 2 --dist worksteal
 
-.PHONY: demo test lint stubs
+.PHONY: demo test test-slow lint stubs
 
 demo: $(VENV)/installed
 	$(BIN)/paretod demo
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/installed-test
+	$(PYTEST) -m slow
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .

@@ -16,6 +16,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.slow
 def test_the_python_example_prints_a_front(tmp_path, page):
     (tmp_path / "study.toml").write_text(blocks("README.md", "toml")[0].replace("80", "20"))
     [code] = blocks(page, "python")
@@ -25,6 +26,7 @@ def test_the_python_example_prints_a_front(tmp_path, page):
     assert done.stdout.count("}\n") > 3, done.stderr
 
 
+@pytest.mark.slow
 def test_the_readmes_run(tmp_path):
     (tmp_path / "study.toml").write_text(blocks("README.md", "toml")[0].replace("80", "12"))
     (tmp_path / "simulate.sh").write_text("#!/bin/sh\necho loss $1\necho uniformity $2\n")
@@ -34,6 +36,7 @@ def test_the_readmes_run(tmp_path):
     assert (tmp_path / "report.html").stat().st_size > 10**6
 
 
+@pytest.mark.slow
 def test_the_curl_example(own_server):
     needs("curl")
     cli("create", ROOT / "clients/can.toml", "--server", own_server.address)

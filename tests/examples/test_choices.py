@@ -6,6 +6,8 @@ import pytest
 
 from tests.processes import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_gearboxs_choices_are_where_a_whole_number_of_teeth_overlap():
     command = [sys.executable, ROOT / "examples/choices/main.py"]

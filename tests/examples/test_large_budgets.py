@@ -2,8 +2,11 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 from tests.processes import ROOT
+
+pytestmark = pytest.mark.slow
 
 
 def table(name):

@@ -1,7 +1,11 @@
 import json
 import shutil
 
+import pytest
+
 from tests.processes import ROOT, cli, needs
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_amplifier_is_optimised_with_real_ngspice(tmp_path):

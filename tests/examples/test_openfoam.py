@@ -5,6 +5,8 @@ import pytest
 
 from tests.processes import ROOT, cli, needs
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def study(tmp_path):

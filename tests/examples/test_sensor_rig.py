@@ -3,8 +3,11 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 from tests.processes import ROOT
+
+pytestmark = pytest.mark.slow
 
 EXAMPLE = ROOT / "examples/sensor_rig"
 

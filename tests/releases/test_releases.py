@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import paretod
-from tests.processes import ROOT, Server, cli
+from tests.processes import ROOT, STORES, Server, cli
 from tests.releases.record import contents, simulate
 from tests.studies import work
 
@@ -29,7 +29,7 @@ def test_its_program_still_runs(server, release):
 
 
 @each_release
-@pytest.mark.parametrize("store", ["sqlite", "postgresql"])
+@pytest.mark.parametrize("store", STORES)
 def test_its_database_opens_whole_and_every_study_goes_on(release, store, new_database, tmp_path):
     (db := tmp_path / "a.db").write_bytes(gzip.decompress((release / "studies.db.gz").read_bytes()))
     if store == "postgresql":

@@ -245,6 +245,7 @@ def test_it_beats_space_filling(learner, scale):
     assert median(learner) > median(Start("lhs")) + 0.02
 
 
+@pytest.mark.slow
 def test_it_learns_to_avoid_a_region_that_fails(learner):
     def crashing(x):
         # Half of the best trade-offs lie where the simulator crashes.

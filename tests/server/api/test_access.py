@@ -118,6 +118,7 @@ def test_a_run_takes_its_token_from_a_file_or_variable_and_keeps_it_from_the_sim
         f"read:{TOKENS['read']},work:{TOKENS['read']}",
     ],
 )
+@pytest.mark.slow
 def test_bad_tokens_stop_the_server_and_are_not_quoted(tmp_path, listed):
     said = cli("serve", "--db", tmp_path / "a.db", status=1, PARETOD_TOKENS=listed).stderr
     assert "PARETOD_TOKENS" in said
@@ -127,6 +128,7 @@ def test_bad_tokens_stop_the_server_and_are_not_quoted(tmp_path, listed):
 @pytest.mark.parametrize(
     "flags", [["--listen", "0.0.0.0:0"], ["--listen", "[::]:0"], ["--http", "0.0.0.0:0"]]
 )
+@pytest.mark.slow
 def test_listening_beyond_loopback_needs_tokens(tmp_path, flags):
     assert (
         "--allow-unauthenticated"
@@ -159,6 +161,7 @@ def certify(folder, name, signer=None):
 
 
 @pytest.mark.parametrize("mutual", [False, True])
+@pytest.mark.slow
 def test_tls(tmp_path, mutual):
     authority, stranger = certify(tmp_path, "authority"), certify(tmp_path, "stranger")
     ours, member = (certify(tmp_path, name, authority) for name in ("server", "member"))

@@ -15,6 +15,8 @@ from tests.browser import chromium
 from tests.processes import PARETOD, Server, cli, eventually, fetch
 from tests.studies import evaluate, plane, work
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "</script><img src=x onerror=alert(1)><b>&lt;%{x}"
 
 

@@ -24,6 +24,7 @@ def metrics(server):
     return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
 
 
+@pytest.mark.slow
 def test_a_full_disk_acknowledges_nothing_and_loses_nothing(own_server):
     process = psutil.Process(own_server.process.pid)
     with paretod.connect(own_server.address, retry_seconds=0) as client:
@@ -39,6 +40,7 @@ def test_a_full_disk_acknowledges_nothing_and_loses_nothing(own_server):
         assert study.tell(second, evaluate(second.params)).disposition == "accepted"
 
 
+@pytest.mark.slow
 def test_a_deleted_file_acknowledges_nothing(own_server):
     with paretod.connect(own_server.address, retry_seconds=0) as client:
         [trial] = (study := client.create_study(plane())).ask()
@@ -80,6 +82,7 @@ def test_asks_beyond_the_limit_are_refused_only_if_they_would_wait(tmp_path):
         assert [ask.result() for ask in waiting] == [[], []]
 
 
+@pytest.mark.slow
 def test_one_studys_heavy_questions_leave_planners_for_the_others(own_server):
     heavy = {"name": "ehvi", "initial": 3, "maximizer": "cma", "evaluations": 2_000_000}
     with ThreadPoolExecutor(40) as pool, paretod.connect(own_server.address) as client:

@@ -93,6 +93,7 @@ def test_two_servers_cannot_share_a_port(server, tmp_path):
     assert "port is taken" in refusal.stderr
 
 
+@pytest.mark.slow
 def test_two_servers_on_one_file_hand_out_each_trial_once(server, client, own_server):
     own_server.db = server.db
     own_server.restart()
@@ -111,6 +112,7 @@ def test_a_batch_comes_as_it_is_listed(client, stub):
     assert len(asked) == 20
 
 
+@pytest.mark.slow
 def test_node_finishes_a_study_given_only_the_proto(server, client, tmp_path):
     node, npm = needs("node"), needs("npm")
     shutil.copytree(ROOT / "examples/node", folder := tmp_path / "examples/node")

@@ -1,8 +1,12 @@
 import threading
 
+import pytest
+
 import paretod
 from tests.processes import Server, cli, eventually
 from tests.studies import evaluate, plane, work
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_copy_in_postgresql_goes_on_as_the_original_does(own_server, postgres, tmp_path):

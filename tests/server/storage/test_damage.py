@@ -16,7 +16,7 @@ from paretod_server.storage import sqlite
 from paretod_server.storage.copying import back_up
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import StudyRow
-from tests.processes import eventually, fetch
+from tests.processes import STORES, eventually, fetch
 from tests.server.api.test_operations import serving
 from tests.server.storage.test_database import prepared
 from tests.studies import evaluate, plane
@@ -111,7 +111,7 @@ def test_a_server_whose_file_is_overwritten_acknowledges_nothing_and_says_so(own
         assert not isinstance(error.value, paretod.Unavailable)
 
 
-@pytest.mark.parametrize("store", ["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("store", STORES)
 def test_a_lasting_error_is_not_called_a_passing_one(new_database):
     database = prepared(new_database())
     with pytest.raises(DatabaseFailed, match="syntax error"), database.session(True) as cursor:

@@ -11,6 +11,7 @@ from paretod_server.storage import migrations, schema, sqlite
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import StudyRow
 from paretod_server.storage.store import Store
+from tests.processes import STORES
 
 
 def prepared(path):
@@ -40,7 +41,7 @@ def test_no_lookup_scans_a_study(tmp_path, count):
     assert [plan for plan in plans if "study_id=? AND" not in plan] == []
 
 
-@pytest.mark.parametrize("store", ["sqlite", "postgresql"])
+@pytest.mark.parametrize("store", STORES)
 def test_the_migrations_give_the_schema(new_database):
     with prepared(new_database()).backend.engine.connect() as connection:
         options = {"version_table": migrations.VERSION_TABLE}
@@ -107,7 +108,7 @@ def test_a_file_that_is_no_database_is_refused(tmp_path):
         prepared(tmp_path / "a.db")
 
 
-@pytest.mark.parametrize("store", ["sqlite", "postgresql"])
+@pytest.mark.parametrize("store", STORES)
 def test_a_refused_write_takes_nothing_from_those_that_share_its_commit(new_database):
     def create(number):
         def work(transaction):

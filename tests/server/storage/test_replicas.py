@@ -9,6 +9,8 @@ from paretod_server.studies import dispatch
 from tests.processes import Server, cli, eventually, fetch
 from tests.studies import evaluate, plane, work
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def replicas(postgres):

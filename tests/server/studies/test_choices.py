@@ -50,6 +50,7 @@ def test_weights_units_and_a_limit_change_the_choices(client):
 
 
 @pytest.mark.parametrize("store", ["sqlite"])
+@pytest.mark.slow
 def test_a_front_of_fifty_thousand(client):
     assert places(sampled(client, 50_000).choices("nash")) == pytest.approx(NASH_OPTIMA, abs=1e-4)
 
@@ -72,6 +73,7 @@ def test_a_bad_preference_is_refused_even_on_an_empty_front(client, arguments, m
 
 
 @pytest.mark.parametrize("algorithm", ["lhs", "moead-cps"])
+@pytest.mark.slow
 def test_a_finished_study_is_refined_across_a_restart_and_then_goes_on(own_server, algorithm):
     with paretod.connect(own_server.address) as client:
         study = client.create_study(plane(objectives=OBJECTIVES, budget=60, algorithm=algorithm))

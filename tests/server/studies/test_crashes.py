@@ -12,6 +12,8 @@ from paretod.v1 import paretod_pb2_grpc
 from tests.processes import eventually
 from tests.studies import evaluate, plane, work
 
+pytestmark = pytest.mark.slow
+
 
 def record(study):
     return [(trial.id, trial.seed, trial.params, trial.values) for trial in study.trials()]

@@ -1,4 +1,8 @@
+import pytest
+
 from benchmarks import faults
+
+pytestmark = pytest.mark.slow
 
 
 def test_random_kills_lose_nothing_and_every_study_finishes(store, request, tmp_path):

@@ -63,6 +63,7 @@ def test_lost_failed_and_withdrawn_samples_do_not_stall_a_race(client, stub):
     assert study.front()
 
 
+@pytest.mark.slow
 def test_a_restart_in_mid_race_changes_nothing(client, own_server):
     definition = plane(algorithm=RACING, budget=150)
     with paretod.connect(own_server.address) as other:

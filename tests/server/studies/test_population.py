@@ -14,6 +14,7 @@ pytestmark = pytest.mark.parametrize("store", ["sqlite"])
 @pytest.mark.parametrize(
     ("algorithm", "figure"), [("moead-cps", "filtered"), ("age", "approximation")]
 )
+@pytest.mark.slow
 def test_many_workers_and_a_restart_end_in_a_good_population(own_server, algorithm, figure):
     with paretod.connect(own_server.address) as client, ThreadPoolExecutor(16) as pool:
         study = client.create_study(
