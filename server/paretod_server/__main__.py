@@ -22,8 +22,8 @@ from paretod_server.api.access import TOKENS_VARIABLE, Tokens
 from paretod_server.api.listening import Address, Tls
 from paretod_server.api.owner import Owner
 from paretod_server.errors import Invalid, Refusal
+from paretod_server.service import running
 from paretod_server.studies import limits
-from paretod_server.studies.service import running
 
 _HTTP_OFFSET = 1000  # which leaves the next ports to replicas
 

@@ -9,11 +9,12 @@ from paretod.v1 import paretod_pb2 as pb
 from paretod_server.api import decoding, encoding, grants
 from paretod_server.api.web import pages
 from paretod_server.errors import Invalid
+from paretod_server.planning.dispatch import Wake
+from paretod_server.service import Studies
 from paretod_server.storage.rows import TrialState
-from paretod_server.studies import catalogue, choices, fronts, leases, listing, results
-from paretod_server.studies.dispatch import Wake
-from paretod_server.studies.service import Studies
+from paretod_server.studies import catalogue, leases, refinement, results
 from paretod_server.studies.study import Study
+from paretod_server.views import choices, fronts, listing
 
 log = logging.getLogger(__name__)
 
@@ -187,7 +188,7 @@ class Calls:
         front = await self._studies.store.off_loop(lambda: self._studies.fronts.front(study))
         given = decoding.wish(request.preference), request.evaluations, request.request_id
         study = await self._studies.change(
-            request.study, lambda study: choices.refine(study, *given, len(front.designs))
+            request.study, lambda study: refinement.refine(study, *given, len(front.designs))
         )
         return pb.RefineChoicesResponse(study=encoding.study(study))
 

@@ -9,9 +9,9 @@ from paretod.v1 import paretod_pb2 as pb
 from paretod_server.errors import Invalid
 from paretod_server.space.parameters import Categorical, Numeric, Parameter, Value
 from paretod_server.studies.catalogue import Settings
-from paretod_server.studies.choices import Wish
 from paretod_server.studies.definition import Constraint, Definition, Objective
 from paretod_server.studies.leases import Ask
+from paretod_server.studies.refinement import Wish
 from paretod_server.studies.results import Answer
 
 _LARGEST_PAGE = 2000

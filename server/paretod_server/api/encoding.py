@@ -13,12 +13,13 @@ from paretod_server.arrays import Floats
 from paretod_server.space.parameters import Categorical, Parameter, Value
 from paretod_server.storage.rows import TrialState, unpack
 from paretod_server.studies import limits
-from paretod_server.studies.choices import Choices, Refinement
 from paretod_server.studies.definition import Definition
-from paretod_server.studies.fronts import Designs
-from paretod_server.studies.listing import TrialRecord
+from paretod_server.studies.refinement import Refinement
 from paretod_server.studies.results import Disposition, Receipt, values_of
 from paretod_server.studies.study import Study, StudyState
+from paretod_server.views.choices import Choices
+from paretod_server.views.fronts import Designs
+from paretod_server.views.listing import TrialRecord
 
 M = TypeVar("M", bound=Message)
 

@@ -12,8 +12,8 @@ from paretod_server.space.parameters import Numeric
 from paretod_server.space.space import Space
 from paretod_server.storage.rows import TrialRow, TrialState
 from paretod_server.studies.leases import Grant
-from paretod_server.studies.listing import TrialRecord
 from paretod_server.studies.study import StudyState
+from paretod_server.views.listing import TrialRecord
 
 
 def reply(grant: Grant) -> pb.AskResponse:

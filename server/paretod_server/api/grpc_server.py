@@ -17,8 +17,8 @@ from paretod_server.api.calls import Calls
 from paretod_server.api.gate import LARGEST_REQUEST, SERVICE, Gate, status_of
 from paretod_server.api.listening import Address, Tls
 from paretod_server.api.owner import Endpoint, Owner
+from paretod_server.service import Studies
 from paretod_server.storage.store import Store
-from paretod_server.studies.service import Studies
 
 _OPTIONS = [
     ("grpc.so_reuseport", 0),  # or two servers would silently share a port

@@ -1,1 +1,1 @@
-"""Studies and the life cycle of their trials. `service` is the way in."""
+"""Studies as they are stored: their definitions, their trials' leases, and their results."""

@@ -5,7 +5,7 @@ import psycopg
 import pytest
 
 import paretod
-from paretod_server.studies import dispatch
+from paretod_server.planning import dispatch
 from tests.processes import Server, cli, eventually, fetch
 from tests.studies import evaluate, plane, work
 

@@ -6,8 +6,8 @@ import psutil
 import pytest
 
 from paretod_server.errors import PlannerFailed
-from paretod_server.studies import planner_pool
-from paretod_server.studies.planner_pool import PlannerPool
+from paretod_server.planning import planner_pool
+from paretod_server.planning.planner_pool import PlannerPool
 from tests.studies import plane, work
 
 pytestmark = pytest.mark.slow

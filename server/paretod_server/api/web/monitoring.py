@@ -4,7 +4,7 @@ from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from paretod_server import metrics
 from paretod_server.errors import DatabaseFailed, Unavailable
-from paretod_server.studies.service import Studies
+from paretod_server.service import Studies
 
 _MOST_STUDIES = 1000
 

@@ -20,8 +20,8 @@ from paretod_server.api.owner import Owner
 from paretod_server.api.web import json_calls, monitoring, pages
 from paretod_server.api.web.guard import check_site
 from paretod_server.errors import Forbidden, suggestion
-from paretod_server.studies.overview import activity
-from paretod_server.studies.service import Studies
+from paretod_server.service import Studies
+from paretod_server.views.overview import activity
 
 Endpoint = Callable[[Request], Awaitable[Response]]
 

@@ -12,7 +12,7 @@ from paretod_server.api.listening import Address, Tls
 from paretod_server.api.owner import Owner
 from paretod_server.api.web.routes import application, for_owner
 from paretod_server.errors import WrongState
-from paretod_server.studies.service import Studies
+from paretod_server.service import Studies
 
 
 class _Server(uvicorn.Server):

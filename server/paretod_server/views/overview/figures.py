@@ -7,10 +7,10 @@ import numpy as np
 from paretod_server.arrays import Ints
 from paretod_server.models.importance import importance
 from paretod_server.pareto.progress import growth
-from paretod_server.studies import choices, fronts
-from paretod_server.studies.choices import Wish
 from paretod_server.studies.definition import Definition
-from paretod_server.studies.fronts import Designs, Front
+from paretod_server.studies.refinement import Wish
+from paretod_server.views import choices, fronts
+from paretod_server.views.fronts import Designs, Front
 
 _MOST_POINTS, _MOST_VALUES = 1500, 40_000  # in each group
 _STEPS = 120

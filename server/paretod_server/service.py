@@ -10,18 +10,20 @@ import numpy as np
 
 from paretod_server.arrays import Floats
 from paretod_server.errors import check_name
+from paretod_server.planning.dispatch import Dispatcher, Wake
+from paretod_server.planning.planner import Planner
+from paretod_server.planning.planner_pool import PlannerPool
 from paretod_server.space.parameters import Value
 from paretod_server.storage.database import Database
 from paretod_server.storage.store import Store
 from paretod_server.studies import catalogue, limits, results
 from paretod_server.studies.catalogue import Settings
 from paretod_server.studies.definition import Definition
-from paretod_server.studies.dispatch import Dispatcher, Wake
-from paretod_server.studies.fronts import Fronts
-from paretod_server.studies.planner_pool import PlannerPool
 from paretod_server.studies.reaper import reap_forever
 from paretod_server.studies.results import Answer, Receipt
 from paretod_server.studies.study import Study
+from paretod_server.views.fronts import Fronts
+from paretod_server.views.overview.overviews import Overviews
 
 T = TypeVar("T")
 
@@ -37,7 +39,7 @@ class Studies:
         self.store, self.planners = store, planners
         self.dispatcher = Dispatcher(store, planners, most_waiting)
         self.fronts = Fronts(store.database)
-        self.viewers = PlannerPool(store.database.location, _VIEWERS)
+        self.viewers = PlannerPool(Overviews, store.database.location, _VIEWERS)
 
     async def create(
         self, name: str, definition: Definition, settings: Settings, join_only: bool
@@ -100,7 +102,7 @@ async def running(location: str, most_waiting: int) -> AsyncIterator[Studies]:
     """The studies in a database, with their planners and the reaper at work."""
     database = Database(location)
     database.prepare()
-    store, planners = Store(database), PlannerPool(database.location, limits.PLANNERS)
+    store, planners = Store(database), PlannerPool(Planner, database.location, limits.PLANNERS)
     studies = Studies(store, planners, most_waiting)
     reaper = asyncio.create_task(reap_forever(store, studies.dispatcher.wake))
     try:

@@ -4,9 +4,9 @@ from collections import defaultdict
 from typing import Any
 
 from paretod_server.storage.rows import TrialState, unpack
-from paretod_server.studies import listing
 from paretod_server.studies.results import values_of
 from paretod_server.studies.study import Study
+from paretod_server.views import listing
 
 _MOST_ROWS, _MOST_VALUES = 200, 20_000
 _WORDS = {state: state.name.lower() for state in TrialState} | {

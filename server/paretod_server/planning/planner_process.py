@@ -1,7 +1,7 @@
-"""A planner in a process of its own, serving calls from its parent over standard input.
+"""A planner or a viewer in a process of its own, serving calls from its parent over standard input.
 
-A message is its length in 8 bytes, then a pickle. The first is the database's location, and each
-later one a method of `Planner` or `Overviews` with its arguments.
+A message is its length in 8 bytes, then a pickle. The first is the database's location with
+the class to serve, and each later one a method of that class with its arguments.
 """
 
 import os
@@ -17,8 +17,6 @@ from typing import Any, BinaryIO
 
 from paretod_server.errors import PlannerFailed, Refusal
 from paretod_server.storage.database import Database
-from paretod_server.studies.overview.overviews import Overviews
-from paretod_server.studies.planning import Planner
 
 
 def main() -> None:
@@ -31,12 +29,12 @@ def main() -> None:
     # Whatever a library prints must not land among the replies.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    database = Database(_receive(sys.stdin.buffer))
-    planner, overviews = Planner(database), Overviews(database)
+    location, kind = _receive(sys.stdin.buffer)
+    served = kind(Database(location))
     while True:
         method, arguments = _receive(sys.stdin.buffer)
         try:
-            outcome = getattr(overviews if method == "overview" else planner, method)(*arguments)
+            outcome = getattr(served, method)(*arguments)
         except Refusal as refusal:
             outcome = refusal
         except Exception as error:

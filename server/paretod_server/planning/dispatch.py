@@ -8,12 +8,13 @@ from typing import Any
 
 from paretod_server import metrics
 from paretod_server.errors import Busy, NotFound, PlannerFailed, Unavailable
+from paretod_server.planning import planner
+from paretod_server.planning.early_plans import EarlyPlans
+from paretod_server.planning.planner_pool import PlannerPool
 from paretod_server.storage.rows import StudyRow
 from paretod_server.storage.store import Store
-from paretod_server.studies import leases, planning
-from paretod_server.studies.foresight import Foresight
+from paretod_server.studies import leases
 from paretod_server.studies.leases import Ask, Grant
-from paretod_server.studies.planner_pool import PlannerPool
 from paretod_server.studies.study import Study, StudyState
 
 # A signal from another server may be lost, and SQLite carries none.
@@ -34,7 +35,7 @@ class Dispatcher:
     """Plans only on demand, so that the designs depend on the calls and not on their timing."""
 
     def __init__(self, store: Store, planners: PlannerPool, most_waiting: int) -> None:
-        self._store, self._foresight = store, Foresight(planners)
+        self._store, self._early_plans = store, EarlyPlans(planners)
         self._demand: Counter[str] = Counter()
         self._plans: dict[str, asyncio.Task[_Commit | None]] = {}
         self._changes: dict[str, asyncio.Future[None]] = {}
@@ -92,7 +93,7 @@ class Dispatcher:
 
     def told(self, study: Study) -> None:
         if study.row.name not in self._demand:
-            self._foresight.anticipate(study)
+            self._early_plans.anticipate(study)
 
     def _wake_here(self, name: str) -> None:
         if change := self._changes.pop(name, None):
@@ -101,7 +102,7 @@ class Dispatcher:
     async def close(self) -> None:
         self._closing = True
         self._signals.close()
-        self._foresight.close()
+        self._early_plans.close()
         for name in list(self._changes):
             self._wake_here(name)
         for plan in list(self._plans.values()):
@@ -129,11 +130,11 @@ class Dispatcher:
         """Ends once the plan is queued for writing, so that the leases can share its commit."""
         name = row.name
         try:
-            plan = await self._foresight.plan(row, max(count, self._demand[name]))
+            plan = await self._early_plans.plan(row, max(count, self._demand[name]))
             if not plan:
                 return None
             commit = self._store.write(
-                name, lambda transaction: planning.commit(Study.open(transaction, name, True), plan)
+                name, lambda transaction: planner.commit(Study.open(transaction, name, True), plan)
             )
             commit.add_done_callback(lambda _: commit.exception())
             commit.add_done_callback(lambda _: self._signals.announce(name))

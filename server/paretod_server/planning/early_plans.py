@@ -3,15 +3,15 @@
 import asyncio
 
 from paretod_server import metrics
+from paretod_server.planning.planner import Plan
+from paretod_server.planning.planner_pool import PlannerPool
 from paretod_server.storage.rows import StudyRow
-from paretod_server.studies.planner_pool import PlannerPool
-from paretod_server.studies.planning import Plan
 from paretod_server.studies.study import Study
 
 _LARGE_BATCH, _MOST_STUDIES = 20, 100
 
 
-class Foresight:
+class EarlyPlans:
     """An early plan is used only if the study and the demand turn out as it assumed. So it is the
     very plan that the ask would have made, and no design depends on it."""
 

@@ -14,12 +14,12 @@ import numpy as np
 from paretod_server.algorithms import registry, snapshot
 from paretod_server.algorithms.interface import REPEAT, UNTAGGED, Optimizer, Request
 from paretod_server.arrays import Floats
+from paretod_server.planning.history import StoredHistory
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import OptimizerRow, TrialState, unpack_all
 from paretod_server.studies import limits
-from paretod_server.studies.choices import Refinement
 from paretod_server.studies.definition import Definition
-from paretod_server.studies.history import StoredHistory
+from paretod_server.studies.refinement import Refinement
 from paretod_server.studies.study import Study
 
 _PENDING = (TrialState.PLANNED, TrialState.ADDED, TrialState.RETURNED, TrialState.RUNNING)

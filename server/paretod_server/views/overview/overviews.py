@@ -8,10 +8,10 @@ from typing import Any
 
 from paretod_server.pareto.preferences import KINDS
 from paretod_server.storage.database import Database
-from paretod_server.studies.choices import Wish
-from paretod_server.studies.fronts import Fronts
-from paretod_server.studies.overview import activity, figures
+from paretod_server.studies.refinement import Wish
 from paretod_server.studies.study import Study
+from paretod_server.views.fronts import Fronts
+from paretod_server.views.overview import activity, figures
 
 _MOST_CACHED = 8
 

@@ -96,8 +96,9 @@ class _Process:
 class PlannerPool:
     """Starts another process whenever all are busy, up to a limit."""
 
-    def __init__(self, location: str, most: int) -> None:
-        self._location = location
+    def __init__(self, kind: type, location: str, most: int) -> None:
+        """Each process makes a `kind` on the database at this location."""
+        self._greeting = location, kind
         self._slots = asyncio.Semaphore(most)
         self._turns: WeakValueDictionary[tuple[str, bool], asyncio.Lock] = WeakValueDictionary()
         self._idle: list[_Process] = []
@@ -107,7 +108,7 @@ class PlannerPool:
         self._idle.append(await self._start())
 
     async def call(self, study: str, method: str, *arguments: object) -> Any:
-        """Call a method of `Planner` on a study, if possible in the process that has it cached."""
+        """Call a method on a study, if possible in the process that has it cached."""
         # A study takes two processes at most: one to plan, and one to answer questions.
         async with self._turns.setdefault((study, method == "plan"), asyncio.Lock()), self._slots:
             for _ in range(_ATTEMPTS):
@@ -174,12 +175,12 @@ class PlannerPool:
         planner = _Process(
             await asyncio.create_subprocess_exec(
                 # -P keeps a file in the user's folder from standing in for a library.
-                *(sys.executable, "-P", "-m", "paretod_server.studies.planner_process"),
+                *(sys.executable, "-P", "-m", "paretod_server.planning.planner_process"),
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
                 stderr=asyncio.subprocess.PIPE,
                 env=os.environ | _ONE_THREAD,
             )
         )
-        planner.send(self._location)
+        planner.send(self._greeting)
         return planner

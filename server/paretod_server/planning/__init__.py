@@ -1,0 +1,1 @@
+"""Decides what to try next: the dispatcher answers asks, and planner processes run optimisers."""

@@ -1,0 +1,38 @@
+"""A study's locally best designs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from paretod_server.algorithms.local.guided import MOST_OPTIMA
+from paretod_server.arrays import Floats, Ints
+from paretod_server.pareto.basins import Landscape
+from paretod_server.studies import limits
+from paretod_server.studies.definition import Definition
+from paretod_server.studies.refinement import Wish
+from paretod_server.views.fronts import Designs
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """One a row, best first."""
+
+    designs: Designs
+    scores: Floats
+    basin_sizes: Ints
+    gains: Floats  # (n, m) over the first; negative where it is worse
+
+
+def choose(definition: Definition, front: Designs, wish: Wish, limit: int = 10) -> Choices:
+    limits.check("limit", limit, 1, MOST_OPTIMA)
+    preference, objectives = wish.checked(definition), definition.split(front.outputs)[0]
+    if not len(front):
+        return Choices(front, np.zeros(0), front.id, objectives)
+    errors = np.nan_to_num(np.abs(definition.split(front.margins)[0]), posinf=0) / 2
+    landscape = Landscape(
+        objectives, preference, np.median(errors, axis=0) if errors.any() else None
+    )
+    basins = landscape.basins(limit)
+    with np.errstate(over="ignore"):
+        gains = objectives[basins.best[0]] - objectives[basins.best]
+    return Choices(front[basins.best], landscape.scores[basins.best], basins.sizes, gains)
