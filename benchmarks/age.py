@@ -7,10 +7,10 @@ import moocore
 import numpy as np
 
 from benchmarks import peers
+from benchmarks.in_memory import InMemoryStudy, task_of
 from benchmarks.ledger import each, jobs_wanted, print_table, recorded
-from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
+from benchmarks.problems.dtlz import dtlz
 from paretod_server.pareto.hypervolume import hypervolume
-from paretod_server.problems.dtlz import dtlz
 
 CONTENDERS = ("age", "nsga2", "nsga3")
 NUMBERS, OBJECTIVES, RUNS, BUDGET, FRONT = (1, 2, 3, 4), (3, 6, 10, 20), 3, 100_000, 100_000

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.in_memory import InMemoryStudy, task_of
 from benchmarks.ledger import each, jobs_wanted, print_table, recorded
-from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
+from benchmarks.problems.wfg import wfg
 from paretod_server.pareto.hypervolume import hypervolume
 from paretod_server.pareto.ranking import nondominated
-from paretod_server.problems.wfg import wfg
 
 ALGORITHMS = ("nsga2", "moead-cps", "age")
 NUMBERS, OBJECTIVES, BUDGET, SEEDS = (2, 4, 6, 7), (2, 3, 5, 8), 5000, 3

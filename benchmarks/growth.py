@@ -11,7 +11,7 @@ import psutil
 import paretod
 from benchmarks import served
 from benchmarks.ledger import print_table
-from paretod_server.problems.dtlz import dtlz
+from benchmarks.problems.dtlz import dtlz
 
 ALGORITHMS = ("ehvi", "sms-ego", "mpoi", "parego", "hypi", "domrank", "msd")
 VARIABLES, ASKS, SEEDS = 12, 10, 5

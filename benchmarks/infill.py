@@ -9,11 +9,11 @@ import numpy as np
 from scipy import stats
 
 from benchmarks import plots
+from benchmarks.in_memory import InMemoryStudy, task_of
 from benchmarks.ledger import each, jobs_wanted, print_table, recorded
-from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
+from benchmarks.problems.dtlz import dtlz
+from benchmarks.problems.wfg import wfg
 from paretod_server.arrays import Floats
-from paretod_server.problems.dtlz import dtlz
-from paretod_server.problems.wfg import wfg
 
 # The paper's Table 1: each problem with its reference point.
 PROBLEMS = {

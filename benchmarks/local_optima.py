@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.in_memory import InMemoryStudy, task_of
 from benchmarks.ledger import each, jobs_wanted, print_table, recorded
 from benchmarks.true_optima import PROBLEMS, SAFE, true_front, true_optima
-from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
 from paretod_server.pareto.peaks import peaks
 from paretod_server.pareto.preferences import KINDS, Preference, Utility
 

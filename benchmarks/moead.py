@@ -8,9 +8,9 @@ import moocore
 import numpy as np
 from scipy import stats
 
+from benchmarks.in_memory import InMemoryStudy, task_of
 from benchmarks.ledger import each, jobs_wanted, print_table, recorded
-from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
-from paretod_server.problems.lz import front_at, lz
+from benchmarks.problems.lz import front_at, lz
 
 # The mean and deviation of CPS-MO's IGD over the paper's 50 runs.
 TABLE_1 = {

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from benchmarks import peers
+from benchmarks.in_memory import InMemoryStudy, task_of
 from benchmarks.ledger import each, jobs_wanted, print_table, recorded
+from benchmarks.problems.noise import with_noise
 from benchmarks.scoring import PROBLEMS, yardstick
-from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
-from paretod_server.problems.noise import with_noise
 
 NAMES = ("zdt3", "wfg2", "four-bar-truss", "dtlz2")
 BUDGET, SEEDS = 150, 5

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.problems.problem import Problem
 from paretod_server.arrays import Floats
 from paretod_server.pareto.weights import even_weights
-from paretod_server.problems.problem import Problem
 
 
 def optuna_gp(problem: Problem, budget: int, seed: int) -> dict[str, Floats]:

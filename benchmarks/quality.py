@@ -6,9 +6,9 @@ import numpy as np
 from scipy.stats import gmean
 
 from benchmarks import peers, plots
+from benchmarks.in_memory import InMemoryStudy, task_of
 from benchmarks.ledger import each, jobs_wanted, print_table, recorded
 from benchmarks.scoring import BUDGET, PROBLEMS, yardstick
-from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
 from paretod_server.arrays import Floats
 
 SEEDS, BOTORCH_SEEDS, WORKERS = 5, 3, 8

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from benchmarks.in_memory import InMemoryStudy, task_of
 from benchmarks.ledger import each, jobs_wanted, print_table, recorded
+from benchmarks.problems.dtlz import dtlz
+from benchmarks.problems.noise import NOISES, with_noise
+from benchmarks.problems.zdt import zdt
 from benchmarks.scoring import yardstick
-from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
 from paretod_server.algorithms.interface import REPEAT
-from paretod_server.problems.dtlz import dtlz
-from paretod_server.problems.noise import NOISES, with_noise
-from paretod_server.problems.zdt import zdt
 
 PROBLEMS = {"zdt1": (zdt(1), 100_000), "zdt3": (zdt(3), 100_000), "zdt6": (zdt(6, 10), 500_000)}
 SEEDS = 10

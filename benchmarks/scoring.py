@@ -7,12 +7,12 @@ import moocore
 import numpy as np
 
 from benchmarks.ledger import recorded
+from benchmarks.problems import engineering
+from benchmarks.problems.dtlz import dtlz
+from benchmarks.problems.problem import Problem
+from benchmarks.problems.wfg import wfg
+from benchmarks.problems.zdt import zdt
 from paretod_server.arrays import Floats
-from paretod_server.problems import engineering
-from paretod_server.problems.dtlz import dtlz
-from paretod_server.problems.problem import Problem
-from paretod_server.problems.wfg import wfg
-from paretod_server.problems.zdt import zdt
 
 BUDGET = 80
 PROBLEMS = {

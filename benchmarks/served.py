@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.problems.problem import Problem
 from paretod_server.arrays import Floats
-from paretod_server.problems.problem import Problem
 
 
 def definition(problem: Problem, algorithm: str, budget: int, seed: int = 0) -> dict[str, Any]:

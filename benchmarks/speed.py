@@ -12,8 +12,8 @@ import psutil
 import paretod
 from benchmarks import peers, served
 from benchmarks.ledger import print_table, recorded
+from benchmarks.problems.problem import Problem
 from benchmarks.scoring import BUDGET, PROBLEMS
-from paretod_server.problems.problem import Problem
 
 SEEDS, TIMED = 5, 20
 

@@ -23,9 +23,9 @@ import numpy as np
 import paretod
 from benchmarks import served
 from benchmarks.ledger import print_table
+from benchmarks.problems.dtlz import dtlz
+from benchmarks.problems.zdt import zdt
 from benchmarks.servers import Cluster, Server
-from paretod_server.problems.dtlz import dtlz
-from paretod_server.problems.zdt import zdt
 
 PROBLEM, TURNS, SECONDS, WORKERS = zdt(1, 10), 5, 2.0, 200
 Step = Callable[[], int]  # does some work, and says how much

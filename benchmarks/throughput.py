@@ -13,12 +13,12 @@ import numpy as np
 import paretod
 from benchmarks import peers, served
 from benchmarks.growth import peak_megabytes
+from benchmarks.in_memory import InMemoryStudy, task_of
 from benchmarks.ledger import print_table
-from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
+from benchmarks.problems.dtlz import dtlz
+from benchmarks.problems.problem import Problem
+from benchmarks.problems.zdt import zdt
 from paretod_server.arrays import Floats
-from paretod_server.problems.dtlz import dtlz
-from paretod_server.problems.problem import Problem
-from paretod_server.problems.zdt import zdt
 
 # Ours, pymoo's, the problem, the population and the evaluations.
 PAIRS = [

@@ -6,12 +6,12 @@ import moocore
 import numpy as np
 from scipy import ndimage
 
+from benchmarks.problems.dtlz import dtlz
+from benchmarks.problems.knees import deb2dk, deb3dk, do2dk
+from benchmarks.problems.wfg import front_at, wfg
+from benchmarks.problems.zdt import zdt
 from paretod_server.arrays import Floats
 from paretod_server.pareto.preferences import Preference, Utility
-from paretod_server.problems.dtlz import dtlz
-from paretod_server.problems.knees import deb2dk, deb3dk, do2dk
-from paretod_server.problems.wfg import front_at, wfg
-from paretod_server.problems.zdt import zdt
 
 PROBLEMS = {
     **{f"DEB2DK k{k}": deb2dk(k) for k in (1, 2, 3, 4)},

@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from paretod_server.algorithms.age.optimizer import Age
-from paretod_server.algorithms.confirmation import Confirming
-from paretod_server.algorithms.ego.ehvi import Ehvi
-from paretod_server.algorithms.ego.mpoi import Mpoi
-from paretod_server.algorithms.ego.scalarizers import DomRank, HypI, Msd, ParEgo
-from paretod_server.algorithms.ego.sms_ego import SmsEgo
+from paretod_server.algorithms.bayesian.ehvi import Ehvi
+from paretod_server.algorithms.bayesian.mpoi import Mpoi
+from paretod_server.algorithms.bayesian.scalarizers import DomRank, HypI, Msd, ParEgo
+from paretod_server.algorithms.bayesian.sms_ego import SmsEgo
+from paretod_server.algorithms.evolution.age.optimizer import Age
+from paretod_server.algorithms.evolution.moead.optimizer import MoeadCps
+from paretod_server.algorithms.evolution.nsga2 import Nsga2
 from paretod_server.algorithms.interface import History, Optimizer, Task
 from paretod_server.algorithms.lhs import Lhs
 from paretod_server.algorithms.local.guided import GuidedSearch
 from paretod_server.algorithms.local.optimizer import LocalOptima
-from paretod_server.algorithms.moead.optimizer import MoeadCps
-from paretod_server.algorithms.nsga2 import Nsga2
-from paretod_server.algorithms.racing import Racing
+from paretod_server.algorithms.noise.confirmation import Confirming
+from paretod_server.algorithms.noise.racing import Racing
 from paretod_server.errors import Invalid, suggestion
 from paretod_server.pareto.estimators import MEAN, MEDIAN
 from paretod_server.space.parameters import Value

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from paretod_server.algorithms.age.archive import Archive, Frame
-from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
-from paretod_server.problems.dtlz import dtlz
+from benchmarks.in_memory import InMemoryStudy, task_of
+from benchmarks.problems.dtlz import dtlz
+from paretod_server.algorithms.evolution.age.archive import Archive, Frame
 
 
 def approximations(archive, population):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.in_memory import InMemoryStudy
 from paretod_server.algorithms import registry, snapshot
-from paretod_server.algorithms.in_memory import InMemoryStudy
 from paretod_server.algorithms.interface import REPEAT, Task
 from paretod_server.pareto.hypervolume import hypervolume
 from paretod_server.space.parameters import Categorical, Numeric

@@ -8,19 +8,19 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from paretod_server.algorithms.ego import scalarizers
-from paretod_server.algorithms.ego.gaussian import log_between, log_shortfall
-from paretod_server.algorithms.ego.improvement import (
+from benchmarks.in_memory import InMemoryStudy, task_of
+from benchmarks.problems.dtlz import dtlz
+from paretod_server.algorithms.bayesian import scalarizers
+from paretod_server.algorithms.bayesian.gaussian import log_between, log_shortfall
+from paretod_server.algorithms.bayesian.improvement import (
     ExactImprovement,
     SampledImprovement,
     improvement,
 )
-from paretod_server.algorithms.ego.loop import Outlook, expected_improvement
-from paretod_server.algorithms.ego.mpoi import LEAST_DEVIATION
-from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
+from paretod_server.algorithms.bayesian.loop import CriterionInputs, expected_improvement
+from paretod_server.algorithms.bayesian.mpoi import LEAST_DEVIATION
 from paretod_server.models.warping import Warp
 from paretod_server.pareto.hypervolume import hypervolume_with_each
-from paretod_server.problems.dtlz import dtlz
 
 PLAIN = Warp(0, 1)
 EXAMPLE = np.array([(1, 4), (2, 2), (4, 1), (3, 3), (2, 5), (5, 5)], dtype=float)
@@ -43,10 +43,10 @@ def gains(front, points, reference):
 
 def criterion(algorithm, front, remaining=10):
     m = front.shape[1]
-    outlook = Outlook(
+    inputs = CriterionInputs(
         front, np.array([[0.0] * m, [1.0] * m]), np.full(m, 1.5), [PLAIN] * m, remaining
     )
-    return InMemoryStudy(algorithm, task_of(dtlz(2, 6, m)), 9).optimizer.criterion(outlook)
+    return InMemoryStudy(algorithm, task_of(dtlz(2, 6, m)), 9).optimizer.criterion(inputs)
 
 
 @pytest.mark.parametrize("floor", [-np.inf, 0.3])
@@ -95,8 +95,8 @@ def test_ehvi_still_ranks_designs_where_it_underflows(random):
 
 
 def test_expected_improvement_agrees_with_monte_carlo_and_its_asymptote(random):
-    outlook = Outlook(np.array([[0.2]]), np.zeros((0, 1)), np.array([np.nan]), [PLAIN], 1)
-    value = np.exp(expected_improvement(outlook)(np.array([[0.5]]), np.array([[2.0]])))
+    inputs = CriterionInputs(np.array([[0.2]]), np.zeros((0, 1)), np.array([np.nan]), [PLAIN], 1)
+    value = np.exp(expected_improvement(inputs)(np.array([[0.5]]), np.array([[2.0]])))
     assert value == pytest.approx(
         np.maximum(0.2 - random.normal(0.5, 2, 400_000), 0).mean(), rel=0.01
     )

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
+from benchmarks.in_memory import InMemoryStudy, task_of
+from benchmarks.problems.knees import deb2dk
 from benchmarks.true_optima import true_front, true_optima
-from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
 from paretod_server.algorithms.interface import FOREIGN
 from paretod_server.errors import Invalid
 from paretod_server.pareto.peaks import peaks
 from paretod_server.pareto.preferences import KINDS, Preference, Utility
 from paretod_server.pareto.ranking import nondominated
-from paretod_server.problems.knees import deb2dk
 from tests.server.algorithms.test_contract import MIXED, bowls, mixed, task
 
 SEARCHES = ["hill-climber", "ga", "swarm", "cma"]

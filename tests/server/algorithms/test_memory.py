@@ -5,8 +5,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from paretod_server.algorithms.ego import maximizer
-from paretod_server.algorithms.in_memory import InMemoryStudy
+from benchmarks.in_memory import InMemoryStudy
+from paretod_server.algorithms.bayesian import maximizer
 from paretod_server.algorithms.interface import Task
 from paretod_server.space.parameters import Numeric
 from paretod_server.space.space import Space

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
+from benchmarks.in_memory import InMemoryStudy, task_of
+from benchmarks.problems.zdt import zdt
 from paretod_server.pareto.weights import even_weights
-from paretod_server.problems.zdt import zdt
 
 PROBLEM = zdt(1, 6)
 

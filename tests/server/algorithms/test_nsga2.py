@@ -3,9 +3,9 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
-from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
+from benchmarks.in_memory import InMemoryStudy, task_of
+from benchmarks.problems.zdt import zdt
 from paretod_server.pareto.hypervolume import hypervolume
-from paretod_server.problems.zdt import zdt
 
 
 def test_it_is_as_good_as_pymoos():

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from paretod_server.algorithms.in_memory import InMemoryStudy, task_of
+from benchmarks.in_memory import InMemoryStudy, task_of
+from benchmarks.problems.noise import NOISES, with_noise
+from benchmarks.problems.zdt import zdt
+from paretod_server.algorithms.noise.race import Race, Rules
 from paretod_server.algorithms.pool import Pool
-from paretod_server.algorithms.race import Race, Rules
 from paretod_server.pareto.estimators import MEDIAN
-from paretod_server.problems.noise import NOISES, with_noise
-from paretod_server.problems.zdt import zdt
 
 
 def by_sum(values):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import paretod
+from benchmarks.problems.knees import deb2dk
 from paretod.v1 import paretod_pb2 as pb
-from paretod_server.problems.knees import deb2dk
 from tests.processes import cli
 from tests.studies import plane, work
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from paretod import Error, InvalidInput, __version__
-from paretod._cli import bench, choices, demo, files, inspect, run, serve, trying
+from paretod._cli import by_hand, choices, demo, files, inspect, run, serve, trying
 from paretod._cli.display import ConsoleHandler, say
 
 app = typer.Typer(
@@ -20,7 +20,15 @@ app = typer.Typer(
 )
 for command in (
     *(demo.demo, trying.init, trying.try_, run.run, serve.serve, serve.copy, serve.backup),
-    *(bench.create, bench.ask, bench.tell, bench.add, bench.withdraw, bench.stop, bench.resume),
+    *(
+        by_hand.create,
+        by_hand.ask,
+        by_hand.tell,
+        by_hand.add,
+        by_hand.withdraw,
+        by_hand.stop,
+        by_hand.resume,
+    ),
     *(inspect.status, inspect.front, inspect.trials, choices.choices, choices.refine),
     *(files.import_, files.export, files.report),
 ):

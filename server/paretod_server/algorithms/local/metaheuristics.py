@@ -9,8 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from paretod_server.algorithms.evolution.variation import (
+    polynomial_mutation,
+    simulated_binary_crossover,
+)
 from paretod_server.algorithms.interface import State
-from paretod_server.algorithms.variation import polynomial_mutation, simulated_binary_crossover
 from paretod_server.arrays import Floats, Ints
 from paretod_server.space.box import Box
 

@@ -1,0 +1,243 @@
+"""The loop that all Bayesian optimisers share: fit models, maximise a criterion, propose."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from paretod_server.algorithms.bayesian import finalists, maximizer
+from paretod_server.algorithms.bayesian.gaussian import log_shortfall
+from paretod_server.algorithms.bayesian.modeller import Fit, Modeller
+from paretod_server.algorithms.bayesian.training_data import TrainingData
+from paretod_server.algorithms.interface import (
+    History,
+    Optimizer,
+    Proposal,
+    Request,
+    Results,
+    State,
+    Task,
+)
+from paretod_server.algorithms.lhs import hypercube
+from paretod_server.algorithms.options import Options, one_of, whole
+from paretod_server.arrays import Floats, Ints
+from paretod_server.errors import WrongState
+from paretod_server.models.posterior import Basis
+from paretod_server.models.surrogate import features_of
+from paretod_server.models.warping import Warp
+from paretod_server.space.sampling import farthest_first, random_points, topped_up
+
+Criterion = Callable[[Floats, Floats], Floats]
+"""(t, c) warped means and deviations to (c,) scores on a logarithmic scale; higher is better."""
+
+_LARGEST_BATCH = 64
+_MOST_ANTICIPATED = 128
+_MOST_RIVALS = 300
+_FEWEST_MODELLED = 3
+_FEWEST_TRUSTED = 8
+_ELITE = 12
+# A repeat teaches the models as much as a design beside it, and counts towards confirming it too.
+_LOG_REPEAT_BONUS = 0.1
+_ELBOW_ROOM = 0.01
+_CHUNK = 256  # candidates scored at once, so that the arrays stay in cache
+
+
+@dataclass(frozen=True)
+class EgoOptions(Options):
+    initial: int | None = whole(None, 2, 10_000)
+    restarts: int | None = whole(None, 1, 50)
+    maximizer: str = one_of("fast", "cma")
+    evaluations: int | None = whole(None, 100, 2_000_000)
+
+
+@dataclass(frozen=True, eq=False)
+class CriterionInputs:
+    """What a criterion is built from. Columns are the t goals, unwarped."""
+
+    front: Floats  # feasible and not dominated, with pending designs as predicted
+    observed: Floats  # every modelled design
+    reference: Floats  # (t,) the user's; NaN where none is given
+    warps: list[Warp]
+    remaining: int  # evaluations left after this one
+
+    def sample_of_front(self, random: np.random.Generator) -> Floats:
+        """The front, or a random part of it if it is too large to compare candidates with."""
+        if len(self.front) <= _MOST_RIVALS:
+            return self.front
+        return random.choice(self.front, _MOST_RIVALS, replace=False)
+
+
+class Ego(Optimizer):
+    """A Latin hypercube, then one infill point after another. Subclasses give the criterion.
+
+    A pending design counts as if it had given what the models predict, so that workers in
+    parallel get different designs. The criterion is weighted by the probability that the
+    constraints hold and that the simulator does not fail. With no feasible design yet, that
+    probability alone is maximised; with one goal, every criterion is expected improvement.
+    """
+
+    options_type = EgoOptions
+    options: EgoOptions
+    confirmation = 0.2
+    confirming_samples = 1  # `finalists` allows for more where the noise calls for it
+    wariness: ClassVar[float] = 1  # the power of the probability of feasibility
+    fickle: ClassVar[bool] = False  # whether `scalarized` means something else at each call
+
+    def __init__(
+        self, task: Task, options: EgoOptions, history: History, random: np.random.Generator
+    ) -> None:
+        super().__init__(task, options, history, random)
+        self._results = Results.empty(task)
+        self._modeller = Modeller(task, options.restarts, random)
+
+    @abstractmethod
+    def criterion(self, inputs: CriterionInputs) -> Criterion:
+        """How to rate a prediction of two or more goals."""
+
+    def scalarized(self, objectives: Floats, reference: Floats) -> Floats | None:
+        """One (n,) goal to model and minimise, or None to model each of the objectives."""
+        return None
+
+    def observe(self, results: Results) -> None:
+        self._results = Results.joined([self._results, results])
+
+    def propose(self, request: Request) -> Proposal:
+        d = self.task.space.dimension
+        initial = self.options.initial or max(4, min(d + 4, request.budget // 3))
+        data = TrainingData.gather(self._results, self.task)
+        known = len(data.points) + len(data.failures) + len(request.pending)
+        if known < initial:
+            return hypercube(self, min(max(request.count, initial - known), request.room))
+        if len(data.points) < _FEWEST_MODELLED:
+            return self._spread(request, data)
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                return self._infill(request, data) or self._spread(request, data)
+        except (np.linalg.LinAlgError, FloatingPointError) as error:
+            self._modeller.tunings.clear()
+            note = f"the models could not be fitted ({error}), so the last designs fill space"
+            return replace(self._spread(request, data), note=note)
+
+    def finalists(self, room: int) -> Results:
+        everyone = super().finalists(room)
+        data = TrainingData.gather(self._results, self.task)
+        # With few designs the models know no more than the samples do.
+        if len(np.unique(everyone.design)) < _FEWEST_TRUSTED or len(data.points) < _FEWEST_TRUSTED:
+            return everyone
+        try:
+            return finalists.chosen(
+                everyone, partial(self._modeller.moments, data), self.task, room
+            )
+        except np.linalg.LinAlgError:
+            return everyone
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+        data = TrainingData.gather(self._results, self.task)
+        if len(data.points) < _FEWEST_MODELLED:
+            raise WrongState(
+                f"a model needs results for {_FEWEST_MODELLED} designs, and there are "
+                f"{len(data.points)}; tell or add more"
+            )
+        return self._modeller.moments(data, points)
+
+    def dump(self) -> State:
+        return {"tunings": self._modeller.dump()}
+
+    def load(self, state: State) -> None:
+        self._results = self.history.results()
+        self._modeller.load(state["tunings"])
+
+    def _spread(self, request: Request, data: TrainingData) -> Proposal:
+        """Designs far from all others, for when the results give a model nothing to go on."""
+        space, count = self.task.space, request.count
+        taken = np.vstack([data.points, data.failures, request.pending])[-2000:]
+        points = random_points(space, 2 * count + 16, self.random)
+        if count <= _LARGEST_BATCH:
+            points = farthest_first(points, taken, count)
+        points = topped_up(space, points, count, self.history.is_new, self.random)
+        return Proposal(points, exhausted=len(points) < count)
+
+    def _infill(self, request: Request, data: TrainingData) -> Proposal | None:
+        """None if the results give the models nothing to go on."""
+        space, rows = self.task.space, data.modelled(self.random)
+        elite, pending = data.elite(_ELITE), request.pending[-_MOST_ANTICIPATED:]
+        chosen, fit, exhausted = np.zeros((0, space.dimension)), None, False
+        repeats: list[int] = []
+        for index in range(min(request.count, _LARGEST_BATCH)):
+            unforeseen = pending[-1:]
+            if fit is None or self.fickle:
+                fit = self._modeller.fit(data, rows, self.scalarized, self.fickle)
+                unforeseen = pending
+            if fit is None:
+                break
+            fit.surrogates.anticipate(features_of(unforeseen, space.box))
+            score = self._score(fit, remaining=request.room - index - 1)
+            ranked = self._ranked(score, data.points[np.union1d(elite, fit.leaders)])
+            best = self._extended(chosen, ranked, pending)[len(chosen) :]
+            if self.task.noisy and (row := _worth_repeating(score, best, data, rows)) is not None:
+                best = data.points[[row]]
+                repeats.append(data.trials[row])
+            elif exhausted := not len(best):
+                break
+            else:
+                chosen = np.vstack([chosen, best])
+            pending = np.vstack([pending, best])
+        proposal = Proposal(chosen, exhausted=exhausted, repeats=np.array(repeats, dtype=np.int64))
+        return proposal if len(proposal) or exhausted else None
+
+    def _ranked(self, score: maximizer.Score, elite: Floats) -> Floats:
+        space, evaluations = self.task.space, self.options.evaluations
+        if self.options.maximizer == "cma":
+            return maximizer.by_cma(score, space, evaluations, self.random)
+        return maximizer.by_variation(score, space, elite, evaluations, self.random)
+
+    def _extended(self, chosen: Floats, ranked: Floats, pending: Floats) -> Floats:
+        """The chosen designs and the best new one, if there is one."""
+        from scipy.spatial.distance import cdist
+
+        # A model that is sure of an optimum would send every worker to all but the same place.
+        crowded = cdist(ranked, pending).min(axis=1, initial=np.inf) < _ELBOW_ROOM
+        both = np.vstack([chosen, ranked[~crowded], ranked[crowded]])
+        size, is_new = len(chosen) + 1, self.history.is_new
+        if is_new(both[:size]).sum() == size:
+            return both[:size]
+        return topped_up(self.task.space, both, size, is_new, self.random)
+
+    def _score(self, fit: Fit, remaining: int) -> maximizer.Score:
+        surrogates, criterion = fit.surrogates, None
+        if len(surrogates.front):
+            warps = [goal.warp for goal in surrogates.goals]
+            inputs = CriterionInputs(
+                surrogates.front, fit.observed, fit.reference, warps, remaining
+            )
+            criterion = (self.criterion if len(warps) > 1 else expected_improvement)(inputs)
+
+        def score(points: Floats) -> Floats:
+            parts = []
+            for start in range(0, len(points), _CHUNK):
+                candidates = Basis(features_of(points[start : start + _CHUNK], self.task.space.box))
+                parts.append(self.wariness * surrogates.log_feasible(candidates))
+                if criterion:
+                    parts[-1] += criterion(*surrogates.predict(candidates, self.task.noisy))
+            return np.concatenate(parts)
+
+        return score
+
+
+def _worth_repeating(
+    score: maximizer.Score, best_new: Floats, data: TrainingData, rows: Ints
+) -> int | None:
+    """The row of a design that is worth more than the best new one, if any is."""
+    rows = rows[np.isfinite(data.violation[rows])]
+    scores = score(np.vstack([data.points[rows], best_new]))
+    scores[: len(rows)] += _LOG_REPEAT_BONUS
+    return int(rows[best]) if len(rows) and (best := np.argmax(scores)) < len(rows) else None
+
+
+def expected_improvement(inputs: CriterionInputs) -> Criterion:
+    """Over the best value of the one goal, on its warped scale (Rahat et al., eq. 5 corrected)."""
+    best = inputs.warps[0](inputs.front.min(axis=0))
+    return lambda mean, deviation: (np.log(deviation) + log_shortfall((best - mean) / deviation))[0]

@@ -1,0 +1,100 @@
+"""Builds the models behind each design, and carries their tuning from one ask to the next."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from paretod_server.algorithms.bayesian.surrogates import Surrogates
+from paretod_server.algorithms.bayesian.training_data import TrainingData
+from paretod_server.algorithms.interface import State, Task
+from paretod_server.arrays import Floats, Ints
+from paretod_server.models.failures import FailureModel
+from paretod_server.models.posterior import Basis
+from paretod_server.models.surrogate import Model, Trainer, Tuning, features_of
+from paretod_server.pareto.ranking import nondominated
+
+Scalarize = Callable[[Floats, Floats], Floats | None]
+
+_MOST_DISCOUNTED = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The models, and what they were built from. Columns are the t goals, unwarped."""
+
+    surrogates: Surrogates
+    observed: Floats  # every modelled design
+    reference: Floats  # (t,) the user's; NaN where none is given
+    leaders: Ints  # the training data's rows that are on the surrogates' front
+
+
+class Modeller:
+    def __init__(self, task: Task, restarts: int | None, random: np.random.Generator) -> None:
+        self._task, self._restarts, self._random = task, restarts, random
+        self.tunings: dict[str, Tuning] = {}
+
+    def fit(self, data: TrainingData, rows: Ints, scalarize: Scalarize, fickle: bool) -> Fit | None:
+        """Models on some rows of the data; None if nothing that matters has varied yet."""
+        task, m = self._task, self._task.objectives
+        varying = np.flatnonzero(np.ptp(data.objectives[rows], axis=0))
+        names, values = [f"objective {j}" for j in varying], data.objectives[rows][:, varying]
+        reference, leaders = (task.reference / data.units[:m])[varying], data.front
+        front = data.objectives[leaders][:, varying]
+        if len(varying) > 1 and (scalar := scalarize(values, reference)) is not None:
+            names, values, reference = ["scalar"], scalar[:, None], np.array([np.nan])
+            front = np.sort(values[data.violation[rows] == 0], axis=0)[:1]
+        binding = np.flatnonzero(np.ptp(data.constraints[rows], axis=0))
+        with_goals = np.ptp(values, axis=0).any() and (len(front) > 0 or task.noisy)
+        if not with_goals and (len(front) or not len(binding)):
+            return None
+
+        trainer, failures = (
+            self._trainer(data, rows),
+            features_of(data.failures, task.space.box),
+        )
+        changed = fickle and len(varying) > 1
+        pairs = zip(names, values.T, strict=True) if with_goals else ()
+        surrogates = Surrogates(
+            [self._model(trainer, name, column, changed) for name, column in pairs],
+            front,
+            [self._model(trainer, f"constraint {j}", data.constraints[rows, j]) for j in binding],
+            task.limits[binding] / data.units[m + binding, None],
+            FailureModel(trainer.features, failures, self._random) if len(failures) else None,
+        )
+        if task.noisy and with_goals:
+            # The observed front is made of lucky draws, so the models' own takes its place.
+            expected, likely = surrogates.expected(Basis(trainer.features))
+            feasible = np.flatnonzero(likely & np.isfinite(data.violation[rows]))
+            best = feasible[nondominated(expected[feasible])]
+            surrogates.front, leaders = np.unique(expected[best], axis=0), rows[best]
+        surrogates.discount(failures[-_MOST_DISCOUNTED:])
+        return Fit(surrogates, values, reference, leaders)
+
+    def moments(self, data: TrainingData, points: Floats) -> tuple[Floats, Floats]:
+        """The (n, m + k) mean and deviation of the outputs, in their own units."""
+        rows, task = data.modelled(self._random), self._task
+        trainer, features = self._trainer(data, rows), features_of(points, task.space.box)
+        names = [f"objective {j}" for j in range(task.objectives)]
+        names += [f"constraint {j}" for j in range(len(task.limits))]
+        outputs = np.hstack([data.objectives, data.constraints])[rows]
+        moments = np.zeros((2, len(points), len(names)))
+        moments[0] = outputs[0]
+        for j in np.flatnonzero(np.ptp(outputs, axis=0)):
+            moments[:, :, j] = self._model(trainer, names[j], outputs[:, j]).moments(features)
+        return moments[0] * data.units, moments[1] * data.units
+
+    def dump(self) -> State:
+        return {name: vars(tuning) for name, tuning in self.tunings.items()}
+
+    def load(self, state: State) -> None:
+        self.tunings = {name: Tuning(**tuning) for name, tuning in state.items()}
+
+    def _trainer(self, data: TrainingData, rows: Ints) -> Trainer:
+        features = features_of(data.points[rows], self._task.space.box)
+        return Trainer(features, len(data.points), self._task.noisy, self._random, self._restarts)
+
+    def _model(self, trainer: Trainer, name: str, values: Floats, changed: bool = False) -> Model:
+        if name not in self.tunings:
+            self.tunings[name] = trainer.untuned()
+        return trainer.model(values, self.tunings[name], changed)

@@ -1,0 +1,106 @@
+"""Turns a study's results into what models can learn from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from paretod_server.algorithms.interface import Results, Task
+from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.pareto.estimators import MEAN, Groups
+from paretod_server.pareto.ranking import best_first, nondominated, total_violation
+
+_MOST_MODELLED = 300
+_WILD_GAP, _GLITCH_GAP = 30, 1000
+_FIRST_RESULTS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingData:
+    """One row for each design that worked, with its replicates averaged. Under noise it is one
+    for each trial, so that the models see how much repeats differ.
+
+    Each output is divided by `units`, a power of two, so that no later arithmetic overflows.
+    """
+
+    trials: Ints  # (n,) one of each row
+    points: Floats  # (n, d)
+    objectives: Floats  # (n, m)
+    constraints: Floats  # (n, k)
+    units: Floats  # (m + k,)
+    violation: Floats  # (n,) 0 if feasible, infinite outside the search space
+    failures: Floats  # (f, d) designs that failed, or gave an absurdly bad value
+
+    @classmethod
+    def gather(cls, results: Results, task: Task) -> "TrainingData":
+        m, worked = task.objectives, results[~results.failed]
+        keys = worked.trial if task.noisy else worked.design
+        _, first, member = np.unique(keys, return_index=True, return_inverse=True)
+        means = Groups(member).estimates(worked.outputs, [MEAN] * (m + len(task.limits)))
+        points = worked.points[first]
+        violation = total_violation(task.excess(means[:, m:]))
+        violation[worked.outside[first]] = np.inf
+
+        units = np.ldexp(0.5, np.frexp(np.abs(means).max(axis=0, initial=0))[1])
+        means /= units
+        # A penalty such as 1e30 for "did not converge" is a failure by another name. A value too
+        # good to be true is merely left out, and needs to be far wilder: it may be a discovery.
+        fences = np.array([_fences(column, _GLITCH_GAP, _WILD_GAP) for column in means.T[:m]]).T
+        absurd, glitch = np.any(means[:, :m] > fences[1], 1), np.any(means[:, :m] < fences[0], 1)
+        for column, limits in zip(means.T[m:], task.limits / units[m:, None], strict=True):
+            low, high = _fences(column, _WILD_GAP, _WILD_GAP)
+            finite = limits[np.isfinite(limits)]
+            low, high = min(low, finite.min() - abs(low)), max(high, finite.max() + abs(high))
+            np.clip(column, low, high, out=column)
+
+        failures = results.points[results.failed & ~np.isin(results.design, worked.design)]
+        # Results from far outside the ranges would only distort the length scales.
+        keep = ~absurd & ~glitch & np.all(np.abs(points - 0.5) <= 1, axis=1)
+        return cls(
+            worked.trial[first][keep], points[keep], means[keep, :m], means[keep, m:], units,
+            violation[keep], np.vstack([failures, points[absurd]]),
+        )  # fmt: skip
+
+    @property
+    def front(self) -> Ints:
+        """The rows that are feasible and not dominated."""
+        feasible = np.flatnonzero(self.violation == 0)
+        return feasible[nondominated(self.objectives[feasible])]
+
+    def elite(self, count: int) -> Ints:
+        """The best rows, as NSGA-II would select them."""
+        return best_first(self.objectives, self.violation)[:count]
+
+    def modelled(self, random: np.random.Generator) -> Ints:
+        """The rows to train on: all, or else the best, the latest and a sample of the rest.
+
+        They come shuffled, so that any leading part is a fair sample.
+        """
+        n = len(self.points)
+        chosen: Bools = np.full(n, n <= _MOST_MODELLED)
+        if n > _MOST_MODELLED:
+            chosen[self.elite(_MOST_MODELLED // 2)] = chosen[-_MOST_MODELLED // 4 :] = True
+            rest = np.flatnonzero(~chosen)
+            chosen[random.choice(rest, _MOST_MODELLED - chosen.sum(), replace=False)] = True
+        return random.permutation(np.flatnonzero(chosen))
+
+
+def _fences(values: Floats, gap_below: float, gap_above: float) -> tuple[float, float]:
+    """Bounds that cut off values far beyond a gap, or infinity on a side with no such gap.
+
+    Gaps are measured against the spread of the first, space-filling results too: later ones
+    cluster, and would make ordinary values look wild.
+    """
+    if len(values) < 5:
+        return -np.inf, np.inf
+    ordered, early = np.sort(values), np.unique(values[:_FIRST_RESULTS])
+    middle = ordered[(len(ordered) - 1) // 2]
+    deviations = np.sort(np.abs(early - early[(len(early) - 1) // 2]))
+    spread = max(deviations[len(early) // 2], np.sort(np.abs(ordered - middle))[len(ordered) // 2])
+    if len(early) < 3 or not spread:
+        return -np.inf, np.inf
+    fences = []
+    for sign, gap in ((-1, gap_below), (1, gap_above)):
+        reach = np.maximum(sign * (ordered[::sign] - middle), 2 * spread)
+        gaps = np.flatnonzero(reach[1:] > gap * reach[:-1])
+        fences.append(middle + sign * (2 * reach[gaps[0]] if len(gaps) else np.inf))
+    return fences[0], fences[1]

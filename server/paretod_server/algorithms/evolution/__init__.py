@@ -1,0 +1,1 @@
+"""Evolutionary optimisers, and the operators that they share."""

@@ -1,0 +1,1 @@
+"""What noise calls for: racing, and the confirmation that closes any noisy study."""
