@@ -11,6 +11,7 @@ from paretod._connection import Connection, forked, log
 from paretod._credentials import Credentials, File
 from paretod._errors import InvalidInput
 from paretod._heartbeats import Heartbeats
+from paretod._link import Link
 from paretod._private_server import PrivateServer
 from paretod._records import status
 from paretod._requests import pages
@@ -73,7 +74,7 @@ class Client:
         self.close()
 
     def _study(self, message: pb.Study, own: pb.Definition | None = None) -> Study:
-        return Study(self._connection, self._heartbeats, message, own)
+        return Study(Link(self._connection, self._heartbeats, message, own))
 
 
 def connect(

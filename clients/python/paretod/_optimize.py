@@ -8,13 +8,12 @@ import uuid
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from paretod import _requests as requests
 from paretod._errors import Error, InvalidInput, Timeout
+from paretod._link import Link
 from paretod._records import Trial
-
-if TYPE_CHECKING:
-    from paretod._study import Study
 
 _ASK_SECONDS = 1.0
 _LONG_IDLE = 15  # asks in a row that found nothing
@@ -50,7 +49,7 @@ class Optimization:
 
     def __init__(
         self,
-        study: "Study",
+        study: Link,
         function: Callable[..., Any],
         executor: Executor,
         workers: int | None,
@@ -124,7 +123,7 @@ class Optimization:
             raise Error(f"the executor broke down, and its trials are handed back: {failure!r}")
         if failure is None:
             try:
-                self._study.tell(trial, future.result())
+                self._tell(trial, future.result())
                 self._chances = 0
             except InvalidInput as error:
                 failure = InvalidInput(f"{error}; it returned {future.result()!r}")
@@ -134,7 +133,10 @@ class Optimization:
         while self._held and not self._chances:
             trial, failure = self._held.pop()
             log.warning("trial %d failed: %s", trial.id, _reason(failure))
-            self._study.fail(trial, _reason(failure))
+            self._study.fail(requests.result("", trial.id, trial.lease, {}), _reason(failure))
+
+    def _tell(self, trial: Trial, values: Any) -> None:
+        self._study.tell([requests.result("", trial.id, trial.lease, values)])
 
     def _given_up(self) -> bool:
         if not self._held or len(self._held) >= self._chances:
@@ -151,16 +153,15 @@ class Optimization:
         for future, trial in self._running.items():
             if future.done() and not _failure(future):
                 with suppress(Error):
-                    self._study.tell(trial, future.result())
+                    self._tell(trial, future.result())
             future.cancel()
             unanswered.append(trial)
         if self._asking:
             with suppress(Error):
                 unanswered += self._asking.result()
-        for trial in unanswered:
-            with suppress(Error):
-                self._study.release(trial)
-        self._study._heartbeats.drop(self._study.name, [trial.id for trial in unanswered])
+        with suppress(Error):
+            self._study.release({trial.id: trial.lease for trial in unanswered})
+        self._study.let_go([trial.id for trial in unanswered])
 
 
 def _capacity(executor: Executor) -> int:

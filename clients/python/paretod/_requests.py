@@ -33,6 +33,24 @@ def preference(kind: Any, weights: Any, raw: Any) -> pb.Preference:
     )
 
 
+def free_text(given: object) -> str:
+    return check.storable(given)[:2000]
+
+
+def result(where: str, trial_id: int, lease: str, values: Any, params: Any = None) -> pb.Result:
+    message = pb.Result(trial_id=trial_id, lease=lease)
+    if isinstance(values, (list, tuple)):
+        for i, reading in enumerate(values):
+            message.readings.add(values=check.values(f"{where}values[{i}]", reading))
+    else:
+        numbers = message.values
+        for name, number in check.values(f"{where}values", values).items():
+            numbers[name] = number
+    if params is not None:
+        message.MergeFrom(pb.Result(params=check.params(f"{where}params", params)))
+    return message
+
+
 def new_trial(where: str, params: Any, values: Any) -> pb.NewTrial:
     if values is not None and not check.table(f"{where}values", values):
         raise check.wrong(f"{where}values", "every objective and constraint, or None", values)

@@ -6,16 +6,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from google.protobuf.message import Message
-
 from paretod import _checks as check
 from paretod import _records as records
 from paretod import _requests as requests
 from paretod import _study_file
-from paretod._asks import Asks
-from paretod._connection import Connection
-from paretod._errors import Conflict, InvalidInput, suggest
-from paretod._heartbeats import Heartbeats
+from paretod._errors import InvalidInput, suggest
+from paretod._link import Link
 from paretod._optimize import Inline, Optimization
 from paretod._records import Choice, Design, Front, Prediction, Receipt, Status, Trial
 from paretod._tables import writing
@@ -30,21 +26,12 @@ log = logging.getLogger("paretod")
 class Study:
     """Made by a `Client`. Wherever a method takes a trial, its id will do."""
 
-    def __init__(
-        self,
-        connection: Connection,
-        heartbeats: Heartbeats,
-        message: pb.Study,
-        own: pb.Definition | None = None,
-    ) -> None:
-        """With a definition of its `own`, it hands out no trial of a study that has another."""
-        self.name: str = message.name
-        self._connection, self._heartbeats, self._own = connection, heartbeats, own
-        self._asks = Asks(connection, self.name)
-        self._know(message)
+    def __init__(self, link: Link) -> None:
+        self.name: str = link.name
+        self._link = link
 
     def __repr__(self) -> str:
-        return f"<paretod.Study {self.name!r} at {self._connection.address}>"
+        return f"<paretod.Study {self.name!r} at {self._link.connection.address}>"
 
     def ask(
         self, count: int = 1, timeout: float | None = None, *, lease_seconds: float | None = None
@@ -60,7 +47,7 @@ class Study:
             lease_seconds = check.number("lease_seconds", lease_seconds)
         if timeout is not None and not (timeout := check.number("timeout", timeout)) >= 0:
             raise check.wrong("timeout", "0 or more seconds", timeout)
-        return self._taken(self._asks.ask(count, timeout, lease_seconds))
+        return self._link.ask(count, timeout, lease_seconds)
 
     def optimize(
         self,
@@ -88,7 +75,7 @@ class Study:
             raise InvalidInput("workers: needs an executor, such as ThreadPoolExecutor(workers)")
         if (early_failures := check.integer("early_failures", early_failures)) < 0:
             raise check.wrong("early_failures", "0 or more", early_failures)
-        Optimization(self, function, executor or Inline(), workers, early_failures).run()
+        Optimization(self._link, function, executor or Inline(), workers, early_failures).run()
         return self.front()
 
     def tell(
@@ -103,56 +90,45 @@ class Study:
         A list of such values is several readings, each of which counts as a sample.
         `params` are the parameters really used, where they differ from those asked for.
         """
-        return self._tell([self._result("", trial, values, params)])[0]
+        return self._link.tell([self._result("", trial, values, params)])[0]
 
     def tell_many(self, results: Iterable[tuple[Trial | int, Values]]) -> list[Receipt]:
         """Tell (trial, values) pairs in one commit, or in several if there are thousands."""
         pairs = check.pairs("results", results, "(trial, values)")
-        return self._tell([self._result(*pair) for pair in pairs])
+        return self._link.tell([self._result(*pair) for pair in pairs])
 
     def fail(
         self, trial: Trial | int, reason: str, *, values: Mapping[str, float] | None = None
     ) -> Receipt:
         """Store that a trial's design could not be evaluated, with any raw values that came."""
-        result = self._result("", trial, values or {})
-        request = pb.FailRequest(
-            study=self.name,
-            trial_id=result.trial_id,
-            lease=result.lease,
-            reason=check.storable(reason)[:2000],
-            values=result.values,
-        )
-        receipt = records.receipt(self._connection.call("Fail", request).receipt)
-        self._heartbeats.drop(self.name, [result.trial_id])
-        return receipt
+        return self._link.fail(self._result("", trial, values or {}), reason)
 
     def release(self, trial: Trial | int) -> None:
         """Hand a trial back unevaluated. It goes out again at no cost in budget."""
         trial_id, lease = self._identify("", trial)
         if not lease:
             raise InvalidInput(f"trial: this client does not hold trial {trial_id}; pass the Trial")
-        self._release([self._read.trial(pb.Trial(id=trial_id, lease=lease))])
+        self._link.release({trial_id: lease})
 
     def add(self, params: Mapping[str, Any], values: Mapping[str, float] | None = None) -> Receipt:
         """Add an earlier result, free of charge; or, without values, a design to try next."""
-        return _warned(self._add([requests.new_trial("", params, values)]))[0]
+        return _warned(self._link.add([requests.new_trial("", params, values)]))[0]
 
     def add_many(
         self, rows: Iterable[tuple[Mapping[str, Any], Mapping[str, float] | None]]
     ) -> list[Receipt]:
         """Add (params, values) pairs in one commit, or in several if there are thousands."""
         pairs = check.pairs("trials", rows, "(params, values)")
-        return _warned(self._add([requests.new_trial(*pair) for pair in pairs]))
+        return _warned(self._link.add([requests.new_trial(*pair) for pair in pairs]))
 
     def withdraw(self, trial: Trial | int, reason: str = "") -> Trial:
         """Take a trial out of the front and the models. Its record stays."""
         trial_id, _ = self._identify("", trial)
-        request = pb.WithdrawTrialRequest(
-            study=self.name, trial_id=trial_id, reason=check.storable(reason)[:2000]
+        reply = self._link.call(
+            "WithdrawTrial", trial_id=trial_id, reason=requests.free_text(reason)
         )
-        withdrawn = self._read.trial(self._connection.call("WithdrawTrial", request).trial)
-        self._heartbeats.drop(self.name, [trial_id])
-        return withdrawn
+        self._link.let_go([trial_id])
+        return self._link.read.trial(reply.trial)
 
     def trials(self, state: str | None = None) -> list[Trial]:
         """All trials by id, or those in one state."""
@@ -161,36 +137,35 @@ class Study:
             raise InvalidInput(
                 f"state: {state!r} is no state of a trial; {suggest(state, numbers)}"
             )
-        states: list[Any] = [] if state is None else [numbers[state]]
-        request = pb.ListTrialsRequest(study=self.name, states=states)
-        replies = requests.pages(self._connection, "ListTrials", request)
-        return [self._read.trial(trial) for reply in replies for trial in reply.trials]
+        return self._link.trials(*filter(None, [state]))
 
     def to_dataframe(self) -> Any:
         """A pandas data frame with a row for each trial, and the columns of `paretod export`."""
-        return writing.data_frame(Layout.of(self._definition), self.trials())
+        self._link.differences(None)
+        return writing.data_frame(Layout.of(self._link.definition), self.trials())
 
     def front(self, *, reference: Mapping[str, float] | None = None) -> Front:
         """The best designs so far. `reference` bounds the hypervolume, by objective."""
-        request = pb.GetFrontRequest(
-            study=self.name, reference=check.values("reference", reference or {})
+        reference = check.values("reference", reference or {})
+        replies = list(self._link.pages("GetFront", reference=reference))
+        front = Front(
+            design for reply in replies for design in self._link.read.designs(reply.designs)
         )
-        replies = list(requests.pages(self._connection, "GetFront", request))
-        front = Front(design for reply in replies for design in self._read.designs(reply.designs))
         volume = replies[0].hypervolume
         front.hypervolume = volume.value if front else None
-        front.reference, front.estimated = self._read.values(volume.reference), volume.estimated
-        front.least_violating = self._read.designs(replies[0].least_violating)
-        front.unconfirmed = self._read.designs(replies[0].unconfirmed)
+        front.reference, front.estimated = (
+            self._link.read.values(volume.reference),
+            volume.estimated,
+        )
+        front.least_violating = self._link.read.designs(replies[0].least_violating)
+        front.unconfirmed = self._link.read.designs(replies[0].unconfirmed)
         front.outside = replies[0].outside
         return front
 
     def population(self) -> list[Design]:
         """The small set that a population-based algorithm holds as its answer, by id."""
-        replies = requests.pages(
-            self._connection, "GetPopulation", pb.GetPopulationRequest(study=self.name)
-        )
-        return [design for reply in replies for design in self._read.designs(reply.designs)]
+        replies = self._link.pages("GetPopulation")
+        return [design for reply in replies for design in self._link.read.designs(reply.designs)]
 
     def choices(
         self,
@@ -205,12 +180,12 @@ class Study:
         `weights` are by objective, for "sum". `raw` compares objectives in their own units instead
         of scaling them. With none of the three, it is the study's own preference, or "sum".
         """
-        request = pb.GetChoicesRequest(
-            study=self.name,
+        reply = self._link.call(
+            "GetChoices",
             preference=requests.preference(preference, weights, raw),
             limit=check.integer("limit", limit),
         )
-        return list(map(self._read.choice, self._connection.call("GetChoices", request).choices))
+        return list(map(self._link.read.choice, reply.choices))
 
     def refine(
         self,
@@ -224,13 +199,12 @@ class Study:
 
         Then ask and tell as before. It ends sooner if no choice improves any more.
         """
-        request = pb.RefineChoicesRequest(
-            study=self.name,
+        return self._status(
+            "RefineChoices",
             preference=requests.preference(preference, weights, raw),
             evaluations=check.integer("evaluations", evaluations),
             request_id=uuid.uuid4().hex,
         )
-        return self._status("RefineChoices", request)
 
     def predict(self, params: Mapping[str, Any]) -> Prediction:
         """The models' mean and deviation at a design. Only some algorithms have such models."""
@@ -241,18 +215,16 @@ class Study:
             pb.Params(params=check.params(f"designs[{i}].params", params))
             for i, params in enumerate(check.items("designs", designs, "designs"))
         ]
-        each = sum(2 * (len(name.encode()) + 16) for name in self._read.outputs) + 8
-        named = self._read.values
+        each = sum(2 * (len(name.encode()) + 16) for name in self._link.read.outputs) + 8
+        named = self._link.read.values
         return [
             Prediction(mean=named(prediction.mean), deviation=named(prediction.deviation))
             for batch in requests.batches(messages, reply_bytes=each)
-            for prediction in self._connection.call(
-                "Predict", pb.PredictRequest(study=self.name, designs=batch)
-            ).predictions
+            for prediction in self._link.call("Predict", designs=batch).predictions
         ]
 
     def status(self) -> Status:
-        return self._status("GetStudy", pb.GetStudyRequest(study=self.name))
+        return self._link.status()
 
     def update(
         self,
@@ -265,51 +237,18 @@ class Study:
         settings = _study_file.settings(
             {"budget": budget, "lease_seconds": lease_seconds, "max_lapses": max_lapses}
         )
-        return self._status(
-            "UpdateStudy", pb.UpdateStudyRequest(study=self.name, settings=settings)
-        )
+        return self._status("UpdateStudy", settings=settings)
 
     def stop(self) -> Status:
         """Hand out no more trials, until `resume`. Results are still taken."""
-        return self._status("StopStudy", pb.StopStudyRequest(study=self.name))
+        return self._status("StopStudy")
 
     def resume(self) -> Status:
-        return self._status("ResumeStudy", pb.ResumeStudyRequest(study=self.name))
+        return self._status("ResumeStudy")
 
     def delete(self) -> None:
         """Delete the study and all its results, for good."""
-        self._connection.call("DeleteStudy", pb.DeleteStudyRequest(study=self.name))
-
-    def _know(self, message: pb.Study) -> None:
-        self._uid, self._definition, self._noisy = message.uid, message.definition, message.noisy
-        self._read = records.Reader(message.definition)
-
-    def _differences(self, definition: pb.Definition | None) -> list[str]:
-        """How a definition departs from the study's. If it does not, the study's is known anew."""
-        request = pb.GetStudyRequest(study=self.name, definition=definition)
-        reply = self._connection.call("GetStudy", request)
-        if not reply.differences:
-            self._know(reply.study)
-        return list(reply.differences)
-
-    def _taken(self, reply: pb.AskResponse) -> list[Trial]:
-        """The trials of a reply, which this client now holds."""
-        if reply.uid != self._uid and (differences := self._differences(self._own)):
-            self._release(map(self._read.trial, reply.trials))
-            raise Conflict(
-                f"study {self.name!r} has been deleted and created anew with another definition: "
-                f"{'; '.join(differences)}. Start this worker again with the new one"
-            )
-        trials = [self._read.trial(trial) for trial in reply.trials]
-        self._heartbeats.hold(self.name, trials, reply.lease_seconds)
-        return trials
-
-    def _release(self, trials: Iterable[Trial]) -> None:
-        leases = {trial.id: trial.lease for trial in trials}
-        if leases:
-            request = pb.ReleaseRequest(study=self.name, leases=leases.values())
-            self._connection.call("Release", request)
-            self._heartbeats.drop(self.name, leases)
+        self._link.call("DeleteStudy")
 
     def _identify(self, where: str, trial: Trial | int) -> tuple[int, str]:
         if isinstance(trial, Trial):
@@ -319,49 +258,18 @@ class Study:
                 f"{where}trial: needs one trial, got the list of them that ask gives"
             )
         trial_id = check.integer(f"{where}trial", trial)
-        return trial_id, self._heartbeats.lease(self.name, trial_id)
+        return trial_id, self._link.lease_of(trial_id)
 
     def _result(self, where: str, trial: Trial | int, values: Any, params: Any = None) -> pb.Result:
-        trial_id, lease = self._identify(where, trial)
-        result = pb.Result(trial_id=trial_id, lease=lease)
-        if isinstance(values, (list, tuple)):
-            for i, reading in enumerate(values):
-                result.readings.add(values=check.values(f"{where}values[{i}]", reading))
-        else:
-            numbers = result.values
-            for name, number in check.values(f"{where}values", values).items():
-                numbers[name] = number
-        if params is not None:
-            result.MergeFrom(pb.Result(params=check.params(f"{where}params", params)))
-        return result
+        return requests.result(where, *self._identify(where, trial), values, params)
 
-    def _tell(self, results: Sequence[pb.Result]) -> list[Receipt]:
-        receipts: list[Receipt] = []
-        for batch in requests.batches(results):
-            reply = self._connection.call("Tell", pb.TellRequest(study=self.name, results=batch))
-            self._heartbeats.drop(self.name, [result.trial_id for result in batch])
-            receipts += map(records.receipt, reply.receipts)
-        return receipts
+    def _status(self, method: str, **fields: Any) -> Status:
+        return records.status(self._link.call(method, **fields).study)
 
-    def _add(self, trials: Sequence[pb.NewTrial]) -> list[Receipt]:
-        receipts: list[Receipt] = []
-        for batch in requests.batches(trials):
-            request = pb.AddTrialsRequest(
-                study=self.name, trials=batch, request_id=uuid.uuid4().hex
-            )
-            try:
-                reply = self._connection.call("AddTrials", request)
-            except InvalidInput as error:
-                if not receipts:
-                    raise
-                raise InvalidInput(
-                    f"{error} (counting from row {len(receipts)}; the rows before it were added)"
-                ) from None
-            receipts += map(records.receipt, reply.receipts)
-        return receipts
 
-    def _status(self, method: str, request: Message) -> Status:
-        return records.status(self._connection.call(method, request).study)
+def link_of(study: Study) -> Link:
+    """For the package's own commands."""
+    return study._link  # noqa: SLF001
 
 
 def _warned(receipts: list[Receipt]) -> list[Receipt]:

@@ -5,38 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from paretod_server.algorithms.bayesian.ehvi import Ehvi
-from paretod_server.algorithms.bayesian.mpoi import Mpoi
-from paretod_server.algorithms.bayesian.scalarizers import DomRank, HypI, Msd, ParEgo
-from paretod_server.algorithms.bayesian.sms_ego import SmsEgo
-from paretod_server.algorithms.evolution.age.optimizer import Age
-from paretod_server.algorithms.evolution.moead.optimizer import MoeadCps
-from paretod_server.algorithms.evolution.nsga2 import Nsga2
+from paretod_server.algorithms.front_finders import FRONT_FINDERS
 from paretod_server.algorithms.interface import History, Optimizer, Task
-from paretod_server.algorithms.lhs import Lhs
 from paretod_server.algorithms.local.guided import GuidedSearch
 from paretod_server.algorithms.local.optimizer import LocalOptima
 from paretod_server.algorithms.noise.confirmation import Confirming
-from paretod_server.algorithms.noise.racing import Racing
 from paretod_server.errors import Invalid, suggestion
 from paretod_server.pareto.estimators import MEAN, MEDIAN
 from paretod_server.space.parameters import Value
 
-ALGORITHMS: dict[str, type[Optimizer]] = {
-    "ehvi": Ehvi,
-    "sms-ego": SmsEgo,
-    "parego": ParEgo,
-    "mpoi": Mpoi,
-    "hypi": HypI,
-    "domrank": DomRank,
-    "msd": Msd,
-    "lhs": Lhs,
-    "nsga2": Nsga2,
-    "racing": Racing,
-    "moead-cps": MoeadCps,
-    "age": Age,
-    "local-optima": LocalOptima,
-}
+ALGORITHMS: dict[str, type[Optimizer]] = FRONT_FINDERS | {"local-optima": LocalOptima}
 
 _BAYESIAN_BUDGET = 1000
 _BAYESIAN_PARAMETERS = 50

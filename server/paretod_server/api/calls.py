@@ -7,7 +7,7 @@ from itertools import islice
 
 from paretod.v1 import paretod_pb2 as pb
 from paretod_server.api import decoding, encoding, grants
-from paretod_server.api.web import pages
+from paretod_server.api.dashboard import pages
 from paretod_server.errors import Invalid
 from paretod_server.planning.dispatch import Wake
 from paretod_server.service import Studies

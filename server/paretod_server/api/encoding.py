@@ -11,7 +11,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from paretod.v1 import paretod_pb2 as pb
 from paretod_server.arrays import Floats
 from paretod_server.space.parameters import Categorical, Parameter, Value
-from paretod_server.storage.rows import TrialState, unpack
+from paretod_server.storage.rows import STATE_WORDS, unpack
 from paretod_server.studies import limits
 from paretod_server.studies.definition import Definition
 from paretod_server.studies.refinement import Refinement
@@ -24,13 +24,7 @@ from paretod_server.views.listing import TrialRecord
 M = TypeVar("M", bound=Message)
 
 TRIAL_STATES: dict[int, pb.TrialState] = {
-    TrialState.ADDED: pb.TRIAL_STATE_QUEUED,
-    TrialState.RETURNED: pb.TRIAL_STATE_QUEUED,
-    TrialState.RUNNING: pb.TRIAL_STATE_RUNNING,
-    TrialState.COMPLETED: pb.TRIAL_STATE_COMPLETED,
-    TrialState.FAILED: pb.TRIAL_STATE_FAILED,
-    TrialState.ABANDONED: pb.TRIAL_STATE_ABANDONED,
-    TrialState.WITHDRAWN: pb.TRIAL_STATE_WITHDRAWN,
+    state: getattr(pb, f"TRIAL_STATE_{word.upper()}") for state, word in STATE_WORDS.items()
 }
 STUDY_STATES = {state: f"STUDY_STATE_{state.name}" for state in StudyState}
 _DISPOSITIONS = {d: pb.Disposition.Value(f"DISPOSITION_{d.name}") for d in Disposition}
@@ -52,14 +46,7 @@ def study(source: Study) -> pb.Study:
         note=row.note,
         figures=json.loads(row.figures),
         spent=row.spent,
-        counts=pb.TrialCounts(
-            queued=row.added + row.returned,
-            running=row.running,
-            completed=row.completed,
-            failed=row.failed,
-            abandoned=row.abandoned,
-            withdrawn=row.withdrawn,
-        ),
+        counts=row.counts,
         create_time=timestamp(row.created_at),
         refinement=vars(refinement.preference) if refinement else None,
     )

@@ -21,3 +21,8 @@ def best_in_cells(cell: Ints, scores: Floats) -> Ints:
     """By cell, the row with the lowest score; the first among equals."""
     order = np.lexsort((scores, cell))
     return order[np.flatnonzero(np.diff(cell[order], prepend=-1))]
+
+
+def thinned(points: Floats, finest: float, most: int) -> Ints:
+    """The rows of at most so many points, spread evenly: in each cell, that with the lowest sum."""
+    return best_in_cells(cells(points, finest, most)[0], points.sum(axis=1))

@@ -9,7 +9,7 @@ import numpy as np
 
 from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid, suggestion
-from paretod_server.pareto.cells import best_in_cells, cells
+from paretod_server.pareto.cells import thinned
 
 KINDS = ("sum", "nash", "angle", "tradeoff")
 
@@ -61,7 +61,7 @@ class Utility:
         if preference.kind == "tradeoff":
             unit = self.unit(front)
             if len(front) > sample:
-                front = front[best_in_cells(cells(unit, _SAMPLE_CELL, sample)[0], unit.sum(axis=1))]
+                front = front[thinned(unit, _SAMPLE_CELL, sample)]
             self._sample = self._measured(front)
             self._slack = slack * float(np.ptp(self._sample, axis=0).sum()) / front.shape[1]
 

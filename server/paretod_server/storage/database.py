@@ -71,9 +71,7 @@ class Database:
             raise self.refusal(self.backend.error(self.backend.damage))
         connection = None
         try:
-            begin = self.backend.begin_write if write else self.backend.begin_read
-            connection, cursor = self._reused(begin) or (self.backend.connect(), None)
-            cursor = cursor or connection.execute(begin)
+            connection, cursor = self._begun(write)
             try:
                 yield cursor
             except self.backend.error:
@@ -96,18 +94,20 @@ class Database:
                 with self._lock:
                     self._idle.append(connection)
 
-    def _reused(self, begin: str) -> tuple[Any, Any] | None:
-        """An idle connection with a transaction begun, unless a restart has cut them off."""
+    def _begun(self, write: bool) -> tuple[Any, Any]:
+        """A connection with a transaction begun: an idle one, unless a restart has cut them off."""
         with self._lock:
-            if not self._idle:
-                return None
-            connection = self._idle.pop()
+            idle = self._idle.pop() if self._idle else None
+        connection = idle or self.backend.connect()
         try:
+            begin = self.backend.begin_write if write else self.backend.begin_read
             return connection, connection.execute(begin)
         except self.backend.error:
             connection.close()
-            self.close()
-            return None
+            if not idle:
+                raise
+        self.close()
+        return self._begun(write)
 
     def close(self) -> None:
         with self._lock:

@@ -29,6 +29,13 @@ class TrialState(IntEnum):
     WITHDRAWN = 7
 
 
+STATE_WORDS: dict[int, str] = {
+    state: "queued" if state <= TrialState.RETURNED else state.name.lower()
+    for state in TrialState
+    if state != TrialState.PLANNED
+}
+
+
 @dataclass(slots=True)
 class StudyRow:
     """The part of a study that changes. Its definition is read separately, once."""
@@ -66,6 +73,14 @@ class StudyRow:
     def cache_key(self) -> str:
         """No id is reused, so a study that is deleted and copied in again gets another key."""
         return f"{self.uid}-{self.id}"
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many trials are in each state, as users know the states."""
+        counts = dict.fromkeys(STATE_WORDS.values(), 0)
+        for state, word in STATE_WORDS.items():
+            counts[word] += getattr(self, state.name.lower())
+        return counts
 
     @property
     def role(self) -> str:

@@ -7,6 +7,7 @@ import pytest
 
 from paretod_server.errors import PlannerFailed
 from paretod_server.planning import planner_pool
+from paretod_server.planning.planner import Planner
 from paretod_server.planning.planner_pool import PlannerPool
 from tests.studies import plane, work
 
@@ -26,7 +27,7 @@ def impatient(monkeypatch):
 
 @asynccontextmanager
 async def pool_on(db):
-    pool = PlannerPool(str(db), 2)
+    pool = PlannerPool(Planner, str(db), 2)
     await pool.warm_up()
     try:
         yield pool, psutil.Process(pool._idle[0].process.pid)

@@ -20,6 +20,7 @@ from paretod._cli.options import (
     split_pairs,
 )
 from paretod._cli.words import typed
+from paretod._study import link_of
 from paretod._tables.layout import Layout
 
 TrialId = Annotated[int, typer.Argument(metavar="TRIAL", help="The trial's id.")]
@@ -54,8 +55,8 @@ def ask(
             timeout = _WAIT_SECONDS if before.spent < before.budget else 0
         if not timeout >= 0:
             raise InvalidInput(f"timeout: needs 0 or more seconds, got {timeout}")
-        reply = one._asks.once(check.integer("count", count), timeout, lease_seconds)
-        trials, finished = one._taken(reply), reply.finished
+        reply = link_of(one).asks.once(check.integer("count", count), timeout, lease_seconds)
+        trials, finished = link_of(one).take(reply), reply.finished
         status = one.status()
     if json:
         display.write_json({"trials": trials, "finished": finished})
@@ -94,7 +95,7 @@ def tell(
     if fail is not None and used:
         raise InvalidInput("--used: does not go with --fail; give the values in the reason")
     with opened(study, server, db) as one:
-        layout = Layout.of(one._definition)
+        layout = Layout.of(link_of(one).definition)
         (mistaken, numbers), (params, outputs) = (
             typed(g, layout) for g in (given, split_pairs(used))
         )
@@ -118,9 +119,9 @@ def add(
     """
     given = split_pairs(values)
     with opened(study, server, db) as one:
-        params, outputs = typed(given, Layout.of(one._definition))
+        params, outputs = typed(given, Layout.of(link_of(one).definition))
         measured = outputs if len(params) < len(given) else None
-        [receipt] = one._add([requests.new_trial("", params, measured)])
+        [receipt] = link_of(one).add([requests.new_trial("", params, measured)])
     if receipt.disposition == "recorded":
         raise Conflict(f"this result is on record, but does not count: {receipt.reason}")
     _write_receipt(receipt, json)

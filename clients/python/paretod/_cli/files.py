@@ -15,6 +15,7 @@ import typer
 from paretod import Error, InvalidInput, Receipt, Study, Trial
 from paretod._cli import display
 from paretod._cli.options import Db, Json, Server, StudyName, opened, opened_or_made
+from paretod._study import link_of
 from paretod._tables import importing, writing
 from paretod._tables.layout import Layout
 from paretod._text import read_bytes
@@ -55,8 +56,8 @@ def import_(
         return found
 
     with opened_or_made(study, server, db, check=read) as one:
-        found = read(one._definition, None if one._noisy else one.trials())
-        receipts = one._add(found.trials)
+        found = read(link_of(one).definition, None if link_of(one).noisy else one.trials())
+        receipts = link_of(one).add(found.trials)
     skipped = found.skipped | found.problems
     remarks = found.remarks | {row: f"skipped: {why}" for row, why in skipped.items()}
     remarks |= {
@@ -91,7 +92,9 @@ def export(
     else:
         # Without the mark, Excel would read the file in the machine's code page.
         mark = codecs.BOM_UTF8 if file else b""
-        data = mark + "".join(writing.csv_lines(Layout.of(one._definition), trials)).encode()
+        data = (
+            mark + "".join(writing.csv_lines(Layout.of(link_of(one).definition), trials)).encode()
+        )
     if file:
         _write(file, data)
         display.say(f"Wrote {len(trials)} trials to {file}.")
@@ -118,7 +121,7 @@ def report(
 
 
 def write_report(study: Study, file: Path) -> None:
-    reply = study._connection.call("GetReport", pb.GetReportRequest(study=study.name))
+    reply = link_of(study).connection.call("GetReport", pb.GetReportRequest(study=study.name))
     _write(file, gzip.decompress(reply.gzipped_html))
 
 

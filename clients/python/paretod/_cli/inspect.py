@@ -6,6 +6,7 @@ import typer
 
 from paretod._cli import display
 from paretod._cli.options import Db, Json, Server, StudyName, client_for, opened
+from paretod._study import link_of
 
 
 def status(
@@ -50,7 +51,7 @@ def trials(
 ) -> None:
     """List a study's trials."""
     with opened(study, server, db) as one:
-        found, outputs = one.trials(state), one._read.outputs
+        found, outputs = one.trials(state), link_of(one).read.outputs
     if json:
         display.write_json(found)
     elif not found:

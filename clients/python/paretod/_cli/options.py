@@ -11,6 +11,7 @@ from paretod import Client, Conflict, InvalidInput, NotFound, Study, _study_file
 from paretod._cli import display
 from paretod._client import DEFAULT_ADDRESS
 from paretod._private_server import check_is_file
+from paretod._study import link_of
 from paretod._tables.numbers import Ambiguous, to_local_number
 from paretod.v1 import paretod_pb2 as pb
 
@@ -105,13 +106,13 @@ def opened_or_made(
 
 
 def _compare(study: Study, request: pb.CreateStudyRequest, file: str, strict: bool) -> None:
-    if differences := study._differences(request.definition):
+    if differences := link_of(study).differences(request.definition):
         message = f"{file} no longer matches study {study.name!r}: {'; '.join(differences)}"
         if strict:
             raise Conflict(f"{message}. Undo the change, or give the new study another name")
         display.warn(f"{message}. The study's own definition is used")
     if strict:
-        study._own = request.definition
+        link_of(study).own = request.definition
         _study_file.warn_of_budget(request, study.status())
 
 

@@ -7,6 +7,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from paretod import Study, Unavailable
 from paretod._cli import display
+from paretod._study import link_of
 from paretod.v1 import paretod_pb2 as pb
 
 _LOOK_SECONDS = 0.5
@@ -34,7 +35,7 @@ def watch(study: Study, going: Callable[[], bool]) -> None:
 
 class _Meter:
     def __init__(self, study: Study) -> None:
-        self._study, self._call = study, study._connection.call
+        self._study, self._call = study, link_of(study).connection.call
         self.done, self.budget, self.away = 0, 1, False
         self._first: tuple[float, int] | None = None  # when watching began, and how much was done
         self._finish: float | None = None

@@ -19,6 +19,7 @@ from paretod._runner.outbox import Outbox
 from paretod._runner.probation import Finished
 from paretod._runner.run import Run
 from paretod._runner.simulator import Simulator
+from paretod._study import link_of
 from paretod.v1 import paretod_pb2 as pb
 
 
@@ -50,18 +51,18 @@ def run(
         study = client.create_study(content)
         for warning in simulator.warnings:
             display.warn(warning)
-        outbox = Outbox(folder / "outbox", study)
+        outbox = Outbox(folder / "outbox", link := link_of(study))
         if delivered := outbox.flush():
             display.say(f"Delivered {delivered} result(s) that an earlier run had kept.")
         if private:
             # No earlier run is alive, so its trials need not wait for their leases to lapse.
-            attempts = trials_folder(folder, study, claim=True)
-            running = study.trials("running")
-            study._release(trial for trial in running if any(attempts.glob(f"{trial.id:05d}-*")))
+            attempts = trials_folder(folder, link, claim=True)
+            ours = (t for t in link.trials("running") if any(attempts.glob(f"{t.id:05d}-*")))
+            link.release({trial.id: trial.lease for trial in ours})
             display.say(f"Dashboard: {private.url}/?{urlencode({'study': study.name})}")
         display.say(display.summary(study.status()))
 
-        job = Run(study, simulator, folder, outbox, _report)
+        job = Run(link, simulator, folder, outbox, _report)
         with stopping_on_signals(job.stop) as caught:
             job.start(workers)
             try:
@@ -91,7 +92,7 @@ def _lower_budget(client: Client, request: pb.CreateStudyRequest) -> None:
     with suppress(NotFound):
         status = (study := client.study(request.name)).status()
         lower = 0 < request.settings.budget < status.budget and not status.refining
-        if lower and not study._differences(request.definition):
+        if lower and not link_of(study).differences(request.definition):
             study.update(budget=max(request.settings.budget, status.spent))
 
 

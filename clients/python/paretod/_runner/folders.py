@@ -5,33 +5,33 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from paretod._study import Study
+from paretod._link import Link
 
 _FIRST, _OWNER = "trials", "trials.owner"
 
 
-def trials_folder(run_folder: Path, study: Study, claim: bool = False) -> Path:
+def trials_folder(run_folder: Path, study: Link, claim: bool = False) -> Path:
     """`trials` for the file's first study, and a folder named after each later one.
 
     With `claim`, a `trials` that nobody has becomes this study's.
     """
     first, owner = run_folder / _FIRST, run_folder / _OWNER
-    own = run_folder / f"{_FIRST}-{re.sub(r'[^A-Za-z0-9_.-]+', '_', study.name)[:40]}-{study._uid}"
+    own = run_folder / f"{_FIRST}-{re.sub(r'[^A-Za-z0-9_.-]+', '_', study.name)[:40]}-{study.uid}"
     if not owner.exists() and not own.exists() and _may_own(first, study):
         if not claim:
             return first
         # A link appears whole or not at all, whichever run is first.
-        (draft := own.with_name(f".{own.name}")).write_text(study._uid)
+        (draft := own.with_name(f".{own.name}")).write_text(study.uid)
         with suppress(FileExistsError, FileNotFoundError):
             try:
                 owner.hardlink_to(draft)
             except PermissionError:  # the file system has no links
                 draft.rename(owner)
         draft.unlink(missing_ok=True)
-    return first if owner.exists() and owner.read_text() == study._uid else own
+    return first if owner.exists() and owner.read_text() == study.uid else own
 
 
-def _may_own(folder: Path, study: Study) -> bool:
+def _may_own(folder: Path, study: Link) -> bool:
     """Whether an unmarked folder is empty, or has the designs of this study's trials."""
     attempts = sorted(folder.glob("*-*/params.json"))
     if not attempts:

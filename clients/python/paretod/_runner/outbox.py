@@ -9,12 +9,12 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from paretod import _requests as requests
 from paretod._errors import Conflict, InvalidInput, NotFound, WrongState
+from paretod._link import Link
 from paretod._records import Receipt
 from paretod._runner.attempt import Attempt
 from paretod._runner.reading.files import Outcome
-from paretod._study import Study
-from paretod.v1 import paretod_pb2 as pb
 
 log = logging.getLogger("paretod")
 
@@ -33,7 +33,7 @@ class Letter:
 class Outbox:
     """Runs on several machines may share one: delivering a result twice is harmless."""
 
-    def __init__(self, folder: Path, study: Study) -> None:
+    def __init__(self, folder: Path, study: Link) -> None:
         self.folder, self._study = folder, study
         folder.mkdir(parents=True, exist_ok=True)
 
@@ -70,14 +70,13 @@ class Outbox:
 
     def deliver(self, path: Path, letter: Letter) -> Receipt | None:
         """It waits for however long the server is away."""
-        trial = self._study._read.trial(
-            pb.Trial(id=letter.trial["id"], lease=letter.trial["lease"])
-        )
+        trial = letter.trial
         try:
+            result = requests.result("", trial["id"], trial["lease"], letter.values, letter.used)
             if letter.failure is None:
-                receipt = self._study.tell(trial, letter.values, params=letter.used)
+                [receipt] = self._study.tell([result])
             else:
-                receipt = self._study.fail(trial, letter.failure, values=letter.values)
+                receipt = self._study.fail(result, letter.failure)
         except (Conflict, InvalidInput, NotFound, WrongState) as error:
             self._set_aside(path, f"the server refused it: {error}")
             return None

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from paretod._errors import Error, Timeout, Unavailable
+from paretod._link import Link
 from paretod._records import Trial
 from paretod._runner.attempt import Attempt
 from paretod._runner.folders import trials_folder
@@ -13,7 +14,6 @@ from paretod._runner.outbox import Outbox
 from paretod._runner.probation import Finished, Probation
 from paretod._runner.processes import Interrupted, Processes
 from paretod._runner.simulator import Simulator
-from paretod._study import Study
 
 _ASK_SECONDS = 1.0  # how soon an idle worker notices that the run is stopping
 _LONG_IDLE = 15  # asks in a row that found nothing
@@ -25,7 +25,7 @@ class Run:
 
     def __init__(
         self,
-        study: Study,
+        study: Link,
         simulator: Simulator,
         folder: Path,
         outbox: Outbox,
@@ -57,12 +57,12 @@ class Run:
         """End the simulators, hand back what is unanswered, and raise what stopped a worker."""
         interrupted = self.stop.is_set()
         self.stop.set()
-        self._study._connection.retry_seconds = _PARTING_SECONDS
+        self._study.connection.retry_seconds = _PARTING_SECONDS
         for thread in self._threads:
             thread.join()
         self._processes.close()
         with suppress(Error):
-            self._study._release(self._unanswered)
+            self._study.release({trial.id: trial.lease for trial in self._unanswered})
         self._over.set()
         if self._errors:
             raise self._errors[0]
@@ -73,7 +73,7 @@ class Run:
         """Once the run is stopping, no call may wait long. What is untold is in the outbox."""
         self.stop.wait()
         if not self._over.wait(2 * _PARTING_SECONDS):
-            self._study._connection.close()
+            self._study.connection.close()
 
     def _guarded(self) -> None:
         """A worker that cannot go on leaves the others to finish their attempts."""
@@ -91,7 +91,7 @@ class Run:
         idle = 0
         while not (self.stop.is_set() or self._errors or self._probation.spent):
             try:
-                trials = self._study.ask(timeout=_ASK_SECONDS)
+                trials = self._study.ask(1, _ASK_SECONDS)
             except Timeout:
                 idle += 1
                 if self._out_of_chances(idle):

@@ -14,7 +14,7 @@ from paretod_server.algorithms.local.front import front_of
 from paretod_server.algorithms.local.metaheuristics import MEMBERS, METAHEURISTICS, Metaheuristic
 from paretod_server.algorithms.local.options import LocalOptions
 from paretod_server.arrays import Floats, Ints
-from paretod_server.pareto.cells import best_in_cells, cells
+from paretod_server.pareto.cells import thinned
 from paretod_server.pareto.clustering import NearestBetter
 from paretod_server.pareto.preferences import Utility
 
@@ -33,10 +33,7 @@ class ClusteredSearch(Optimizer):
         front = front_of(self.task, seeds.by_trial())
         if len(front) > _MOST_CLUSTERED:
             unit = Utility(self.options.preferred(self.task.names), front.objectives).unit
-            points = unit(front.objectives)
-            front = front[
-                best_in_cells(cells(points, 1e-3, _MOST_CLUSTERED)[0], points.sum(axis=1))
-            ]
+            front = front[thinned(unit(front.objectives), 1e-3, _MOST_CLUSTERED)]
         self._cluster(self.recalled(front.trial), int(self.random.integers(2**40)))
 
     def observe(self, results: Results) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from paretod_server.algorithms.front_finders import FRONT_FINDERS
 from paretod_server.algorithms.interface import (
     UNTAGGED,
     History,
@@ -16,6 +17,7 @@ from paretod_server.algorithms.interface import (
     Task,
 )
 from paretod_server.algorithms.local.clustered import ClusteredSearch
+from paretod_server.algorithms.local.front import BestSoFar
 from paretod_server.algorithms.local.guided import GuidedSearch
 from paretod_server.algorithms.local.options import LocalOptions
 from paretod_server.algorithms.options import Options, whole, word
@@ -40,14 +42,11 @@ class LocalOptimaOptions(LocalOptions):
         return self.for_front()[1].usual_estimator
 
     def for_front(self) -> tuple[type[Optimizer], Options]:
-        # Imported late, because the registry lists this algorithm too.
-        from paretod_server.algorithms.registry import ALGORITHMS
-
-        others = {name: kind for name, kind in ALGORITHMS.items() if kind is not LocalOptima}
-        if self.front not in others:
-            mend = suggestion(self.front, others)
+        if self.front not in FRONT_FINDERS:
+            mend = suggestion(self.front, FRONT_FINDERS)
             raise Invalid(f"algorithm.front: {self.front!r} cannot find the front; {mend}")
-        kind, given = others[self.front], {"population": self.population} if self.population else {}
+        kind = FRONT_FINDERS[self.front]
+        given = {"population": self.population} if self.population else {}
         return kind, kind.options_type.parse(given, self.front)
 
 
@@ -63,9 +62,11 @@ class LocalOptima(Optimizer):
         super().__init__(task, options, history, random)
         self._front = self._new_front()
         self._local: GuidedSearch | ClusteredSearch | None = None
+        self._best = BestSoFar(task, history)
         self._share = self._spent = 0  # of the budget: meant for the front, and used
 
     def observe(self, results: Results) -> None:
+        self._best.observe(results)
         # The front's algorithm would keep all that it is given until it next proposes.
         (self._local or self._front).observe(results)
 
@@ -83,7 +84,7 @@ class LocalOptima(Optimizer):
             proposal = self._for_front(request, share - self._spent)
             if proposal is not None:
                 return proposal
-            self._local = self._started()
+            self._local, self._best = self._started(), BestSoFar(self.task, self.history)
         return self._local.propose(request)
 
     def population(self) -> Results:
@@ -96,8 +97,7 @@ class LocalOptima(Optimizer):
     def _for_front(self, request: Request, left: int) -> Proposal | None:
         """None when it is time for the local searches."""
         if left <= 0:
-            results = self.history.results()
-            if np.any(results.eligible & self.task.feasible(results.constraints)):
+            if len(self._best.results()):
                 return None
             left = request.count  # there is no front to search from yet
         room = min(max(left, request.count), request.room)

@@ -22,9 +22,8 @@ async def exposition(studies: Studies) -> bytes:
     for row in rows[-_MOST_STUDIES:]:
         budget.labels(row.name).set(row.budget)
         spent.labels(row.name).set(row.spent)
-        trials.labels(row.name, "queued").set(row.added + row.returned)
-        for state in ("running", "completed", "failed", "abandoned", "withdrawn"):
-            trials.labels(row.name, state).set(getattr(row, state))
+        for state, count in row.counts.items():
+            trials.labels(row.name, state).set(count)
     return generate_latest(metrics.REGISTRY) + await studies.store.off_loop(
         lambda: generate_latest(progress)
     )

@@ -14,10 +14,11 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from paretod_server.api.access import Role, Tokens
 from paretod_server.api.calls import Calls
+from paretod_server.api.dashboard import pages
 from paretod_server.api.gate import SERVICE, Gate, status_of
 from paretod_server.api.listening import Address
 from paretod_server.api.owner import Owner
-from paretod_server.api.web import json_calls, monitoring, pages
+from paretod_server.api.web import json_calls, monitoring
 from paretod_server.api.web.guard import check_site
 from paretod_server.errors import Forbidden, suggestion
 from paretod_server.service import Studies

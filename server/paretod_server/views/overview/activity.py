@@ -3,21 +3,16 @@
 from collections import defaultdict
 from typing import Any
 
-from paretod_server.storage.rows import TrialState, unpack
+from paretod_server.storage.rows import STATE_WORDS, TrialState, unpack
 from paretod_server.studies.results import values_of
 from paretod_server.studies.study import Study
 from paretod_server.views import listing
 
 _MOST_ROWS, _MOST_VALUES = 200, 20_000
-_WORDS = {state: state.name.lower() for state in TrialState} | {
-    TrialState.ADDED: "queued",
-    TrialState.RETURNED: "queued",
-}
 
 
 def summary(study: Study) -> dict[str, Any]:
     row = study.row
-    states = ("running", "completed", "failed", "abandoned", "withdrawn")
     return {
         "name": row.name,
         "state": study.state.name.lower().replace("_", " "),
@@ -25,7 +20,7 @@ def summary(study: Study) -> dict[str, Any]:
         "budget": row.budget,
         "spent": row.spent,
         "note": row.note,
-        "counts": {"queued": row.added + row.returned} | {s: getattr(row, s) for s in states},
+        "counts": row.counts,
     }
 
 
@@ -41,7 +36,7 @@ def trials(study: Study) -> list[dict[str, Any]]:
         listed.append(
             {
                 "id": trial.id,
-                "state": _WORDS[TrialState(trial.state)],
+                "state": STATE_WORDS[TrialState(trial.state)],
                 "params": list(definition.space.to_params(unpack(trial.row)).values()),
                 "values": list(map(values.get, definition.outputs)),
                 "worker": trial.worker,
@@ -58,7 +53,7 @@ def trials(study: Study) -> list[dict[str, Any]]:
 def workers(study: Study) -> dict[str, Any]:
     found: dict[str, dict[str, Any]] = defaultdict(lambda: {"asked": 0})
     for name, state, count, asked in study.transaction.workers(study.row.id):
-        found[name] |= {_WORDS[state]: count, "asked": max(asked, found[name]["asked"])}
+        found[name] |= {STATE_WORDS[state]: count, "asked": max(asked, found[name]["asked"])}
     ordered = sorted(found.items(), key=lambda item: -item[1]["asked"])
     return {"total": len(found), "latest": [{"name": n} | w for n, w in ordered[:_MOST_ROWS]]}
 

@@ -1,0 +1,1 @@
+"""The dashboard's page and scripts, which the report is made of too."""
