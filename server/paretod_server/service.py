@@ -1,12 +1,11 @@
 """Everything that can be done to studies, for any transport."""
 
 import asyncio
+import json
 import logging
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import TypeVar
-
-import numpy as np
 
 from paretod_server.arrays import Floats
 from paretod_server.errors import check_name
@@ -16,12 +15,14 @@ from paretod_server.planning.planner_pool import PlannerPool
 from paretod_server.space.parameters import Value
 from paretod_server.storage.database import Database
 from paretod_server.storage.store import Store
-from paretod_server.studies import catalogue, limits, results
+from paretod_server.studies import amendments, catalogue, limits, results
+from paretod_server.studies.amendments import Amendment
+from paretod_server.studies.answers import Answer, Receipt
 from paretod_server.studies.catalogue import Settings
 from paretod_server.studies.definition import Definition
 from paretod_server.studies.reaper import reap_forever
-from paretod_server.studies.results import Answer, Receipt
-from paretod_server.studies.study import Study
+from paretod_server.studies.study import Study, request_key
+from paretod_server.views.effects import Effects, effects
 from paretod_server.views.fronts import Fronts
 from paretod_server.views.overview.overviews import Overviews
 
@@ -54,6 +55,37 @@ class Studies:
         self.dispatcher.wake(name)
         return study, resumed
 
+    async def amend(
+        self, name: str, definition: Definition, settings: Settings, dry_run: bool, request_id: str
+    ) -> tuple[Study, Effects]:
+        """The work is done beforehand where it holds up no writer, and again only if need be."""
+        await self.store.off_loop(definition.check)
+        key = request_key("amend", request_id)
+
+        def prepare(study: Study) -> tuple[Study, Amendment, Effects]:
+            amendment = amendments.prepare(study, definition, settings)
+            return study, amendment, effects(study, amendment)
+
+        def apply(study: Study) -> tuple[Study, Effects]:
+            if request_id and (kept := study.transaction.answer(study.row.id, key)):
+                return study, Effects(**json.loads(kept))
+            # Two trials could have swapped between queued and running, and left the counts alone.
+            fresh = amendment.basis == study.row and not study.row.returned
+            amendments.apply(
+                study, amendment if fresh else amendments.prepare(study, definition, settings)
+            )
+            if request_id:
+                study.transaction.keep_answer(study.row.id, key, json.dumps(vars(found)))
+            return study, found
+
+        study, amendment, found = await self.read(name, prepare)
+        if dry_run:
+            return study, found
+        study, found = await self.change(name, apply)
+        if found.changes:
+            log.info("study %r is amended: %s", name, "; ".join(found.changes))
+        return study, found
+
     async def page(self, after: int, size: int) -> list[Study]:
         return await self.store.read(
             lambda transaction: [
@@ -66,11 +98,16 @@ class Studies:
     ) -> tuple[Floats, Floats]:
         """The (n, outputs) mean and deviation of the study's models."""
         limits.check("designs", len(designs), 1, limits.BATCH, "a count")
-        to_row = study.definition.space.to_row
-        rows = await self.store.off_loop(
-            lambda: np.array([to_row(d, f"designs[{i}].params") for i, d in enumerate(designs)])
+        stored = study.revision.designs
+
+        def points() -> Floats:
+            blobs = [stored.blob(each, f"designs[{i}].params") for i, each in enumerate(designs)]
+            return stored.points(stored.rows(blobs))
+
+        row = study.row
+        return await self.planners.call(
+            row.name, "predict", row.cache_key, await self.store.off_loop(points)
         )
-        return await self.planners.call(study.row.name, "predict", rows)
 
     async def overview(self, name: str, known_version: str = "") -> str:
         check_name("study", name)

@@ -75,7 +75,7 @@ def test_a_trial_set_nearly_as_asked_stays_eligible_and_the_front_counts_the_oth
     parameters = {"T": {"low": 20, "high": 25, "step": 5}, "p": {"low": 0, "high": 1}}
     study = client.create_study(plane(parameters=parameters))
     for i, off in enumerate([{"T": 25.2}, {"T": 24.8}, {"p": 1.005}, {"T": 22.5}, {"p": 1.2}]):
-        study.add({"T": 25, "p": 1})
+        study.add({"T": 25, "p": 1 if "p" in off else i / 10})
         study.tell(study.ask()[0], {"f": i, "g": -i}, params=off)
     assert ([design.values["f"] for design in study.front()], study.front().outside) == (
         [0, 1, 2],

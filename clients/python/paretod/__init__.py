@@ -22,11 +22,22 @@ from paretod._errors import (
     Unavailable,
     WrongState,
 )
-from paretod._records import Choice, Design, Front, OtherResult, Prediction, Receipt, Status, Trial
+from paretod._records import (
+    Amendment,
+    Choice,
+    Design,
+    Front,
+    OtherResult,
+    Prediction,
+    Receipt,
+    Status,
+    Trial,
+)
 from paretod._study import Study
 from paretod._version import __version__
 
 __all__ = [
+    "Amendment",
     "Choice",
     "Client",
     "Conflict",

@@ -11,11 +11,11 @@ from paretod._connection import Connection, forked, log
 from paretod._credentials import Credentials, File
 from paretod._errors import InvalidInput
 from paretod._heartbeats import Heartbeats
-from paretod._link import Link
+from paretod._link import Link, Own
 from paretod._private_server import PrivateServer
 from paretod._records import status
 from paretod._requests import pages
-from paretod._study import Study
+from paretod._study import Study, link_of
 from paretod.v1 import paretod_pb2 as pb
 
 DEFAULT_ADDRESS = "127.0.0.1:50051"
@@ -36,17 +36,18 @@ class Client:
     def create_study(self, source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
         """Create a study from a TOML file or a dict of the same shape, or resume the same one.
 
-        On resuming, a larger budget replaces the study's, and a smaller one does not.
+        On resuming, a larger budget replaces the study's, and a smaller one does not. For any
+        other change, use `Study.amend`.
         """
-        if isinstance(source, str | os.PathLike):
-            source = _study_file.load(Path(source))
-        request = _study_file.to_request(check.table("study", source))
+        request = _study_file.to_request(_study_file.content_of(source))
         reply = self._connection.call("CreateStudy", request)
         if reply.resumed:
             _study_file.warn_of_budget(request, status(reply.study))
         elif reply.study.note:
             log.warning("%s", reply.study.note)
-        return self._study(reply.study, request.definition)
+        study = self._study(reply.study)
+        link_of(study).own = Own.of(request.definition, source)
+        return study
 
     def study(self, name: str) -> Study:
         """Open an existing study."""
@@ -73,8 +74,8 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _study(self, message: pb.Study, own: pb.Definition | None = None) -> Study:
-        return Study(Link(self._connection, self._heartbeats, message, own))
+    def _study(self, message: pb.Study) -> Study:
+        return Study(Link(self._connection, self._heartbeats, message))
 
 
 def connect(

@@ -1,38 +1,62 @@
 """One study on a server, for the package's own use. `Study` is its public face."""
 
 import logging
+import os
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
 
+from paretod import _checks as check
 from paretod import _records as records
 from paretod import _requests as requests
+from paretod import _study_file
 from paretod._asks import Asks
 from paretod._connection import Connection
-from paretod._errors import Conflict, InvalidInput
+from paretod._errors import Conflict, Error, InvalidInput, NotFound, WrongState
 from paretod._heartbeats import Heartbeats
 from paretod._records import Receipt, Status, Trial
+from paretod._tables.layout import Layout
 from paretod.v1 import paretod_pb2 as pb
 
 log = logging.getLogger("paretod")
 
 
+@dataclass(frozen=True)
+class Own:
+    """The definition that a worker was written for. It runs no study that has replaced that."""
+
+    definition: pb.Definition
+    fixed: bool = True  # nor one that has been amended
+    file: Path | None = None  # unless this has been edited to match
+
+    @classmethod
+    def of(cls, definition: pb.Definition, source: object) -> Self:
+        """A program that holds its definition itself follows amendments."""
+        file = Path(source).absolute() if isinstance(source, str | os.PathLike) else None
+        return cls(definition, fixed=file is not None, file=file)
+
+
 class Link:
     """Sends a study's requests, and keeps the leases of the trials that it takes."""
 
-    def __init__(
-        self,
-        connection: Connection,
-        heartbeats: Heartbeats,
-        message: pb.Study,
-        own: pb.Definition | None = None,
-    ) -> None:
-        """With a definition of its `own`, it takes no trial of a study that has another."""
+    def __init__(self, connection: Connection, heartbeats: Heartbeats, message: pb.Study) -> None:
         self.name: str = message.name
-        self.connection, self._heartbeats, self.own = connection, heartbeats, own
+        self.connection, self._heartbeats = connection, heartbeats
         self.asks = Asks(connection, self.name)
+        self.own: Own | None = None
+        self.adopt(message)
+
+    def adopt(self, message: pb.Study) -> None:
+        """Take the study as it is now to be the one that this worker is meant for."""
         self._know(message)
-        self._checked = message.uid  # as it was when its own definition last matched
+        self._accepted = message.uid, message.revision
+
+    def catch_up(self) -> None:
+        """Follow any amendment since. A study that has been replaced is left for `take` to find."""
+        if (study := self.call("GetStudy").study).uid == self._accepted[0]:
+            self.adopt(study)
 
     def call(self, method: str, **fields: Any) -> Any:
         """An RPC, with the fields of its request but for the study's name."""
@@ -64,14 +88,12 @@ class Link:
 
     def take(self, reply: pb.AskResponse) -> list[Trial]:
         """The trials of a reply, which this client now holds."""
-        if reply.uid != self._checked:
-            if differences := self.differences(self.own):
+        if (reply.uid, reply.revision) != self._accepted:
+            try:
+                self._accept(reply)
+            except Error:
                 self.release({trial.id: trial.lease for trial in reply.trials})
-                raise Conflict(
-                    f"study {self.name!r} has been deleted and created anew with another "
-                    f"definition: {'; '.join(differences)}. Start this worker again with that one"
-                )
-            self._checked = reply.uid
+                raise
         trials = [self.read.trial(trial) for trial in reply.trials]
         self._heartbeats.hold(self.name, trials, reply.lease_seconds)
         return trials
@@ -79,6 +101,18 @@ class Link:
     def lease_of(self, trial_id: int) -> str:
         """The lease under which this client holds a trial, if it does."""
         return self._heartbeats.lease(self.name, trial_id)
+
+    def leases(self, trial_ids: Sequence[int]) -> dict[int, str]:
+        """Of trials that are out, whoever holds them."""
+        trials = {trial.id: trial for trial in self.trials(ids=[_id(each) for each in trial_ids])}
+        for trial_id in trial_ids:
+            if trial_id not in trials:
+                raise NotFound(f"trial: study {self.name!r} has no trial {trial_id}")
+            if (state := trials[trial_id].state) not in ("running", "queued"):
+                raise WrongState(
+                    f"trial: trial {trial_id} is {state}, so there is nothing to release"
+                )
+        return {trial.id: trial.lease for trial in trials.values() if trial.state == "running"}
 
     def let_go(self, trial_ids: Iterable[int]) -> None:
         """Stop renewing these trials' leases."""
@@ -100,9 +134,23 @@ class Link:
 
     def fail(self, result: pb.Result, reason: object) -> Receipt:
         named = {"trial_id": result.trial_id, "lease": result.lease, "values": result.values}
-        reply = self.call("Fail", reason=requests.free_text(reason), **named)
+        labels = {"note": result.note, "folder": result.folder}
+        reply = self.call("Fail", reason=requests.free_text(reason), **named, **labels)
         self.let_go([result.trial_id])
         return records.receipt(reply.receipt)
+
+    def correct(self, results: Sequence[pb.Result]) -> list[Receipt]:
+        replies = (
+            self.call("Correct", results=batch, request_id=uuid.uuid4().hex)
+            for batch in requests.batches(results)
+        )
+        return [records.receipt(receipt) for reply in replies for receipt in reply.receipts]
+
+    def retry(self, trial_ids: Sequence[int]) -> list[int]:
+        reply = self.call("Retry", trial_ids=map(_id, trial_ids), request_id=uuid.uuid4().hex)
+        if reply.trial_ids and self.status().state == "stopped":
+            log.warning("study %r is stopped, so nothing runs until it is resumed", self.name)
+        return list(reply.trial_ids)
 
     def add(self, trials: Sequence[pb.NewTrial]) -> list[Receipt]:
         receipts: list[Receipt] = []
@@ -118,6 +166,30 @@ class Link:
             receipts += map(records.receipt, reply.receipts)
         return receipts
 
+    def _accept(self, reply: pb.AskResponse) -> None:
+        """Go on with a study that has been amended or replaced, if this worker may."""
+        own, replaced = self.own, reply.uid != self._accepted[0]
+        if own and own.file:
+            own = replace(
+                own, definition=_study_file.to_request(_study_file.load(own.file)).definition
+            )
+        if differences := self.differences(
+            own.definition if own and (own.fixed or replaced) else None
+        ):
+            what = "deleted and created anew" if replaced else "amended"
+            raise Conflict(
+                f"study {self.name!r} has been {what}, and no longer matches this worker's "
+                f"definition: {'; '.join(differences)}. Start the worker again with the new one"
+            )
+        if own and not own.fixed and not replaced:
+            self.own = replace(own, definition=self.definition)
+        self._accepted = reply.uid, reply.revision
+
     def _know(self, message: pb.Study) -> None:
         self.uid, self.definition, self.noisy = message.uid, message.definition, message.noisy
-        self.read = records.Reader(message.definition)
+        self.read = records.Reader(message.definition, message.recorded)
+        self.layout = Layout.of(message.definition, message.recorded)
+
+
+def _id(trial_id: int) -> int:
+    return check.integer("trial", trial_id)

@@ -32,7 +32,7 @@ class Trial:
     params: dict[str, Any]
     """What to evaluate; once told, what really was."""
     state: str
-    """queued, running, completed, failed, abandoned or withdrawn."""
+    """queued, running, completed, partial, failed, abandoned or withdrawn."""
     values: dict[str, float] | None
     """None until there are some. A failed trial has whatever raw values came."""
     readings: list[dict[str, float]]
@@ -47,6 +47,9 @@ class Trial:
     other_results: list[OtherResult]
     start_time: datetime | None
     end_time: datetime | None
+    note: str = ""
+    folder: str = ""
+    """Where its worker keeps its files, if it has said."""
 
     def __hash__(self) -> int:
         return hash((self.id, self.lease))
@@ -141,6 +144,39 @@ class Status:
     failed: int
     abandoned: int
     withdrawn: int
+    partial: int = 0
+    revision: int = 1
+    """One more for each amendment."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Amendment:
+    """What a new definition changes, and what that does to results. It prints as a sentence."""
+
+    changes: list[str]
+    """Empty if the study has this definition already."""
+    results: int
+    """How many results the study has. All of them stay."""
+    outside: int
+    """How many of those then lie outside the search space."""
+    partial: int
+    """How many of them then lack some objective or constraint."""
+    leaving: int
+    """How many designs leave the front."""
+    joining: int
+
+    def __str__(self) -> str:
+        if not self.changes:
+            return "nothing changes"
+        effects = [
+            (self.results, "result stays", "results stay"),
+            (self.outside, "lies outside the search space", "lie outside the search space"),
+            (self.partial, "lacks an output", "lack an output"),
+            (self.leaving, "leaves the front", "leave the front"),
+            (self.joining, "joins the front", "join the front"),
+        ]
+        counted = [f"{n} {one if n == 1 else many}" for n, one, many in effects if n]
+        return "; ".join(self.changes + counted)
 
 
 def _words(enumeration: Any, prefix: str) -> dict[int, str]:
@@ -148,6 +184,7 @@ def _words(enumeration: Any, prefix: str) -> dict[int, str]:
 
 
 TRIAL_STATES = _words(pb.TrialState, "TRIAL_STATE_")
+COUNTED = ("completed", "partial", "failed", "running", "queued", "abandoned", "withdrawn")
 _STUDY_STATES = _words(pb.StudyState, "STUDY_STATE_")
 _DISPOSITIONS = _words(pb.Disposition, "DISPOSITION_")
 
@@ -155,11 +192,14 @@ _DISPOSITIONS = _words(pb.Disposition, "DISPOSITION_")
 class Reader:
     """Copies one study's messages. Maps come in any order, so it restores the definition's."""
 
-    def __init__(self, definition: pb.Definition) -> None:
+    def __init__(self, definition: pb.Definition, recorded: Iterable[str] = ()) -> None:
         self.parameters = [parameter.name for parameter in definition.parameters]
         self._reals = [p.name for p in definition.parameters if p.HasField("real")]
-        names = [output.name for output in definition.objectives]
-        self.outputs = list(dict.fromkeys(names + [c.name for c in definition.constraints]))
+        judged: list[Any] = [*definition.objectives, *definition.constraints]
+        self.required = list(dict.fromkeys(output.name for output in judged))
+        kept = [*(output.name for output in definition.record), *recorded]
+        self.outputs = list(dict.fromkeys(self.required + kept))
+        self.units = {o.name: o.unit for o in reversed([*judged, *definition.record]) if o.unit}
 
     def trial(self, message: pb.Trial) -> Trial:
         readings, others = message.readings, message.other_results
@@ -182,6 +222,8 @@ class Reader:
                 "other_results": list(map(self._other, others)) if others else [],
                 "start_time": _time(message, "start_time"),
                 "end_time": _time(message, "end_time"),
+                "note": message.note,
+                "folder": message.folder,
             },
         )
 
@@ -256,7 +298,6 @@ def _record(kind: type[R], fields: dict[str, Any]) -> R:
 
 
 def status(message: pb.Study) -> Status:
-    counts = ("queued", "running", "completed", "failed", "abandoned", "withdrawn")
     return Status(
         name=message.name,
         state=_STUDY_STATES.get(message.state, "unknown"),
@@ -269,7 +310,8 @@ def status(message: pb.Study) -> Status:
         spent=message.spent,
         lease_seconds=message.settings.lease_seconds,
         max_lapses=message.settings.max_lapses,
-        **{state: getattr(message.counts, state) for state in counts},
+        **{state: getattr(message.counts, state) for state in COUNTED},
+        revision=message.revision or 1,
     )
 
 

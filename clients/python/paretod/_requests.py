@@ -37,8 +37,12 @@ def free_text(given: object) -> str:
     return check.storable(given)[:2000]
 
 
-def result(where: str, trial_id: int, lease: str, values: Any, params: Any = None) -> pb.Result:
+def result(
+    where: str, trial_id: int, lease: str, values: Any, params: Any = None, note: object = ""
+) -> pb.Result:
     message = pb.Result(trial_id=trial_id, lease=lease)
+    if note:
+        message.note = free_text(note)
     if isinstance(values, (list, tuple)):
         for i, reading in enumerate(values):
             message.readings.add(values=check.values(f"{where}values[{i}]", reading))

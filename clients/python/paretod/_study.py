@@ -1,6 +1,7 @@
 """One study on a server."""
 
 import logging
+import os
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -11,11 +12,10 @@ from paretod import _records as records
 from paretod import _requests as requests
 from paretod import _study_file
 from paretod._errors import InvalidInput, suggest
-from paretod._link import Link
+from paretod._link import Link, Own
 from paretod._optimize import Inline, Optimization
-from paretod._records import Choice, Design, Front, Prediction, Receipt, Status, Trial
+from paretod._records import Amendment, Choice, Design, Front, Prediction, Receipt, Status, Trial
 from paretod._tables import writing
-from paretod._tables.layout import Layout
 from paretod.v1 import paretod_pb2 as pb
 
 Values = Mapping[str, float] | Sequence[Mapping[str, float]]
@@ -75,7 +75,15 @@ class Study:
             raise InvalidInput("workers: needs an executor, such as ThreadPoolExecutor(workers)")
         if (early_failures := check.integer("early_failures", early_failures)) < 0:
             raise check.wrong("early_failures", "0 or more", early_failures)
-        Optimization(self._link, function, executor or Inline(), workers, early_failures).run()
+        link, own = self._link, self._link.own
+        if not (own and own.fixed):
+            # An amendment from elsewhere could make every call of the function fail.
+            link.catch_up()
+            link.own = Own(link.definition)
+        try:
+            Optimization(link, function, executor or Inline(), workers, early_failures).run()
+        finally:
+            link.own = own
         return self.front()
 
     def tell(
@@ -84,13 +92,19 @@ class Study:
         values: Values,
         *,
         params: Mapping[str, Any] | None = None,
+        partial: bool = False,
+        note: str = "",
     ) -> Receipt:
         """Store every objective and constraint of a trial. NaN or infinity fails it.
 
         A list of such values is several readings, each of which counts as a sample.
         `params` are the parameters really used, where they differ from those asked for.
+        With `partial`, some outputs are left for a later tell. `note` is any text to keep with it.
         """
-        return self._link.tell([self._result("", trial, values, params)])[0]
+        result = self._result("", trial, values, params, note)
+        if partial is not False:
+            result.partial = check.flag("partial", partial)
+        return self._link.tell([result])[0]
 
     def tell_many(self, results: Iterable[tuple[Trial | int, Values]]) -> list[Receipt]:
         """Tell (trial, values) pairs in one commit, or in several if there are thousands."""
@@ -103,12 +117,26 @@ class Study:
         """Store that a trial's design could not be evaluated, with any raw values that came."""
         return self._link.fail(self._result("", trial, values or {}), reason)
 
+    def correct(
+        self,
+        trial: Trial | int,
+        values: Values,
+        *,
+        params: Mapping[str, Any] | None = None,
+        note: str = "",
+    ) -> Receipt:
+        """Replace some or all of a trial's values or params. The old result stays on record."""
+        return self._link.correct([self._result("", trial, values, params, note)])[0]
+
+    def retry(self, trial: Trial | int) -> Trial:
+        """Queue a failed or abandoned trial again, at no cost, and take its failure out of the
+        models. It is handed out even if the budget is spent."""
+        return self._link.trials(ids=self._link.retry([self._identify("", trial)[0]]))[0]
+
     def release(self, trial: Trial | int) -> None:
         """Hand a trial back unevaluated. It goes out again at no cost in budget."""
         trial_id, lease = self._identify("", trial)
-        if not lease:
-            raise InvalidInput(f"trial: this client does not hold trial {trial_id}; pass the Trial")
-        self._link.release({trial_id: lease})
+        self._link.release({trial_id: lease} if lease else self._link.leases([trial_id]))
 
     def add(self, params: Mapping[str, Any], values: Mapping[str, float] | None = None) -> Receipt:
         """Add an earlier result, free of charge; or, without values, a design to try next."""
@@ -142,7 +170,7 @@ class Study:
     def to_dataframe(self) -> Any:
         """A pandas data frame with a row for each trial, and the columns of `paretod export`."""
         self._link.differences(None)
-        return writing.data_frame(Layout.of(self._link.definition), self.trials())
+        return writing.data_frame(self._link.layout, self.trials())
 
     def front(self, *, reference: Mapping[str, float] | None = None) -> Front:
         """The best designs so far. `reference` bounds the hypervolume, by objective."""
@@ -239,6 +267,31 @@ class Study:
         )
         return self._status("UpdateStudy", settings=settings)
 
+    def amend(
+        self, source: str | os.PathLike[str] | Mapping[str, Any], dry_run: bool = False
+    ) -> Amendment:
+        """Make a TOML file, or a dict of the same shape, the study's definition and settings.
+
+        Every result stays. What is returned says what changes; with `dry_run`, nothing does.
+        """
+        request = _study_file.to_request({"name": self.name, **_study_file.content_of(source)})
+        if request.name != self.name:
+            raise InvalidInput(
+                f"name: needs to stay {self.name!r}, got {request.name!r}; amending cannot rename"
+            )
+        reply = self._link.call(
+            "AmendStudy",
+            definition=request.definition,
+            settings=request.settings,
+            dry_run=check.flag("dry_run", dry_run),
+            request_id=uuid.uuid4().hex,
+        )
+        if not dry_run:
+            self._link.adopt(reply.study)
+            self._link.own = Own.of(request.definition, source)
+        counts = ("results", "outside", "partial", "leaving", "joining")
+        return Amendment(changes=list(reply.changes), **{n: getattr(reply, n) for n in counts})
+
     def stop(self) -> Status:
         """Hand out no more trials, until `resume`. Results are still taken."""
         return self._status("StopStudy")
@@ -260,8 +313,8 @@ class Study:
         trial_id = check.integer(f"{where}trial", trial)
         return trial_id, self._link.lease_of(trial_id)
 
-    def _result(self, where: str, trial: Trial | int, values: Any, params: Any = None) -> pb.Result:
-        return requests.result(where, *self._identify(where, trial), values, params)
+    def _result(self, where: str, trial: Trial | int, *content: Any) -> pb.Result:
+        return requests.result(where, *self._identify(where, trial), *content)
 
     def _status(self, method: str, **fields: Any) -> Status:
         return records.status(self._link.call(method, **fields).study)
@@ -276,4 +329,6 @@ def _warned(receipts: list[Receipt]) -> list[Receipt]:
     """A script seldom looks at its receipts."""
     for receipt in [each for each in receipts if each.disposition == "recorded"][:5]:
         log.warning("an added result is on record, but does not count: %s", receipt.reason)
+    for receipt in [each for each in receipts if each.state == "queued" and each.reason][:1]:
+        log.warning("a design is added, but %s", receipt.reason)
     return receipts

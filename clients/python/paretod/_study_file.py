@@ -4,6 +4,7 @@ Only shapes and spellings are checked here. The server checks the meaning, for e
 """
 
 import logging
+import os
 import re
 import tomllib
 import unicodedata
@@ -17,8 +18,10 @@ from paretod._records import Status
 from paretod._text import UNDECODED, decode, read_bytes
 from paretod.v1 import paretod_pb2 as pb
 
-_SETTINGS = ("name", "budget", "seed", "noisy", "lease_seconds", "max_lapses", "input_constraints")
+_SETTINGS = ("name", "budget", "seed", "noisy", "lease_seconds", "max_lapses")
+_LISTS = ("input_constraints", "record")
 _TABLES = ("parameters", "objectives", "constraints", "algorithm", "simulator")
+_RANGE, _LISTED = ("type", "low", "high", "step", "log"), ("choices", "values", "value")
 _TYPES = {"real": "real", "float": "real", "int": "integer", "integer": "integer"}
 _GOALS = {
     "minimize": pb.GOAL_MINIMIZE,
@@ -58,6 +61,15 @@ def load(path: Path) -> dict[str, Any]:
     raise InvalidInput(f"{path}: line {undecoded} is not UTF-8 or UTF-16; save the file as UTF-8")
 
 
+def content_of(source: Any) -> Mapping[str, Any]:
+    """Of a file's path, or of a dict."""
+    return (
+        load(Path(source))
+        if isinstance(source, str | os.PathLike)
+        else check.table("study", source)
+    )
+
+
 def _lookalike(line: str) -> str:
     """Names a character that a word processor or a web page has put in place of a plain one."""
     for character in re.sub(r"\"[^\"]*\"|'[^']*'|#.*", "", line):
@@ -71,7 +83,7 @@ def _lookalike(line: str) -> str:
 
 
 def to_request(content: Mapping[str, Any]) -> pb.CreateStudyRequest:
-    check.table("", content, _SETTINGS + _TABLES)
+    check.table("", content, _SETTINGS + _LISTS + _TABLES)
     _check_placement(content)
     for key, example in (
         ("name", 'name = "diffuser"'),
@@ -94,6 +106,7 @@ def to_request(content: Mapping[str, Any]) -> pb.CreateStudyRequest:
         ],
         algorithm=_algorithm(content.get("algorithm", {})),
         seed=check.integer("seed", content["seed"], bits=64) if "seed" in content else None,
+        record=[_recorded(entry) for entry in check.sequence("record", content.get("record", []))],
         noisy=check.flag("noisy", content.get("noisy", False)),
     )
     return pb.CreateStudyRequest(
@@ -114,9 +127,9 @@ def warn_of_budget(request: pb.CreateStudyRequest, status: Status) -> None:
     if 0 < request.settings.budget < status.budget and status.spent < status.budget:
         why = "it is refining its choices" if status.refining else "joining a study never lowers it"
         log.warning(
-            "the budget is %d here, but %d in the study, which counts, since %s; to lower it, call "
-            "study.update(budget=%d)",
-            *(request.settings.budget, status.budget, why, request.settings.budget),
+            "the budget is %d here, but %d in the study, which counts, since %s; to lower it, "
+            "amend the study",
+            *(request.settings.budget, status.budget, why),
         )
 
 
@@ -125,7 +138,7 @@ def _check_placement(content: Mapping[str, Any]) -> None:
     for key in _TABLES:
         entries = content.get(key)
         for name, entry in entries.items() if isinstance(entries, Mapping) else ():
-            if name in _SETTINGS and not isinstance(entry, Mapping | str):
+            if name in _SETTINGS + _LISTS and not isinstance(entry, Mapping | str):
                 raise InvalidInput(f"{key}.{name}: belongs at the top of the file; move it up")
 
 
@@ -133,13 +146,18 @@ def _parameter(name: str, entry: Any) -> pb.Parameter:
     where = f"parameters.{name}"
     if not isinstance(entry, Mapping):
         raise check.wrong(where, "{ low = ..., high = ... } or { choices = [...] }", entry)
-    check.table(where, entry, ("type", "low", "high", "step", "log", "choices"))
-    if "choices" in entry:
-        if extra := [key for key in entry if key != "choices"]:
-            raise InvalidInput(f"{where}.{extra[0]}: does not go with choices; remove one of them")
-        choices = check.sequence(f"{where}.choices", entry["choices"])
-        values = [check.value(f"{where}.choices", choice) for choice in choices]
-        return pb.Parameter(name=name, choices=pb.Choices(values=values))
+    check.table(where, entry, (*_RANGE, *_LISTED, "unit", "default"))
+    shared: dict[str, Any] = {"name": name, "unit": _unit(where, entry)}
+    if "default" in entry:
+        shared["default_value"] = check.value(f"{where}.default", entry["default"])
+    if key := next((key for key in _LISTED if key in entry), None):
+        if extra := [other for other in (*_RANGE, *_LISTED) if other in entry and other != key]:
+            raise InvalidInput(f"{where}.{extra[0]}: does not go with {key}; remove one of them")
+        given = [entry[key]] if key == "value" else check.sequence(f"{where}.{key}", entry[key])
+        values = [check.value(f"{where}.{key}", value) for value in given]
+        if key == "choices" or (key == "value" and isinstance(given[0], str | bool)):
+            return pb.Parameter(choices=pb.Choices(values=values), **shared)
+        return pb.Parameter(ordered=pb.Ordered(values=values), **shared)
     kind = _word(f"{where}.type", entry.get("type", "real"), _TYPES)
     bounds: dict[str, Any] = {"log": check.flag(f"{where}.log", entry.get("log", False))}
     for key in entry.keys() & {"low", "high", "step"}:
@@ -149,21 +167,22 @@ def _parameter(name: str, entry: Any) -> pb.Parameter:
             if kind == "real"
             else check.integer(field, entry[key], 64)
         )
-    return pb.Parameter(name=name, **{kind: bounds})
+    shared[kind] = bounds
+    return pb.Parameter(**shared)
 
 
 def _objective(name: str, entry: Any) -> pb.Objective:
     where = f"objectives.{name}"
     if not isinstance(entry, Mapping):
         return pb.Objective(name=name, goal=_word(where, entry, _GOALS))
-    check.table(where, entry, ("goal", "reference", "estimator", "level"))
+    check.table(where, entry, ("goal", "reference", "estimator", "level", "unit"))
     if "goal" not in entry:
         raise InvalidInput(f'{where}.goal: missing; add goal = "minimize" or "maximize"')
     goal = _word(f"{where}.goal", entry["goal"], _GOALS)
     numbers = check.values(
         where, {key: entry[key] for key in entry if key in ("reference", "level")}
     )
-    objective = pb.Objective(name=name, goal=goal, **numbers)  # type: ignore[arg-type]
+    objective = pb.Objective(name=name, goal=goal, unit=_unit(where, entry), **numbers)  # type: ignore[arg-type]
     if "estimator" in entry:
         objective.estimator = _word(f"{where}.estimator", entry["estimator"], _ESTIMATORS)
     return objective
@@ -173,9 +192,20 @@ def _constraint(name: str, entry: Any) -> pb.Constraint:
     where = f"constraints.{name}"
     if not isinstance(entry, Mapping):
         raise check.wrong(where, "{ min = ... }, { max = ... } or both", entry)
-    return pb.Constraint(
-        name=name, **check.values(where, check.table(where, entry, ("min", "max")))
-    )
+    limits = dict(check.table(where, entry, ("min", "max", "unit")))
+    limits.pop("unit", None)
+    return pb.Constraint(name=name, unit=_unit(where, entry), **check.values(where, limits))
+
+
+def _recorded(entry: Any) -> pb.Recorded:
+    if not isinstance(entry, Mapping):
+        return pb.Recorded(name=check.text("record", entry))
+    name = check.text("record.name", check.table("record", entry, ("name", "unit")).get("name"))
+    return pb.Recorded(name=name, unit=_unit(f"record.{name}", entry))
+
+
+def _unit(where: str, entry: Mapping[str, Any]) -> str:
+    return check.text(f"{where}.unit", entry.get("unit", ""))
 
 
 def _algorithm(entry: Any) -> pb.Algorithm:

@@ -64,7 +64,8 @@ class Task:
 class Results:
     """Results in the order told, one row a reading: most trials have one.
 
-    A failed trial has one row, with NaN for every value.
+    A failed trial has one row, with NaN for every value. A partial result has NaN for some, and
+    counts as outside.
     """
 
     trial: Ints  # (n,)
@@ -77,7 +78,8 @@ class Results:
 
     @property
     def failed(self) -> Bools:
-        return np.isnan(self.objectives[:, 0])
+        failed = np.isnan(self.objectives[:, 0])
+        return np.all(np.isnan(self.outputs), axis=1) if failed.any() else failed
 
     @property
     def eligible(self) -> Bools:

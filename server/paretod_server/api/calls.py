@@ -1,6 +1,7 @@
 """The calls of StudyService, from request message to response message, for any transport."""
 
 import gzip
+import json
 import logging
 from functools import partial
 from itertools import islice
@@ -8,13 +9,23 @@ from itertools import islice
 from paretod.v1 import paretod_pb2 as pb
 from paretod_server.api import decoding, encoding, grants
 from paretod_server.api.dashboard import pages
-from paretod_server.errors import Invalid
+from paretod_server.errors import Invalid, WrongState
 from paretod_server.planning.dispatch import Wake
 from paretod_server.service import Studies
 from paretod_server.storage.rows import TrialState
-from paretod_server.studies import catalogue, leases, refinement, results
+from paretod_server.studies import (
+    additions,
+    catalogue,
+    leases,
+    refinement,
+    results,
+    second_thoughts,
+)
+from paretod_server.studies.differences import differences
 from paretod_server.studies.study import Study
 from paretod_server.views import choices, fronts, listing
+
+_AMENDMENTS = 20  # the latest, which GetStudy lists
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +52,11 @@ class Calls:
             reply = pb.GetStudyResponse(study=encoding.study(study))
             if request.HasField("definition"):
                 given = decoding.definition(request.definition)
-                reply.differences.extend(islice(study.definition.differences(given), 5))
+                reply.differences.extend(map(str, islice(differences(study.definition, given), 5)))
+            if study.row.revision > 1:
+                for number, when, changes in study.transaction.amendments(study.row, _AMENDMENTS):
+                    time = encoding.timestamp(when)
+                    reply.amendments.add(revision=number, time=time, changes=json.loads(changes))
             return reply
 
         return await self._studies.read(request.study, read)
@@ -60,6 +75,16 @@ class Calls:
         settings = decoding.settings(request.settings)
         study = await self._studies.change(request.study, lambda s: catalogue.update(s, settings))
         return pb.UpdateStudyResponse(study=encoding.study(study))
+
+    async def AmendStudy(self, request: pb.AmendStudyRequest) -> pb.AmendStudyResponse:
+        study, effects = await self._studies.amend(
+            request.study,
+            decoding.definition(request.definition),
+            decoding.settings(request.settings),
+            request.dry_run,
+            request.request_id,
+        )
+        return pb.AmendStudyResponse(study=encoding.study(study), **vars(effects))
 
     async def StopStudy(self, request: pb.StopStudyRequest) -> pb.StopStudyResponse:
         study = await self._studies.change(request.study, lambda s: catalogue.set_stopped(s, True))
@@ -86,6 +111,19 @@ class Calls:
         receipts = await self._studies.tell(request.study, [decoding.failed(request)])
         return pb.FailResponse(receipt=encoding.receipts(receipts, pb.TellResponse()).receipts[0])
 
+    async def Correct(self, request: pb.CorrectRequest) -> pb.CorrectResponse:
+        answers = decoding.told(request)
+        receipts = await self._studies.change(
+            request.study, lambda study: results.correct(study, answers, request.request_id)
+        )
+        return encoding.receipts(receipts, pb.CorrectResponse())
+
+    async def Retry(self, request: pb.RetryRequest) -> pb.RetryResponse:
+        retried = await self._studies.change(
+            request.study, lambda s: second_thoughts.retry(s, request.trial_ids, request.request_id)
+        )
+        return pb.RetryResponse(trial_ids=retried)
+
     async def Heartbeat(self, request: pb.HeartbeatRequest) -> pb.HeartbeatResponse:
         lost = await self._studies.change(
             request.study, lambda study: leases.heartbeat(study, request.leases), Wake.NEVER
@@ -99,13 +137,13 @@ class Calls:
     async def AddTrials(self, request: pb.AddTrialsRequest) -> pb.AddTrialsResponse:
         answers = await self._studies.store.off_loop(lambda: decoding.added(request))
         receipts = await self._studies.change(
-            request.study, lambda study: results.add(study, answers, request.request_id)
+            request.study, lambda study: additions.add(study, answers, request.request_id)
         )
         return encoding.receipts(receipts, pb.AddTrialsResponse())
 
     async def WithdrawTrial(self, request: pb.WithdrawTrialRequest) -> pb.WithdrawTrialResponse:
         def withdraw(study: Study) -> pb.Trial:
-            trial = results.withdraw(study, request.trial_id, request.reason)
+            trial = second_thoughts.withdraw(study, request.trial_id, request.reason)
             return encoding.trial(study, listing.with_results(study, [trial])[0])
 
         return pb.WithdrawTrialResponse(trial=await self._studies.change(request.study, withdraw))
@@ -122,7 +160,12 @@ class Calls:
         ]
 
         def read(study: Study) -> pb.ListTrialsResponse:
-            records = listing.page(study, states, after, size + 1)
+            if request.ids or request.design_ids:
+                records = listing.chosen(
+                    study, states, request.ids, request.design_ids, after, size + 1
+                )
+            else:
+                records = listing.page(study, states, after, size + 1)
             page = encoding.fitting(encoding.trial(study, record) for record in records[:size])
             token = str(page[-1].id) if len(page) < len(records) else ""
             return pb.ListTrialsResponse(trials=page, next_page_token=token)
@@ -130,26 +173,34 @@ class Calls:
         return await self._studies.read(request.study, read)
 
     async def GetFront(self, request: pb.GetFrontRequest) -> pb.GetFrontResponse:
-        as_of, start = decoding.page_token(request.page_token, parts=2)
+        as_of, start, revision = decoding.page_token(request.page_token, parts=3)
         size = decoding.page_size(request.page_size)
         study = await self._studies.read(request.study, lambda study: study)
+        if start and revision != study.row.revision:
+            raise WrongState(
+                "page_token: the study has been amended since; start from the first page"
+            )
         definition = study.definition
 
         def read() -> pb.GetFrontResponse:
             front = self._studies.fronts.front(study, as_of if start else None)
             page = encoding.fitting(
-                encoding.designs(definition, front.designs[start : start + size])
+                encoding.designs(study.revision, front.designs[start : start + size])
             )
             end = start + len(page)
             volume = None if start else fronts.volume(definition, front.designs, request.reference)
             return pb.GetFrontResponse(
                 designs=page,
-                next_page_token=f"{front.sequence}.{end}" if end < len(front.designs) else "",
+                next_page_token=f"{front.sequence}.{end}.{study.row.revision}"
+                if end < len(front.designs)
+                else "",
                 total_size=len(front.designs),
                 outside=front.outside,
                 hypervolume=vars(volume) if volume else None,
-                least_violating=encoding.designs(definition, front.least_violating),
-                unconfirmed=encoding.designs(definition, front.unconfirmed[: 0 if start else None]),
+                least_violating=encoding.designs(study.revision, front.least_violating),
+                unconfirmed=encoding.designs(
+                    study.revision, front.unconfirmed[: 0 if start else None]
+                ),
             )
 
         return await self._studies.store.off_loop(read)
@@ -164,7 +215,7 @@ class Calls:
         def read(study: Study) -> pb.GetPopulationResponse:
             designs = fronts.designs_of(study, trials)
             designs = designs[int(designs.id.searchsorted(after, side="right")) :]
-            page = encoding.fitting(encoding.designs(study.definition, designs[:size]))
+            page = encoding.fitting(encoding.designs(study.revision, designs[:size]))
             token = str(page[-1].id) if len(page) < len(designs) else ""
             return pb.GetPopulationResponse(designs=page, next_page_token=token)
 
@@ -178,7 +229,7 @@ class Calls:
         def read() -> pb.GetChoicesResponse:
             front = self._studies.fronts.front(study).designs
             found = choices.choose(study.definition, front, wish, **limit)
-            listed = encoding.fitting(encoding.choices(study.definition, found))
+            listed = encoding.fitting(encoding.choices(study.revision, found))
             return pb.GetChoicesResponse(choices=listed, preference=vars(wish))
 
         return await self._studies.store.off_loop(read)
@@ -206,7 +257,7 @@ class Calls:
             for i, design in enumerate(request.designs)
         ]
         means, deviations = await self._studies.predict(study, designs)
-        named = partial(encoding.outputs, study.definition)
+        named = partial(encoding.named, study.definition.outputs)
         return pb.PredictResponse(
             predictions=[
                 pb.Prediction(mean=named(mean), deviation=named(deviation))

@@ -7,12 +7,12 @@ from google.protobuf.message import Message
 
 from paretod.v1 import paretod_pb2 as pb
 from paretod_server.errors import Invalid
-from paretod_server.space.parameters import Categorical, Numeric, Parameter, Value
+from paretod_server.space.parameters import Categorical, Numeric, Ordered, Parameter, Value
+from paretod_server.studies.answers import Answer
 from paretod_server.studies.catalogue import Settings
-from paretod_server.studies.definition import Constraint, Definition, Objective
+from paretod_server.studies.definition import Constraint, Definition, Objective, Recorded
 from paretod_server.studies.leases import Ask
 from paretod_server.studies.refinement import Wish
-from paretod_server.studies.results import Answer
 
 _LARGEST_PAGE = 2000
 
@@ -21,11 +21,15 @@ def definition(message: pb.Definition) -> Definition:
     return Definition(
         tuple(map(_parameter, message.parameters)),
         tuple(map(_objective, message.objectives)),
-        tuple(Constraint(c.name, **_present(c, "min", "max")) for c in message.constraints),
+        tuple(
+            Constraint(c.name, unit=c.unit, **_present(c, "min", "max"))
+            for c in message.constraints
+        ),
         tuple(message.input_constraints),
         message.algorithm.name or "auto",
         values(message.algorithm.options, "algorithm"),
         noisy=message.noisy,
+        record=tuple(Recorded(output.name, output.unit) for output in message.record),
         **_present(message, "seed"),
     )
 
@@ -43,7 +47,7 @@ def ask(message: pb.AskRequest, time_left: float | None) -> Ask:
     return Ask(request_id=message.request_id, worker=message.worker, **given)
 
 
-def told(message: pb.TellRequest) -> list[Answer]:
+def told(message: pb.TellRequest | pb.CorrectRequest) -> list[Answer]:
     answers, several = [], len(message.results) > 1
     for i, result in enumerate(message.results):
         where, given = f"results[{i}]." if several else "", result.values
@@ -54,13 +58,18 @@ def told(message: pb.TellRequest) -> list[Answer]:
             answer.params = values(result.params, f"{where}params")
         if result.readings:
             answer.readings = [dict(reading.values) for reading in result.readings]
+        answer.partial, answer.note, answer.folder = result.partial, result.note, result.folder
+        if result.units:
+            answer.units = dict(result.units)
         answers.append(answer)
     return answers
 
 
 def failed(message: pb.FailRequest) -> Answer:
     reason = message.reason or "no reason was given"
-    return Answer("", dict(message.values), {}, reason, message.trial_id, message.lease)
+    answer = Answer("", dict(message.values), {}, reason, message.trial_id, message.lease)
+    answer.note, answer.folder = message.note, message.folder
+    return answer
 
 
 def added(message: pb.AddTrialsRequest) -> list[Answer]:
@@ -71,6 +80,7 @@ def added(message: pb.AddTrialsRequest) -> list[Answer]:
         answer = Answer(where, dict(trial.values), params, **_present(trial, "failure"))
         answer.readings = [dict(reading.values) for reading in trial.readings]
         answer.occurrence, answer.repeat = trial.occurrence, trial.repeat
+        answer.partial, answer.note, answer.units = trial.partial, trial.note, dict(trial.units)
         answers.append(answer)
     return answers
 
@@ -106,16 +116,22 @@ def _value(message: pb.Value, where: str) -> Value:
 def _parameter(message: pb.Parameter) -> Parameter:
     where, domain = f"parameters.{message.name}", message.WhichOneof("domain")
     if domain is None:
-        raise Invalid(f"{where}: has no domain; set one of real, integer and choices")
+        raise Invalid(f"{where}: has no domain; set one of real, integer, ordered and choices")
+    shared: dict[str, Any] = {"unit": message.unit}
+    if message.HasField("default_value"):
+        shared["default"] = _value(message.default_value, f"{where}.default")
+    if domain == "ordered":
+        listed: Any = tuple(_value(value, f"{where}.values") for value in message.ordered.values)
+        return Ordered(message.name, listed, **shared)
     if domain == "choices":
         choices = tuple(_value(choice, f"{where}.choices") for choice in message.choices.values)
-        return Categorical(message.name, choices)
+        return Categorical(message.name, choices, **shared)
     bounds = getattr(message, domain)
     for end in ("low", "high"):
         if not bounds.HasField(end):
             raise Invalid(f"{where}.{end}: missing; a range needs both low and high")
     given = _present(bounds, "low", "high", "step")
-    return Numeric(message.name, log=bounds.log, integer=domain == "integer", **given)
+    return Numeric(message.name, log=bounds.log, integer=domain == "integer", **given, **shared)
 
 
 def _objective(message: pb.Objective) -> Objective:
@@ -128,6 +144,7 @@ def _objective(message: pb.Objective) -> Objective:
         raise Invalid(f"objectives.{message.name}.estimator: {message.estimator} is no Estimator")
     word = pb.Estimator.Name(message.estimator).removeprefix("ESTIMATOR_").lower()
     given = _present(message, "reference", "level")
+    given["unit"] = message.unit
     return Objective(message.name, maximize, estimator=word if message.estimator else None, **given)
 
 

@@ -10,12 +10,13 @@ from google.protobuf.timestamp_pb2 import Timestamp
 
 from paretod.v1 import paretod_pb2 as pb
 from paretod_server.arrays import Floats
-from paretod_server.space.parameters import Categorical, Parameter, Value
-from paretod_server.storage.rows import STATE_WORDS, unpack
+from paretod_server.space.parameters import Categorical, Ordered, Parameter, Value
+from paretod_server.storage.rows import STATE_WORDS
 from paretod_server.studies import limits
+from paretod_server.studies.answers import Disposition, Receipt
 from paretod_server.studies.definition import Definition
 from paretod_server.studies.refinement import Refinement
-from paretod_server.studies.results import Disposition, Receipt, values_of
+from paretod_server.studies.revision import Revision
 from paretod_server.studies.study import Study, StudyState
 from paretod_server.views.choices import Choices
 from paretod_server.views.fronts import Designs
@@ -36,6 +37,8 @@ def study(source: Study) -> pb.Study:
     return pb.Study(
         name=row.name,
         uid=row.uid,
+        revision=row.revision,
+        recorded=source.revision.outputs.recorded,
         noisy=source.definition.task.noisy,
         definition=_definition(source.definition),
         settings=pb.Settings(
@@ -53,35 +56,36 @@ def study(source: Study) -> pb.Study:
 
 
 def trial(source: Study, record: TrialRecord) -> pb.Trial:
-    row, definition = record.trial, source.definition
+    row, stored, results = record.trial, source.revision.designs, source.revision.outputs
     message = pb.Trial(
         id=row.id,
         design_id=row.design_id,
         replicate=row.replicate,
         seed=source.seed_of(row),
         state=TRIAL_STATES[row.state],
-        lease=source.lease_text(row.id, row.lease),
+        lease=source.lease_text(row, row.lease),
         worker=row.worker,
         reason=row.reason,
         outside=bool(row.outside),
+        note=row.note,
+        folder=row.folder,
         start_time=timestamp(row.started_at),
     )
-    _fill(message.params, definition, unpack(row.row))
+    _fill(message.params, stored.params(row.row))
     if row.asked_row:
-        _fill(message.asked_params, definition, unpack(row.asked_row))
+        _fill(message.asked_params, stored.params(row.asked_row))
     if record.result:
-        message.values.update(values_of(definition, record.result))
+        message.values.update(results.values(record.result))
         message.end_time.FromNanoseconds(int(record.result.told_at * 1e9))
-        readings = unpack(record.result.outputs or b"").reshape(-1, len(definition.outputs))
-        for reading in readings if len(readings) > 1 else ():
-            message.readings.add(values=outputs(definition, reading))
+        if len(record.result.outputs or b"") > 8 * record.result.width:
+            message.readings.extend(pb.Reading(values=r) for r in results.as_told(record.result))
     for result in record.others:
         other = message.other_results.add(
-            lease=source.lease_text(row.id, result.lease),
-            values=values_of(definition, result),
+            lease=source.lease_text(row, result.lease),
+            values=results.values(result),
             failure=result.failure,
         )
-        _fill(other.params, definition, unpack(result.row))
+        _fill(other.params, stored.params(result.row))
     return message
 
 
@@ -98,21 +102,22 @@ def receipts(sources: list[Receipt], reply: M) -> M:
     return reply
 
 
-def designs(definition: Definition, source: Designs) -> Iterator[pb.Design]:
+def designs(revision: Revision, source: Designs) -> Iterator[pb.Design]:
+    names, space = revision.outputs.names, revision.definition.space
     for i in range(len(source)):
-        values = outputs(definition, source.outputs[i])
+        values = named(names, source.outputs[i])
         message = pb.Design(id=int(source.id[i]), values=values, samples=int(source.samples[i]))
-        _fill(message.params, definition, source.rows[i])
-        for name, margin in outputs(definition, source.margins[i]).items():
+        _fill(message.params, space.to_params(source.rows[i]))
+        for name, margin in named(names, source.margins[i]).items():
             if math.isfinite(margin):
                 interval = message.intervals[name]
                 interval.low, interval.high = values[name] - margin, values[name] + margin
         yield message
 
 
-def choices(definition: Definition, source: Choices) -> Iterator[pb.Choice]:
-    for i, design in enumerate(designs(definition, source.designs)):
-        gains = dict(zip(definition.task.names, source.gains[i].tolist(), strict=True))
+def choices(revision: Revision, source: Choices) -> Iterator[pb.Choice]:
+    for i, design in enumerate(designs(revision, source.designs)):
+        gains = dict(zip(revision.definition.task.names, source.gains[i].tolist(), strict=True))
         yield pb.Choice(
             design=design,
             score=source.scores[i],
@@ -122,8 +127,9 @@ def choices(definition: Definition, source: Choices) -> Iterator[pb.Choice]:
         )
 
 
-def outputs(definition: Definition, values: Floats) -> dict[str, float]:
-    return dict(zip(definition.outputs, values.tolist(), strict=True))
+def named(names: Iterable[str], values: Floats) -> dict[str, float]:
+    """Without those that are lacking."""
+    return {name: v for name, v in zip(names, values.tolist(), strict=True) if not math.isnan(v)}
 
 
 def fitting(messages: Iterable[M]) -> list[M]:
@@ -138,8 +144,8 @@ def fitting(messages: Iterable[M]) -> list[M]:
     return page
 
 
-def _fill(params: Any, definition: Definition, row: Floats) -> None:
-    for name, value in definition.space.to_params(row).items():
+def _fill(params: Any, values: dict[str, Value]) -> None:
+    for name, value in values.items():
         setattr(params[name], _KINDS[type(value)], value)
 
 
@@ -165,6 +171,7 @@ def _definition(source: Definition) -> pb.Definition:
                 reference=objective.reference,
                 estimator=f"ESTIMATOR_{(objective.estimator or 'unspecified').upper()}",
                 level=objective.level,
+                unit=objective.unit,
             )
             for objective in source.objectives
         ],
@@ -176,13 +183,18 @@ def _definition(source: Definition) -> pb.Definition:
         ),
         seed=source.seed,
         noisy=source.noisy,
+        record=[pb.Recorded(**vars(output)) for output in source.record],
     )
 
 
 def _parameter(source: Parameter) -> pb.Parameter:
+    domain: dict[str, Any]
     if isinstance(source, Categorical):
-        return pb.Parameter(
-            name=source.name, choices=pb.Choices(values=map(_value, source.choices))
-        )
-    bounds = {"low": source.low, "high": source.high, "step": source.step, "log": source.log}
-    return pb.Parameter(name=source.name, **{"integer" if source.integer else "real": bounds})
+        domain = {"choices": pb.Choices(values=map(_value, source.choices))}
+    elif isinstance(source, Ordered):
+        domain = {"ordered": pb.Ordered(values=map(_value, source.values))}
+    else:
+        bounds = {"low": source.low, "high": source.high, "step": source.step, "log": source.log}
+        domain = {"integer" if source.integer else "real": bounds}
+    default = None if source.default is None else _value(source.default)
+    return pb.Parameter(name=source.name, unit=source.unit, default_value=default, **domain)

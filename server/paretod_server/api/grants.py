@@ -23,10 +23,21 @@ def reply(grant: Grant) -> pb.AskResponse:
         state=encoding.STUDY_STATES[study.state],
         lease_seconds=grant.lease_seconds,
         uid=study.row.uid,
+        revision=study.row.revision,
     )
-    template = _template(study.definition.space) if len(rows) > 4 else None
-    shared = {(row.state, row.worker, row.started_at, row.asked_row, row.outside) for row in rows}
-    if not template or len(shared) > 1 or rows[0].state != TrialState.RUNNING or rows[0].asked_row:
+    template = (
+        _template(study.definition.space)
+        if len(rows) > 4 and study.revision.designs.plain
+        else None
+    )
+    shared = {(row.state, row.worker, row.started_at, row.asked_row, row.note) for row in rows}
+    if (
+        not template
+        or len(shared) > 1
+        or rows[0].state != TrialState.RUNNING
+        or rows[0].asked_row
+        or rows[0].note
+    ):
         response.trials.extend(encoding.trial(study, TrialRecord(row)) for row in rows)
         return response
     start = encoding.timestamp(rows[0].started_at)
@@ -35,7 +46,7 @@ def reply(grant: Grant) -> pb.AskResponse:
         message = response.trials.add()
         message.MergeFromString(wire)
         message.id, message.design_id, message.replicate = row.id, row.design_id, row.replicate
-        message.seed, message.lease = study.seed_of(row), study.lease_text(row.id, row.lease)
+        message.seed, message.lease = study.seed_of(row), study.lease_text(row, row.lease)
     return response
 
 

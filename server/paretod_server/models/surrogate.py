@@ -24,7 +24,9 @@ def features_of(points: Floats, box: Box) -> Floats:
     for column in np.flatnonzero(box.categorical):
         levels = int(box.levels[column])
         index = np.minimum(points[:, column] * levels, levels - 1).astype(int)
-        columns.append((index[:, None] == np.arange(1 if levels == 2 else levels)) * 0.7)
+        flags = (index[:, None] == np.arange(1 if levels == 2 else levels)) * 0.7
+        flags[points[:, column] > 1.1] = 0.35 * (levels == 2)  # a dropped choice is like no other
+        columns.append(flags)
     return np.hstack(columns)
 
 

@@ -44,6 +44,15 @@ class Groups:
         pairs = zip(samples.T, estimators, strict=True)
         return np.column_stack([self._estimate(column, estimator) for column, estimator in pairs])
 
+    def means(self, samples: Floats) -> Floats:
+        """Likewise the means of the values that are not NaN; NaN where a design has none."""
+        lacking = np.isnan(samples)
+        means = self.estimates(np.where(lacking, 0, samples), [MEAN] * samples.shape[1])
+        if not lacking.any():
+            return means
+        shares = self.estimates(1.0 - lacking, [MEAN] * samples.shape[1])
+        return np.divide(means, shares, out=np.full_like(means, np.nan), where=shares > 0)
+
     def spreads(self, samples: Floats, estimators: Sequence[Estimator]) -> Floats:
         """Each estimate's standard error times the root of its count; 0 for a lone sample."""
         pairs = zip(samples.T, estimators, strict=True)

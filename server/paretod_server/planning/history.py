@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from paretod_server.algorithms.interface import Results
+from paretod_server.algorithms.interface import REPEAT, UNTAGGED, Results
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.storage.database import Database
-from paretod_server.storage.rows import ResultRow, unpack_all
+from paretod_server.storage.rows import ResultRow
 from paretod_server.studies.study import Study, design_keys
 
 
@@ -15,7 +15,8 @@ class StoredHistory:
     """Each read is its own short transaction, so that a long plan holds up no writer."""
 
     def __init__(self, database: Database, study: Study) -> None:
-        self._database, self._study, self._definition = database, study.row.id, study.definition
+        self._database, self._study, self._revision = database, study.row.id, study.revision
+        self._restarted_after = study.row.restarted_after
         self.observed = 0  # results up to this number have been given to the optimiser
         self.as_of = 0  # withdrawals after this number are not seen yet
 
@@ -36,7 +37,7 @@ class StoredHistory:
         return self._converted(results)
 
     def is_new(self, points: Floats) -> Bools:
-        keys = design_keys(self._definition.space.box.to_rows(points))
+        keys = design_keys(self._revision.definition.space.box.to_rows(points))
         with self._database.reading() as transaction:
             seen = set(transaction.designs(self._study, keys))
         new = np.zeros(len(keys), dtype=bool)
@@ -46,12 +47,23 @@ class StoredHistory:
         return new
 
     def _converted(self, results: Sequence[ResultRow]) -> Results:
-        definition = self._definition
-        owner, outputs = definition.readings(results)
-        rows = unpack_all([result.row for result in results], definition.space.dimension)
-        labels = np.array(
-            [(r.trial_id, r.design_id, r.tag, r.outside) for r in results], dtype=np.int64
+        designs, found = self._revision.designs, self._revision.outputs.readings(results)
+        labels = [(r.trial_id, r.design_id, r.tag, r.outside, r.outputs is None) for r in results]
+        columns = np.array(labels, dtype=np.int64).reshape(-1, 5)[found.owner]
+        trial, design, tag, outside, failed = columns.T
+        points = designs.points(designs.rows([result.row for result in results]))[found.owner]
+        # One that a rig set a little past a bound counts as on it.
+        points = np.where(outside[:, None], points, points.clip(0, 1))
+        objectives, constraints = self._revision.definition.split(found.table)
+        partial = ~found.whole & (failed == 0)
+        tag = own_tags(trial, tag, self._restarted_after)
+        converted = Results(
+            trial, design, tag, points, objectives, constraints, partial | (outside > 0)
         )
-        trial, design, tag, outside = labels.reshape(-1, 4)[owner].T
-        points = definition.space.box.to_points(rows)[owner]
-        return Results(trial, design, tag, points, *definition.split(outputs), outside > 0)
+        # With nothing but recorded outputs, it would pass for a failure.
+        return converted[~(partial & converted.failed)]
+
+
+def own_tags(trials: Ints, tags: Ints, restarted_after: int) -> Ints:
+    """Without those that an earlier optimiser gave, which mean nothing to this one."""
+    return np.where((trials > restarted_after) | (tags == REPEAT), tags, UNTAGGED)

@@ -14,11 +14,11 @@ import numpy as np
 from paretod_server.algorithms import registry, snapshot
 from paretod_server.algorithms.interface import REPEAT, UNTAGGED, Optimizer, Request
 from paretod_server.arrays import Floats
-from paretod_server.planning.history import StoredHistory
+from paretod_server.errors import Unavailable
+from paretod_server.planning.history import StoredHistory, own_tags
 from paretod_server.storage.database import Database
-from paretod_server.storage.rows import OptimizerRow, TrialState, unpack_all
+from paretod_server.storage.rows import OptimizerRow, TrialState
 from paretod_server.studies import limits
-from paretod_server.studies.definition import Definition
 from paretod_server.studies.refinement import Refinement
 from paretod_server.studies.study import Study
 
@@ -55,16 +55,24 @@ class Planner:
                 return None
             saved = transaction.optimizer(study.row)
             pending = [t for state in _PENDING for t in transaction.trials_in(study.row.id, state)]
-        pending.sort(key=lambda trial: trial.id)
+        pending = sorted((trial for trial in pending if not trial.outside), key=lambda t: t.id)
         row, space = study.row, study.definition.space
 
         # The optimiser leaves the cache while it changes, in case planning fails half-way.
         optimizer, history = self._caught_up(study, saved, self._cache.pop(row.cache_key, None))
-        points = space.box.to_points(unpack_all([trial.row for trial in pending], space.dimension))
-        labels = np.array([(trial.design_id, trial.tag) for trial in pending], dtype=np.int64)
+        points = space.box.to_points(study.revision.designs.rows([trial.row for trial in pending]))
+        labels = np.array([(t.id, t.design_id, t.tag) for t in pending], dtype=np.int64)
+        ids, designs, pending_tags = labels.reshape(-1, 3).T
         refinement = Refinement.of(row)
         budget = refinement.evaluations if refinement else row.budget
-        request = Request(count, study.room, budget, points, *labels.reshape(-1, 2).T)
+        request = Request(
+            count,
+            study.room,
+            budget,
+            points,
+            designs,
+            own_tags(ids, pending_tags, row.restarted_after),
+        )
         proposal = optimizer.propose(request)
 
         plan_id = secrets.token_hex(8)
@@ -89,13 +97,15 @@ class Planner:
         """The trials behind the designs that the optimiser holds."""
         return self._copy(name)[1].population().trials.tolist()
 
-    def predict(self, name: str, rows: Floats) -> tuple[Floats, Floats]:
+    def predict(self, name: str, cache_key: str, points: Floats) -> tuple[Floats, Floats]:
         """The (n, outputs) mean and deviation."""
-        definition, optimizer = self._copy(name)
-        mean, deviation = optimizer.predict(definition.space.box.to_points(rows))
-        return definition.joined(mean), definition.joined(deviation, signed=False)
+        study, optimizer = self._copy(name)
+        if study.row.cache_key != cache_key:
+            raise Unavailable("the study has just been amended; try again")
+        mean, deviation = optimizer.predict(points)
+        return study.definition.joined(mean), study.definition.joined(deviation, signed=False)
 
-    def _copy(self, name: str) -> tuple[Definition, Optimizer]:
+    def _copy(self, name: str) -> tuple[Study, Optimizer]:
         """An optimiser to question and throw away, so that later designs do not change."""
         with self._database.reading() as transaction:
             study = Study.open(transaction, name)
@@ -106,18 +116,15 @@ class Planner:
             cached = copy.deepcopy(
                 cached, {id(optimizer.task): optimizer.task, id(history): copy.copy(history)}
             )
-        return study.definition, self._caught_up(study, saved, cached)[0]
+        return study, self._caught_up(study, saved, cached)[0]
 
     def _rows_of(self, study: Study, ids: list[int]) -> Floats:
         """The designs of these trials, to the last bit."""
-        blobs = []
-        if ids:
-            with self._database.reading() as transaction:
-                trials = transaction.trials(study.row.id, ids)
-            # A repeat that the rig set differently still belongs to the design it was asked for.
-            repeats = {i: t.asked_row for i, t in trials.items() if t.tag == REPEAT}
-            blobs = [repeats.get(i) or trials[i].row for i in ids]
-        return unpack_all(blobs, study.definition.space.dimension)
+        if not ids:
+            return np.zeros((0, study.definition.space.dimension))
+        with self._database.reading() as transaction:
+            trials = transaction.trials(study.row.id, ids)
+        return study.revision.placed([trials[i] for i in ids])[0]
 
     def _caught_up(
         self, study: Study, saved: OptimizerRow, cached: _Cached | None
@@ -129,7 +136,8 @@ class Planner:
         else:
             history = StoredHistory(self._database, study)
             history.observed, history.as_of = saved.observed, row.sequence
-            seed, task = definition.seed or 0, definition.task
+            # A new start must not go through the same random numbers as the last.
+            seed, task = (definition.seed or 0) + (row.restarted_after << 32), definition.task
             if refinement := Refinement.of(row):
                 options = refinement.preference.options
                 optimizer = registry.refiner(options, task, history, seed + row.budget)

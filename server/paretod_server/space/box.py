@@ -114,7 +114,7 @@ def _to_places(rows: Floats, places: Floats) -> Floats:
 
 
 def _highest(parameter: Parameter) -> float:
-    if isinstance(parameter, Categorical):
+    if not isinstance(parameter, Numeric):
         return parameter.levels - 1.0
     return parameter.level(parameter.levels - 1) if parameter.spacing else float(parameter.high)
 

@@ -1,23 +1,36 @@
 """One parameter: its checks, and its values as users see them and as floats."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Context, Decimal
 from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise
 
+import numpy as np
+
+from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid, listing, suggestion
 
 Value = float | int | str | bool
 
 LARGEST_INTEGER = 2**53
 _EXACT = Context(prec=60)
+_LONE_STEP = 0.04  # of a fixed value: results within a few per cent of it still inform the models
+_REACH = 2.0**16  # steps beyond a list, within which other values are told apart
 
 
 @dataclass(frozen=True)
-class Numeric:
+class _Named:
+    name: str
+    unit: str = field(default="", kw_only=True)  # a label
+    default: Value | None = field(default=None, kw_only=True)  # its value in results that lack it
+
+
+@dataclass(frozen=True)
+class Numeric(_Named):
     """A real or integer range, with both ends included."""
 
-    name: str
     low: float
     high: float
     step: float | None = None
@@ -32,7 +45,7 @@ class Numeric:
             if value is not None and self.integer and abs(value) > LARGEST_INTEGER:
                 raise Invalid(f"{field}.{key}: integers must lie within ±2^53, got {value}")
         if self.low >= self.high:
-            mend = f"; to fix it, write choices = [{self.low}]" if self.low == self.high else ""
+            mend = f"; to fix it, write value = {self.low}" if self.low == self.high else ""
             raise Invalid(f"{field}: needs low < high, got {self.low} and {self.high}{mend}")
         if self.high - self.low > 1e300:
             raise Invalid(f"{field}: {self.low} to {self.high} is too wide; use a narrower range")
@@ -62,7 +75,17 @@ class Numeric:
         return float(_EXACT.fma(index, Decimal(repr(self.spacing)), Decimal(repr(self.low))))
 
     def to_value(self, number: float) -> Value:
-        return int(number) if self.integer else number
+        return int(number) if self.integer and number.is_integer() else number
+
+    def typed(self, value: Value) -> Value:
+        """A stored value, as the kind that this parameter has now."""
+        return value if isinstance(value, str | bool) else self.to_value(float(value))
+
+    def to_numbers(self, values: Floats) -> Floats:
+        return values
+
+    def from_numbers(self, numbers: Floats) -> Floats:
+        return numbers
 
     def to_number(self, value: Value, field: str) -> float:
         if isinstance(value, str | bool) or not math.isfinite(value):
@@ -75,10 +98,64 @@ class Numeric:
 
 
 @dataclass(frozen=True)
-class Categorical:
+class Ordered(_Named):
+    """One of a list of numbers, such as stock sizes. With only one, the parameter is fixed.
+
+    In a row it is an index, which is no whole number for a value that is not on the list.
+    """
+
+    values: tuple[float, ...]  # rising
+
+    def __post_init__(self) -> None:
+        field = f"parameters.{self.name}.values"
+        if not self.values:
+            raise Invalid(f"{field}: needs at least one number, got none")
+        for value in self.values:
+            if isinstance(value, str | bool):
+                raise Invalid(f"{field}: needs numbers, got {value!r}; for words, use choices")
+            if not abs(value) < 1e300 or float(value) != value:
+                raise Invalid(f"{field}: needs finite numbers that a float holds, got {value}")
+        object.__setattr__(self, "values", tuple(sorted(self.values)))
+        if twice := [low for low, high in pairwise(self.values) if low == high]:
+            raise Invalid(f"{field}: {twice[0]!r} is listed twice; remove one")
+
+    @property
+    def levels(self) -> int:
+        return len(self.values)
+
+    def to_value(self, number: float) -> Value:
+        if number.is_integer() and 0 <= number < self.levels:
+            return self.values[int(number)]
+        return float(f"{self.from_numbers(np.array([number]))[0]:.14g}")
+
+    def typed(self, value: Value) -> Value:
+        return next((own for own in self.values if identity(own) == identity(value)), value)
+
+    def to_number(self, value: Value, field: str) -> float:
+        number = Numeric(self.name, 0, 1).to_number(value, field)
+        return float(self.to_numbers(np.array([number]))[0])
+
+    def to_numbers(self, values: Floats) -> Floats:
+        return np.interp(values, *self._knots)
+
+    def from_numbers(self, numbers: Floats) -> Floats:
+        return np.interp(numbers, *self._knots[::-1])
+
+    @cached_property
+    def _knots(self) -> tuple[Floats, Floats]:
+        """Values and their indices, with the steps at either end carried on far beyond."""
+        values = np.array(self.values, dtype=float)
+        lone = np.full(1, _LONE_STEP * (abs(values[0]) or 1))
+        steps = np.diff(values) if len(values) > 1 else lone
+        indices = np.array([-_REACH, *range(len(values)), len(values) - 1 + _REACH])
+        ends = values[0] - _REACH * steps[0], values[-1] + _REACH * steps[-1]
+        return np.array([ends[0], *values, ends[1]]), indices
+
+
+@dataclass(frozen=True)
+class Categorical(_Named):
     """One of a list of values that have no order."""
 
-    name: str
     choices: tuple[Value, ...]
 
     def __post_init__(self) -> None:
@@ -89,9 +166,9 @@ class Categorical:
         for choice in self.choices:
             if isinstance(choice, float) and not math.isfinite(choice):
                 raise Invalid(f"{field}: numbers must be finite, got {choice}")
-            if _identity(choice) in seen:
+            if identity(choice) in seen:
                 raise Invalid(f"{field}: {choice!r} is listed twice; remove one")
-            seen.add(_identity(choice))
+            seen.add(identity(choice))
 
     @property
     def levels(self) -> int:
@@ -100,9 +177,12 @@ class Categorical:
     def to_value(self, number: float) -> Value:
         return self.choices[int(number)]
 
+    def typed(self, value: Value) -> Value:
+        return next((own for own in self.choices if identity(own) == identity(value)), value)
+
     def to_number(self, value: Value, field: str) -> float:
         for index, choice in enumerate(self.choices):
-            if _identity(choice) == _identity(value):
+            if identity(choice) == identity(value):
                 return float(index)
         if isinstance(value, str) and all(isinstance(choice, str) for choice in self.choices):
             mend = suggestion(value, [str(choice) for choice in self.choices])
@@ -111,9 +191,9 @@ class Categorical:
         raise Invalid(f"{field}: {value!r} is not a choice; {mend}")
 
 
-Parameter = Numeric | Categorical
+Parameter = Numeric | Ordered | Categorical
 
 
-def _identity(value: Value) -> tuple[bool, Value]:
+def identity(value: Value) -> tuple[bool, Value]:
     """Equal for 1 and 1.0, but not for 1 and true."""
     return isinstance(value, bool), value

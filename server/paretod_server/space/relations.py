@@ -9,7 +9,7 @@ import numpy as np
 
 from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid, suggestion
-from paretod_server.space.parameters import Numeric, Parameter
+from paretod_server.space.parameters import Numeric, Ordered, Parameter
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _COMPARISONS = {"<=": 1, "≤": 1, ">=": -1, "≥": -1, "==": 0, "=": 0}
@@ -88,9 +88,13 @@ class _Parser:
         token = self._tokens.pop()
         terms = np.zeros(len(self._parameters) + 1)
         if token in self._columns:
-            if not isinstance(self._parameters[self._columns[token]], Numeric):
+            parameter = self._parameters[self._columns[token]]
+            if isinstance(parameter, Ordered) and parameter.levels == 1:
+                terms[-1] = parameter.values[0]
+            elif isinstance(parameter, Numeric):
+                terms[self._columns[token]] = 1
+            else:
                 raise Invalid(f"{self._where}, {token!r} has choices; use numeric parameters only")
-            terms[self._columns[token]] = 1
         elif re.fullmatch(_NUMBER, token):
             terms[-1] = float(token)
         elif token in ("+", "-"):

@@ -1,11 +1,11 @@
 """A study's search space: parameters and input constraints together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from paretod_server.arrays import Bools, Floats
-from paretod_server.errors import Invalid, check_names, listing, suggestion
+from paretod_server.errors import Invalid, check_names, listing
 from paretod_server.space.box import Box
 from paretod_server.space.parameters import Parameter, Value
 from paretod_server.space.region import Region
@@ -24,7 +24,6 @@ class Space:
         self.parameters = tuple(parameters)
         self.dimension = len(parameters)
         self.box = Box(parameters)
-        self._columns = {parameter.name: i for i, parameter in enumerate(parameters)}
         self._input_constraints = input_constraints
         relations = [
             relation
@@ -45,19 +44,6 @@ class Space:
         pairs = zip(self.parameters, row.tolist(), strict=True)
         return {parameter.name: parameter.to_value(number) for parameter, number in pairs}
 
-    def to_row(self, params: Mapping[str, Value], field: str, base: Floats | None = None) -> Floats:
-        """The row of users' params. Without a `base` to fill gaps from, all must be there."""
-        row = np.full(self.dimension, np.nan) if base is None else base.copy()
-        for name, value in params.items():
-            if name not in self._columns:
-                mend = suggestion(name, self._columns)
-                raise Invalid(f"{field}.{name}: no such parameter; {mend}")
-            column = self._columns[name]
-            row[column] = self.parameters[column].to_number(value, f"{field}.{name}")
-        if base is None and (missing := [name for name in self._columns if name not in params]):
-            raise Invalid(f"{field}: missing {listing(missing)}; give every parameter")
-        return row
-
     def contains(self, rows: Floats) -> Bools:
         inside = self.box.contains(rows)
         if self.region:
@@ -76,8 +62,10 @@ class Space:
         nearest = self.box.rounded(row[None])[0]
         if self.box.contains(row[None])[0]:
             return f"it breaks one of the input constraints {listing(self._input_constraints)}"
-        column = int(np.argmax(np.abs(nearest - row) > 1e-9 * self.box.spacing))
+        column = int(np.argmax(~(np.abs(nearest - row) <= 1e-9 * self.box.spacing)))
         parameter = self.parameters[column]
+        if self.box.categorical[column] or np.isnan(row[column]):
+            return f"{parameter.name} has a value that it no longer takes"
         return (
             f"{parameter.name} = {parameter.to_value(float(row[column]))!r} is off its range or "
             f"steps, and the nearest value is {parameter.to_value(float(nearest[column]))!r}"

@@ -1,7 +1,7 @@
 """The rows of the tables, as the layers above see them.
 
 Times are seconds since 1970. A `row` or `outputs` blob is little-endian 64-bit floats, which keeps
-every bit.
+every bit; `studies.columns` says what each stands for.
 """
 
 from collections.abc import Sequence
@@ -27,6 +27,7 @@ class TrialState(IntEnum):
     FAILED = 5
     ABANDONED = 6
     WITHDRAWN = 7
+    PARTIAL = 8  # it has values, but lacks some objective or constraint
 
 
 STATE_WORDS: dict[int, str] = {
@@ -38,7 +39,7 @@ STATE_WORDS: dict[int, str] = {
 
 @dataclass(slots=True)
 class StudyRow:
-    """The part of a study that changes. Its definition is read separately, once."""
+    """The part of a study that changes. Each revision is read separately, once."""
 
     uid: str  # its copies share it, but no other study of this name does
     name: str
@@ -59,6 +60,10 @@ class StudyRow:
     sequence: int = 0
     last_retired: int = 0  # the sequence when a result last stopped counting
     idle_at: int = -1  # the sequence at which the optimiser had nothing to propose
+    revision: int = 1
+    amended_at: float = 0.0
+    restarted_after: int = 0  # trials up to this one have the tags of an earlier optimiser
+    units: str = "{}"  # JSON: by output, the unit that has stood beside its values
     # How many trials are in each TrialState.
     planned: int = 0
     added: int = 0
@@ -68,24 +73,36 @@ class StudyRow:
     failed: int = 0
     abandoned: int = 0
     withdrawn: int = 0
+    partial: int = 0
 
     @property
     def cache_key(self) -> str:
-        """No id is reused, so a study that is deleted and copied in again gets another key."""
-        return f"{self.uid}-{self.id}"
+        """No id is reused, so a study that is deleted and copied in again gets another key. The
+        time tells an amendment from one of the same number that was rolled back."""
+        return f"{self.uid}-{self.id}-{self.revision}-{self.amended_at}"
 
     @property
     def counts(self) -> dict[str, int]:
         """How many trials are in each state, as users know the states."""
         counts = dict.fromkeys(STATE_WORDS.values(), 0)
         for state, word in STATE_WORDS.items():
-            counts[word] += getattr(self, state.name.lower())
+            counts[word] += getattr(self, TrialState(state).name.lower())
         return counts
 
     @property
     def role(self) -> str:
         """Of the optimiser at work."""
         return ROLES[bool(self.refinement)]
+
+
+@dataclass(slots=True)
+class RevisionRow:
+    study_id: int
+    number: int  # from 1
+    created_at: float
+    definition: str  # JSON, as are the next two
+    columns: str
+    changes: str
 
 
 @dataclass(slots=True)
@@ -107,6 +124,9 @@ class TrialRow:
     reason: str = ""
     result: int | None = None  # the number of the result that stands
     started_at: float | None = None
+    stamp: int = 0  # a digest of the design, which its leases carry; 0 from the first release
+    note: str = ""
+    folder: str = ""  # where its worker keeps its files
 
 
 class Term(NamedTuple):
@@ -121,7 +141,7 @@ class Term(NamedTuple):
 
 @dataclass(slots=True)
 class ResultRow:
-    """An answer, exactly as it came. Only `retired_by` ever changes."""
+    """An answer, exactly as it came. An amendment may change its `design_id` and `outside`."""
 
     study_id: int
     number: int  # the study's sequence when it came
@@ -137,6 +157,7 @@ class ResultRow:
     told_at: float
     # The sequence at which it stopped counting; its own number if it never counted.
     retired_by: int | None = None
+    width: int = 0  # how many outputs each reading has room for
 
 
 @dataclass(slots=True)
@@ -171,3 +192,11 @@ def unpack(blob: bytes) -> Floats:
 
 def unpack_all(blobs: Sequence[bytes], width: int) -> Floats:
     return unpack(b"".join(blobs)).reshape(-1, width)
+
+
+def unpack_padded(blobs: Sequence[bytes], width: int) -> Floats:
+    """With NaN after those that are shorter."""
+    sizes = np.fromiter(map(len, blobs), np.int64, len(blobs)) // 8
+    table = np.full((len(blobs), width), np.nan)
+    table[np.arange(width) < sizes[:, None]] = unpack(b"".join(blobs))
+    return table

@@ -29,23 +29,29 @@ studies = Table(
     Column("note", Text, nullable=False),
     Column("figures", Text, nullable=False),
     Column("refinement", Text, nullable=False),
+    Column("amended_at", Double, nullable=False),
+    Column("units", Text, nullable=False),
     *(
         Column(name, BigInteger, nullable=False)
         for name in (
             *("budget", "max_lapses", "spent", "last_trial", "last_design"),
-            *("sequence", "last_retired", "idle_at"),
+            *("sequence", "last_retired", "idle_at", "revision", "restarted_after"),
             *("planned", "added", "returned", "running"),
-            *("completed", "failed", "abandoned", "withdrawn"),
+            *("completed", "failed", "abandoned", "withdrawn", "partial"),
         )
     ),
     sqlite_autoincrement=True,
 )
 
-definitions = Table(
-    "definitions",
+revisions = Table(
+    "revisions",
     metadata,
-    Column("study_id", Integer, primary_key=True, autoincrement=False),
+    Column("study_id", Integer, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("created_at", Double, nullable=False),
     Column("definition", Text, nullable=False),
+    Column("columns", Text, nullable=False),
+    Column("changes", Text, nullable=False),
 )
 
 optimizers = Table(
@@ -88,6 +94,9 @@ trials = Table(
     Column("reason", Text, nullable=False),
     Column("result", BigInteger),
     Column("started_at", Double),
+    Column("stamp", Integer, nullable=False),
+    Column("note", Text, nullable=False),
+    Column("folder", Text, nullable=False),
     Index("trials_by_state", "study_id", "state", "id"),
     Index(
         "trials_by_expiry",
@@ -114,6 +123,7 @@ results = Table(
     Column("raw_values", Text),
     Column("told_at", Double, nullable=False),
     Column("retired_by", BigInteger),
+    Column("width", Integer, nullable=False),
     Index("results_by_trial", "study_id", "trial_id"),
     sqlite_with_rowid=False,
 )

@@ -26,18 +26,19 @@ from paretod_server.storage.rows import (
     DesignRow,
     OptimizerRow,
     ResultRow,
+    RevisionRow,
     StudyRow,
     Term,
     TrialRow,
     TrialState,
 )
 from paretod_server.storage.schema import (
-    definitions,
     designs,
     metadata,
     optimizers,
     requests,
     results,
+    revisions,
     studies,
     trials,
 )
@@ -70,11 +71,16 @@ _WRITERS: dict[type, _Writer] = {
     TrialRow: _Writer(TrialRow, trials, fixed=["tag"]),
     ResultRow: _Writer(ResultRow, results),
     DesignRow: _Writer(DesignRow, designs, fixed=["id"]),
+    RevisionRow: _Writer(RevisionRow, revisions),
     OptimizerRow: _Writer(OptimizerRow, optimizers),
 }
-_PROGRESS = _Writer(
-    TrialRow, trials, fixed=["tag", "design_id", "replicate", "row", "asked_row", "outside"]
-).update
+_DESIGN = ("tag", "design_id", "replicate", "row", "asked_row", "outside", "stamp")
+_PROGRESS = _Writer(TrialRow, trials, fixed=[*_DESIGN, "note", "folder"]).update
+_PLACED = {"design_id", "replicate", "outside", "state", "reason"}
+_PLACEMENT: dict[type, Any] = {
+    kind: _Writer(kind, table, fixed=list({*table.c.keys()} - _PLACED)).update
+    for kind, table in ((TrialRow, trials), (ResultRow, results))
+}
 _LIMIT = bindparam("limit", type_=Integer)
 
 _STUDY = select_as(StudyRow, studies).where(studies.c.name == bindparam("name"))
@@ -104,11 +110,18 @@ _COPIES = [
     if table is not studies
 ]
 _LOCK_CATALOGUE = text(TOUCH_VERSION)
-_DEFINITION = select(definitions.c.definition).where(definitions.c.study_id == bindparam("study"))
-_NEW_DEFINITION = insert(definitions).values(binds(["study_id", "definition"])).inline()
+_REVISIONS = _of_study(RevisionRow, revisions)
+_REVISION = _REVISIONS.where(revisions.c.number == bindparam("number"))
+_AMENDMENTS = (
+    select(revisions.c.number, revisions.c.created_at, revisions.c.changes)
+    .where(revisions.c.study_id == bindparam("study"), revisions.c.number > bindparam("after"))
+    .order_by(revisions.c.number)
+)
 _OPTIMIZER = _of_study(OptimizerRow, optimizers).where(optimizers.c.role == bindparam("role"))
 _DESIGNS = _of_study(DesignRow, designs)
+_NO_DESIGNS = delete(designs).where(designs.c.study_id == bindparam("study"))
 _TRIALS = _of_study(TrialRow, trials)
+_ALL_TRIALS = _TRIALS.order_by(trials.c.id)
 _TRIALS_IN_STATE = (
     # Put as a range, so that only the index by state can give the order.
     _TRIALS.where(
@@ -145,6 +158,8 @@ _TERMS = (
     .where(trials.c.expires_at > -1e300, trials.c.expires_at < 1e300)
 )
 _RESULTS = _of_study(ResultRow, results)
+_ALL_RESULTS = _RESULTS.order_by(results.c.number)
+_ANY_RESULT = _RESULTS.limit(_LIMIT)
 # The order leads SQLite to the index, where it would otherwise scan the study.
 _RESULTS_BY_TRIAL = _RESULTS.order_by(results.c.trial_id, results.c.number)
 _STANDING = _RESULTS.where(
@@ -181,6 +196,15 @@ class Transaction:
         if rows:
             self._cursor.run_each(_PROGRESS, rows)
 
+    def update_placement(self, rows: Sequence[TrialRow] | Sequence[ResultRow]) -> None:
+        """Write back only what an amendment may change."""
+        if rows:
+            self._cursor.run_each(_PLACEMENT[type(rows[0])], rows)
+
+    def replace_designs(self, study: int, rows: Sequence[DesignRow]) -> None:
+        self._cursor.run(_NO_DESIGNS, study=study)
+        self.insert(rows)
+
     def delete(self, rows: Sequence[object]) -> None:
         """Delete rows of one kind."""
         if rows:
@@ -196,7 +220,7 @@ class Transaction:
     def create_study(self, study: StudyRow, definition: str) -> None:
         """Insert a study, and fill in its id."""
         self._insert_study(study)
-        self._cursor.run(_NEW_DEFINITION, study_id=study.id, definition=definition)
+        self.insert([RevisionRow(study.id, 1, study.created_at, definition, "", "[]")])
         self.insert([OptimizerRow(study.id, role, "", observed=0, snapshot=None) for role in ROLES])
 
     def lock_catalogue(self) -> None:
@@ -223,8 +247,12 @@ class Transaction:
         for statement in _DELETES:
             self._cursor.run(statement, study=study)
 
-    def definition(self, study: int) -> str:
-        return self._cursor.run(_DEFINITION, study=study)[0][0]
+    def revision(self, study: StudyRow) -> RevisionRow:
+        return RevisionRow(*self._cursor.run(_REVISION, study=study.id, number=study.revision)[0])
+
+    def amendments(self, study: StudyRow, most: int) -> list[tuple[int, float, str]]:
+        """The latest revisions' numbers, times and changes."""
+        return self._cursor.run(_AMENDMENTS, study=study.id, after=max(study.revision - most, 1))
 
     def optimizer(self, study: StudyRow) -> OptimizerRow:
         return OptimizerRow(*self._cursor.run(_OPTIMIZER, study=study.id, role=study.role)[0])
@@ -236,6 +264,14 @@ class Transaction:
     def trials(self, study: int, ids: Sequence[int]) -> dict[int, TrialRow]:
         rows = self._cursor.run_among(_TRIALS, trials.c.id, ids, study=study)
         return {trial.id: trial for trial in starmap(TrialRow, rows)}
+
+    def all_trials(self, study: int) -> list[TrialRow]:
+        return list(starmap(TrialRow, self._cursor.run(_ALL_TRIALS, study=study)))
+
+    def trials_of_designs(self, study: int, ids: Sequence[int]) -> list[TrialRow]:
+        """It scans the study's trials."""
+        rows = self._cursor.run_among(_TRIALS, trials.c.design_id, ids, study, indexed=False)
+        return list(starmap(TrialRow, rows))
 
     def trials_in(
         self, study: int, state: int, limit: int = _ALL, after: int = 0
@@ -261,6 +297,12 @@ class Transaction:
     def terms(self) -> list[Term]:
         """Every lease that can lapse, in all studies."""
         return list(starmap(Term, self._cursor.run(_TERMS)))
+
+    def has_results(self, study: int) -> bool:
+        return bool(self._cursor.run(_ANY_RESULT, study=study, limit=1))
+
+    def all_results(self, study: int) -> list[ResultRow]:
+        return list(starmap(ResultRow, self._cursor.run(_ALL_RESULTS, study=study)))
 
     def results_of_trials(self, study: int, ids: Sequence[int]) -> list[ResultRow]:
         """Every answer to these trials, whether it counts or not."""

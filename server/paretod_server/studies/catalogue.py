@@ -11,6 +11,7 @@ from paretod_server.storage.rows import StudyRow
 from paretod_server.storage.transaction import Transaction
 from paretod_server.studies import limits
 from paretod_server.studies.definition import Definition
+from paretod_server.studies.differences import differences
 from paretod_server.studies.study import Study
 
 _LEASE_SECONDS = 60.0
@@ -45,10 +46,11 @@ def create(
         row = transaction.study(name, lock=True)
     if row:
         study = Study(transaction, row)
-        if differences := list(islice(study.definition.differences(definition), 5)):
+        if found := list(map(str, islice(differences(study.definition, definition), 5))):
             raise Conflict(
-                f"study {name!r} exists with another definition: {'; '.join(differences)}. "
-                "Undo the change to resume it, or give the new study another name"
+                f"study {name!r} exists with another definition: {'; '.join(found)}. "
+                "To change the study and keep its results, amend it (study.amend, paretod amend, "
+                "or paretod run --amend)"
             )
         # A worker that joins with an old file must not undo a raise of the budget.
         settings = replace(settings, budget=max(settings.budget or 0, row.budget))
@@ -70,13 +72,19 @@ def create(
     )
     uid = secrets.token_hex(6)
     row = StudyRow(uid, name, time.time(), settings.budget, _LEASE_SECONDS, _MAX_LAPSES)
-    if exact := [c.name for c in definition.constraints if c.min == c.max]:
-        row.note = (
-            f"constraints.{exact[0]}: min equals max, so only that very number is feasible. Unless "
-            "it is a count or a flag, give it a band, or the front will stay empty"
-        )
+    row.note = advice(definition)
     transaction.create_study(row, definition.to_json())
     return update(Study(transaction, row), settings), False
+
+
+def advice(definition: Definition) -> str:
+    """About what is allowed, but more likely a mistake."""
+    exact = [each.name for each in definition.constraints if each.min == each.max]
+    return "".join(
+        f"constraints.{name}: min equals max, so only that very number is feasible. Unless it is "
+        "a count or a flag, give it a band, or the front will stay empty"
+        for name in exact[:1]
+    )
 
 
 def update(study: Study, settings: Settings) -> Study:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,12 +11,11 @@ import numpy as np
 
 from paretod_server.algorithms import registry
 from paretod_server.algorithms.interface import Task
-from paretod_server.arrays import Floats, Ints
-from paretod_server.errors import Invalid, check_names, listing, suggestion
+from paretod_server.arrays import Floats
+from paretod_server.errors import Invalid, check_names
 from paretod_server.pareto.estimators import MEAN, MEDIAN, Estimator
-from paretod_server.space.parameters import Categorical, Numeric, Parameter, Value
+from paretod_server.space.parameters import Categorical, Numeric, Ordered, Parameter, Value
 from paretod_server.space.space import Space
-from paretod_server.storage.rows import ResultRow, pack, unpack_all
 from paretod_server.studies import limits
 
 
@@ -27,6 +26,7 @@ class Objective:
     reference: float | None = None
     estimator: str | None = None  # "mean", "median", "quantile" or "cvar"
     level: float | None = None
+    unit: str = ""
 
     def __post_init__(self) -> None:
         where = f"objectives.{self.name}"
@@ -52,6 +52,7 @@ class Constraint:
     name: str
     min: float | None = None
     max: float | None = None
+    unit: str = ""
 
     def __post_init__(self) -> None:
         where = f"constraints.{self.name}"
@@ -61,6 +62,14 @@ class Constraint:
             raise Invalid(f"{where}: needs min, max or both, got neither")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise Invalid(f"{where}: needs min <= max, got {self.min} and {self.max}")
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """An output that is kept, and may be absent."""
+
+    name: str
+    unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -74,6 +83,7 @@ class Definition:
     seed: int | None = None
     noisy: bool = False
     chosen: str = ""  # the algorithm that runs, filled in with the seed at creation
+    record: tuple[Recorded, ...] = ()
 
     def check(self) -> None:
         """Refuse what no study could be run on."""
@@ -82,17 +92,26 @@ class Definition:
             ("objectives", 1, limits.OBJECTIVES),
             ("constraints", 0, limits.CONSTRAINTS),
             ("input_constraints", 0, limits.INPUT_CONSTRAINTS),
+            ("record", 0, limits.RECORDED),
         ):
             limits.check(key, len(getattr(self, key)), low, high, "a count")
         for parameter in self.parameters:
-            if isinstance(parameter, Categorical):
-                where = f"parameters.{parameter.name}.choices"
-                limits.check(where, parameter.levels, 1, limits.CHOICES, "a count")
+            where = f"parameters.{parameter.name}"
+            if not isinstance(parameter, Numeric):
+                key = "choices" if isinstance(parameter, Categorical) else "values"
+                limits.check(f"{where}.{key}", parameter.levels, 1, limits.CHOICES, "a count")
+            if parameter.default is not None:
+                parameter.to_number(parameter.default, f"{where}.default")
         limits.check(
             "definition", len(self.to_json()), 0, limits.DEFINITION_BYTES, "a size in bytes"
         )
         check_names("objectives", (objective.name for objective in self.objectives))
         check_names("constraints", (constraint.name for constraint in self.constraints))
+        check_names("record", (output.name for output in self.record))
+        for key in ("parameters", "objectives", "constraints", "record"):
+            for item in getattr(self, key):
+                if len(item.unit) > 40 or not item.unit.isprintable():
+                    raise Invalid(f"{key}.{item.name}.unit: needs at most 40 printable characters")
         self.space.check_not_empty()
 
     @cached_property
@@ -104,6 +123,21 @@ class Definition:
         """The column of each name that a result has a value for: objectives first."""
         names = [o.name for o in self.objectives] + [c.name for c in self.constraints]
         return {name: column for column, name in enumerate(dict.fromkeys(names))}
+
+    @cached_property
+    def required(self) -> dict[str, int]:
+        """The outputs that a result has to have."""
+        return self.outputs
+
+    @property
+    def optional(self) -> list[str]:
+        return [output.name for output in self.record if output.name not in self.required]
+
+    @cached_property
+    def units(self) -> dict[str, str]:
+        """Of the outputs that have one."""
+        outputs = (*self.record, *self.constraints, *self.objectives)
+        return {output.name: output.unit for output in outputs if output.unit}  # type: ignore[attr-defined]
 
     @cached_property
     def signs(self) -> Floats:
@@ -147,84 +181,24 @@ class Definition:
             outputs[:, : len(self.objectives)] *= self.signs
         return outputs
 
-    def readings(self, results: Sequence[ResultRow]) -> tuple[Ints, Floats]:
-        """The (s, outputs) readings that count, and the result that each belongs to.
-
-        A failure has one, all NaN.
-        """
-        width = len(self.outputs)
-        nothing = pack(np.full(width, np.nan))
-        blobs = [result.outputs or nothing for result in results]
-        owner = np.repeat(np.arange(len(blobs)), [len(blob) // len(nothing) for blob in blobs])
-        outputs = unpack_all(blobs, width)
-        failed = np.array([result.outputs is None for result in results], dtype=bool)
-        counts = np.isfinite(outputs).all(axis=1) | failed[owner]
-        return owner[counts], outputs[counts]
-
-    def check_values(self, values: Mapping[str, float], where: str, complete: bool) -> None:
-        """Refuse unknown names and, if the values should be complete, missing ones."""
-        for name in values:
-            if name not in self.outputs:
-                mend = suggestion(name, self.outputs)
-                raise Invalid(f"{where}.{name}: no such objective or constraint; {mend}")
-        if complete and len(values) < len(self.outputs):
-            missing = listing(name for name in self.outputs if name not in values)
-            raise Invalid(f"{where}: missing {missing}; give every objective and constraint")
-
-    def differences(self, other: "Definition") -> Iterator[str]:
-        """How another definition departs from this stored one. Order is no difference."""
-        ours, theirs = self._by_path(), other._by_path()
-        if other.seed is None:
-            theirs["seed"] = self.seed
-        for path in {**ours, **theirs}:
-            here, there = ours.get(path), theirs.get(path)
-            if isinstance(here, dict) and isinstance(there, dict) and here.keys() == there.keys():
-                pairs = [(f"{path}.{key}", here[key], there[key]) for key in here]
-            else:
-                pairs = [(path, here, there)]
-            for where, stored, given in pairs:
-                if stored != given:
-                    yield f"{where} is {_shown(given)} here and {_shown(stored)} in the study"
-
     def to_json(self) -> str:
         return json.dumps(asdict(self), ensure_ascii=False)
 
     @classmethod
     def from_json(cls, text: str) -> "Definition":
         content = json.loads(text)
-        content["parameters"] = tuple(
-            Categorical(p["name"], tuple(p["choices"])) if "choices" in p else Numeric(**p)
-            for p in content["parameters"]
-        )
+        content["parameters"] = tuple(map(_parameter, content["parameters"]))
+        content["record"] = tuple(Recorded(**item) for item in content.get("record", ()))
         content["objectives"] = tuple(Objective(**item) for item in content["objectives"])
         content["constraints"] = tuple(Constraint(**item) for item in content["constraints"])
         content["input_constraints"] = tuple(content["input_constraints"])
         return cls(**content)
 
-    def _by_path(self) -> dict[str, Any]:
-        paths: dict[str, Any] = {
-            "input_constraints": sorted("".join(text.split()) for text in self.input_constraints),
-            "algorithm.name": self.algorithm,
-            "seed": self.seed,
-            "noisy": self.noisy,
-        }
-        paths |= {f"algorithm.{name}": value for name, value in self.options.items()}
-        for key in ("parameters", "objectives", "constraints"):
-            for item in getattr(self, key):
-                content = asdict(item)
-                name = content.pop("name")
-                if "maximize" in content:
-                    content["goal"] = "maximize" if content.pop("maximize") else "minimize"
-                if "choices" in content:
-                    content["choices"] = sorted(content["choices"], key=repr)
-                paths[f"{key}.{name}"] = content
-        return paths
 
-
-def _shown(value: object) -> str:
-    if isinstance(value, dict):
-        value = {key: item for key, item in value.items() if item is not None and item is not False}
-    return "absent" if value is None else json.dumps(value, ensure_ascii=False)[:200]
+def _parameter(content: dict[str, Any]) -> Parameter:
+    if "choices" in content:
+        return Categorical(choices=tuple(content.pop("choices")), **content)
+    return Ordered(**content) if "values" in content else Numeric(**content)
 
 
 def _check_finite(where: str, value: float | None) -> None:

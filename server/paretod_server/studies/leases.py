@@ -52,6 +52,8 @@ def hand_out(study: Study, ask: Ask, settle_for_fewer: bool) -> Grant:
     ):
         if waiting and len(trials) < ready:
             trials += transaction.trials_in(row.id, state, limit=ready - len(trials))
+    if not study.revision.designs.plain:
+        _restate(study, [trial for trial in trials if trial.state != TrialState.PLANNED])
     worker = limits.clipped(ask.worker, 200)
     for trial in trials:
         row.spent += trial.state != TrialState.RETURNED
@@ -80,7 +82,7 @@ def heartbeat(study: Study, leases: Sequence[str]) -> list[str]:
 def release(study: Study, leases: Sequence[str]) -> None:
     for _, trial in _live(study, leases):
         trial.lease_seconds = None
-        study.move(trial, TrialState.RETURNED)
+        study.hand_back(trial)
     study.save()
 
 
@@ -92,7 +94,7 @@ def lapse(study: Study, terms: Sequence[Term]) -> list[int]:
     for trial in lapsed:
         trial.lapses += 1
         if trial.lapses < study.row.max_lapses:
-            study.move(trial, TrialState.RETURNED)
+            study.hand_back(trial)
         else:
             trial.reason = f"its lease lapsed {trial.lapses} times"
             study.move(trial, TrialState.ABANDONED)
@@ -101,10 +103,22 @@ def lapse(study: Study, terms: Sequence[Term]) -> list[int]:
     return [trial.id for trial in lapsed]
 
 
+def _restate(study: Study, trials: list[TrialRow]) -> None:
+    """Store the designs of trials from before an amendment as they will now be evaluated."""
+    designs = study.revision.designs
+    for trial, blob in zip(
+        trials, designs.blobs(designs.rows([t.row for t in trials])), strict=True
+    ):
+        trial.row = blob
+    study.transaction.update(trials)
+
+
 def _again(study: Study, seconds: float, leases: list[list[int]]) -> Grant:
     """What an ask was given before, under the same leases."""
-    heartbeat(study, [study.lease_text(*lease) for lease in leases])
-    found = study.transaction.trials(study.row.id, [trial for trial, _ in leases])
+    ids = [trial for trial, _ in leases]
+    found = study.transaction.trials(study.row.id, ids)
+    heartbeat(study, [study.lease_text(found[trial], lease) for trial, lease in leases])
+    found = study.transaction.trials(study.row.id, ids)
     return Grant(study, [replace(found[trial], lease=lease) for trial, lease in leases], seconds)
 
 
@@ -113,11 +127,11 @@ def _live(study: Study, leases: Sequence[str]) -> Iterator[tuple[str, TrialRow]]
     limits.check("leases", len(leases), 0, limits.BATCH, "a count")
     parsed = [study.parse_lease(text, f"leases[{i}]") for i, text in enumerate(leases)]
     trials = study.transaction.trials(study.row.id, [trial for trial, _ in parsed])
-    for text, (trial_id, lease) in zip(leases, parsed, strict=True):
+    for text, (trial_id, _) in zip(leases, parsed, strict=True):
         trial = trials.get(trial_id)
         if (
             trial
-            and trial.lease == lease
+            and text == study.lease_text(trial, trial.lease)
             and trial.lease_seconds is not None
             and trial.state in (TrialState.RUNNING, TrialState.RETURNED)
         ):

@@ -1,234 +1,196 @@
-"""Takes results in: told, added from earlier work, or withdrawn."""
+"""Takes in the results of trials: whole, in parts, or as corrections."""
 
 import json
-import math
-import struct
-import time
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from enum import IntEnum
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from paretod_server.algorithms.interface import REPEAT
-from paretod_server.arrays import Floats
 from paretod_server.errors import Conflict, Invalid, WrongState
-from paretod_server.pareto.estimators import MEAN, Groups
-from paretod_server.space.parameters import Value
-from paretod_server.storage.rows import ResultRow, TrialRow, TrialState, pack, unpack
-from paretod_server.studies import limits
-from paretod_server.studies.definition import Definition
-from paretod_server.studies.study import Study, design_keys, request_key
+from paretod_server.storage.rows import ResultRow, TrialRow, TrialState
+from paretod_server.studies import answers, limits
+from paretod_server.studies.answers import Answer, Content, Disposition, Receipt
+from paretod_server.studies.study import Study, request_key
 
 
-@dataclass(slots=True)
-class Answer:
-    """A result as it comes. With no trial, it is an earlier result or a design to try."""
-
-    where: str  # the field that holds it, as a prefix for messages
-    values: Mapping[str, float] = field(default_factory=dict)
-    params: Mapping[str, Value] = field(default_factory=dict)
-    failure: str | None = None
-    trial_id: int = 0
-    lease: str = ""
-    readings: Sequence[Mapping[str, float]] = ()  # instead of values
-    occurrence: int = 0  # among equal results in its source, from 1
-    repeat: bool = False  # a further evaluation of its design, on purpose
-
-
-class Disposition(IntEnum):
-    ACCEPTED = 1
-    REPEATED = 2
-    RECORDED = 3
-
-
-@dataclass(slots=True)
-class Receipt:
-    trial: TrialRow
-    disposition: Disposition
-    remark: str = ""  # in place of the trial's reason
-
-
-class _Content(NamedTuple):
-    """What makes two results the same."""
-
-    row: bytes
-    outputs: bytes | None
-    failure: str | None
-    raw_values: str | None
-
-    @classmethod
-    def of(cls, result: ResultRow) -> "_Content":
-        return cls(result.row, result.outputs, result.failure, result.raw_values)
-
-
-def tell(study: Study, answers: Sequence[Answer]) -> list[Receipt]:
-    limits.check("results", len(answers), 0, limits.BATCH, "a count")
-    transaction, space = study.transaction, study.definition.space
-    trials = transaction.trials(study.row.id, [answer.trial_id for answer in answers])
-    earlier = defaultdict(list)
-    answered = [trial.id for trial in trials.values() if trial.state >= TrialState.COMPLETED]
-    for result in transaction.results_of_trials(study.row.id, answered):
-        earlier[result.trial_id].append(result)
-
-    receipts, new, replaced = [], [], []
-    for answer in answers:
-        trial = study.existing(trials, answer.trial_id, f"{answer.where}trial_id")
-        lease = _lease_number(study, trial, answer)
-        row = trial.asked_row or trial.row
-        if answer.params:
-            row = pack(space.to_row(answer.params, f"{answer.where}params", base=unpack(row)))
-        content = _content(study.definition, answer, row)
-        standing, disposition = None, Disposition.ACCEPTED
-        if trial.state >= TrialState.COMPLETED:
-            standing = next((r for r in earlier[trial.id] if r.number == trial.result), None)
-            disposition = _disposition(trial, lease, content, standing, earlier[trial.id])
-        if disposition == Disposition.ACCEPTED:
-            _relocate(study, trial, row)
-        if disposition != Disposition.REPEATED:
-            new.append(_record(study, trial, lease, content, disposition))
-            earlier[trial.id].append(new[-1])
-        if disposition == Disposition.ACCEPTED and standing:
-            standing.retired_by = study.row.last_retired = study.row.sequence
-            replaced.append(standing)
-        receipts.append(Receipt(trial, disposition))
-    if new:
-        transaction.insert(new)
-        transaction.update(replaced)
-        study.save()
+def tell(study: Study, given: Sequence[Answer]) -> list[Receipt]:
+    intake = _Intake(study, given)
+    receipts = [intake.tell(answer) for answer in given]
+    intake.save()
     return receipts
 
 
-def add(study: Study, answers: Sequence[Answer], request_id: str) -> list[Receipt]:
-    limits.check("trials", len(answers), 0, limits.BATCH, "a count")
-    transaction, definition, key = (
-        study.transaction,
-        study.definition,
-        request_key("add", request_id),
-    )
-    if request_id and (kept := transaction.answer(study.row.id, key)):
-        return _receipts(study, json.loads(kept))
-    if not answers:
-        return []
-
-    rows = np.array([definition.space.to_row(a.params, f"{a.where}params") for a in answers])
-    inside = definition.space.contains(rows).tolist()
-    contents: list[_Content | None] = []
-    for answer, row, is_inside in zip(answers, rows, inside, strict=True):
-        evaluated = answer.values or answer.readings or answer.failure is not None
-        if not evaluated and not is_inside:
-            raise Invalid(
-                f"{answer.where}params: {definition.space.why_outside(row)}; "
-                "a design to try must lie in the search space"
-            )
-        contents.append(_content(definition, answer, pack(row)) if evaluated else None)
-
-    # Under noise, two equal readings are two samples; otherwise the second says nothing new.
-    places = [answer.occurrence if definition.task.noisy else 1 for answer in answers]
-    earlier = _earlier(study, rows) if any(places) else []
-    holders = _holders(study, earlier)
-    # By design, the trial and the result that other values would clash with.
-    standing = {
-        r.row: (r.trial_id, _Content.of(r)) for r in earlier if r.outputs and not r.retired_by
-    }
-    on_record = {(r.trial_id, _Content.of(r)) for r in earlier}
-    fresh: list[int] = []
-    clashing: list[tuple[int, _Content]] = []
-    outcome: list[tuple[int, Disposition] | tuple[int, Disposition, str]] = []
-    for i, content in enumerate(contents):
-        equal = holders.setdefault(content, []) if content else []
-        if 0 < places[i] <= len(equal):
-            outcome.append((equal[places[i] - 1], Disposition.REPEATED))
-            continue
-        if content and content.outputs and not definition.task.noisy:
-            own = study.row.last_trial + len(fresh) + 1, content
-            holder, theirs = standing.setdefault(content.row, own)
-            if theirs is not content and not answers[i].repeat:
-                clashing += [(holder, content)] * ((holder, content) not in on_record)
-                on_record.add((holder, content))
-                remark = _clash(definition, holder, theirs, content)
-                outcome.append((holder, Disposition.RECORDED, remark))
-                continue
-        fresh.append(i)
-        equal.append(study.row.last_trial + len(fresh))
-        outcome.append((equal[-1], Disposition.ACCEPTED))
-
-    new = []
-    for i, trial in zip(fresh, study.new_trials(rows[fresh], TrialState.ADDED), strict=True):
-        if content := contents[i]:
-            if not inside[i]:
-                trial.outside = True
-                transaction.update([trial])
-            new.append(_record(study, trial, 0, content, Disposition.ACCEPTED))
-    holding = transaction.trials(study.row.id, [trial for trial, _ in clashing])
-    new += [_record(study, holding[t], 0, content, Disposition.RECORDED) for t, content in clashing]
-    transaction.insert(new)
-    study.save()
+def correct(study: Study, given: Sequence[Answer], request_id: str) -> list[Receipt]:
+    key = request_key("correct", request_id)
+    if request_id and (kept := study.transaction.answer(study.row.id, key)):
+        return answers.receipts(study, json.loads(kept))
+    intake = _Intake(study, given)
+    receipts = [intake.correct(answer) for answer in given]
+    intake.save()
     if request_id:
-        transaction.keep_answer(study.row.id, key, json.dumps(outcome))
-    return _receipts(study, outcome)
+        outcome = [(receipt.trial.id, receipt.disposition) for receipt in receipts]
+        study.transaction.keep_answer(study.row.id, key, json.dumps(outcome))
+    return receipts
 
 
-def withdraw(study: Study, trial_id: int, reason: str) -> TrialRow:
-    transaction = study.transaction
-    trial = study.existing(transaction.trials(study.row.id, [trial_id]), trial_id, "trial_id")
-    if trial.state == TrialState.WITHDRAWN:
-        return trial
-    number = study.advance()
-    for result in transaction.results_of_trials(study.row.id, [trial_id]):
-        if result.number == trial.result:
-            result.retired_by = study.row.last_retired = number
-            transaction.update([result])
-    trial.reason = limits.clipped(reason)
-    study.move(trial, TrialState.WITHDRAWN)
-    study.save()
-    return trial
+class _Intake:
+    """The trials of one call, with every answer that they have had."""
+
+    def __init__(self, study: Study, given: Sequence[Answer]) -> None:
+        limits.check("results", len(given), 0, limits.BATCH, "a count")
+        self._study, transaction = study, study.transaction
+        self._trials = transaction.trials(study.row.id, [answer.trial_id for answer in given])
+        self._earlier: dict[int, list[ResultRow]] = defaultdict(list)
+        # One that is out for the first time can have none.
+        old = [t.id for t in self._trials.values() if t.state != TrialState.RUNNING or t.lease > 1]
+        for result in transaction.results_of_trials(study.row.id, old):
+            self._earlier[result.trial_id].append(result)
+        self._new: list[ResultRow] = []
+        self._retired: list[ResultRow] = []
+
+    def tell(self, answer: Answer) -> Receipt:
+        study = self._study
+        trial = study.existing(self._trials, answer.trial_id, f"{answer.where}trial_id")
+        readings, standing = answers.readings_of(study, answer), self._standing(trial)
+        in_parts = standing is not None and self._is_part(trial, answer, standing)
+        lease = _lease_number(study, trial, answer) if trial.lease or not in_parts else 0
+        clash = answers.unit_clash(study, answer) if answer.units else None
+        if standing and in_parts:
+            return self._tell_part(trial, lease, answer, standing, clash)
+        answers.check_whole(study, answer, readings[0], trial.id)
+        row = self._row(answer, trial.asked_row or trial.row)
+        content = answers.content_of(study, row, readings, answer.failure or clash)
+        disposition = Disposition.ACCEPTED
+        if self._earlier[trial.id] or trial.state == TrialState.WITHDRAWN:
+            disposition = self._disposition(trial, lease, content, standing)
+        return self._take(trial, lease, answer, content, disposition)
+
+    def correct(self, answer: Answer) -> Receipt:
+        """The values that it gives replace the trial's, and the others stay."""
+        study = self._study
+        trial = study.existing(self._trials, answer.trial_id, f"{answer.where}trial_id")
+        if not (standing := self._standing(trial)):
+            raise WrongState(
+                f"{answer.where}trial_id: trial {trial.id} has no result to correct; tell it one"
+            )
+        old, readings = Content.of(study, standing), answers.readings_of(study, answer)
+        if readings[0]:
+            readings = answers.merged(old.readings, readings, answer.where)
+            if old.failure is not None:
+                answers.check_whole(study, answer, readings[0], trial.id)
+            content = answers.content_of(study, self._row(answer, trial.row), readings, None)
+        else:
+            content = old._replace(row=self._row(answer, trial.row))
+        same = self._same(content, old) and trial.state != TrialState.WITHDRAWN
+        disposition = Disposition.REPEATED if same else Disposition.ACCEPTED
+        return self._take(trial, 0, answer, content, disposition)
+
+    def save(self) -> None:
+        if self._new:
+            self._study.transaction.insert(self._new)
+            self._study.transaction.update(self._retired)
+            self._study.save()
+
+    def _standing(self, trial: TrialRow) -> ResultRow | None:
+        if trial.result is None:
+            return None
+        return next(result for result in self._earlier[trial.id] if result.number == trial.result)
+
+    def _is_part(self, trial: TrialRow, answer: Answer, standing: ResultRow) -> bool:
+        """Whether an answer is to be joined to the trial's values, instead of rivalling them."""
+        if trial.state == TrialState.PARTIAL:
+            return True
+        if trial.state != TrialState.COMPLETED or answer.failure is not None:
+            return False
+        outputs, names = self._study.revision.outputs, (answer.readings or [answer.values])[0]
+        # A last part may be sent again once it has made the result whole.
+        parted = len(self._earlier[trial.id]) > 1 and bool(outputs.lacking(names))
+        return answer.partial or parted or outputs.values(standing).keys() < names.keys()
+
+    def _tell_part(
+        self, trial: TrialRow, lease: int, answer: Answer, standing: ResultRow, clash: str | None
+    ) -> Receipt:
+        study, readings = self._study, answer.readings or [answer.values]
+        old, row = Content.of(study, standing), self._row(answer, trial.row)
+        if clash:
+            raise Invalid(f"{answer.where}units: {clash}")
+        given = {name for reading in readings for name, value in reading.items() if value == value}
+        sound = answers.content_of(study, row, readings, answer.failure).failure is None
+        for result in self._earlier[trial.id] if sound and readings[0] else ():
+            known = Content.of(study, result)
+            if result.outputs and given <= known.readings[0].keys():
+                moved = answer.params and not self._same(known._replace(row=row), known)
+                if not moved and not answers.differences(known.readings, readings):
+                    return self._take(trial, lease, answer, known, Disposition.REPEATED)
+        if changes := answers.differences(old.readings, readings):
+            raise _conflict(trial, changes)
+        readings = (
+            answers.merged(old.readings, readings, answer.where) if readings[0] else old.readings
+        )
+        answers.check_whole(study, answer, readings[0], None)
+        content = answers.content_of(study, row, readings, answer.failure)
+        return self._take(trial, lease, answer, content, Disposition.ACCEPTED)
+
+    def _disposition(
+        self, trial: TrialRow, lease: int, content: Content, standing: ResultRow | None
+    ) -> Disposition:
+        study, earlier = self._study, self._earlier[trial.id]
+        if trial.state < TrialState.COMPLETED or trial.state == TrialState.ABANDONED:
+            # It is being tried again, and only a failure of before may be sent once more.
+            before = lease and any(result.lease == lease for result in earlier)
+            return Disposition.REPEATED if before and content.failure else Disposition.ACCEPTED
+        # A result that came without a lease may have come from any of them.
+        known = [Content.of(study, r) for r in earlier if not lease or r.lease in (lease, 0)]
+        if any(self._same(content, other) or self._within(content, other) for other in known):
+            return Disposition.REPEATED
+        rescues = trial.state == TrialState.FAILED and content.failure is None
+        if any(r.lease == lease for r in earlier) if lease else standing and not rescues:
+            old = Content.of(study, standing or earlier[-1])
+            changes = "" if old.failure else answers.differences(old.readings, content.readings)
+            raise _conflict(trial, changes, " under this lease" if lease else "")
+        if trial.state != TrialState.WITHDRAWN and (standing is None or rescues):
+            return Disposition.ACCEPTED
+        return Disposition.RECORDED
+
+    def _take(
+        self, trial: TrialRow, lease: int, answer: Answer, content: Content, how: Disposition
+    ) -> Receipt:
+        study, standing = self._study, self._standing(trial)
+        if how == Disposition.ACCEPTED:
+            _relocate(study, trial, content.row)
+        if how != Disposition.REPEATED:
+            result = answers.record(study, trial, lease, content, how == Disposition.ACCEPTED)
+            self._new.append(result)
+            self._earlier[trial.id].append(result)
+        if how == Disposition.ACCEPTED and standing and not standing.retired_by:
+            answers.retire(study, standing)
+            self._retired.append(standing)
+        if (answer.note or answer.folder) and how != Disposition.RECORDED:
+            answers.label(study, trial, answer)
+        return Receipt(trial, how)
+
+    def _row(self, answer: Answer, base: bytes) -> bytes:
+        if not answer.params:
+            return base
+        designs = self._study.revision.designs
+        row = designs.blob(answer.params, f"{answer.where}params", base)
+        return base if designs.params(row) == designs.params(base) else row
+
+    def _same(self, one: Content, other: Content) -> bool:
+        rows = self._study.revision.designs.rows([one.row, other.row])
+        return one.key == other.key and np.array_equal(rows[0], rows[1], equal_nan=True)
+
+    def _within(self, part: Content, whole: Content) -> bool:
+        """Whether one is the other, less outputs that were joined to it later."""
+        kept = [{n: v for n, v in each.items() if n in part.readings[0]} for each in whole.readings]
+        return not part.failure and self._same(part, whole._replace(readings=kept))
 
 
-def values_of(definition: Definition, result: ResultRow) -> dict[str, float]:
-    """For several readings, their mean."""
-    if result.outputs is None:
-        return dict(json.loads(result.raw_values or "{}"))
-    values = unpack(result.outputs)
-    if len(values) > len(definition.outputs):
-        owner, readings = definition.readings([result])
-        values = Groups(owner).estimates(readings, [MEAN] * len(definition.outputs))[0]
-    return dict(zip(definition.outputs, values.tolist(), strict=True))
-
-
-def _earlier(study: Study, rows: Floats) -> list[ResultRow]:
-    """Every answer for these designs."""
-    designs = study.transaction.designs(study.row.id, design_keys(rows)).values()
-    return study.transaction.results_of_designs(study.row.id, [design.id for design in designs])
-
-
-def _clash(definition: Definition, trial: int, theirs: _Content, ours: _Content) -> str:
-    old, new = (unpack(content.outputs or b"").tolist() for content in (theirs, ours))
-    pairs = zip(definition.outputs, old, new, strict=False)
-    changes = [f"{name} = {a!r}, not {b!r}" for name, a, b in pairs if a != b]
-    return (
-        f"trial {trial} has this design with {'; '.join(changes[:3]) or 'other readings'}. If that "
-        f"is wrong, withdraw trial {trial} and add this again; if both are right, the study needs "
-        "noisy = true"
+def _conflict(trial: TrialRow, changes: str, under: str = "") -> Conflict:
+    return Conflict(
+        f"trial {trial.id} already has a different result{under}"
+        f"{f' ({changes})' if changes else ''}; to replace it, use correct"
     )
-
-
-def _holders(study: Study, results: Sequence[ResultRow]) -> dict[_Content, list[int]]:
-    """The trials that have these results.
-
-    One that was added and withdrawn is among them, so that a script run again does not bring it
-    back. One that was told and no longer counts is not, so that it can be restored.
-    """
-    transaction, number = study.transaction, study.row.id
-    results = [result for result in results if result.retired_by != result.number]
-    retired = transaction.trials(number, [r.trial_id for r in results if r.retired_by])
-    kept = [r for r in results if not r.retired_by or not retired[r.trial_id].lease]
-    holders = defaultdict(list)
-    for result in kept:
-        holders[_Content.of(result)].append(result.trial_id)
-    return holders
 
 
 def _lease_number(study: Study, trial: TrialRow, answer: Answer) -> int:
@@ -239,7 +201,7 @@ def _lease_number(study: Study, trial: TrialRow, answer: Answer) -> int:
         )
     if not answer.lease:
         return 0
-    if answer.lease == study.lease_text(trial.id, trial.lease):
+    if answer.lease == study.lease_text(trial, trial.lease):
         return trial.lease
     trial_id, lease = study.parse_lease(answer.lease, f"{answer.where}lease")
     if trial_id != trial.id or not 1 <= lease <= trial.lease:
@@ -247,87 +209,22 @@ def _lease_number(study: Study, trial: TrialRow, answer: Answer) -> int:
             f"{answer.where}lease: {answer.lease!r} is no lease of trial {trial.id}; "
             "send the one that came with the trial"
         )
-    return lease
-
-
-def _content(definition: Definition, answer: Answer, row: bytes) -> _Content:
-    readings, failure = _readings(definition, answer), answer.failure
-    values = readings[0]
-    if failure is None:
-        ordered = [reading[name] for reading in readings for name in definition.outputs]
-        for reading in readings:
-            if all(map(math.isfinite, reading.values())):
-                return _Content(row, struct.pack(f"<{len(ordered)}d", *ordered), None, None)
-        broken = [name for name in definition.outputs if not math.isfinite(values[name])]
-        failure = ", ".join(f"{name} is {values[name]}" for name in broken)
-    raw = json.dumps(dict(values), sort_keys=True) if values else None
-    return _Content(row, None, limits.clipped(failure), raw)
-
-
-def _readings(definition: Definition, answer: Answer) -> Sequence[Mapping[str, float]]:
-    if not answer.readings:
-        definition.check_values(answer.values, f"{answer.where}values", answer.failure is None)
-        return [answer.values]
-    where = f"{answer.where}readings"
-    if answer.values:
-        raise Invalid(f"{where}: do not go with values; give one or the other")
-    size = sum(len(name.encode()) + 16 for name in definition.outputs)
-    limits.check(where, len(answer.readings), 1, limits.READING_BYTES // size, "a count")
-    for i, reading in enumerate(answer.readings):
-        definition.check_values(reading, f"{where}[{i}]", complete=True)
-    return answer.readings
-
-
-def _disposition(
-    trial: TrialRow,
-    lease: int,
-    content: _Content,
-    standing: ResultRow | None,
-    earlier: list[ResultRow],
-) -> Disposition:
-    # A result that came without a lease may have come from any of them.
-    same_source = [r for r in earlier if not lease or r.lease in (lease, 0)]
-    if any(_Content.of(result) == content for result in same_source):
-        return Disposition.REPEATED
-    rescues = trial.state == TrialState.FAILED and content.outputs is not None
-    if any(r.lease == lease for r in earlier) if lease else standing and not rescues:
-        raise Conflict(
-            f"trial {trial.id} already has a different result"
-            f"{' under this lease' if lease else ''}; "
-            "to correct it, withdraw the trial and add the right result"
+    if answer.lease != study.lease_text(trial, lease):
+        raise WrongState(
+            f"{answer.where}lease: {answer.lease!r} is for another design than trial {trial.id} "
+            "has now, as after a restore from a backup; add its result as an earlier one instead"
         )
-    if trial.state != TrialState.WITHDRAWN and (standing is None or rescues):
-        return Disposition.ACCEPTED
-    return Disposition.RECORDED
+    return lease
 
 
 def _relocate(study: Study, trial: TrialRow, row: bytes) -> None:
     """Make the trial one of the design that was really evaluated."""
     if row == trial.row:
         return
-    asked, point = trial.asked_row or trial.row, unpack(row)[None]
+    before, asked = study.revision.placed([trial])[0], trial.asked_row or trial.row
     trial.row, trial.asked_row = row, None if row == asked else asked
-    # A rig that never hits a setting twice must still be able to repeat a design.
-    if trial.tag != REPEAT:
-        [(trial.design_id, trial.replicate)] = study.enrol(point)
-        trial.outside = not study.definition.space.admits(point, unpack(asked)[None])[0]
+    after, outside = study.revision.placed([trial])
+    trial.outside = bool(outside[0])
+    if not np.array_equal(before, after):
+        [(trial.design_id, trial.replicate)] = study.enrol(after)
     study.transaction.update([trial])
-
-
-def _record(
-    study: Study, trial: TrialRow, lease: int, content: _Content, disposition: Disposition
-) -> ResultRow:
-    number, counts = study.advance(), disposition == Disposition.ACCEPTED
-    if counts:
-        trial.result, trial.reason = number, content.failure or ""
-        study.move(trial, TrialState.FAILED if content.outputs is None else TrialState.COMPLETED)
-    return ResultRow(
-        study.row.id, number, trial.id, lease, trial.design_id, trial.tag,
-        content.row, bool(trial.outside), content.outputs, content.failure, content.raw_values,
-        told_at=time.time(), retired_by=None if counts else number,
-    )  # fmt: skip
-
-
-def _receipts(study: Study, outcome: Sequence[Sequence[Any]]) -> list[Receipt]:
-    trials = study.transaction.trials(study.row.id, [each[0] for each in outcome])
-    return [Receipt(trials[trial], Disposition(number), *rest) for trial, number, *rest in outcome]

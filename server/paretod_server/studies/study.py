@@ -1,9 +1,12 @@
 """One study within one transaction: its counters, and the bookkeeping that all changes share."""
 
 import hashlib
+import zlib
 from collections.abc import Sequence
 from enum import Enum, auto
 from itertools import repeat
+
+import numpy as np
 
 from paretod_server.algorithms.interface import UNTAGGED
 from paretod_server.arrays import Floats
@@ -14,16 +17,16 @@ from paretod_server.storage.rows import (
     TrialRow,
     TrialState,
     pack_each,
-    unpack_all,
 )
 from paretod_server.storage.transaction import Transaction
 from paretod_server.studies import limits
 from paretod_server.studies.definition import Definition
+from paretod_server.studies.revision import Revision
 
 _COUNTERS = [state.name.lower() for state in TrialState]
 _RUNNING = int(TrialState.RUNNING)
 _MOST_CACHED = 256
-_definitions: dict[str, Definition] = {}  # by cache key; a definition never changes
+_revisions: dict[str, Revision] = {}  # by cache key
 
 
 class StudyState(Enum):
@@ -38,13 +41,16 @@ class Study:
 
     def __init__(self, transaction: Transaction, row: StudyRow) -> None:
         self.transaction, self.row = transaction, row
-        if (definition := _definitions.get(row.cache_key)) is None:
-            if len(_definitions) >= _MOST_CACHED:
-                _definitions.clear()
-            definition = Definition.from_json(transaction.definition(row.id))
-            _definitions[row.cache_key] = definition
-        self.definition = definition
+        if (revision := _revisions.get(row.cache_key)) is None:
+            if len(_revisions) >= _MOST_CACHED:
+                _revisions.clear()
+            revision = _revisions[row.cache_key] = Revision.of(transaction.revision(row))
+        self.revision = revision
         self._changed: dict[int, TrialRow] = {}
+
+    @property
+    def definition(self) -> Definition:
+        return self.revision.definition
 
     @classmethod
     def open(cls, transaction: Transaction, name: str, lock: bool = False) -> "Study":
@@ -93,14 +99,16 @@ class Study:
         digest = hashlib.blake2b(f"{self.definition.seed} {trial.id}".encode(), digest_size=8)
         return 1 + int.from_bytes(digest.digest()) % (2**31 - 1)
 
-    def lease_text(self, trial_id: int, lease: int) -> str:
-        """The uid keeps a result from reaching a later study of the same name."""
-        return f"{self.row.uid}-{trial_id}-{lease}" if lease else ""
+    def lease_text(self, trial: TrialRow, lease: int) -> str:
+        """The uid keeps a result from reaching a later study of the same name, and the stamp from
+        reaching another design that has got its trial's id, as after a restore from a backup."""
+        stamp = f"-{trial.stamp}" if trial.stamp else ""
+        return f"{self.row.uid}-{trial.id}-{lease}{stamp}" if lease else ""
 
     def parse_lease(self, text: str, where: str) -> tuple[int, int]:
         """The trial's id and the lease's number."""
         uid, *numbers = text.split("-")
-        if len(numbers) != 2 or not all(n.isdecimal() and len(n) < 10 for n in numbers):
+        if len(numbers) not in (2, 3) or not all(n.isdecimal() and len(n) < 10 for n in numbers):
             raise Invalid(f"{where}: {text[:80]!r} is no lease; send the trial's own, unchanged")
         if uid != self.row.uid:
             raise NotFound(
@@ -118,12 +126,17 @@ class Study:
         return trial
 
     def new_trials(
-        self, rows: Floats, state: TrialState, tags: Sequence[int] | None = None
+        self,
+        rows: Floats,
+        state: TrialState,
+        tags: Sequence[int] | None = None,
+        blobs: Sequence[bytes] | None = None,
     ) -> list[TrialRow]:
         study, number = self.row.id, int(state)
-        labelled = zip(self.enrol(rows), tags or repeat(UNTAGGED), pack_each(rows), strict=False)
+        stored = self.revision.designs.blobs(rows) if blobs is None else blobs
+        labelled = zip(self.enrol(rows), tags or repeat(UNTAGGED), stored, strict=False)
         trials = [
-            TrialRow(study, trial, design, replicate, tag, blob, number)
+            TrialRow(study, trial, design, replicate, tag, blob, number, stamp=_stamp(blob))
             for trial, ((design, replicate), tag, blob) in enumerate(
                 labelled, self.row.last_trial + 1
             )
@@ -152,7 +165,7 @@ class Study:
     def drop_planned(self) -> None:
         """Forget the optimiser's look-ahead, which nobody has seen."""
         planned = self.transaction.trials_in(self.row.id, TrialState.PLANNED)
-        keys = design_keys(unpack_all([t.row for t in planned], self.definition.space.dimension))
+        keys = design_keys(self.revision.designs.rows([trial.row for trial in planned]))
         designs = self.transaction.designs(self.row.id, keys)
         for key in keys:
             designs[key].trials -= 1
@@ -163,13 +176,33 @@ class Study:
 
     def move(self, trial: TrialRow, state: TrialState) -> None:
         """Put a trial in a state, and have `save` write its progress as it then is."""
-        number = int(state)
-        self._count(trial.state, -1)
-        self._count(number, 1)
-        trial.state = number
-        if number != _RUNNING:
+        self.recount(trial, state)
+        if trial.state != _RUNNING:
             trial.expires_at = None
         self._changed[trial.id] = trial
+
+    def recount(self, trial: TrialRow, state: TrialState) -> None:
+        """Likewise, for a caller that writes the trial itself."""
+        self._count(trial.state, -1)
+        trial.state = int(state)
+        self._count(trial.state, 1)
+
+    def hand_back(self, trial: TrialRow) -> None:
+        """Queue a trial that has been out, unless an amendment has since ruled its design out."""
+        self.move(trial, TrialState.RETURNED)
+        if trial.outside:
+            self.turn_away(trial)
+
+    def turn_away(self, trial: TrialRow) -> None:
+        """Give up a queued trial that lies outside the space, at no cost. A worker that has only
+        gone silent may still bring its result."""
+        self.row.spent -= trial.state == TrialState.RETURNED and bool(
+            trial.lease and self.row.spent
+        )
+        trial.reason = "an amendment put its design outside the search space"
+        silent = trial.lease_seconds is not None
+        self.move(trial, TrialState.ABANDONED if silent else TrialState.WITHDRAWN)
+        self.advance()
 
     def save(self) -> None:
         self.transaction.update_progress(list(self._changed.values()))
@@ -182,7 +215,12 @@ class Study:
 
 def design_keys(rows: Floats) -> list[bytes]:
     """Equal exactly for equal rows. Adding 0 turns -0 into 0."""
-    return [hashlib.blake2b(blob, digest_size=16).digest() for blob in pack_each(rows + 0.0)]
+    blobs = pack_each(np.where(np.isnan(rows), np.inf, rows + 0.0))
+    return [hashlib.blake2b(blob, digest_size=16).digest() for blob in blobs]
+
+
+def _stamp(blob: bytes) -> int:
+    return 1 + zlib.crc32(blob) % 999_999_998
 
 
 def request_key(call: str, request_id: str) -> str:

@@ -11,13 +11,14 @@ import numpy as np
 
 from paretod_server.arrays import Floats, Ints
 from paretod_server.errors import Invalid, suggestion
-from paretod_server.pareto.estimators import MEAN, Groups
+from paretod_server.pareto.estimators import Groups
 from paretod_server.pareto.hypervolume import hypervolume, reference_beyond
 from paretod_server.pareto.ranking import nondominated, total_violation
 from paretod_server.pareto.recommendation import Assessment
 from paretod_server.storage.database import Database
-from paretod_server.storage.rows import ResultRow, unpack_all
+from paretod_server.storage.rows import ResultRow
 from paretod_server.studies.definition import Definition
+from paretod_server.studies.revision import Revision
 from paretod_server.studies.study import Study
 
 _SHOWN_APART = 5
@@ -31,7 +32,7 @@ class Designs:
 
     id: Ints
     rows: Floats
-    outputs: Floats
+    outputs: Floats  # objectives and constraints, then the recorded ones
     samples: Ints
     margins: Floats  # of the 95% intervals about the outputs; NaN or infinite where there is none
 
@@ -102,7 +103,8 @@ class _Archive:
     """One study's samples, and its last few fronts for those who are paging through one."""
 
     def __init__(self, database: Database, study: Study) -> None:
-        self._database, self._study, self._definition = database, study.row.id, study.definition
+        self._database, self._study, self._revision = database, study.row.id, study.revision
+        self._definition = study.definition
         self.lock = threading.Lock()
         self.recent: dict[int, Front] = {}
         self._samples: list[Designs] = []
@@ -153,8 +155,9 @@ class _Archive:
             with self._database.reading() as transaction:
                 end = min(start + _READ_AT_ONCE, until)
                 results = transaction.standing_results(self._study, start, end, as_of=until)
-            parts.append(_samples(self._definition, results))
-            designs += [r.design_id if r.outputs and not r.outside else 0 for r in results]
+            samples, sampled = _samples(self._revision, results)
+            parts.append(samples)
+            designs += [result.design_id * (result.number in sampled) for result in results]
             self._outside += sum(bool(r.outputs and r.outside) for r in results)
         return Designs.joined(parts), designs
 
@@ -162,21 +165,32 @@ class _Archive:
 def designs_of(study: Study, trials: Sequence[int]) -> Designs:
     """By id, the designs of those of the trials whose results count."""
     results = study.transaction.results_of_trials(study.row.id, trials)
-    return _pooled(_samples(study.definition, [r for r in results if not r.retired_by]))
+    return _pooled(_samples(study.revision, [r for r in results if not r.retired_by])[0])
 
 
-def _samples(definition: Definition, results: Sequence[ResultRow]) -> Designs:
+def front_of(revision: Revision, results: Sequence[ResultRow]) -> Designs:
+    """From scratch."""
+    definition, samples = revision.definition, _samples(revision, results)[0]
+    if definition.task.noisy:
+        return _select_under_noise(definition, samples)[0]
+    return _select(definition, _pooled(samples))[0]
+
+
+def _samples(revision: Revision, results: Sequence[ResultRow]) -> tuple[Designs, set[int]]:
+    """Those that are whole and inside the space; and the numbers of their results."""
     results = [r for r in results if r.outputs is not None and not r.outside]
-    owner, outputs = definition.readings(results)
-    ids = np.array([result.design_id for result in results], dtype=np.int64)[owner]
-    rows = unpack_all([result.row for result in results], definition.space.dimension)[owner]
-    return Designs(ids, rows, outputs, np.ones_like(ids), np.nan * outputs)
+    found = revision.outputs.readings(results)
+    owner, outputs = found.owner[found.whole], found.table[found.whole]
+    labels = np.array([(r.design_id, r.number) for r in results], dtype=np.int64)
+    ids, numbers = labels.reshape(-1, 2)[owner].T
+    rows = revision.designs.rows([result.row for result in results])[owner]
+    return Designs(ids, rows, outputs, np.ones_like(ids), np.nan * outputs), set(numbers.tolist())
 
 
 def _pooled(samples: Designs) -> Designs:
     _, first, member = np.unique(samples.id, return_index=True, return_inverse=True)
     groups = Groups(member)
-    means = groups.estimates(samples.outputs, [MEAN] * samples.outputs.shape[1])
+    means = groups.means(samples.outputs)
     return replace(samples[first], outputs=means, samples=groups.counts)
 
 
@@ -207,12 +221,9 @@ def _select_under_noise(
 def _assessed(definition: Definition, samples: Designs) -> tuple[Designs, Assessment]:
     task = definition.task
     found = Assessment.of(samples.id, np.hstack(definition.split(samples.outputs)), task.estimators)
-    designs = replace(
-        samples[found.first],
-        outputs=definition.joined(found.estimate),
-        samples=found.samples,
-        margins=definition.joined(found.margin, signed=False),
-    )
+    designs, judged = _pooled(samples), len(definition.outputs)
+    designs.outputs[:, :judged] = definition.joined(found.estimate)
+    designs.margins[:, :judged] = definition.joined(found.margin, signed=False)
     return designs, found
 
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from paretod_server.storage.rows import ResultRow, TrialRow, TrialState
+from paretod_server.studies import limits
 from paretod_server.studies.study import Study
 
 
@@ -23,6 +24,23 @@ def page(study: Study, states: Collection[TrialState], after: int, size: int) ->
         for trial in study.transaction.trials_in(study.row.id, state, size, after)
     ]
     return with_results(study, sorted(trials, key=lambda trial: trial.id)[:size])
+
+
+def chosen(
+    study: Study,
+    states: Collection[TrialState],
+    ids: Sequence[int],
+    designs: Sequence[int],
+    after: int,
+    size: int,
+) -> list[TrialRecord]:
+    """Likewise, of the trials that have one of the ids or are of one of the designs."""
+    limits.check("ids", len(ids) + len(designs), 1, limits.BATCH, "a count")
+    transaction, wanted = study.transaction, set(states or TrialState) - {TrialState.PLANNED}
+    trials = transaction.trials(study.row.id, ids)
+    trials |= {trial.id: trial for trial in transaction.trials_of_designs(study.row.id, designs)}
+    listed = [trials[i] for i in sorted(trials) if i > after and trials[i].state in wanted]
+    return with_results(study, listed[:size])
 
 
 def with_results(study: Study, trials: Sequence[TrialRow]) -> list[TrialRecord]:

@@ -159,8 +159,8 @@ def test_a_corrected_row_is_a_clash_and_never_an_average(client, server, tmp_pat
     cli(*words)
     file.write_text("x,y,f,g\n0.5,0,1,61\n")
     assert "but 610.0 in trial 1" in cli(*words, status=2).stderr
-    study.withdraw(1)
-    cli(*words)
+    study.correct(1, {"g": 61})
+    assert "1 already in the study" in cli(*words).stdout
     assert [design.values["g"] for design in study.front()] == [61]
 
 
@@ -230,9 +230,9 @@ def test_any_choice_and_number_come_back_and_no_text_is_a_formula(choices, numbe
         for i, c in enumerate(study.parameters[0].choices.values, 1)
     ]
     trials, layout = list(map(Reader(study).trial, sent)), Layout.of(study)
-    text = "".join(writing.csv_lines(layout, trials))
+    text = "".join(writing.csv_lines(writing.of_trials(layout, trials)))
     assert all(is_inert(cell) for row in csv.reader(io.StringIO(text, newline="")) for cell in row)
-    for data in (text, json.dumps(writing.json_content("s", trials))):
+    for data in (text, json.dumps(writing.json_content("s", layout, trials))):
         found = importing.read(data.encode(), layout, None, None)
         assert found.problems == found.skipped == {}
         assert [(t.params, t.values) for t in found.trials] == [(t.params, t.values) for t in sent]
@@ -250,13 +250,15 @@ def bits(study):
     ]
 
 
-@pytest.mark.parametrize("suffix", ["csv", "json"])
+@pytest.mark.parametrize("suffix", ["csv", "json", "xlsx"])
 def test_an_export_imports_back_bit_for_bit_and_only_once(client, server, tmp_path, suffix):
     first, second = (client.create_study(plane(noisy=True)) for _ in range(2))
     told, several, failed, broken, withdrawn, _ = first.ask(6)
     first.tell(told, {"f": 0.1 + 0.2, "g": -0.0}, params={"x": 1e-300})
     first.tell(several, [{"f": 1, "g": 5e-324}, {"f": 2, "g": 1.234}, {"f": 2, "g": 1.234}])
-    first.fail(failed, '=HYPERLINK("x")\r\nmore', values={"f": 1})
+    first.fail(
+        failed, '=HYPERLINK("x")' + ("\n" if suffix == "xlsx" else "\r\n") + "more", values={"f": 1}
+    )
     first.tell(broken, {"f": float("-inf"), "g": float("nan")})
     first.tell(withdrawn, {"f": 0, "g": 0})
     first.withdraw(withdrawn)

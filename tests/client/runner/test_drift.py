@@ -40,7 +40,7 @@ def test_a_worker_stops_when_its_study_is_replaced_by_another(client):
     old.delete()
     wider = {"x": {"low": 5, "high": 6}, "y": {"low": 0, "high": 1}}
     new = client.create_study(content | {"parameters": wider})
-    with pytest.raises(paretod.Conflict, match=r"created anew .* parameters\.x\.low is 0\.0 here"):
+    with pytest.raises(paretod.Conflict, match=r"created anew.* parameters\.x\.low is 0\.0 here"):
         old.ask()
     assert new.status().running == 0
 

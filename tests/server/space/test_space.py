@@ -11,6 +11,9 @@ from paretod_server.space.parameters import Categorical, Numeric
 from paretod_server.space.relations import parse_relations
 from paretod_server.space.sampling import all_rows, latin_hypercube, random_points
 from paretod_server.space.space import Space
+from paretod_server.studies.columns import Columns
+from paretod_server.studies.definition import Definition
+from paretod_server.studies.stored_designs import StoredDesigns
 
 XY = [Numeric("x", 0, 1), Numeric("y", 0, 1)]
 
@@ -56,7 +59,10 @@ def test_rows_survive_the_unit_cube():
     )
     rows = space.box.to_rows(np.random.default_rng(0).random((500, 4)))
     assert np.array_equal(space.box.to_rows(space.box.to_points(rows)), rows)
-    assert all(np.array_equal(space.to_row(space.to_params(row), ""), row) for row in rows)
+    stored = StoredDesigns(space, Columns.of(Definition(space.parameters, ())).parameters)
+    assert np.array_equal(
+        stored.rows([stored.blob(space.to_params(row), "") for row in rows]), rows
+    )
 
 
 def test_a_hypercube_has_one_point_in_each_slice():

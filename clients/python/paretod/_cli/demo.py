@@ -10,6 +10,7 @@ import typer
 from paretod import Error, local
 from paretod._cli import demo_worker, display, files, progress
 from paretod._cli.options import Json
+from paretod._study import link_of
 
 _WORKERS = 3
 
@@ -40,6 +41,6 @@ def demo(
         if json:
             display.write_json(display.front_json(study.front()))
         else:
-            display.write_front(study.front())
+            display.write_front(study.front(), link_of(study).layout)
         files.write_report(study, report)
     display.say(f"\nOpen {report.absolute()} in a browser for the plots.")

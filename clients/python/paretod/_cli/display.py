@@ -13,7 +13,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from paretod import Design, Front, Status
+from paretod import Design, Front, Receipt, Status
+from paretod._records import COUNTED
+from paretod._tables.layout import Layout
+
+_MOST_LISTED = 20
+_NONE: Mapping[int, str] = {}
 
 errors = Console(stderr=True, highlight=False)
 
@@ -81,18 +86,60 @@ def shown(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
+def in_full(value: object) -> object:
+    return value if isinstance(value, bool) else str(value)
+
+
+def listed(remarks: Mapping[int, str]) -> str:
+    """Remarks on the rows of a file."""
+    lines = [f"row {row}: {remark}" for row, remark in sorted(remarks.items())]
+    more = len(lines) - _MOST_LISTED
+    return "\n".join(lines[:_MOST_LISTED] + [f"and {more} more rows"] * (more > 0))
+
+
+def write_tally(
+    counts: dict[str, int], remarks: Mapping[int, str], summary: str, as_json: bool
+) -> None:
+    """What became of a file's rows. The summary has a placeholder for each count."""
+    if as_json:
+        rows = [{"row": row, "remark": remark} for row, remark in sorted(remarks.items())]
+        write_json(counts | {"rows": rows})
+    else:
+        write(f"{listed(remarks)}\n{summary.format(**counts)}".lstrip())
+
+
+def write_receipt(receipt: Receipt, as_json: bool) -> None:
+    if as_json:
+        write_json(receipt)
+    else:
+        write(described(receipt))
+
+
+def described(receipt: Receipt) -> str:
+    remark = {
+        "repeated": " The study had this result already.",
+        "recorded": " This result is on record, but does not count.",
+    }.get(receipt.disposition, "")
+    if receipt.outside:
+        remark += " It lies outside the search space, so it will not be on the front."
+    reason = f": {receipt.reason}" if receipt.reason else ""
+    return f"Trial {receipt.trial_id} is {receipt.state}{reason}.{remark}"
+
+
 def pairs(values: Mapping[str, object]) -> str:
     return ", ".join(f"{name} = {shown(value)}" for name, value in values.items())
 
 
-def front_json(front: Front) -> dict[str, Any]:
+def front_json(front: Front, folders: Mapping[int, str] = _NONE) -> dict[str, Any]:
+    designs = [asdict(d) | ({"folder": folders[d.id]} if d.id in folders else {}) for d in front]
     keys = ("hypervolume", "reference", "estimated", "least_violating", "unconfirmed", "outside")
-    return {"designs": list(front)} | {key: getattr(front, key) for key in keys}
+    return {"designs": designs} | {key: getattr(front, key) for key in keys}
 
 
-def write_front(front: Front) -> None:
+def write_front(front: Front, layout: Layout, folders: Mapping[int, str] = _NONE) -> None:
+    """`folders` are by design."""
     if front:
-        _write_designs(front)
+        _write_designs(front, layout, folders)
         about = "about " if front.estimated else ""
         write(
             f"\n{len(front)} design{'s' * (len(front) > 1)} on the front. Hypervolume "
@@ -100,10 +147,10 @@ def write_front(front: Front) -> None:
         )
     elif front.least_violating:
         write("No design is feasible yet. These come closest:\n")
-        _write_designs(front.least_violating)
+        _write_designs(front.least_violating, layout, folders)
     elif front.unconfirmed:
         write("No design has samples enough to be recommended yet. These look best so far:\n")
-        _write_designs(front.unconfirmed)
+        _write_designs(front.unconfirmed, layout, folders)
     else:
         write("The front is empty: no design in the search space has a result yet.")
     if front.outside:
@@ -115,8 +162,7 @@ def write_front(front: Front) -> None:
 
 
 def summary(status: Status) -> str:
-    counts = ("completed", "failed", "running", "queued", "abandoned", "withdrawn")
-    listed = [f"{getattr(status, state)} {state}" for state in counts if getattr(status, state)]
+    listed = [f"{getattr(status, state)} {state}" for state in COUNTED if getattr(status, state)]
     return (
         f"{status.name}: {status.state.replace('_', ' ')}; {status.algorithm}; "
         + (f"refining its {status.refining} choices; " if status.refining else "")
@@ -127,20 +173,29 @@ def summary(status: Status) -> str:
     )
 
 
-def _write_designs(designs: Sequence[Design]) -> None:
-    samples = ["samples"] if any(design.samples > 1 for design in designs) else []
-    write_table(
-        ["design", *designs[0].params, *designs[0].values, *samples],
-        [[d.id, *d.params.values(), *_estimates(d), *[d.samples] * len(samples)] for d in designs],
+def _write_designs(designs: Sequence[Design], layout: Layout, folders: Mapping[int, str]) -> None:
+    outputs = [name for name in layout.outputs if any(name in design.values for design in designs)]
+    columns: dict[str, list[object]] = {}
+    for name in layout.parameters:
+        columns[layout.heading(name)] = [design.params.get(name, "") for design in designs]
+    for name in outputs:
+        columns[layout.heading(layout.outputs[name])] = [_estimate(d, name) for d in designs]
+    further: list[tuple[str, list[object]]] = []
+    if any(design.samples > 1 for design in designs):
+        further.append(("samples", [design.samples for design in designs]))
+    if folders:
+        further.append(("folder", [folders.get(design.id, "") for design in designs]))
+    headings, cells = zip(
+        ("design", [d.id for d in designs]), *columns.items(), *further, strict=True
     )
+    write_table(headings, zip(*cells, strict=True))
 
 
-def _estimates(design: Design) -> list[object]:
-    margins = {name: (high - low) / 2 for name, (low, high) in design.intervals.items()}
-    return [
-        f"{value:.5g} ± {margins[name]:.2g}" if name in margins else value
-        for name, value in design.values.items()
-    ]
+def _estimate(design: Design, name: str) -> object:
+    if name not in design.intervals:
+        return design.values.get(name, "")
+    low, high = design.intervals[name]
+    return f"{design.values[name]:.5g} ± {(high - low) / 2:.2g}"
 
 
 def _jsonable(content: Any) -> Any:

@@ -1,6 +1,5 @@
 """`paretod import`, `export` and `report`."""
 
-import codecs
 import gzip
 import os
 import sys
@@ -8,29 +7,24 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from paretod import Error, InvalidInput, Receipt, Study, Trial
 from paretod._cli import display
-from paretod._cli.options import Db, Json, Server, StudyName, opened, opened_or_made
+from paretod._cli.options import Db, Decimal, Json, Server, Sheet, StudyName, opened, opened_or_made
 from paretod._study import link_of
 from paretod._tables import importing, writing
 from paretod._tables.layout import Layout
 from paretod._text import read_bytes
-from paretod.v1 import paretod_pb2 as pb
-
-_MOST_SHOWN = 20
 
 
 def import_(
     study: StudyName,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx or JSON.")],
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")] = None,
-    decimal: Annotated[
-        Literal[".", ","] | None, typer.Option(help="The decimal mark, if 1,250 could be either.")
-    ] = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
     skip_bad_rows: Annotated[
         bool, typer.Option("--skip-bad-rows", help="Import the rows that can be read.")
     ] = False,
@@ -41,23 +35,24 @@ def import_(
     """Add earlier results from a table, free of charge. Importing it again adds nothing."""
     data = read_bytes(file, "import")
 
-    def read(definition: pb.Definition, trials: Iterable[Trial] | None = None) -> importing.Found:
+    def read(layout: Layout, trials: Iterable[Trial] | None = None) -> importing.Found:
         try:
-            found = importing.read(data, Layout.of(definition), sheet, decimal)
+            found = importing.read(data, layout, sheet, decimal)
         except InvalidInput as error:
             raise InvalidInput(f"{file}: {error}. Nothing was imported.") from None
         if trials is not None:
             found.refuse(importing.clashes(found, trials))
         if found.problems and not skip_bad_rows:
             raise InvalidInput(
-                f"{file}:\n{_listed(found.problems)}\nNothing was imported. "
+                f"{file}:\n{display.listed(found.problems)}\nNothing was imported. "
                 "Mend the file, or pass --skip-bad-rows."
             )
         return found
 
     with opened_or_made(study, server, db, check=read) as one:
-        found = read(link_of(one).definition, None if link_of(one).noisy else one.trials())
-        receipts = link_of(one).add(found.trials)
+        link = link_of(one)
+        found = read(link.layout, None if link.noisy else link.trials())
+        receipts = link.add(found.trials)
     skipped = found.skipped | found.problems
     remarks = found.remarks | {row: f"skipped: {why}" for row, why in skipped.items()}
     remarks |= {
@@ -65,38 +60,32 @@ def import_(
     }
     tally = Counter(receipt.disposition for receipt in receipts)
     counts = {"added": tally["accepted"], "repeated": tally["repeated"], "skipped": len(skipped)}
-    if json:
-        rows = [{"row": row, "remark": remark} for row, remark in sorted(remarks.items())]
-        display.write_json(counts | {"rows": rows})
-    else:
-        summary = "Added {added}; {repeated} already in the study; {skipped} skipped."
-        display.write(f"{_listed(remarks)}\n{summary.format(**counts)}".lstrip())
+    summary = "Added {added}; {repeated} already in the study; {skipped} skipped."
+    display.write_tally(counts, remarks, summary, json)
 
 
 def export(
     study: StudyName,
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="A .csv or .json file to write.")
+        Path | None, typer.Argument(metavar="[FILE]", help="A .csv, .xlsx or .json file to write.")
     ] = None,
     server: Server = None,
     db: Db = None,
     json: Json = False,
 ) -> None:
-    """Write a study's trials as CSV or JSON, to a file or to standard output."""
-    if file and file.suffix.lower() not in ((".json",) if json else (".csv", ".json")):
-        raise InvalidInput(f"{file}: needs to end in {'' if json else '.csv or '}.json")
+    """Write a study's trials to a CSV, xlsx or JSON file, or to standard output."""
+    if file and file.suffix.lower() not in ((".json",) if json else (".csv", ".xlsx", ".json")):
+        raise InvalidInput(f"{file}: needs to end in {'' if json else '.csv, .xlsx or '}.json")
     with opened(study, server, db) as one:
-        trials = one.trials()
+        trials, layout = one.trials(), link_of(one).layout
     if json or (file and file.suffix.lower() == ".json"):
-        data = f"{display.to_json(writing.json_content(one.name, trials))}\n".encode()
+        data = f"{display.to_json(writing.json_content(one.name, layout, trials))}\n".encode()
+    elif file:
+        data = writing.file_content(writing.of_trials(layout, trials), file.suffix)
     else:
-        # Without the mark, Excel would read the file in the machine's code page.
-        mark = codecs.BOM_UTF8 if file else b""
-        data = (
-            mark + "".join(writing.csv_lines(Layout.of(link_of(one).definition), trials)).encode()
-        )
+        data = "".join(writing.csv_lines(writing.of_trials(layout, trials))).encode()
     if file:
-        _write(file, data)
+        write_file(file, data)
         display.say(f"Wrote {len(trials)} trials to {file}.")
     else:
         sys.stdout.buffer.write(data)
@@ -121,11 +110,11 @@ def report(
 
 
 def write_report(study: Study, file: Path) -> None:
-    reply = link_of(study).connection.call("GetReport", pb.GetReportRequest(study=study.name))
-    _write(file, gzip.decompress(reply.gzipped_html))
+    reply = link_of(study).call("GetReport")
+    write_file(file, gzip.decompress(reply.gzipped_html))
 
 
-def _write(file: Path, data: bytes) -> None:
+def write_file(file: Path, data: bytes) -> None:
     """Whole or not at all, so that a full disk spoils no earlier copy."""
     partial = file.with_name(f".{file.name}.{os.getpid()}")
     try:
@@ -142,12 +131,8 @@ def _remark(receipt: Receipt) -> str:
         return f"the study has it already, as trial {receipt.trial_id}"
     if receipt.disposition == "recorded":
         return f"on record, but it does not count: {receipt.reason}"
-    if receipt.state == "failed":
-        return f"added as a failure: {receipt.reason}"
+    if receipt.state in ("failed", "partial"):
+        return (
+            f"added as {'a failure' if receipt.state == 'failed' else 'partial'}: {receipt.reason}"
+        )
     return "outside the search space, so never on the front" if receipt.outside else ""
-
-
-def _listed(remarks: dict[int, str]) -> str:
-    lines = [f"row {row}: {remark}" for row, remark in sorted(remarks.items())]
-    more = len(lines) - _MOST_SHOWN
-    return "\n".join(lines[:_MOST_SHOWN] + [f"and {more} more rows"] * (more > 0))

@@ -1,12 +1,23 @@
-"""The commands that only look: `status`, `front` and `trials`."""
+"""The commands that only look: `status`, `front`, `show` and `trials`."""
 
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import UTC
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from paretod import NotFound, Study, Trial
+from paretod import _checks as check
 from paretod._cli import display
-from paretod._cli.options import Db, Json, Server, StudyName, client_for, opened
+from paretod._cli.options import Db, Json, Server, StudyName, client_for, opened, run_folder_of
+from paretod._runner.folders import Attempts
 from paretod._study import link_of
+from paretod._tables.layout import Layout
+
+_MOST_WITH_FOLDERS = 10_000  # designs of a front
 
 
 def status(
@@ -18,26 +29,67 @@ def status(
     json: Json = False,
 ) -> None:
     """Show the progress of a study, or of all."""
+    amendments = []
     if study is None:
         with client_for(server, db) as client:
             found = [each.status() for each in client.studies()]
     else:
         with opened(study, server, db) as one:
-            found = [one.status()]
+            found, amendments = [one.status()], link_of(one).call("GetStudy").amendments
     if json:
         display.write_json(found if study is None else found[0])
     else:
         display.write("\n".join(map(display.summary, found)) or "There are no studies.")
+        for each in amendments:
+            when = each.time.ToDatetime(UTC).astimezone()
+            display.write(f"Amended {when:%Y-%m-%d %H:%M}: {'; '.join(each.changes)}")
 
 
 def front(study: StudyName, server: Server = None, db: Db = None, json: Json = False) -> None:
     """Show the best designs so far."""
     with opened(study, server, db) as one:
-        best = one.front()
+        write_front(one, run_folder_of(study, db), json)
+
+
+def write_front(study: Study, run_folder: Path | None, json: bool) -> None:
+    link, best = link_of(study), study.front()
+    ids = [design.id for design in best or best.least_violating or best.unconfirmed]
+    found = link.trials("completed", design_ids=ids[:_MOST_WITH_FOLDERS]) if ids else []
+    attempts = Attempts(run_folder, link)
+    folders = {t.design_id: folder for t in found if (folder := _folder(t, attempts))}
     if json:
-        display.write_json(display.front_json(best))
+        display.write_json(display.front_json(best, folders))
     else:
-        display.write_front(best)
+        display.write_front(best, link.layout, {i: _short(path) for i, path in folders.items()})
+
+
+def show(
+    study: StudyName,
+    design: Annotated[int, typer.Argument(metavar="DESIGN", help="Its number, as on the front.")],
+    server: Server = None,
+    db: Db = None,
+    json: Json = False,
+) -> None:
+    """Show a design in full: its parameters, each of its trials, and where their files are."""
+    with opened(study, server, db) as one:
+        link = link_of(one)
+        found = link.trials(design_ids=[check.integer("design", design)])
+        if not found:
+            raise NotFound(f"design: study {one.name!r} has no design {design}; see paretod front")
+        attempts = Attempts(run_folder_of(study, db), link)
+        found = [replace(trial, folder=_folder(trial, attempts)) for trial in found]
+        on_front = design in [each.id for each in one.front()]
+    if json:
+        shown = {"id": design, "params": found[0].params, "on_front": on_front, "trials": found}
+        display.write_json(shown)
+        return
+    lines = [f"Design {design} is {'' if on_front else 'not '}on the front."]
+    lines += _in_full(found[0].params, {name: name for name in link.layout.parameters}, link.layout)
+    for trial in found:
+        lines.append(f"\nTrial {trial.id} is {': '.join(filter(None, [trial.state, _why(trial)]))}")
+        lines += _in_full(trial.values or {}, link.layout.outputs, link.layout)
+        lines += [f"  {k}: {v}" for k, v in (("note", trial.note), ("files", trial.folder)) if v]
+    display.write("\n".join(lines))
 
 
 def trials(
@@ -51,20 +103,41 @@ def trials(
 ) -> None:
     """List a study's trials."""
     with opened(study, server, db) as one:
-        found, outputs = one.trials(state), link_of(one).read.outputs
+        found, layout = one.trials(state), link_of(one).layout
     if json:
         display.write_json(found)
     elif not found:
         display.write("There are no such trials.")
     else:
+        notes = ["note"] * any(trial.note for trial in found)
         display.write_table(
-            ["trial", "state", *found[0].params, *outputs, "reason"],
+            ["trial", "design", "state", *map(layout.heading, layout.columns), "reason", *notes],
             [
                 [
-                    *(trial.id, trial.state, *trial.params.values()),
-                    *((trial.values or {}).get(name, "") for name in outputs),
-                    trial.reason or ("outside the search space" if trial.outside else ""),
+                    *(trial.id, trial.design_id, trial.state),
+                    *(trial.params.get(name, "") for name in layout.parameters),
+                    *((trial.values or {}).get(name, "") for name in layout.outputs),
+                    *(_why(trial), *[trial.note] * len(notes)),
                 ]
                 for trial in found
             ],
         )
+
+
+def _why(trial: Trial) -> str:
+    return trial.reason or ("outside the search space" if trial.outside else "")
+
+
+def _in_full(values: Mapping[str, object], columns: Mapping[str, str], layout: Layout) -> list[str]:
+    units = {name: layout.units.get(column, "") for name, column in columns.items()}
+    shown = {name: display.shown(display.in_full(value)) for name, value in values.items()}
+    return [f"  {name} = {shown[name]} {units.get(name, '')}".rstrip() for name in shown]
+
+
+def _folder(trial: Trial, attempts: Attempts) -> str:
+    """Where its files are now, or else where its worker had them."""
+    return next(map(str, attempts.of(trial)), trial.folder)
+
+
+def _short(folder: str) -> str:
+    return os.path.relpath(folder) if Path(folder).is_relative_to(Path.cwd()) else folder

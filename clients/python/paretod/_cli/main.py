@@ -8,7 +8,18 @@ from typing import Annotated
 import typer
 
 from paretod import Error, InvalidInput, __version__
-from paretod._cli import by_hand, choices, demo, files, inspect, run, serve, trying
+from paretod._cli import (
+    amending,
+    by_hand,
+    choices,
+    demo,
+    files,
+    inspect,
+    run,
+    second_thoughts,
+    serve,
+    trying,
+)
 from paretod._cli.display import ConsoleHandler, say
 
 app = typer.Typer(
@@ -25,11 +36,12 @@ for command in (
         by_hand.ask,
         by_hand.tell,
         by_hand.add,
-        by_hand.withdraw,
         by_hand.stop,
         by_hand.resume,
     ),
-    *(inspect.status, inspect.front, inspect.trials, choices.choices, choices.refine),
+    *(amending.amend, second_thoughts.correct, second_thoughts.withdraw),
+    *(second_thoughts.retry, second_thoughts.release, second_thoughts.delete),
+    *(inspect.status, inspect.front, inspect.show, inspect.trials, choices.choices, choices.refine),
     *(files.import_, files.export, files.report),
 ):
     app.command(command.__name__.rstrip("_"))(command)

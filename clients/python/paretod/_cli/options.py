@@ -3,15 +3,17 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from paretod import Client, Conflict, InvalidInput, NotFound, Study, _study_file, connect, local
 from paretod._cli import display
 from paretod._client import DEFAULT_ADDRESS
+from paretod._link import Own
 from paretod._private_server import check_is_file
 from paretod._study import link_of
+from paretod._tables.layout import Layout
 from paretod._tables.numbers import Ambiguous, to_local_number
 from paretod.v1 import paretod_pb2 as pb
 
@@ -30,6 +32,16 @@ Db = Annotated[
     typer.Option(metavar="PATH", help="Work on this SQLite file, with no server running."),
 ]
 Pairs = Annotated[list[str] | None, typer.Argument(metavar="NAME=VALUE...", show_default=False)]
+TrialId = Annotated[int, typer.Argument(metavar="TRIAL", help="The trial's id.")]
+Used = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="A parameter as it really was set. Repeatable."),
+]
+Note = Annotated[str, typer.Option(metavar="TEXT", help="A note to keep with the trial.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")]
+Decimal = Annotated[
+    Literal[".", ","] | None, typer.Option(help="The decimal mark, if 1,250 could be either.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -40,6 +52,13 @@ def run_folder(study_file: Path) -> Path:
 
 def run_database(study_file: Path) -> Path:
     return run_folder(study_file) / "studies.db"
+
+
+def run_folder_of(study: str, db: Path | None) -> Path | None:
+    """The run's folder, if the arguments point to one."""
+    if file := file_of(study):
+        return run_folder(file)
+    return db.absolute().parent if db and db.absolute().parent.suffix == ".paretod" else None
 
 
 def client_for(
@@ -77,7 +96,7 @@ def opened(
 
 @contextmanager
 def opened_or_made(
-    study: str, server: str | None, db: Path | None, check: Callable[[pb.Definition], object]
+    study: str, server: str | None, db: Path | None, check: Callable[[Layout], object]
 ) -> Iterator[Study]:
     """A file's study is made if need be: where its run would keep it, unless a database or a
     server is named, or the file has no simulator. It is not if `check` or the block raises."""
@@ -89,13 +108,13 @@ def opened_or_made(
     if not db and not server and "simulator" in content:
         db = run_database(file)
     if db and not db.expanduser().exists():
-        check(request.definition)
+        check(Layout.of(request.definition))
     with client_for(server, db, file, create=True) as client:
         try:
             found, made = client.study(request.name), False
             _compare(found, request, study, strict=False)
         except NotFound:
-            check(request.definition)
+            check(Layout.of(request.definition))
             found, made = client.create_study(content), True
         try:
             yield found
@@ -109,10 +128,10 @@ def _compare(study: Study, request: pb.CreateStudyRequest, file: str, strict: bo
     if differences := link_of(study).differences(request.definition):
         message = f"{file} no longer matches study {study.name!r}: {'; '.join(differences)}"
         if strict:
-            raise Conflict(f"{message}. Undo the change, or give the new study another name")
-        display.warn(f"{message}. The study's own definition is used")
+            raise Conflict(f"{message}. Run paretod amend on it, or undo the change")
+        display.warn(f"{message}. The study's own is used until you amend it")
     if strict:
-        link_of(study).own = request.definition
+        link_of(study).own = Own(request.definition)
         _study_file.warn_of_budget(request, study.status())
 
 

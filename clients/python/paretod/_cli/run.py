@@ -1,18 +1,19 @@
 """`paretod run`."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 from urllib.parse import urlencode
 
 import typer
 
-from paretod import Client, Error, NotFound, _study_file, connect
-from paretod._cli import display, progress
+from paretod import Client, Error, NotFound, Study, _study_file, connect
+from paretod._cli import amending, display, inspect, progress
 from paretod._cli.options import Json, Server, StudyFile, run_database, run_folder
 from paretod._cli.signals import stopping_on_signals
 from paretod._client import client_of
+from paretod._link import Own
 from paretod._private_server import PrivateServer, require_posix
 from paretod._runner.folders import trials_folder
 from paretod._runner.outbox import Outbox
@@ -20,13 +21,15 @@ from paretod._runner.probation import Finished
 from paretod._runner.run import Run
 from paretod._runner.simulator import Simulator
 from paretod._study import link_of
-from paretod.v1 import paretod_pb2 as pb
 
 
 def run(
     file: StudyFile,
     server: Server = None,
     workers: Annotated[int, typer.Option(min=1, max=1000, help="Simulators to run at once.")] = 1,
+    amend: Annotated[
+        bool, typer.Option("--amend", help="If the file has changed, amend the study to match.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Optimise the program in the file's [simulator] table. Run it again to resume.
@@ -46,19 +49,14 @@ def run(
             raise Error(f"cannot work in {folder}: {error.strerror}") from None
         private = None if server else PrivateServer(run_database(file), dashboard=True)
         client = stack.enter_context(client_of(private) if private else connect(server or ""))
-        if private:
-            _lower_budget(client, request)
-        study = client.create_study(content)
+        study, amended = _opened(client, file, content, alone=bool(private), amend=amend)
+        link = link_of(study)
+        link.own = Own(request.definition)
         for warning in simulator.warnings:
             display.warn(warning)
-        outbox = Outbox(folder / "outbox", link := link_of(study))
-        if delivered := outbox.flush():
-            display.say(f"Delivered {delivered} result(s) that an earlier run had kept.")
+        outbox = Outbox(folder / "outbox", link)
+        amending.read_kept_files(study, simulator, folder, amended)
         if private:
-            # No earlier run is alive, so its trials need not wait for their leases to lapse.
-            attempts = trials_folder(folder, link, claim=True)
-            ours = (t for t in link.trials("running") if any(attempts.glob(f"{t.id:05d}-*")))
-            link.release({trial.id: trial.lease for trial in ours})
             display.say(f"Dashboard: {private.url}/?{urlencode({'study': study.name})}")
         display.say(display.summary(study.status()))
 
@@ -74,11 +72,7 @@ def run(
             waiting = f", and to deliver the {kept} result(s) in {outbox.folder}" if kept else ""
             display.say(f"Stopped. Run the same command to resume{waiting}.")
             raise typer.Exit(128 + caught[0])
-        front = study.front()
-    if json:
-        display.write_json(display.front_json(front))
-    else:
-        display.write_front(front)
+        inspect.write_front(study, folder, json)
 
 
 def _report(finished: Finished) -> None:
@@ -87,13 +81,31 @@ def _report(finished: Finished) -> None:
         display.say(f"Trial {attempt.trial.id} failed: {outcome.failure} (see {attempt.directory})")
 
 
-def _lower_budget(client: Client, request: pb.CreateStudyRequest) -> None:
-    """With a server of its own, the file has the last word."""
-    with suppress(NotFound):
-        status = (study := client.study(request.name)).status()
-        lower = 0 < request.settings.budget < status.budget and not status.refining
-        if lower and not link_of(study).differences(request.definition):
-            study.update(budget=max(request.settings.budget, status.spent))
+def _opened(
+    client: Client, file: Path, content: Mapping[str, Any], alone: bool, amend: bool
+) -> tuple[Study, bool]:
+    """The file's study, with what earlier runs left put in order; and whether it was amended."""
+    request, folder = _study_file.to_request(content), run_folder(file)
+    try:
+        link = link_of(study := client.study(request.name))
+    except NotFound:
+        return client.create_study(content), False
+    if delivered := Outbox(folder / "outbox", link).flush():
+        display.say(f"Delivered {delivered} result(s) that an earlier run had kept.")
+    if alone:
+        # No earlier run is alive, so its trials need not wait for their leases to lapse.
+        attempts = trials_folder(folder, link, claim=True)
+        ours = (
+            trial for trial in link.trials("running") if any(attempts.glob(f"{trial.id:05d}-*"))
+        )
+        link.release({trial.id: trial.lease for trial in ours})
+    if differs := bool(link.differences(request.definition)):
+        amending.follow_file(study, file, content, amend)
+    status = study.status()
+    # With a server of its own, the file has the last word on the budget.
+    if (alone or amend) and 0 < request.settings.budget < status.budget and not status.refining:
+        study.update(budget=max(request.settings.budget, status.spent))
+    return client.create_study(content), differs or amend
 
 
 @contextmanager

@@ -77,6 +77,8 @@ def try_(file: StudyFile, values: Pairs = None, json: Json = False) -> None:
         )
     elif outcome.values:
         _write_values(outcome)
+    for name, why in outcome.unread.items():
+        display.warn(f"{name} would not be recorded: {why}")
     if outcome.failure:
         raise Error(f"a trial would fail: {outcome.failure}\n{attempt.last_words()}".rstrip())
 
@@ -107,7 +109,9 @@ def _design(
 
 
 def _middle(parameter: pb.Parameter) -> Any:
-    if parameter.HasField("choices"):
+    if values := list(map(plain, parameter.ordered.values)):
+        return values[len(values) // 2]
+    if parameter.HasField("choices") or parameter.HasField("ordered"):
         return next(map(plain, parameter.choices.values), "")
     bounds = parameter.real if parameter.HasField("real") else parameter.integer
     low, high, step = bounds.low, bounds.high, bounds.step or int(parameter.HasField("integer"))

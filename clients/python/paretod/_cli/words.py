@@ -1,14 +1,28 @@
 """NAME=VALUE on the command line, read as an import reads a heading and its cell."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from paretod import InvalidInput
+from paretod._cli.options import split_pairs
 from paretod._errors import suggest
 from paretod._tables.cells import Cells, Unclear
 from paretod._tables.layout import Layout
 from paretod._tables.names import columns
 from paretod._tables.numbers import decimal_marks
+
+
+def result(
+    values: Sequence[str] | None, used: Sequence[str] | None, layout: Layout
+) -> tuple[dict[str, float], dict[str, Any]]:
+    """A trial's outputs, and its parameters as they really were set."""
+    mistaken, outputs = typed(split_pairs(values), layout)
+    if names := mistaken.keys() - outputs.keys():
+        raise InvalidInput(f"{min(names)}: is a parameter; give what it was set to with --used")
+    params, misplaced = typed(split_pairs(used), layout)
+    if names := misplaced.keys() - params.keys():
+        raise InvalidInput(f"--used {min(names)}: is an output; give it without --used")
+    return outputs, params
 
 
 def typed(given: Mapping[str, str], layout: Layout) -> tuple[dict[str, Any], dict[str, float]]:

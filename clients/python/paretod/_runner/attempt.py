@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import os
+import re
 import shutil
 import signal
 from dataclasses import replace
@@ -17,9 +18,12 @@ from paretod._runner.reading.files import Outcome
 from paretod._runner.result_files import PARAMS_FILE, STDERR_FILE, STDOUT_FILE
 from paretod._runner.simulator import Simulator
 from paretod._runner.templates import filled
+from paretod._tables import units
 from paretod._text import decode, encoding_of
 
 _TAIL_BYTES, _LARGEST_DAKOTA_FILE = 8000, 2**20
+# The reason of a trial whose command worked, but whose values could not be taken.
+UNREAD = re.compile(r"the command wrote no |in .+?, |.+ is in \S+ here, but in ")
 
 
 class Attempt:
@@ -122,10 +126,16 @@ def outcome_in(directory: Path, simulator: Simulator) -> Outcome:
     if simulator.dakota:
         with (directory / present[0]).open("rb") as file:
             text = decode(file.read(_LARGEST_DAKOTA_FILE))
-        outcome = dakota.read(text, present[0], simulator.outputs)
+        outcome = dakota.read(text, present[0], simulator.required)
     else:
-        outcome = files.read(directory, present, simulator.outputs, simulator.patterns)
+        outcome = files.read(
+            directory, present, simulator.outputs, simulator.patterns, simulator.recorded
+        )
+    for name, unit in outcome.units.items():
+        converted = units.in_stated(outcome.values[name], unit, simulator.units.get(name, ""))
+        outcome.values[name], outcome.units[name] = converted
     if outcome.failure:
         return replace(outcome, failure=f"{unwritten}, and " * bool(absent) + outcome.failure)
-    broken = [f"{name} is {v}" for name, v in outcome.values.items() if not math.isfinite(v)]
+    values = {name: outcome.values[name] for name in simulator.required}
+    broken = [f"{name} is {value}" for name, value in values.items() if not math.isfinite(value)]
     return replace(outcome, failure=", ".join(broken) or None)

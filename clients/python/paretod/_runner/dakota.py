@@ -20,7 +20,7 @@ _CONTINUOUS, _INTEGER, _STRING, _DISCRETE_REAL = range(4)  # in Dakota's order
 
 class Dakota:
     def __init__(self, definition: pb.Definition) -> None:
-        self._outputs = Reader(definition).outputs
+        self._outputs = Reader(definition).required
         kinds = {parameter.name: _kind(parameter) for parameter in definition.parameters}
         self._kinds = dict(sorted(kinds.items(), key=lambda item: item[1]))
         choices = [str(plain(c)) for p in definition.parameters for c in p.choices.values]
@@ -81,7 +81,7 @@ def read(text: str, source: str, names: Sequence[str]) -> Outcome:
 
 
 def _kind(parameter: pb.Parameter) -> int:
-    kinds = {type(plain(choice)) for choice in parameter.choices.values}
+    kinds = {type(plain(value)) for value in (*parameter.choices.values, *parameter.ordered.values)}
     if parameter.HasField("real"):
         return _CONTINUOUS
     return _INTEGER if kinds <= {int} else _DISCRETE_REAL if kinds <= {int, float} else _STRING

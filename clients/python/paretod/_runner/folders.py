@@ -2,10 +2,12 @@
 
 import json
 import re
+from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
 from paretod._link import Link
+from paretod._records import Trial
 
 _FIRST, _OWNER = "trials", "trials.owner"
 
@@ -29,6 +31,29 @@ def trials_folder(run_folder: Path, study: Link, claim: bool = False) -> Path:
                 draft.rename(owner)
         draft.unlink(missing_ok=True)
     return first if owner.exists() and owner.read_text() == study.uid else own
+
+
+class Attempts:
+    """The folders of a study's attempts that can be reached from here."""
+
+    def __init__(self, run_folder: Path | None, study: Link) -> None:
+        self._by_trial: dict[int, list[Path]] = defaultdict(list)
+        paths = trials_folder(run_folder, study).glob("*-*") if run_folder else ()
+        numbered = (re.fullmatch(r"(\d+)-(\d+)", path.name) and path for path in paths)
+        for path in sorted(filter(None, numbered), key=lambda p: -int(p.name.partition("-")[2])):
+            self._by_trial[int(path.name.partition("-")[0])].append(path)
+
+    def of(self, trial: Trial) -> list[Path]:
+        """The one that gave its result; or, where that is not on record, all, the latest first.
+
+        The run's folder may have been moved since.
+        """
+        here = self._by_trial.get(trial.id, [])
+        return (
+            [path for path in here if path.name == Path(trial.folder).name]
+            if trial.folder
+            else here
+        )
 
 
 def _may_own(folder: Path, study: Link) -> bool:

@@ -28,6 +28,8 @@ class Letter:
     values: dict[str, float]
     failure: str | None
     used: dict[str, Any] = field(default_factory=dict)  # the params that differ from the trial's
+    units: dict[str, str] = field(default_factory=dict)
+    folder: str = ""
 
 
 class Outbox:
@@ -45,7 +47,15 @@ class Outbox:
         used = {
             name: value for name, value in attempt.params.items() if value != trial.params[name]
         }
-        letter = Letter(self._study.name, named, outcome.values, outcome.failure, used)
+        letter = Letter(
+            self._study.name,
+            named,
+            outcome.values,
+            outcome.failure,
+            used,
+            outcome.units,
+            str(attempt.directory),
+        )
         try:
             _write_durably(path, json.dumps(asdict(letter), indent=2))
         except OSError as error:
@@ -73,6 +83,8 @@ class Outbox:
         trial = letter.trial
         try:
             result = requests.result("", trial["id"], trial["lease"], letter.values, letter.used)
+            result.folder = requests.free_text(letter.folder)
+            result.units.update(letter.units)
             if letter.failure is None:
                 [receipt] = self._study.tell([result])
             else:

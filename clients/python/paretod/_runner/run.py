@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from paretod._errors import Error, Timeout, Unavailable
@@ -117,5 +118,7 @@ class Run:
         kept = [(each, self._outbox.keep(*each)) for each in reversed(finished)]
         self._unanswered -= {attempt.trial for attempt, _ in finished}
         for each, letter in kept:
-            self._outbox.deliver(*letter)
-            self._report(each)
+            attempt, outcome = each
+            if (receipt := self._outbox.deliver(*letter)) and receipt.state == "failed":
+                outcome = replace(outcome, failure=outcome.failure or receipt.reason)
+            self._report((attempt, outcome))

@@ -36,7 +36,9 @@ class Simulator:
             )
         table = check.table("simulator", content["simulator"], _KEYS)
         self.folder = path.absolute().parent
-        self.outputs = Reader(definition).outputs
+        names = Reader(definition)
+        self.outputs, self.required, self.units = names.outputs, names.required, names.units
+        self.recorded = [name for name in self.outputs if name not in self.required]
         self._parameters = {parameter.name: parameter for parameter in definition.parameters}
         placeholders = Placeholders([*self._parameters, *_BUILT_IN], *_delimiters(table))
 
@@ -147,8 +149,8 @@ class Simulator:
 
 def _samples(parameter: pb.Parameter) -> tuple[list[Value], bool]:
     """A parameter's choices, or the ends of its range; and whether it is a range."""
-    if parameter.HasField("choices"):
-        return list(map(plain, parameter.choices.values)), False
+    if parameter.HasField("choices") or parameter.HasField("ordered"):
+        return list(map(plain, (*parameter.choices.values, *parameter.ordered.values))), False
     bounds = parameter.real if parameter.HasField("real") else parameter.integer
     return [bounds.low, bounds.high], bounds.low < bounds.high
 

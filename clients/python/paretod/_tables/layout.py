@@ -1,14 +1,17 @@
 """How a study's trials lie in a table, and how text is kept from being taken for anything else."""
 
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from paretod._records import Reader, plain
 from paretod._tables.numbers import is_number
 from paretod.v1 import paretod_pb2 as pb
 
-ID, STATE, REASON = "trial.id", "trial.state", "trial.reason"
+ID, DESIGN, STATE, REASON = "trial.id", "trial.design", "trial.state", "trial.reason"
+NOTE, STUDY = "trial.note", "trial.study"
 TRUTHS = {"true": True, "false": False}
 
 
@@ -16,30 +19,53 @@ TRUTHS = {"true": True, "false": False}
 class Layout:
     parameters: dict[str, pb.Parameter]  # by column, which is its name
     choices: dict[str, list[Any]]
-    outputs: dict[str, str]  # the column of each
+    outputs: dict[str, str]  # the column of each, recorded ones too
+    required: frozenset[str]  # the outputs that a whole result has
     objectives: list[str]
+    units: dict[str, str]  # by column
+    by_trial: bool = False  # its rows are of trials that the study has, and may leave out the rest
 
     @classmethod
-    def of(cls, definition: pb.Definition) -> "Layout":
+    def of(cls, definition: pb.Definition, recorded: Iterable[str] = ()) -> "Layout":
         parameters = {parameter.name: parameter for parameter in definition.parameters}
         choices = {name: list(map(plain, p.choices.values)) for name, p in parameters.items()}
-        outputs = Reader(definition).outputs
-        columns = {name: f"result.{name}" if name in parameters else name for name in outputs}
-        return cls(parameters, choices, columns, [each.name for each in definition.objectives])
+        names = Reader(definition, recorded)
+        columns = {name: f"result.{name}" if name in parameters else name for name in names.outputs}
+        units = {columns[name]: unit for name, unit in names.units.items()}
+        units |= {name: parameter.unit for name, parameter in parameters.items() if parameter.unit}
+        objectives = [objective.name for objective in definition.objectives]
+        return cls(parameters, choices, columns, frozenset(names.required), objectives, units)
 
-    @property
-    def needed(self) -> list[str]:
-        """The columns that every table of results has."""
+    @cached_property
+    def columns(self) -> list[str]:
         return [*self.parameters, *self.outputs.values()]
+
+    @cached_property
+    def needed(self) -> list[str]:
+        """The columns that a table has to have."""
+        if self.by_trial:
+            return [ID]
+        given = [name for name, p in self.parameters.items() if not p.HasField("default_value")]
+        return given + [self.outputs[name] for name in self.outputs if name in self.required]
+
+    def heading(self, column: str) -> str:
+        return with_unit(column, self.units.get(column, ""))
 
     def is_free(self, column: str) -> bool:
         """Whether the study leaves this name to one of our own columns."""
         return column not in self.parameters and column not in self.outputs
 
 
-def escaped(text: str) -> str:
-    """With an apostrophe first, if a spreadsheet would take it for a formula or a value."""
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} [{unit}]" if unit else name
+
+
+def escaped(text: str, formulas: bool = True) -> str:
+    """With an apostrophe first, if a spreadsheet would take it for a value or for a formula."""
     start = unicodedata.normalize("NFKC", text).lstrip()[:1]
-    odd = text != text.strip() or not text[:1].isprintable() or start in "=+-@'"
-    value = text.lower() in TRUTHS or is_number(text)
-    return f"'{text}" if odd or value else text
+    odd = (
+        text != text.strip()
+        or not text[:1].isprintable()
+        or start in ("=+-@'" if formulas else "'")
+    )
+    return f"'{text}" if odd or text.lower() in TRUTHS or is_number(text) else text

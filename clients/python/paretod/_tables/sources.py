@@ -12,7 +12,7 @@ from paretod._errors import InvalidInput, suggest
 from paretod._tables import grids, headers
 from paretod._tables.grids import Grid, Row
 from paretod._tables.headers import Header, Places
-from paretod._tables.layout import ID, REASON, STATE, Layout, escaped
+from paretod._tables.layout import ID, NOTE, REASON, STATE, STUDY, Layout, escaped
 from paretod._tables.names import columns
 from paretod._text import decoded, encodings
 
@@ -57,7 +57,10 @@ def readings(data: bytes, layout: Layout, sheet: str | None) -> Iterator[Table]:
 
 
 def _places(headings: Sequence[str], layout: Layout) -> Places:
-    places = columns(headings, [*layout.needed, *filter(layout.is_free, (ID, STATE, REASON))])
+    ours = {layout.heading(column): column for column in layout.units}
+    headings = [ours.get(heading.removeprefix("'"), heading) for heading in headings]
+    labels = filter(layout.is_free, (ID, STATE, REASON, NOTE, STUDY))
+    places = columns(headings, [*layout.columns, *labels])
     for name, column in layout.outputs.items():
         if column not in places and name in places:  # it is a parameter too
             places[column] = places[name]
@@ -69,7 +72,11 @@ def _places(headings: Sequence[str], layout: Layout) -> Places:
         states = columns(spare, _OTHER_STATES)
         if first := next((states[other] for other in _OTHER_STATES if other in states), None):
             places[STATE] = first[:1]
-    return _by_order(spare, layout) | places
+    if not layout.by_trial:
+        return _by_order(spare, layout) | places
+    if ID not in places and (found := columns(spare, ["trial", "trial id"])):
+        places[ID] = next(iter(found.values()))
+    return places if any(column in places for column in layout.outputs.values()) else {}
 
 
 def _by_order(headings: Sequence[str], layout: Layout) -> Places:
@@ -117,7 +124,8 @@ def _table(grid: Grid, layout: Layout) -> Table:
         raise InvalidInput(grid.fault or "it is empty")
     (count, _), place = _header(grid, layout)
     if not count:
-        raise InvalidInput(f"it has no header; add a row that names {', '.join(layout.needed)}")
+        names = [*layout.needed, *(layout.outputs.values() if layout.by_trial else ())]
+        raise InvalidInput(f"it has no header; add a row that names {', '.join(names)}")
     found = headers.header_at(grid, place, partial(_places, layout=layout))
     number, header, places = grid.rows[place].number, found.headings, found.places
     spare = [cell for i, cell in enumerate(header) if [i] not in places.values()]
@@ -142,7 +150,7 @@ def _table(grid: Grid, layout: Layout) -> Table:
     guessed = [
         f"{header[at[0]]} is taken for {name}"
         for name, at in _by_order(header, layout).items()
-        if name not in columns(header, [name]) and places[name] == at
+        if name not in columns(header, [name]) and places.get(name) == at
     ]
     remarks = {number: f"by their order, {', '.join(guessed)}"} if guessed else {}
     return Table(found, chosen, grid.rows[place + 1 :], remarks)
@@ -161,7 +169,11 @@ def _from_json(text: str, layout: Layout) -> Grid:
             if not isinstance(entry.get("params"), dict):
                 flat.append((number, entry))
                 continue
-            own = {ID: number, STATE: entry.get("state", ""), REASON: entry.get("reason", "")}
+            own = {STATE: entry.get("state", ""), REASON: entry.get("reason", "")}
+            own |= {
+                ID: entry.get("id", "") if layout.by_trial else number,
+                NOTE: entry.get("note", ""),
+            }
             for values in entry.get("readings") or [entry.get("values") or {}]:
                 outputs = {layout.outputs.get(name, name): v for name, v in values.items()}
                 blank = dict.fromkeys(layout.outputs.values() if own[STATE] else ())

@@ -84,6 +84,13 @@ def converted(number: float, unit: str, wanted: str) -> float | None:
     return float(Decimal(repr(number)) * size / wanted_size) if base == wanted_base else None
 
 
+def in_stated(number: float, unit: str, stated: str) -> tuple[float, str]:
+    """In the unit that a study states, where it can be converted; and the unit that it then has."""
+    if stated and (value := converted(number, unit, stated)) is not None:
+        return value, spelling(stated)
+    return number, unit
+
+
 def mend(text: str) -> str:
     """For a message about a text that would be a number without its unit, such as $1250.5."""
     found = re.fullmatch(

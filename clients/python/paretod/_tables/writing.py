@@ -1,43 +1,67 @@
-"""A study's trials as CSV, as JSON or as a data frame."""
+"""A study's trials as CSV, xlsx, JSON or a data frame, and as a sheet to fill in."""
 
+import codecs
+import io
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from paretod._errors import Error
 from paretod._records import Trial
-from paretod._tables.layout import ID, REASON, STATE, Layout, escaped
+from paretod._tables.layout import DESIGN, ID, NOTE, REASON, STATE, STUDY, Layout, escaped
+
+_MOST_ROWS, _WIDEST = 1_048_575, 40  # in a workbook's sheet; of a column, in characters
 
 
-def table(
-    layout: Layout, trials: Sequence[Trial], by_reading: bool
-) -> tuple[list[str], list[list[Any]]]:
-    """The headings and the rows, with None for an empty cell."""
-    own = {ID: "id", "trial.design": "design_id", STATE: "state"}
-    own = {column: field for column, field in own.items() if layout.is_free(column)}
-    reason = [REASON] * layout.is_free(REASON)
+class Table(NamedTuple):
+    headings: list[str]
+    rows: list[list[Any]]  # with None for an empty cell
+
+
+def of_trials(layout: Layout, trials: Sequence[Trial], by_reading: bool = True) -> Table:
+    before = {ID: "id", DESIGN: "design_id", STATE: "state"}
+    after = {REASON: "reason"} | ({NOTE: "note"} if any(trial.note for trial in trials) else {})
+    before, after = ({c: f for c, f in own.items() if layout.is_free(c)} for own in (before, after))
     rows = [
         [
-            *(getattr(trial, field) for field in own.values()),
-            *(trial.params[name] for name in layout.parameters),
+            *(getattr(trial, field) for field in before.values()),
+            *map(trial.params.get, layout.parameters),
             *map(values.get, layout.outputs),
-            *[trial.reason or None] * len(reason),
+            *(getattr(trial, field) or None for field in after.values()),
         ]
         for trial in trials
         for values in (by_reading and trial.readings) or [trial.values or {}]
     ]
-    return [*own, *layout.parameters, *layout.outputs.values(), *reason], rows
+    headings = map(layout.heading, layout.columns) if by_reading else layout.columns
+    return Table([*before, *headings, *after], rows)
 
 
-def csv_lines(layout: Layout, trials: Sequence[Trial]) -> Iterator[str]:
-    headings, rows = table(layout, trials, by_reading=True)
-    for row in [headings, *rows]:
+def to_fill_in(layout: Layout, trials: Sequence[Trial], uid: str) -> Table:
+    """The study's uid keeps the sheet from being told to another study."""
+    blanks = [None] * (len(layout.outputs) + 1)
+    return Table(
+        [ID, *map(layout.heading, layout.columns), NOTE, STUDY],
+        [[t.id, *map(t.params.get, layout.parameters), *blanks, uid] for t in trials],
+    )
+
+
+def csv_lines(table: Table) -> Iterator[str]:
+    for row in [table.headings, *table.rows]:
         yield ",".join(map(_cell, row)) + "\r\n"
 
 
-def json_content(name: str, trials: Sequence[Trial]) -> dict[str, Any]:
-    fields = ("id", "design_id", "state", "params", "values", "readings", "reason")
-    return {"study": name, "trials": [{f: getattr(trial, f) for f in fields} for trial in trials]}
+def file_content(table: Table, suffix: str) -> bytes:
+    """For a .csv or an .xlsx file."""
+    if suffix.lower() == ".xlsx":
+        return _workbook(table)
+    # Without the mark, Excel would read the file in the machine's code page.
+    return codecs.BOM_UTF8 + "".join(csv_lines(table)).encode()
+
+
+def json_content(name: str, layout: Layout, trials: Sequence[Trial]) -> dict[str, Any]:
+    fields = ("id", "design_id", "state", "params", "values", "readings", "reason", "note")
+    listed = [{field: getattr(trial, field) for field in fields} for trial in trials]
+    return {"study": name, "units": layout.units, "trials": listed}
 
 
 def data_frame(layout: Layout, trials: Sequence[Trial]) -> Any:
@@ -45,7 +69,7 @@ def data_frame(layout: Layout, trials: Sequence[Trial]) -> Any:
         import pandas
     except ImportError:
         raise Error("to_dataframe needs pandas: pip install pandas") from None
-    headings, rows = table(layout, trials, by_reading=False)
+    headings, rows = of_trials(layout, trials, by_reading=False)
     frame = pandas.DataFrame(rows, columns=headings, dtype=object)
     for name in headings:
         if name in layout.outputs.values():
@@ -64,3 +88,37 @@ def _cell(value: Any) -> str:
     if value == -math.inf:
         return "'-inf"  # or a spreadsheet would read a formula
     return "" if value is None else repr(value)
+
+
+def _workbook(table: Table) -> bytes:
+    import openpyxl
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    if len(table.rows) > _MOST_ROWS:
+        raise Error(f"a workbook holds at most {_MOST_ROWS:,} rows; write CSV instead")
+    sheet = (book := openpyxl.Workbook(write_only=True)).create_sheet("trials")
+    sheet.freeze_panes = "B2"
+    for place, column in enumerate(zip(table.headings, *table.rows[:100], strict=True), 1):
+        longest = max(len(str(value)) for value in column)
+        sheet.column_dimensions[get_column_letter(place)].width = min(max(longest + 2, 11), _WIDEST)
+
+    def cell(value: Any) -> Any:
+        if value is None or isinstance(value, bool):
+            return value
+        if isinstance(value, str):
+            text = ILLEGAL_CHARACTERS_RE.sub("\N{REPLACEMENT CHARACTER}", escaped(value, False))
+        # Left to the library, text could become a formula, and a number would lose its last digit.
+        made = WriteOnlyCell(sheet, text if isinstance(value, str) else repr(value))
+        made.data_type = "s" if isinstance(value, str) or not math.isfinite(value) else "n"
+        return made
+
+    headings = list(map(cell, table.headings))
+    for heading in headings:
+        heading.font = Font(bold=True)
+    sheet.append(headings)
+    for row in table.rows:
+        sheet.append(list(map(cell, row)))
+    book.save(data := io.BytesIO())
+    return data.getvalue()

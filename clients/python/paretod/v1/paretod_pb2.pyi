@@ -38,6 +38,7 @@ class TrialState(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     TRIAL_STATE_FAILED: _ClassVar[TrialState]
     TRIAL_STATE_ABANDONED: _ClassVar[TrialState]
     TRIAL_STATE_WITHDRAWN: _ClassVar[TrialState]
+    TRIAL_STATE_PARTIAL: _ClassVar[TrialState]
 
 class Disposition(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -65,6 +66,7 @@ TRIAL_STATE_COMPLETED: TrialState
 TRIAL_STATE_FAILED: TrialState
 TRIAL_STATE_ABANDONED: TrialState
 TRIAL_STATE_WITHDRAWN: TrialState
+TRIAL_STATE_PARTIAL: TrialState
 DISPOSITION_UNSPECIFIED: Disposition
 DISPOSITION_ACCEPTED: Disposition
 DISPOSITION_REPEATED: Disposition
@@ -83,7 +85,7 @@ class Value(_message.Message):
     def __init__(self, real: _Optional[float] = ..., integer: _Optional[int] = ..., text: _Optional[str] = ..., flag: bool = ...) -> None: ...
 
 class Definition(_message.Message):
-    __slots__ = ("parameters", "objectives", "constraints", "input_constraints", "algorithm", "seed", "noisy")
+    __slots__ = ("parameters", "objectives", "constraints", "input_constraints", "algorithm", "seed", "noisy", "record")
     PARAMETERS_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVES_FIELD_NUMBER: _ClassVar[int]
     CONSTRAINTS_FIELD_NUMBER: _ClassVar[int]
@@ -91,6 +93,7 @@ class Definition(_message.Message):
     ALGORITHM_FIELD_NUMBER: _ClassVar[int]
     SEED_FIELD_NUMBER: _ClassVar[int]
     NOISY_FIELD_NUMBER: _ClassVar[int]
+    RECORD_FIELD_NUMBER: _ClassVar[int]
     parameters: _containers.RepeatedCompositeFieldContainer[Parameter]
     objectives: _containers.RepeatedCompositeFieldContainer[Objective]
     constraints: _containers.RepeatedCompositeFieldContainer[Constraint]
@@ -98,19 +101,34 @@ class Definition(_message.Message):
     algorithm: Algorithm
     seed: int
     noisy: bool
-    def __init__(self, parameters: _Optional[_Iterable[_Union[Parameter, _Mapping]]] = ..., objectives: _Optional[_Iterable[_Union[Objective, _Mapping]]] = ..., constraints: _Optional[_Iterable[_Union[Constraint, _Mapping]]] = ..., input_constraints: _Optional[_Iterable[str]] = ..., algorithm: _Optional[_Union[Algorithm, _Mapping]] = ..., seed: _Optional[int] = ..., noisy: bool = ...) -> None: ...
+    record: _containers.RepeatedCompositeFieldContainer[Recorded]
+    def __init__(self, parameters: _Optional[_Iterable[_Union[Parameter, _Mapping]]] = ..., objectives: _Optional[_Iterable[_Union[Objective, _Mapping]]] = ..., constraints: _Optional[_Iterable[_Union[Constraint, _Mapping]]] = ..., input_constraints: _Optional[_Iterable[str]] = ..., algorithm: _Optional[_Union[Algorithm, _Mapping]] = ..., seed: _Optional[int] = ..., noisy: bool = ..., record: _Optional[_Iterable[_Union[Recorded, _Mapping]]] = ...) -> None: ...
+
+class Recorded(_message.Message):
+    __slots__ = ("name", "unit")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    UNIT_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    unit: str
+    def __init__(self, name: _Optional[str] = ..., unit: _Optional[str] = ...) -> None: ...
 
 class Parameter(_message.Message):
-    __slots__ = ("name", "real", "integer", "choices")
+    __slots__ = ("name", "real", "integer", "choices", "ordered", "unit", "default_value")
     NAME_FIELD_NUMBER: _ClassVar[int]
     REAL_FIELD_NUMBER: _ClassVar[int]
     INTEGER_FIELD_NUMBER: _ClassVar[int]
     CHOICES_FIELD_NUMBER: _ClassVar[int]
+    ORDERED_FIELD_NUMBER: _ClassVar[int]
+    UNIT_FIELD_NUMBER: _ClassVar[int]
+    DEFAULT_VALUE_FIELD_NUMBER: _ClassVar[int]
     name: str
     real: RealRange
     integer: IntegerRange
     choices: Choices
-    def __init__(self, name: _Optional[str] = ..., real: _Optional[_Union[RealRange, _Mapping]] = ..., integer: _Optional[_Union[IntegerRange, _Mapping]] = ..., choices: _Optional[_Union[Choices, _Mapping]] = ...) -> None: ...
+    ordered: Ordered
+    unit: str
+    default_value: Value
+    def __init__(self, name: _Optional[str] = ..., real: _Optional[_Union[RealRange, _Mapping]] = ..., integer: _Optional[_Union[IntegerRange, _Mapping]] = ..., choices: _Optional[_Union[Choices, _Mapping]] = ..., ordered: _Optional[_Union[Ordered, _Mapping]] = ..., unit: _Optional[str] = ..., default_value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
 
 class RealRange(_message.Message):
     __slots__ = ("low", "high", "step", "log")
@@ -142,29 +160,39 @@ class Choices(_message.Message):
     values: _containers.RepeatedCompositeFieldContainer[Value]
     def __init__(self, values: _Optional[_Iterable[_Union[Value, _Mapping]]] = ...) -> None: ...
 
+class Ordered(_message.Message):
+    __slots__ = ("values",)
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    values: _containers.RepeatedCompositeFieldContainer[Value]
+    def __init__(self, values: _Optional[_Iterable[_Union[Value, _Mapping]]] = ...) -> None: ...
+
 class Objective(_message.Message):
-    __slots__ = ("name", "goal", "reference", "estimator", "level")
+    __slots__ = ("name", "goal", "reference", "estimator", "level", "unit")
     NAME_FIELD_NUMBER: _ClassVar[int]
     GOAL_FIELD_NUMBER: _ClassVar[int]
     REFERENCE_FIELD_NUMBER: _ClassVar[int]
     ESTIMATOR_FIELD_NUMBER: _ClassVar[int]
     LEVEL_FIELD_NUMBER: _ClassVar[int]
+    UNIT_FIELD_NUMBER: _ClassVar[int]
     name: str
     goal: Goal
     reference: float
     estimator: Estimator
     level: float
-    def __init__(self, name: _Optional[str] = ..., goal: _Optional[_Union[Goal, str]] = ..., reference: _Optional[float] = ..., estimator: _Optional[_Union[Estimator, str]] = ..., level: _Optional[float] = ...) -> None: ...
+    unit: str
+    def __init__(self, name: _Optional[str] = ..., goal: _Optional[_Union[Goal, str]] = ..., reference: _Optional[float] = ..., estimator: _Optional[_Union[Estimator, str]] = ..., level: _Optional[float] = ..., unit: _Optional[str] = ...) -> None: ...
 
 class Constraint(_message.Message):
-    __slots__ = ("name", "min", "max")
+    __slots__ = ("name", "min", "max", "unit")
     NAME_FIELD_NUMBER: _ClassVar[int]
     MIN_FIELD_NUMBER: _ClassVar[int]
     MAX_FIELD_NUMBER: _ClassVar[int]
+    UNIT_FIELD_NUMBER: _ClassVar[int]
     name: str
     min: float
     max: float
-    def __init__(self, name: _Optional[str] = ..., min: _Optional[float] = ..., max: _Optional[float] = ...) -> None: ...
+    unit: str
+    def __init__(self, name: _Optional[str] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., unit: _Optional[str] = ...) -> None: ...
 
 class Algorithm(_message.Message):
     __slots__ = ("name", "options")
@@ -192,7 +220,7 @@ class Settings(_message.Message):
     def __init__(self, budget: _Optional[int] = ..., lease_seconds: _Optional[float] = ..., max_lapses: _Optional[int] = ...) -> None: ...
 
 class Study(_message.Message):
-    __slots__ = ("name", "definition", "settings", "state", "algorithm", "note", "spent", "counts", "create_time", "figures", "refinement", "uid", "noisy")
+    __slots__ = ("name", "definition", "settings", "state", "algorithm", "note", "spent", "counts", "create_time", "figures", "refinement", "uid", "noisy", "revision", "recorded")
     class FiguresEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -213,6 +241,8 @@ class Study(_message.Message):
     REFINEMENT_FIELD_NUMBER: _ClassVar[int]
     UID_FIELD_NUMBER: _ClassVar[int]
     NOISY_FIELD_NUMBER: _ClassVar[int]
+    REVISION_FIELD_NUMBER: _ClassVar[int]
+    RECORDED_FIELD_NUMBER: _ClassVar[int]
     name: str
     definition: Definition
     settings: Settings
@@ -226,26 +256,30 @@ class Study(_message.Message):
     refinement: Preference
     uid: str
     noisy: bool
-    def __init__(self, name: _Optional[str] = ..., definition: _Optional[_Union[Definition, _Mapping]] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., state: _Optional[_Union[StudyState, str]] = ..., algorithm: _Optional[str] = ..., note: _Optional[str] = ..., spent: _Optional[int] = ..., counts: _Optional[_Union[TrialCounts, _Mapping]] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., figures: _Optional[_Mapping[str, float]] = ..., refinement: _Optional[_Union[Preference, _Mapping]] = ..., uid: _Optional[str] = ..., noisy: bool = ...) -> None: ...
+    revision: int
+    recorded: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, name: _Optional[str] = ..., definition: _Optional[_Union[Definition, _Mapping]] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., state: _Optional[_Union[StudyState, str]] = ..., algorithm: _Optional[str] = ..., note: _Optional[str] = ..., spent: _Optional[int] = ..., counts: _Optional[_Union[TrialCounts, _Mapping]] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., figures: _Optional[_Mapping[str, float]] = ..., refinement: _Optional[_Union[Preference, _Mapping]] = ..., uid: _Optional[str] = ..., noisy: bool = ..., revision: _Optional[int] = ..., recorded: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class TrialCounts(_message.Message):
-    __slots__ = ("queued", "running", "completed", "failed", "abandoned", "withdrawn")
+    __slots__ = ("queued", "running", "completed", "failed", "abandoned", "withdrawn", "partial")
     QUEUED_FIELD_NUMBER: _ClassVar[int]
     RUNNING_FIELD_NUMBER: _ClassVar[int]
     COMPLETED_FIELD_NUMBER: _ClassVar[int]
     FAILED_FIELD_NUMBER: _ClassVar[int]
     ABANDONED_FIELD_NUMBER: _ClassVar[int]
     WITHDRAWN_FIELD_NUMBER: _ClassVar[int]
+    PARTIAL_FIELD_NUMBER: _ClassVar[int]
     queued: int
     running: int
     completed: int
     failed: int
     abandoned: int
     withdrawn: int
-    def __init__(self, queued: _Optional[int] = ..., running: _Optional[int] = ..., completed: _Optional[int] = ..., failed: _Optional[int] = ..., abandoned: _Optional[int] = ..., withdrawn: _Optional[int] = ...) -> None: ...
+    partial: int
+    def __init__(self, queued: _Optional[int] = ..., running: _Optional[int] = ..., completed: _Optional[int] = ..., failed: _Optional[int] = ..., abandoned: _Optional[int] = ..., withdrawn: _Optional[int] = ..., partial: _Optional[int] = ...) -> None: ...
 
 class Trial(_message.Message):
-    __slots__ = ("id", "design_id", "replicate", "seed", "params", "state", "lease", "worker", "values", "reason", "asked_params", "outside", "other_results", "start_time", "end_time", "readings")
+    __slots__ = ("id", "design_id", "replicate", "seed", "params", "state", "lease", "worker", "values", "reason", "asked_params", "outside", "other_results", "start_time", "end_time", "readings", "note", "folder")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -283,6 +317,8 @@ class Trial(_message.Message):
     START_TIME_FIELD_NUMBER: _ClassVar[int]
     END_TIME_FIELD_NUMBER: _ClassVar[int]
     READINGS_FIELD_NUMBER: _ClassVar[int]
+    NOTE_FIELD_NUMBER: _ClassVar[int]
+    FOLDER_FIELD_NUMBER: _ClassVar[int]
     id: int
     design_id: int
     replicate: int
@@ -299,7 +335,9 @@ class Trial(_message.Message):
     start_time: _timestamp_pb2.Timestamp
     end_time: _timestamp_pb2.Timestamp
     readings: _containers.RepeatedCompositeFieldContainer[Reading]
-    def __init__(self, id: _Optional[int] = ..., design_id: _Optional[int] = ..., replicate: _Optional[int] = ..., seed: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., state: _Optional[_Union[TrialState, str]] = ..., lease: _Optional[str] = ..., worker: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., reason: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., other_results: _Optional[_Iterable[_Union[OtherResult, _Mapping]]] = ..., start_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., end_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ...) -> None: ...
+    note: str
+    folder: str
+    def __init__(self, id: _Optional[int] = ..., design_id: _Optional[int] = ..., replicate: _Optional[int] = ..., seed: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., state: _Optional[_Union[TrialState, str]] = ..., lease: _Optional[str] = ..., worker: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., reason: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., other_results: _Optional[_Iterable[_Union[OtherResult, _Mapping]]] = ..., start_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., end_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., note: _Optional[str] = ..., folder: _Optional[str] = ...) -> None: ...
 
 class Reading(_message.Message):
     __slots__ = ("values",)
@@ -441,12 +479,24 @@ class GetStudyRequest(_message.Message):
     def __init__(self, study: _Optional[str] = ..., definition: _Optional[_Union[Definition, _Mapping]] = ...) -> None: ...
 
 class GetStudyResponse(_message.Message):
-    __slots__ = ("study", "differences")
+    __slots__ = ("study", "differences", "amendments")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     DIFFERENCES_FIELD_NUMBER: _ClassVar[int]
+    AMENDMENTS_FIELD_NUMBER: _ClassVar[int]
     study: Study
     differences: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ..., differences: _Optional[_Iterable[str]] = ...) -> None: ...
+    amendments: _containers.RepeatedCompositeFieldContainer[Amendment]
+    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ..., differences: _Optional[_Iterable[str]] = ..., amendments: _Optional[_Iterable[_Union[Amendment, _Mapping]]] = ...) -> None: ...
+
+class Amendment(_message.Message):
+    __slots__ = ("revision", "time", "changes")
+    REVISION_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    CHANGES_FIELD_NUMBER: _ClassVar[int]
+    revision: int
+    time: _timestamp_pb2.Timestamp
+    changes: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, revision: _Optional[int] = ..., time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., changes: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class ListStudiesRequest(_message.Message):
     __slots__ = ("page_size", "page_token")
@@ -477,6 +527,38 @@ class UpdateStudyResponse(_message.Message):
     STUDY_FIELD_NUMBER: _ClassVar[int]
     study: Study
     def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ...) -> None: ...
+
+class AmendStudyRequest(_message.Message):
+    __slots__ = ("study", "definition", "settings", "dry_run", "request_id")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    DEFINITION_FIELD_NUMBER: _ClassVar[int]
+    SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    DRY_RUN_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    definition: Definition
+    settings: Settings
+    dry_run: bool
+    request_id: str
+    def __init__(self, study: _Optional[str] = ..., definition: _Optional[_Union[Definition, _Mapping]] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., dry_run: bool = ..., request_id: _Optional[str] = ...) -> None: ...
+
+class AmendStudyResponse(_message.Message):
+    __slots__ = ("study", "changes", "results", "outside", "partial", "leaving", "joining")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    CHANGES_FIELD_NUMBER: _ClassVar[int]
+    RESULTS_FIELD_NUMBER: _ClassVar[int]
+    OUTSIDE_FIELD_NUMBER: _ClassVar[int]
+    PARTIAL_FIELD_NUMBER: _ClassVar[int]
+    LEAVING_FIELD_NUMBER: _ClassVar[int]
+    JOINING_FIELD_NUMBER: _ClassVar[int]
+    study: Study
+    changes: _containers.RepeatedScalarFieldContainer[str]
+    results: int
+    outside: int
+    partial: int
+    leaving: int
+    joining: int
+    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ..., changes: _Optional[_Iterable[str]] = ..., results: _Optional[int] = ..., outside: _Optional[int] = ..., partial: _Optional[int] = ..., leaving: _Optional[int] = ..., joining: _Optional[int] = ...) -> None: ...
 
 class StopStudyRequest(_message.Message):
     __slots__ = ("study",)
@@ -529,21 +611,23 @@ class AskRequest(_message.Message):
     def __init__(self, study: _Optional[str] = ..., count: _Optional[int] = ..., request_id: _Optional[str] = ..., worker: _Optional[str] = ..., wait_seconds: _Optional[float] = ..., lease_seconds: _Optional[float] = ...) -> None: ...
 
 class AskResponse(_message.Message):
-    __slots__ = ("trials", "finished", "state", "lease_seconds", "uid")
+    __slots__ = ("trials", "finished", "state", "lease_seconds", "uid", "revision")
     TRIALS_FIELD_NUMBER: _ClassVar[int]
     FINISHED_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
     LEASE_SECONDS_FIELD_NUMBER: _ClassVar[int]
     UID_FIELD_NUMBER: _ClassVar[int]
+    REVISION_FIELD_NUMBER: _ClassVar[int]
     trials: _containers.RepeatedCompositeFieldContainer[Trial]
     finished: bool
     state: StudyState
     lease_seconds: float
     uid: str
-    def __init__(self, trials: _Optional[_Iterable[_Union[Trial, _Mapping]]] = ..., finished: bool = ..., state: _Optional[_Union[StudyState, str]] = ..., lease_seconds: _Optional[float] = ..., uid: _Optional[str] = ...) -> None: ...
+    revision: int
+    def __init__(self, trials: _Optional[_Iterable[_Union[Trial, _Mapping]]] = ..., finished: bool = ..., state: _Optional[_Union[StudyState, str]] = ..., lease_seconds: _Optional[float] = ..., uid: _Optional[str] = ..., revision: _Optional[int] = ...) -> None: ...
 
 class Result(_message.Message):
-    __slots__ = ("trial_id", "lease", "values", "params", "readings")
+    __slots__ = ("trial_id", "lease", "values", "params", "readings", "partial", "note", "folder", "units")
     class ValuesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -558,17 +642,32 @@ class Result(_message.Message):
         key: str
         value: Value
         def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
+    class UnitsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
     TRIAL_ID_FIELD_NUMBER: _ClassVar[int]
     LEASE_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
     PARAMS_FIELD_NUMBER: _ClassVar[int]
     READINGS_FIELD_NUMBER: _ClassVar[int]
+    PARTIAL_FIELD_NUMBER: _ClassVar[int]
+    NOTE_FIELD_NUMBER: _ClassVar[int]
+    FOLDER_FIELD_NUMBER: _ClassVar[int]
+    UNITS_FIELD_NUMBER: _ClassVar[int]
     trial_id: int
     lease: str
     values: _containers.ScalarMap[str, float]
     params: _containers.MessageMap[str, Value]
     readings: _containers.RepeatedCompositeFieldContainer[Reading]
-    def __init__(self, trial_id: _Optional[int] = ..., lease: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., params: _Optional[_Mapping[str, Value]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ...) -> None: ...
+    partial: bool
+    note: str
+    folder: str
+    units: _containers.ScalarMap[str, str]
+    def __init__(self, trial_id: _Optional[int] = ..., lease: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., params: _Optional[_Mapping[str, Value]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., partial: bool = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., units: _Optional[_Mapping[str, str]] = ...) -> None: ...
 
 class TellRequest(_message.Message):
     __slots__ = ("study", "results")
@@ -585,7 +684,7 @@ class TellResponse(_message.Message):
     def __init__(self, receipts: _Optional[_Iterable[_Union[Receipt, _Mapping]]] = ...) -> None: ...
 
 class FailRequest(_message.Message):
-    __slots__ = ("study", "trial_id", "lease", "reason", "values")
+    __slots__ = ("study", "trial_id", "lease", "reason", "values", "note", "folder")
     class ValuesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -598,18 +697,54 @@ class FailRequest(_message.Message):
     LEASE_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
+    NOTE_FIELD_NUMBER: _ClassVar[int]
+    FOLDER_FIELD_NUMBER: _ClassVar[int]
     study: str
     trial_id: int
     lease: str
     reason: str
     values: _containers.ScalarMap[str, float]
-    def __init__(self, study: _Optional[str] = ..., trial_id: _Optional[int] = ..., lease: _Optional[str] = ..., reason: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ...) -> None: ...
+    note: str
+    folder: str
+    def __init__(self, study: _Optional[str] = ..., trial_id: _Optional[int] = ..., lease: _Optional[str] = ..., reason: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., note: _Optional[str] = ..., folder: _Optional[str] = ...) -> None: ...
 
 class FailResponse(_message.Message):
     __slots__ = ("receipt",)
     RECEIPT_FIELD_NUMBER: _ClassVar[int]
     receipt: Receipt
     def __init__(self, receipt: _Optional[_Union[Receipt, _Mapping]] = ...) -> None: ...
+
+class CorrectRequest(_message.Message):
+    __slots__ = ("study", "results", "request_id")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    RESULTS_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    results: _containers.RepeatedCompositeFieldContainer[Result]
+    request_id: str
+    def __init__(self, study: _Optional[str] = ..., results: _Optional[_Iterable[_Union[Result, _Mapping]]] = ..., request_id: _Optional[str] = ...) -> None: ...
+
+class CorrectResponse(_message.Message):
+    __slots__ = ("receipts",)
+    RECEIPTS_FIELD_NUMBER: _ClassVar[int]
+    receipts: _containers.RepeatedCompositeFieldContainer[Receipt]
+    def __init__(self, receipts: _Optional[_Iterable[_Union[Receipt, _Mapping]]] = ...) -> None: ...
+
+class RetryRequest(_message.Message):
+    __slots__ = ("study", "trial_ids", "request_id")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    TRIAL_IDS_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    trial_ids: _containers.RepeatedScalarFieldContainer[int]
+    request_id: str
+    def __init__(self, study: _Optional[str] = ..., trial_ids: _Optional[_Iterable[int]] = ..., request_id: _Optional[str] = ...) -> None: ...
+
+class RetryResponse(_message.Message):
+    __slots__ = ("trial_ids",)
+    TRIAL_IDS_FIELD_NUMBER: _ClassVar[int]
+    trial_ids: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, trial_ids: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class HeartbeatRequest(_message.Message):
     __slots__ = ("study", "leases")
@@ -638,7 +773,7 @@ class ReleaseResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class NewTrial(_message.Message):
-    __slots__ = ("params", "values", "failure", "readings", "occurrence", "repeat")
+    __slots__ = ("params", "values", "failure", "readings", "occurrence", "repeat", "partial", "note", "units")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -653,19 +788,32 @@ class NewTrial(_message.Message):
         key: str
         value: float
         def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    class UnitsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
     PARAMS_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
     READINGS_FIELD_NUMBER: _ClassVar[int]
     OCCURRENCE_FIELD_NUMBER: _ClassVar[int]
     REPEAT_FIELD_NUMBER: _ClassVar[int]
+    PARTIAL_FIELD_NUMBER: _ClassVar[int]
+    NOTE_FIELD_NUMBER: _ClassVar[int]
+    UNITS_FIELD_NUMBER: _ClassVar[int]
     params: _containers.MessageMap[str, Value]
     values: _containers.ScalarMap[str, float]
     failure: str
     readings: _containers.RepeatedCompositeFieldContainer[Reading]
     occurrence: int
     repeat: bool
-    def __init__(self, params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., failure: _Optional[str] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., occurrence: _Optional[int] = ..., repeat: bool = ...) -> None: ...
+    partial: bool
+    note: str
+    units: _containers.ScalarMap[str, str]
+    def __init__(self, params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., failure: _Optional[str] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., occurrence: _Optional[int] = ..., repeat: bool = ..., partial: bool = ..., note: _Optional[str] = ..., units: _Optional[_Mapping[str, str]] = ...) -> None: ...
 
 class AddTrialsRequest(_message.Message):
     __slots__ = ("study", "trials", "request_id")
@@ -700,16 +848,20 @@ class WithdrawTrialResponse(_message.Message):
     def __init__(self, trial: _Optional[_Union[Trial, _Mapping]] = ...) -> None: ...
 
 class ListTrialsRequest(_message.Message):
-    __slots__ = ("study", "states", "page_size", "page_token")
+    __slots__ = ("study", "states", "page_size", "page_token", "ids", "design_ids")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     STATES_FIELD_NUMBER: _ClassVar[int]
     PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
     PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    DESIGN_IDS_FIELD_NUMBER: _ClassVar[int]
     study: str
     states: _containers.RepeatedScalarFieldContainer[TrialState]
     page_size: int
     page_token: str
-    def __init__(self, study: _Optional[str] = ..., states: _Optional[_Iterable[_Union[TrialState, str]]] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    design_ids: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, study: _Optional[str] = ..., states: _Optional[_Iterable[_Union[TrialState, str]]] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., ids: _Optional[_Iterable[int]] = ..., design_ids: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class ListTrialsResponse(_message.Message):
     __slots__ = ("trials", "next_page_token")

@@ -55,6 +55,11 @@ class StudyServiceStub(object):
                 request_serializer=paretod_dot_v1_dot_paretod__pb2.UpdateStudyRequest.SerializeToString,
                 response_deserializer=paretod_dot_v1_dot_paretod__pb2.UpdateStudyResponse.FromString,
                 _registered_method=True)
+        self.AmendStudy = channel.unary_unary(
+                '/paretod.v1.StudyService/AmendStudy',
+                request_serializer=paretod_dot_v1_dot_paretod__pb2.AmendStudyRequest.SerializeToString,
+                response_deserializer=paretod_dot_v1_dot_paretod__pb2.AmendStudyResponse.FromString,
+                _registered_method=True)
         self.StopStudy = channel.unary_unary(
                 '/paretod.v1.StudyService/StopStudy',
                 request_serializer=paretod_dot_v1_dot_paretod__pb2.StopStudyRequest.SerializeToString,
@@ -84,6 +89,16 @@ class StudyServiceStub(object):
                 '/paretod.v1.StudyService/Fail',
                 request_serializer=paretod_dot_v1_dot_paretod__pb2.FailRequest.SerializeToString,
                 response_deserializer=paretod_dot_v1_dot_paretod__pb2.FailResponse.FromString,
+                _registered_method=True)
+        self.Correct = channel.unary_unary(
+                '/paretod.v1.StudyService/Correct',
+                request_serializer=paretod_dot_v1_dot_paretod__pb2.CorrectRequest.SerializeToString,
+                response_deserializer=paretod_dot_v1_dot_paretod__pb2.CorrectResponse.FromString,
+                _registered_method=True)
+        self.Retry = channel.unary_unary(
+                '/paretod.v1.StudyService/Retry',
+                request_serializer=paretod_dot_v1_dot_paretod__pb2.RetryRequest.SerializeToString,
+                response_deserializer=paretod_dot_v1_dot_paretod__pb2.RetryResponse.FromString,
                 _registered_method=True)
         self.Heartbeat = channel.unary_unary(
                 '/paretod.v1.StudyService/Heartbeat',
@@ -174,6 +189,13 @@ class StudyServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def AmendStudy(self, request, context):
+        """Gives a study another definition, in one commit, and keeps every result.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def StopStudy(self, request, context):
         """Stops handing out trials. Results are still taken.
         """
@@ -211,6 +233,21 @@ class StudyServiceServicer(object):
 
     def Fail(self, request, context):
         """Stores that an evaluation failed because of its design. The search avoids such regions.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Correct(self, request, context):
+        """Replaces values of results. The old ones stay on record.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Retry(self, request, context):
+        """Queues failed or abandoned trials again at no cost in budget, even in a finished study, and
+        takes their failures out of the models.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -320,6 +357,11 @@ def add_StudyServiceServicer_to_server(servicer, server):
                     request_deserializer=paretod_dot_v1_dot_paretod__pb2.UpdateStudyRequest.FromString,
                     response_serializer=paretod_dot_v1_dot_paretod__pb2.UpdateStudyResponse.SerializeToString,
             ),
+            'AmendStudy': grpc.unary_unary_rpc_method_handler(
+                    servicer.AmendStudy,
+                    request_deserializer=paretod_dot_v1_dot_paretod__pb2.AmendStudyRequest.FromString,
+                    response_serializer=paretod_dot_v1_dot_paretod__pb2.AmendStudyResponse.SerializeToString,
+            ),
             'StopStudy': grpc.unary_unary_rpc_method_handler(
                     servicer.StopStudy,
                     request_deserializer=paretod_dot_v1_dot_paretod__pb2.StopStudyRequest.FromString,
@@ -349,6 +391,16 @@ def add_StudyServiceServicer_to_server(servicer, server):
                     servicer.Fail,
                     request_deserializer=paretod_dot_v1_dot_paretod__pb2.FailRequest.FromString,
                     response_serializer=paretod_dot_v1_dot_paretod__pb2.FailResponse.SerializeToString,
+            ),
+            'Correct': grpc.unary_unary_rpc_method_handler(
+                    servicer.Correct,
+                    request_deserializer=paretod_dot_v1_dot_paretod__pb2.CorrectRequest.FromString,
+                    response_serializer=paretod_dot_v1_dot_paretod__pb2.CorrectResponse.SerializeToString,
+            ),
+            'Retry': grpc.unary_unary_rpc_method_handler(
+                    servicer.Retry,
+                    request_deserializer=paretod_dot_v1_dot_paretod__pb2.RetryRequest.FromString,
+                    response_serializer=paretod_dot_v1_dot_paretod__pb2.RetryResponse.SerializeToString,
             ),
             'Heartbeat': grpc.unary_unary_rpc_method_handler(
                     servicer.Heartbeat,
@@ -526,6 +578,33 @@ class StudyService(object):
             _registered_method=True)
 
     @staticmethod
+    def AmendStudy(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/paretod.v1.StudyService/AmendStudy',
+            paretod_dot_v1_dot_paretod__pb2.AmendStudyRequest.SerializeToString,
+            paretod_dot_v1_dot_paretod__pb2.AmendStudyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def StopStudy(request,
             target,
             options=(),
@@ -677,6 +756,60 @@ class StudyService(object):
             '/paretod.v1.StudyService/Fail',
             paretod_dot_v1_dot_paretod__pb2.FailRequest.SerializeToString,
             paretod_dot_v1_dot_paretod__pb2.FailResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Correct(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/paretod.v1.StudyService/Correct',
+            paretod_dot_v1_dot_paretod__pb2.CorrectRequest.SerializeToString,
+            paretod_dot_v1_dot_paretod__pb2.CorrectResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Retry(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/paretod.v1.StudyService/Retry',
+            paretod_dot_v1_dot_paretod__pb2.RetryRequest.SerializeToString,
+            paretod_dot_v1_dot_paretod__pb2.RetryResponse.FromString,
             options,
             channel_credentials,
             insecure,

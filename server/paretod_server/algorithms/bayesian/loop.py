@@ -108,10 +108,10 @@ class Ego(Optimizer):
         d = self.task.space.dimension
         initial = self.options.initial or max(4, min(d + 4, request.budget // 3))
         data = TrainingData.gather(self._results, self.task)
-        known = len(data.points) + len(data.failures) + len(request.pending)
+        known = data.size + len(data.failures) + len(request.pending)
         if known < initial:
             return hypercube(self, min(max(request.count, initial - known), request.room))
-        if len(data.points) < _FEWEST_MODELLED:
+        if data.size < _FEWEST_MODELLED:
             return self._spread(request, data)
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
@@ -125,7 +125,7 @@ class Ego(Optimizer):
         everyone = super().finalists(room)
         data = TrainingData.gather(self._results, self.task)
         # With few designs the models know no more than the samples do.
-        if len(np.unique(everyone.design)) < _FEWEST_TRUSTED or len(data.points) < _FEWEST_TRUSTED:
+        if len(np.unique(everyone.design)) < _FEWEST_TRUSTED or data.size < _FEWEST_TRUSTED:
             return everyone
         try:
             return finalists.chosen(
@@ -136,10 +136,10 @@ class Ego(Optimizer):
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         data = TrainingData.gather(self._results, self.task)
-        if len(data.points) < _FEWEST_MODELLED:
+        if data.size < _FEWEST_MODELLED:
             raise WrongState(
                 f"a model needs results for {_FEWEST_MODELLED} designs, and there are "
-                f"{len(data.points)}; tell or add more"
+                f"{data.size}; tell or add more"
             )
         return self._modeller.moments(data, points)
 

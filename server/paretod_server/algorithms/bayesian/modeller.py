@@ -1,14 +1,14 @@
 """Builds the models behind each design, and carries their tuning from one ask to the next."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from paretod_server.algorithms.bayesian.surrogates import Surrogates
 from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.interface import State, Task
-from paretod_server.arrays import Floats, Ints
+from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.models.failures import FailureModel
 from paretod_server.models.posterior import Basis
 from paretod_server.models.surrogate import Model, Trainer, Tuning, features_of
@@ -41,8 +41,11 @@ class Modeller:
         names, values = [f"objective {j}" for j in varying], data.objectives[rows][:, varying]
         reference, leaders = (task.reference / data.units[:m])[varying], data.front
         front = data.objectives[leaders][:, varying]
-        if len(varying) > 1 and (scalar := scalarize(values, reference)) is not None:
-            names, values, reference = ["scalar"], scalar[:, None], np.array([np.nan])
+        known, whole = data.known[rows][:, varying], np.all(data.known[rows, :m], axis=1)
+        if len(varying) > 1 and (scalar := scalarize(values[whole], reference)) is not None:
+            names, known, reference = ["scalar"], whole[:, None], np.array([np.nan])
+            values = np.full(known.shape, scalar.max())
+            values[whole, 0] = scalar
             front = np.sort(values[data.violation[rows] == 0], axis=0)[:1]
         binding = np.flatnonzero(np.ptp(data.constraints[rows], axis=0))
         with_goals = np.ptp(values, axis=0).any() and (len(front) > 0 or task.noisy)
@@ -54,11 +57,16 @@ class Modeller:
             features_of(data.failures, task.space.box),
         )
         changed = fickle and len(varying) > 1
-        pairs = zip(names, values.T, strict=True) if with_goals else ()
+        goals = zip(names, values.T, known.T, strict=True) if with_goals else ()
         surrogates = Surrogates(
-            [self._model(trainer, name, column, changed) for name, column in pairs],
+            [self._model(trainer, *goal, changed) for goal in goals],
             front,
-            [self._model(trainer, f"constraint {j}", data.constraints[rows, j]) for j in binding],
+            [
+                self._model(
+                    trainer, f"constraint {j}", data.constraints[rows, j], data.known[rows, m + j]
+                )
+                for j in binding
+            ],
             task.limits[binding] / data.units[m + binding, None],
             FailureModel(trainer.features, failures, self._random) if len(failures) else None,
         )
@@ -81,7 +89,8 @@ class Modeller:
         moments = np.zeros((2, len(points), len(names)))
         moments[0] = outputs[0]
         for j in np.flatnonzero(np.ptp(outputs, axis=0)):
-            moments[:, :, j] = self._model(trainer, names[j], outputs[:, j]).moments(features)
+            model = self._model(trainer, names[j], outputs[:, j], data.known[rows, j])
+            moments[:, :, j] = model.moments(features)
         return moments[0] * data.units, moments[1] * data.units
 
     def dump(self) -> State:
@@ -94,7 +103,12 @@ class Modeller:
         features = features_of(data.points[rows], self._task.space.box)
         return Trainer(features, len(data.points), self._task.noisy, self._random, self._restarts)
 
-    def _model(self, trainer: Trainer, name: str, values: Floats, changed: bool = False) -> Model:
+    def _model(
+        self, trainer: Trainer, name: str, values: Floats, known: Bools, changed: bool = False
+    ) -> Model:
+        if not known.all():
+            results = trainer.results - int(np.sum(~known))
+            trainer = replace(trainer, features=trainer.features[known], results=results)
         if name not in self.tunings:
             self.tunings[name] = trainer.untuned()
-        return trainer.model(values, self.tunings[name], changed)
+        return trainer.model(values[known], self.tunings[name], changed)

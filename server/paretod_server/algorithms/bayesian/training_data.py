@@ -6,7 +6,7 @@ import numpy as np
 
 from paretod_server.algorithms.interface import Results, Task
 from paretod_server.arrays import Bools, Floats, Ints
-from paretod_server.pareto.estimators import MEAN, Groups
+from paretod_server.pareto.estimators import Groups
 from paretod_server.pareto.ranking import best_first, nondominated, total_violation
 
 _MOST_MODELLED = 300
@@ -19,7 +19,8 @@ class TrainingData:
     """One row for each design that worked, with its replicates averaged. Under noise it is one
     for each trial, so that the models see how much repeats differ.
 
-    Each output is divided by `units`, a power of two, so that no later arithmetic overflows.
+    Each output is divided by `units`, a power of two, so that no later arithmetic overflows. Where
+    a partial result lacks a value, a typical one stands in, which no model is trained on.
     """
 
     trials: Ints  # (n,) one of each row
@@ -29,25 +30,32 @@ class TrainingData:
     units: Floats  # (m + k,)
     violation: Floats  # (n,) 0 if feasible, infinite outside the search space
     failures: Floats  # (f, d) designs that failed, or gave an absurdly bad value
+    known: Bools  # (n, m + k) which values are real
 
     @classmethod
     def gather(cls, results: Results, task: Task) -> "TrainingData":
         m, worked = task.objectives, results[~results.failed]
         keys = worked.trial if task.noisy else worked.design
         _, first, member = np.unique(keys, return_index=True, return_inverse=True)
-        means = Groups(member).estimates(worked.outputs, [MEAN] * (m + len(task.limits)))
+        means = Groups(member).means(worked.outputs)
+        known = ~np.isnan(means)
+        for column, given in zip(means.T, known.T, strict=True):
+            if not given.all():
+                column[~given] = np.median(column[given]) if given.any() else 0
         points = worked.points[first]
         violation = total_violation(task.excess(means[:, m:]))
-        violation[worked.outside[first]] = np.inf
+        violation[np.bincount(member, ~worked.outside, len(first)) == 0] = np.inf
 
         units = np.ldexp(0.5, np.frexp(np.abs(means).max(axis=0, initial=0))[1])
         means /= units
         # A penalty such as 1e30 for "did not converge" is a failure by another name. A value too
         # good to be true is merely left out, and needs to be far wilder: it may be a discovery.
-        fences = np.array([_fences(column, _GLITCH_GAP, _WILD_GAP) for column in means.T[:m]]).T
+        real = [column[given] for column, given in zip(means.T, known.T, strict=True)]
+        fences = np.array([_fences(values, _GLITCH_GAP, _WILD_GAP) for values in real[:m]]).T
         absurd, glitch = np.any(means[:, :m] > fences[1], 1), np.any(means[:, :m] < fences[0], 1)
-        for column, limits in zip(means.T[m:], task.limits / units[m:, None], strict=True):
-            low, high = _fences(column, _WILD_GAP, _WILD_GAP)
+        scaled = task.limits / units[m:, None]
+        for column, values, limits in zip(means.T[m:], real[m:], scaled, strict=True):
+            low, high = _fences(values, _WILD_GAP, _WILD_GAP)
             finite = limits[np.isfinite(limits)]
             low, high = min(low, finite.min() - abs(low)), max(high, finite.max() + abs(high))
             np.clip(column, low, high, out=column)
@@ -57,8 +65,13 @@ class TrainingData:
         keep = ~absurd & ~glitch & np.all(np.abs(points - 0.5) <= 1, axis=1)
         return cls(
             worked.trial[first][keep], points[keep], means[keep, :m], means[keep, m:], units,
-            violation[keep], np.vstack([failures, points[absurd]]),
+            violation[keep], np.vstack([failures, points[absurd]]), known[keep],
         )  # fmt: skip
+
+    @property
+    def size(self) -> int:
+        """How many rows have the output that the fewest have."""
+        return int(self.known.sum(axis=0).min())
 
     @property
     def front(self) -> Ints:

@@ -73,6 +73,8 @@ class LocalOptima(Optimizer):
     def propose(self, request: Request) -> Proposal:
         share = self.options.front_evaluations
         share = round(_FRONT_SHARE * request.budget) if share is None else share
+        if not (self._share or self._spent):
+            self._spent = request.budget - request.room  # after an amendment, it starts midway
         if share != self._share:
             if self._local:
                 # It has missed the local searches' results, so it starts again from all.

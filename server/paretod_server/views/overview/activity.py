@@ -3,8 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
-from paretod_server.storage.rows import STATE_WORDS, TrialState, unpack
-from paretod_server.studies.results import values_of
+from paretod_server.storage.rows import STATE_WORDS, TrialState
 from paretod_server.studies.study import Study
 from paretod_server.views import listing
 
@@ -27,20 +26,23 @@ def summary(study: Study) -> dict[str, Any]:
 def trials(study: Study) -> list[dict[str, Any]]:
     """The latest of each state, the latest first."""
     definition, latest = study.definition, study.transaction.latest_trials
-    most = min(_MOST_ROWS, _MOST_VALUES // (definition.space.dimension + len(definition.outputs)))
+    designs, outputs = study.revision.designs, study.revision.outputs
+    most = min(_MOST_ROWS, _MOST_VALUES // (definition.space.dimension + len(outputs.names)))
     rows = [row for state in list(TrialState)[1:] for row in latest(study.row.id, state, most)]
     listed = []
     for record in listing.with_results(study, sorted(rows, key=lambda row: -row.id)):
         trial, result = record.trial, record.result
-        values = values_of(definition, result) if result else {}
+        values = outputs.values(result) if result else {}
+        params = designs.params(trial.row)
         listed.append(
             {
                 "id": trial.id,
                 "state": STATE_WORDS[TrialState(trial.state)],
-                "params": list(definition.space.to_params(unpack(trial.row)).values()),
-                "values": list(map(values.get, definition.outputs)),
+                "params": [params.get(parameter.name) for parameter in definition.parameters],
+                "values": list(map(values.get, outputs.names)),
                 "worker": trial.worker,
                 "reason": trial.reason[:300] or "outside the search space" * trial.outside,
+                "note": trial.note[:300],
                 "started": trial.started_at,
                 "ended": result and result.told_at,
                 "expires": trial.expires_at,

@@ -1,5 +1,6 @@
 """The data of the plots, which depend on the results alone."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,9 @@ def points(definition: Definition, front: Front, designs: Designs) -> dict[str, 
         "dominated": designs[np.flatnonzero(rest & feasible)],
         "infeasible": designs[np.flatnonzero(rest & ~feasible)],
     }
-    most = min(_MOST_POINTS, _MOST_VALUES // (definition.space.dimension + len(definition.outputs)))
+    most = min(
+        _MOST_POINTS, _MOST_VALUES // (definition.space.dimension + designs.outputs.shape[1])
+    )
     return {
         name: {
             "total": len(group),
@@ -91,7 +94,7 @@ def _listed(definition: Definition, designs: Designs) -> list[dict[str, Any]]:
         {
             "id": int(designs.id[i]),
             "params": list(definition.space.to_params(designs.rows[i]).values()),
-            "values": designs.outputs[i].tolist(),
+            "values": [None if math.isnan(v) else v for v in designs.outputs[i].tolist()],
             "samples": int(designs.samples[i]),
             "margins": designs.margins[i].tolist() if designs.samples[i] > 1 else [],
         }

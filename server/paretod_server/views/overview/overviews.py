@@ -36,6 +36,11 @@ class Overviews:
             content = activity.summary(study) | {
                 "time": time.time(),
                 "version": version,
+                "revision": study.row.revision,
+                "amendments": [
+                    {"time": when, "changes": json.loads(changes)}
+                    for _, when, changes in transaction.amendments(study.row, 20)
+                ],
                 "trials": activity.trials(study),
                 "workers": activity.workers(study),
                 "failures": activity.failures(study),
@@ -45,7 +50,12 @@ class Overviews:
         content |= {
             "noisy": definition.task.noisy,
             "parameters": [parameter.name for parameter in definition.parameters],
-            "outputs": list(definition.outputs),
+            "outputs": (names := study.revision.outputs.names),
+            "judged": len(definition.outputs),  # the others are only recorded
+            "units": {
+                "parameters": [parameter.unit for parameter in definition.parameters],
+                "outputs": [definition.units.get(name, "") for name in names],
+            },
             "maximized": [objective.maximize for objective in definition.objectives],
         }
         if version != known_version:

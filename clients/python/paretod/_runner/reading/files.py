@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
@@ -36,6 +36,7 @@ class Outcome:
     failure: str | None = None
     units: dict[str, str] = field(default_factory=dict)  # those that stood beside the values
     sources: dict[str, Source] = field(default_factory=dict)
+    unread: dict[str, str] = field(default_factory=dict)  # why, for outputs that may be absent
 
 
 @dataclass(frozen=True)
@@ -56,15 +57,20 @@ class _Contents:
 
 
 def read(
-    folder: Path, files: Sequence[str], names: Sequence[str], patterns: Mapping[str, Pattern]
+    folder: Path,
+    files: Sequence[str],
+    names: Sequence[str],
+    patterns: Mapping[str, Pattern],
+    optional: Collection[str] = (),
 ) -> Outcome:
     """Each name's value, from whichever of the files has it. Files that disagree give none."""
-    contents = {}
+    contents, wanted = {}, values.Wanted(names, patterns, optional)
     for name in files:
         with (folder / name).open("rb") as file:
-            contents[name] = _contents(file, name, names, patterns)
+            contents[name] = _contents(file, name, wanted)
     taken: dict[str, _Value] = {}
     faults: dict[str, list[str]] = {}  # by where they are
+    unread = {}
     for name in names:
         found = [each.values[name] for each in contents.values() if name in each.values]
         doubts = {file: each.doubts[name] for file, each in contents.items() if name in each.doubts}
@@ -81,13 +87,16 @@ def read(
             hints = {file: each.hints[name] for file, each in contents.items()}
             where, fault = max(hints.items(), key=lambda item: len(item[1]))
             where = ", ".join(files[:5]) if len(set(hints.values())) == 1 else where
-        if fault not in faults.setdefault(where, []):
+        if name in optional:
+            unread[name] = f"in {where}, {fault}"
+        elif fault not in faults.setdefault(where, []):
             faults[where].append(fault)
     return Outcome(
         {name: value.number for name, value in taken.items()},
         "; ".join(f"in {where}, {'; '.join(each)}" for where, each in faults.items()) or None,
         {name: value.unit for name, value in taken.items() if value.unit},
         {name: value.source for name, value in taken.items()},
+        unread,
     )
 
 
@@ -103,9 +112,8 @@ def _agreed(found: list[_Value]) -> _Value | None:
     return None
 
 
-def _contents(
-    file: BinaryIO, name: str, names: Sequence[str], patterns: Mapping[str, Pattern]
-) -> _Contents:
+def _contents(file: BinaryIO, name: str, wanted: values.Wanted) -> _Contents:
+    names, patterns, _ = wanted
     sample = file.read(_SAMPLE_BYTES)
     if grids.is_workbook(sample):
         try:
@@ -122,18 +130,17 @@ def _contents(
         candidates = encodings(_whole_lines(sample) + end)
     attempts = []
     for encoding in candidates:
-        attempts.append(_in_document(Document(file, name, encoding), names, patterns))
+        attempts.append(_in_document(Document(file, name, encoding), wanted))
         if len(attempts[-1].values) == len(names):
             break
     return max(attempts, key=lambda contents: len(contents.values))
 
 
-def _in_document(
-    document: Document, names: Sequence[str], patterns: Mapping[str, Pattern]
-) -> _Contents:
+def _in_document(document: Document, wanted: values.Wanted) -> _Contents:
+    names, patterns, _ = wanted
     if not document.last():
         return _Contents(hints=dict.fromkeys(names, "there is nothing: it is empty"))
-    verdicts, hints = values.find(document, names, patterns)
+    verdicts, hints = values.find(document, wanted)
     contents = _Contents(hints=hints)
     marks = decimal_marks(each.text for each in verdicts.values() if isinstance(each, Finding))
     for name, verdict in verdicts.items():

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from difflib import get_close_matches
+from typing import NamedTuple
 
 from paretod._runner.reading import json_objects, patterns
 from paretod._runner.reading.document import Document, Line
@@ -20,14 +21,19 @@ _MOST_HEADERS = 2000  # different lines that are tried as one
 _NUMBERS = re.compile(r"(?<!\w)[-+]?[\d.]*\d(?:[eEdD][-+]?\d+)?")
 
 
-def find(
-    document: Document, names: Sequence[str], given: Mapping[str, Pattern]
-) -> tuple[dict[str, Finding | Doubt], dict[str, str]]:
+class Wanted(NamedTuple):
+    names: Sequence[str]
+    patterns: Mapping[str, Pattern]
+    optional: Collection[str]  # the names that may be absent
+
+
+def find(document: Document, wanted: Wanted) -> tuple[dict[str, Finding | Doubt], dict[str, str]]:
     """The verdict on each name that the file states, and a hint about each of the others."""
+    names, given, optional = wanted
     found = {name: patterns.search(document, name, given[name]) for name in names if name in given}
     hints = {name: f"the pattern for {name} matches nothing" for name in found}
     if plain := [name for name in names if name not in given]:
-        search = _Search(document, plain, names)
+        search = _Search(document, plain, names, optional)
         found |= search.verdicts()
         hints |= {name: search.hint(name) for name in plain if not found[name]}
     return {name: verdict for name, verdict in found.items() if verdict}, hints
@@ -36,8 +42,15 @@ def find(
 class _Search:
     """Goes back from the file's end through the lines that mention each name."""
 
-    def __init__(self, document: Document, wanted: Sequence[str], names: Sequence[str]) -> None:
+    def __init__(
+        self,
+        document: Document,
+        wanted: Sequence[str],
+        names: Sequence[str],
+        optional: Collection[str],
+    ) -> None:
         self._document, self._wanted = document, wanted
+        self._needed = {name for name in wanted if name not in optional} or set(wanted)
         self._statements = {name: Statements(document, name, names) for name in wanted}
         self._tables: dict[str, Table | None] = {}  # by the header's words
         self._in_objects: dict[str, Finding | Doubt] = {}
@@ -57,7 +70,7 @@ class _Search:
             if content is None:
                 self._consider(name, line)
         stated = {name: self._statements[name].verdict() for name in self._wanted}
-        complete = all(isinstance(verdict, Finding) for verdict in stated.values())
+        complete = all(isinstance(stated[name], Finding) for name in self._needed)
         verdicts = {}
         for name in self._wanted:
             at = last if content is None else self._last_mentions.get(name, last)
@@ -123,7 +136,7 @@ class _Search:
             for table in self._tables.values()
             if table and name in table.header.places
             if table.marked
-            or (len(table.header.places) == len(self._wanted) and not _is_clear(stated))
+            or (self._needed <= table.header.places.keys() and not _is_clear(stated))
         ]
         tabled = self._tabled(name, tables)
         if not (stated and tabled):

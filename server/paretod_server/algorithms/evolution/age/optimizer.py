@@ -54,7 +54,7 @@ class Age(Optimizer):
         self._not_positive = 0
 
     def observe(self, results: Results) -> None:
-        self._not_positive += int(np.sum(~results.failed & ~self._positive(results)))
+        self._not_positive += int(np.sum(results.eligible & ~self._positive(results)))
         self._arrivals = Results.joined([self._arrivals, self._usable(results)])
 
     def propose(self, request: Request) -> Proposal:

@@ -19,6 +19,7 @@ function showFront() {
 
 /** An overview without plots leaves them as they are. */
 function show(overview) {
+  if (overview.revision !== study?.revision) picked = null; // its columns may have changed
   study = { ...study, ...overview };
   $("study").hidden = false;
   showSummary(study);

@@ -31,6 +31,11 @@ function duration(seconds) {
   return `${Number(Math.max(seconds / size, 0).toFixed(seconds < 10 ? 1 : 0))} ${unit}`;
 }
 
+/** The names of a study's "parameters" or "outputs", each with its unit. */
+function labels(study, kind) {
+  return study[kind].map((name, i) => (study.units[kind][i] ? `${name} [${study.units[kind][i]}]` : name));
+}
+
 function estimate(design, column, digits) {
   const margin = design.margins?.[column];
   return shown(design.values[column], digits) + (typeof margin === "number" ? ` ± ${shown(margin, 2)}` : "");

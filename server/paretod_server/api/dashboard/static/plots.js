@@ -36,11 +36,11 @@ function draw(id, traces, layout, empty) {
 }
 
 function axisTitle(study, j) {
-  return { text: `${plain(study.outputs[j])} (${study.maximized[j] ? "higher" : "lower"} is better)` };
+  return { text: `${plain(labels(study, "outputs")[j])} (${study.maximized[j] ? "higher" : "lower"} is better)` };
 }
 
 function label(study, design) {
-  const values = study.outputs.slice(0, 12).map((name, j) => `${plain(name)}: ${estimate(design, j)}`);
+  const values = labels(study, "outputs").slice(0, 12).map((name, j) => `${plain(name)}: ${estimate(design, j)}`);
   return [`Design ${design.id}`, ...values].join("<br>");
 }
 

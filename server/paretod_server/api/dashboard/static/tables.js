@@ -24,10 +24,13 @@ function showSummary(study) {
   ];
   $("summary").replaceChildren(...facts.map(([name, value]) => element("span", {}, element("b", {}, value), name)));
   $("note").textContent = study.note;
+  const amendments = study.amendments.map(({ time, changes }) => [new Date(1000 * time).toLocaleString(), changes.join("; ")]);
+  $("amendments-card").hidden = !amendments.length;
+  table("amendments", ["when", "what changed"], amendments.reverse(), "");
 }
 
 function showChoices(study, choices, onPick) {
-  const objectives = study.outputs.slice(0, study.maximized.length);
+  const objectives = labels(study, "outputs").slice(0, study.maximized.length);
   const rows = choices.map((c, place) => [place + 1, ...objectives.map((_, j) => estimate(c, j, 4)), c.basin]);
   table("choices", ["rank", ...objectives, "basin"], rows, "The front is empty.", (place) => onPick(choices[place]));
 }
@@ -37,13 +40,14 @@ function showDetails(study, picked) {
   $("details-title").textContent = picked ? `${picked.state ? "Trial" : "Design"} ${picked.id}` : "Design";
   const change = (gain) => (gain ? ` (${shown(Math.abs(gain), 3)} ${gain > 0 ? "better" : "worse"} than choice 1)` : "");
   const rows = !picked ? [] : [
-    ...study.parameters.map((name, i) => [name, "parameter", String(picked.params[i])]),
-    ...study.outputs.map((name, j) => [
+    ...labels(study, "parameters").map((name, i) => [name, "parameter", String(picked.params[i] ?? "")]),
+    ...labels(study, "outputs").map((name, j) => [
       name,
-      j < study.maximized.length ? "objective" : "constraint",
+      j < study.maximized.length ? "objective" : j < study.judged ? "constraint" : "recorded",
       estimate(picked, j) + change(picked.gains?.[j]),
     ]),
     ...(picked.samples > 1 ? [["samples", "", picked.samples]] : []),
+    ...(picked.note ? [["note", "", picked.note]] : []),
   ];
   table("details", ["name", "kind", "value"], rows, "Click a point or a row to see its parameters.");
 }
@@ -70,12 +74,12 @@ function showActivity(study, onPick) {
 
   const state = menu("state", [["", "all"], ...Object.keys(study.counts).map((word) => [word, word])]);
   const trials = study.trials.filter((trial) => !state || trial.state === state).slice(0, 200);
-  const params = study.parameters.slice(0, 12);
+  const params = labels(study, "parameters").slice(0, 12);
   const rows = trials.map((t) => [
     t.id, t.state, ...t.values, ...t.params.slice(0, params.length), t.worker,
-    t.started && t.ended ? duration(t.ended - t.started) : "", t.reason,
+    t.started && t.ended ? duration(t.ended - t.started) : "", t.reason, t.note,
   ]);
-  const headings = ["trial", "state", ...study.outputs, ...params, "worker", "took", "reason"];
+  const headings = ["trial", "state", ...labels(study, "outputs"), ...params, "worker", "took", "reason", "note"];
   table("trials", headings, rows, "There are none.", (place) => {
     onPick(trials[place]);
     $("details-card").scrollIntoView({ block: "nearest" });

@@ -1,0 +1,15 @@
+"""The code of earlier releases, from the git history."""
+
+import subprocess
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+COMMITS = {"0.1.0": "521907a"}
+
+
+def checkout(version: str, parent: Path) -> Path:
+    """Raises CalledProcessError if the history does not go back so far."""
+    (folder := parent / version).mkdir()
+    archive = subprocess.check_output(["git", "archive", COMMITS[version]], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder

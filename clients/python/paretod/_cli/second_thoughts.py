@@ -1,0 +1,105 @@
+"""The commands that take something back: `correct`, `withdraw`, `retry`, `release` and `delete`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from paretod import Error, InvalidInput
+from paretod._cli import display, words
+from paretod._cli.options import Db, Json, Note, Pairs, Server, StudyName, TrialId, Used, opened
+from paretod._study import link_of
+
+
+def correct(
+    study: StudyName,
+    trial: TrialId,
+    values: Pairs = None,
+    used: Used = None,
+    note: Note = "",
+    server: Server = None,
+    db: Db = None,
+    json: Json = False,
+) -> None:
+    """Replace some or all of a trial's values, as NAME=VALUE. The old ones stay on record."""
+    if not (values or used or note):
+        raise InvalidInput("give what to correct, as NAME=VALUE, --used or --note")
+    with opened(study, server, db) as one:
+        numbers, params = words.result(values, used, link_of(one).layout)
+        display.write_receipt(one.correct(trial, numbers, params=params, note=note), json)
+
+
+def withdraw(
+    study: StudyName,
+    trial: TrialId,
+    reason: Annotated[str, typer.Option(help="Why, for the record.")] = "",
+    server: Server = None,
+    db: Db = None,
+    json: Json = False,
+) -> None:
+    """Take a wrong result out of the front and the models. Its record stays."""
+    with opened(study, server, db) as one:
+        withdrawn = one.withdraw(trial, reason)
+    if json:
+        display.write_json(withdrawn)
+    else:
+        display.write(f"Trial {trial} is withdrawn.")
+
+
+def retry(
+    study: StudyName,
+    trials: Annotated[list[int] | None, typer.Argument(metavar="[TRIAL...]")] = None,
+    server: Server = None,
+    db: Db = None,
+    json: Json = False,
+) -> None:
+    """Queue failed or abandoned trials again, at no cost in budget. With none, all of them."""
+    with opened(study, server, db) as one:
+        retried = link_of(one).retry(trials or [])
+    if json:
+        display.write_json({"trials": retried})
+    elif retried:
+        display.write(f"Queued again: {_named(retried)}. Ask, or start the workers, to go on.")
+    else:
+        display.write("No trial within the search space has failed or been abandoned.")
+
+
+def release(
+    study: StudyName,
+    trials: Annotated[list[int], typer.Argument(metavar="TRIAL...")],
+    server: Server = None,
+    db: Db = None,
+    json: Json = False,
+) -> None:
+    """Hand back trials that are out, unevaluated. They go out again at no cost in budget."""
+    with opened(study, server, db) as one:
+        link_of(one).release(link_of(one).leases(trials))
+    if json:
+        display.write_json({"trials": trials})
+    else:
+        display.write(f"Handed back: {_named(trials)}.")
+
+
+def delete(
+    study: StudyName,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask, even in a terminal.")] = False,
+    server: Server = None,
+    db: Db = None,
+    json: Json = False,
+) -> None:
+    """Delete a study and all its results, for good. The folders of its trials stay."""
+    with opened(study, server, db) as one:
+        if not yes and sys.stdin.isatty():
+            display.say(display.summary(one.status()))
+            if not typer.confirm("Delete it and all its results, for good?", err=True):
+                raise Error("nothing was deleted")
+        one.delete()
+    if json:
+        display.write_json({"deleted": one.name})
+    else:
+        display.write(f"Study {one.name!r} is deleted.")
+
+
+def _named(trials: list[int]) -> str:
+    listed = ", ".join(map(str, trials[:20])) + f" and {len(trials) - 20} more" * (len(trials) > 20)
+    return f"trial{'s' * (len(trials) > 1)} {listed}"

@@ -1,0 +1,189 @@
+"""What the rows of a study's table hold."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from paretod import _requests as requests
+from paretod._errors import InvalidInput
+from paretod._tables import headers, units
+from paretod._tables.cells import Cells, Unclear
+from paretod._tables.grids import SPACES, Cell, Row
+from paretod._tables.layout import ID, NOTE, REASON, STATE, Layout
+from paretod._tables.names import folded, unescaped
+from paretod._tables.numbers import decimal_marks, is_number, to_number
+from paretod._tables.sources import Table
+
+_FAILED = ("failed", "crashed", "diverged", "error", "timeout")
+# Our own words for a trial without a result, and those of other optimisers.
+_WAITING = ("queued", "running", "abandoned")
+_UNFINISHED = re.compile(
+    "withdrawn|pruned|waiting|pending|candidate|staged|(early)?stopped|cancell?ed|aborted|stale"
+    "|killed|incomplete|unfinished|inprogress|" + "|".join(_WAITING)
+)
+
+
+class Rows:
+    """Its methods raise `Unclear`. A number is converted to the unit that the study states."""
+
+    def __init__(self, table: Table, layout: Layout, decimal: str | None) -> None:
+        self.table, self._layout, self._header = table, layout, table.header
+        places = table.places
+        self._parameters = [places[name] for name in layout.parameters if name in places]
+        self._outputs = [places[column] for column in layout.outputs.values() if column in places]
+        self._own = self._parameters + self._outputs
+        worded = {places.get(n) for n, cs in layout.choices.items() if str in map(type, cs)}
+        marks = decimal_marks(
+            cell
+            for row in table.rows
+            for place, cell in enumerate(self._cells(row))
+            if isinstance(cell, str) and place in self._own and place not in worded
+        )
+        # Where semicolons part the cells, a point may well part thousands.
+        usual = None if self._header.delimiter == ";" or "," in marks else "."
+        mark = decimal or (marks.pop() if len(marks) == 1 else usual)
+        self._read = Cells(layout, mark, "say which with --decimal . or --decimal ,", bool(decimal))
+        self._ids: list[str] = ["", ""]  # of the row before, and of this one
+        self._units = {column: self._header.unit(column) for column in places}
+        # The outputs' units, once their numbers have been converted.
+        self.units = {
+            name: units.in_stated(1, unit, layout.units.get(column, ""))[1]
+            for name, column in layout.outputs.items()
+            if (unit := self._units.get(column))
+        }
+
+    def with_content(
+        self, skipped: dict[int, str], problems: dict[int, str]
+    ) -> Iterator[tuple[int, list[Cell]]]:
+        """The number and cells of each row that is meant as a trial. The rest are noted."""
+        first = True
+        for row in self.table.rows:
+            cells = self._cells(row)
+            try:
+                if why := self._no_content(row, cells, first):
+                    skipped[row.number] = why
+                    continue
+                first = False
+                self._check_shape(row, cells)
+            except Unclear as problem:
+                problems[row.number] = str(problem)
+                continue
+            self._ids = [self._ids[1], self.text(cells, ID)]
+            yield row.number, cells
+
+    def follows(self, cells: list[Cell]) -> bool:
+        """Whether the row is of the same trial as the one before, and so a further reading."""
+        return "" != self._ids[0] == self.text(cells, ID)
+
+    def text(self, cells: list[Cell], column: str) -> str:
+        return unescaped(str(self._cell(cells, column)).strip())
+
+    def trial_id(self, cells: list[Cell]) -> int:
+        number = to_number(self.text(cells, ID))
+        if number is None or not number.is_integer() or not 0 < number < 2**31:
+            raise Unclear(f"needs a trial's number, got {self.text(cells, ID)[:60]!r}")
+        return int(number)
+
+    def state(self, cells: list[Cell]) -> str:
+        return folded(self.text(cells, STATE))
+
+    def failure(self, cells: list[Cell]) -> str | None:
+        state = self.state(cells)
+        # Under "status", "fail" may be a verdict on good values.
+        if state in _FAILED or (state == "fail" and folded(self._heading(STATE)) != "status"):
+            return requests.free_text(unescaped(str(self._cell(cells, REASON)))) or "it failed"
+        return None
+
+    def note(self, cells: list[Cell]) -> str:
+        return requests.free_text(unescaped(str(self._cell(cells, NOTE))))
+
+    def params(self, cells: list[Cell], may_lack: bool = False) -> dict[str, Any]:
+        params = {}
+        for name in self._layout.parameters:
+            cell = self._cell(cells, name)
+            blank = not str(cell).strip() and "" not in self._layout.choices[name]
+            optional = may_lack or name not in self._layout.needed
+            if name in self.table.places and not (blank and optional):
+                params[name] = self._value(name, self._read.parameter, name, cell)
+        return params
+
+    def values(self, cells: list[Cell], may_lack: bool) -> dict[str, float]:
+        return {
+            name: self._value(column, self._read.number, self._cell(cells, column))
+            for name, column in self._layout.outputs.items()
+            if self.text(cells, column) or (name in self._layout.required and not may_lack)
+        }
+
+    def _value(self, column: str, read: Any, *arguments: Any) -> Any:
+        try:
+            value = read(*arguments)
+        except (Unclear, InvalidInput) as problem:
+            raise Unclear(f"column {self._heading(column)!r}: {problem}") from None
+        unit, stated = self._units[column], self._layout.units.get(column, "")
+        if not unit or not stated or units.spelling(stated) == unit:
+            return value
+        if type(value) is not float and units.converted(1, unit, stated) not in (None, 1):
+            raise Unclear(f"column {self._heading(column)!r}: needs to be in {stated}; convert it")
+        return units.in_stated(value, unit, stated)[0] if type(value) is float else value
+
+    def _heading(self, column: str) -> str:
+        return self._header.headings[self.table.places[column]]
+
+    def _cells(self, row: Row) -> list[Cell]:
+        return (self._header.by_position and self._header.cells(row)) or row.cells
+
+    def _cell(self, cells: list[Cell], column: str) -> Cell:
+        place = self.table.places.get(column, len(cells))
+        return cells[place] if place < len(cells) else ""
+
+    def _no_content(self, row: Row, cells: list[Cell], first: bool) -> str:
+        """Why the row is not meant as a trial, if it is not."""
+        texts = [str(cell).strip() for cell in cells]
+        texts += [""] * (len(self._header.headings) - len(texts))
+        own, outputs = ([texts[at] for at in places] for places in (self._own, self._outputs))
+        state = self.state(cells)
+        if self._layout.by_trial:
+            if to_number(self.text(cells, ID)) is not None:
+                return ""
+        elif state in _WAITING and any(outputs) and self._heading(STATE) == STATE:
+            raise Unclear(f"it fills in a trial that is {state}; send it with paretod tell --from")
+        elif _UNFINISHED.fullmatch(state):
+            return f"its trial is {self.text(cells, STATE).lower()}"
+        if not any(own):
+            return "it has nothing in the study's columns"
+        if to_number(own[-1]) is not None and not headers.is_comment(row):
+            return ""
+        if [folded(self._header.headings[at]) for at in self._own] == list(map(folded, own)):
+            return "it repeats the header"
+        choices = any(self._is_choice(text, place) for place, text in enumerate(texts))
+        if headers.is_rule(row) and not choices:
+            return "it is a rule"
+        if self._is_choice(texts[0], 0) or (state and self._header.cells(row)):
+            return ""
+        # A first column of our own, or of numbers, cannot start so.
+        unlabelled = 0 in self._own or self._header.delimiter == SPACES
+        if headers.is_comment(row) and (unlabelled or not self._header.cells(row)):
+            return "it is a comment"
+        numbers = any(map(is_number, own))
+        stray = first and self._header.delimiter == SPACES and not self._header.cells(row)
+        if not numbers and (not any(texts[1:]) or (stray and not choices)):
+            return "it is a note"
+        return "it holds units" if first and not numbers and not choices and any(outputs) else ""
+
+    def _is_choice(self, text: str, place: int) -> bool:
+        return any(
+            self.table.places.get(name) == place
+            and folded(text) in (folded(str(c)) for c in choices)
+            for name, choices in self._layout.choices.items()
+        )
+
+    def _check_shape(self, row: Row, cells: list[Cell]) -> None:
+        width, delimiter = len(self._header.headings), self._header.delimiter
+        if delimiter and not self._header.cells(row):
+            count = f"it has {len(row.cells)} cells and the header {width}"
+            if any(str(cell).strip() for cell in row.cells[width:]):
+                raise Unclear(f"{count}; put quotes around any that holds a {delimiter!r}")
+            if delimiter == SPACES:
+                raise Unclear(f"{count}; fill them all")
+        if label := self._header.summary(cells[:1] if str(cells[0]).strip() else cells):
+            raise Unclear(f"{label!r} looks like a summary of other rows; remove it")

@@ -1,0 +1,158 @@
+"""A sheet of trials that has been filled in, and what it says that the study does not know yet."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from paretod import _requests as requests
+from paretod._errors import InvalidInput
+from paretod._records import Trial
+from paretod._tables import sources
+from paretod._tables.cells import Unclear
+from paretod._tables.layout import STUDY, Layout
+from paretod._tables.rows import Rows
+from paretod.v1 import paretod_pb2 as pb
+
+_FEWEST_KEPT_DIGITS = 6  # when a spreadsheet saves a number as text
+
+
+@dataclass
+class Entry:
+    """One trial's rows."""
+
+    row: int
+    params: dict[str, Any]
+    readings: list[dict[str, float]]
+    failure: str | None
+    note: str
+
+
+@dataclass
+class Sheet:
+    entries: dict[int, Entry] = field(default_factory=dict)  # by trial
+    units: dict[str, str] = field(default_factory=dict)
+    problems: dict[int, str] = field(default_factory=dict)  # by row
+
+
+@dataclass
+class News:
+    told: list[pb.Result] = field(default_factory=list)
+    corrected: list[pb.Result] = field(default_factory=list)
+    failed: list[tuple[pb.Result, str]] = field(default_factory=list)
+    blank: int = 0
+    known: int = 0
+
+
+def read(data: bytes, layout: Layout, uid: str, sheet: str | None, decimal: str | None) -> Sheet:
+    """In the first encoding that makes sense of every row, or else of the most."""
+    layout, attempts = replace(layout, by_trial=True), []
+    for table in sources.readings(data, layout, sheet):
+        attempts.append(_entries(Rows(table, layout, decimal), uid))
+        if not attempts[-1].problems:
+            break
+    return min(attempts, key=lambda attempt: len(attempt.problems))
+
+
+def _entries(rows: Rows, uid: str) -> Sheet:
+    sheet = Sheet(units=rows.units)
+    for number, cells in rows.with_content(skipped={}, problems=sheet.problems):
+        try:
+            if (theirs := rows.text(cells, STUDY)) and theirs != uid:
+                raise Unclear("it is from another study, or from a deleted one of the same name")
+            trial_id, values = rows.trial_id(cells), rows.values(cells, may_lack=True)
+            entry = Entry(
+                number,
+                rows.params(cells, may_lack=True),
+                [values] if values else [],
+                rows.failure(cells),
+                rows.note(cells),
+            )
+            if (first := sheet.entries.setdefault(trial_id, entry)) is not entry and values:
+                if first.params != entry.params or not rows.follows(cells):
+                    raise Unclear(f"trial {trial_id} is in row {first.row} too; keep one")
+                first.readings.append(values)
+        except Unclear as problem:
+            sheet.problems[number] = str(problem)
+    return sheet
+
+
+def news(sheet: Sheet, trials: Mapping[int, Trial], layout: Layout, correct: bool) -> News:
+    """Adds to the sheet's problems what cannot be told."""
+    found = News()
+    for trial_id, entry in sheet.entries.items():
+        try:
+            if trial_id not in trials:
+                raise Unclear(f"the study has no trial {trial_id}; `paretod import` adds results")
+            _sort(entry, trials[trial_id], layout, correct, found)
+        except (Unclear, InvalidInput) as problem:
+            sheet.problems[entry.row] = str(problem)
+    for result in (*found.told, *found.corrected):
+        result.units.update(sheet.units)
+    return found
+
+
+def _sort(entry: Entry, trial: Trial, layout: Layout, correct: bool, found: News) -> None:
+    used = {n: v for n, v in entry.params.items() if not _same(v, trial.params.get(n))}
+    stored = trial.readings or [trial.values or {}]
+    given = entry.readings or [{}]
+    if len(given) == len(stored):  # so that what a spreadsheet has rounded stays as it is
+        given = [
+            {name: old[name] if _same(v, old.get(name)) else v for name, v in new.items()}
+            for new, old in zip(given, stored, strict=True)
+        ]
+    result = requests.result("", trial.id, "", given if len(given) > 1 else given[0], used)
+    result.note = entry.note if entry.note != trial.note else ""
+    result.partial = not layout.required <= given[0].keys()
+    answered = trial.state in ("completed", "partial", "withdrawn")
+    more = given[0].keys() - stored[0].keys()
+    broken = entry.failure is not None or not all(
+        any(math.isfinite(reading.get(name, 0)) for reading in given) for name in layout.required
+    )
+    changes = _changes(trial, given, stored, used) if answered and entry.readings else []
+    if not (entry.readings or entry.failure) or trial.state == "withdrawn":
+        found.blank += 1
+    elif changes and not correct:
+        raise Unclear(
+            f"trial {trial.id} has {'; '.join(changes[:3])}; to replace that, pass --correct"
+        )
+    elif changes:
+        found.corrected.append(result)
+    elif trial.state == "failed" and (broken or not more):
+        found.known += 1
+    elif entry.failure is not None and trial.state == "completed":
+        raise Unclear(f"trial {trial.id} has a result; to take it back, use paretod withdraw")
+    elif entry.failure is not None:
+        found.failed.append((result, entry.failure))
+    elif answered and not (more or result.note):
+        found.known += 1
+    else:
+        result.partial |= answered
+        found.told.append(result)
+
+
+def _changes(
+    trial: Trial,
+    given: list[dict[str, float]],
+    stored: list[dict[str, float]],
+    used: dict[str, Any],
+) -> list[str]:
+    changes = [
+        f"{name} = {trial.params.get(name)!r}, and the sheet {used[name]!r}" for name in used
+    ]
+    if len(given) != len(stored):
+        return [*changes, f"{len(stored)} reading(s), and the sheet {len(given)}"]
+    return changes + [
+        f"{name} = {old[name]!r}, and the sheet {value!r}"
+        for new, old in zip(given, stored, strict=True)
+        for name, value in new.items()
+        if name in old and repr(value) != repr(old[name])
+    ]
+
+
+def _same(written: Any, stored: Any) -> bool:
+    """Whether a cell has the stored value, perhaps cut to the digits that a spreadsheet keeps."""
+    if type(written) is not float or type(stored) is not float:
+        return written == stored and isinstance(written, bool) == isinstance(stored, bool)
+    cuts = (float(f"{stored:.{digits}g}") for digits in range(_FEWEST_KEPT_DIGITS, 18))
+    return written in cuts

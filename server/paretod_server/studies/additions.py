@@ -1,0 +1,157 @@
+"""Adds earlier results, and designs to try."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from paretod_server.arrays import Floats
+from paretod_server.errors import Invalid
+from paretod_server.storage.rows import TrialState
+from paretod_server.studies import answers, limits
+from paretod_server.studies.answers import Answer, Content, Disposition, Receipt
+from paretod_server.studies.study import Study, design_keys, request_key
+
+
+class _Outcome(NamedTuple):
+    trial_id: int
+    disposition: Disposition
+    remark: str = ""
+
+
+@dataclass
+class _Known:
+    """A result that a design has, or is getting in this call."""
+
+    trial_id: int
+    content: Content
+    counts: bool
+    # One that was added and withdrawn stands in the way of the same again, so that a script run
+    # twice does not bring it back. One that was told and no longer counts can be restored.
+    holds: bool
+
+
+def add(study: Study, given: Sequence[Answer], request_id: str) -> list[Receipt]:
+    limits.check("trials", len(given), 0, limits.BATCH, "a count")
+    transaction, designs, key = (
+        study.transaction,
+        study.revision.designs,
+        request_key("add", request_id),
+    )
+    if request_id and (kept := transaction.answer(study.row.id, key)):
+        return answers.receipts(study, json.loads(kept))
+    if not given:
+        return []
+    blobs = [designs.blob(answer.params, f"{answer.where}params") for answer in given]
+    rows = designs.rows(blobs)
+    inside = study.definition.space.contains(rows).tolist()
+    contents = [_content(study, *each) for each in zip(given, blobs, rows, inside, strict=True)]
+    outcomes, fresh, rivals = _sorted_out(study, given, contents, design_keys(rows))
+
+    new = []
+    trials = study.new_trials(rows[fresh], TrialState.ADDED, blobs=[blobs[i] for i in fresh])
+    for i, trial in zip(fresh, trials, strict=True):
+        answers.label(study, trial, given[i])
+        if content := contents[i]:
+            if not inside[i]:
+                trial.outside = True
+                transaction.update([trial])
+            new.append(answers.record(study, trial, 0, content))
+    holders = transaction.trials(study.row.id, [rival.trial_id for rival in rivals])
+    new += [answers.record(study, holders[r.trial_id], 0, r.content, counts=False) for r in rivals]
+    transaction.insert(new)
+    study.save()
+    if why := _why_waiting(study):
+        outcomes = [
+            o if c else o._replace(remark=why) for o, c in zip(outcomes, contents, strict=True)
+        ]
+    if request_id:
+        transaction.keep_answer(study.row.id, key, json.dumps(outcomes))
+    return answers.receipts(study, outcomes)
+
+
+def _content(
+    study: Study, answer: Answer, blob: bytes, row: Floats, inside: bool
+) -> Content | None:
+    """None for a design to try."""
+    if not (answer.values or answer.readings or answer.failure is not None):
+        if not inside:
+            raise Invalid(
+                f"{answer.where}params: {study.definition.space.why_outside(row)}; "
+                "a design to try must lie in the search space"
+            )
+        return None
+    readings = answers.readings_of(study, answer)
+    answers.check_whole(study, answer, readings[0], None)
+    if answer.units and (clash := answers.unit_clash(study, answer)):
+        raise Invalid(f"{answer.where}units: {clash}")
+    return answers.content_of(study, blob, readings, answer.failure)
+
+
+def _sorted_out(
+    study: Study, given: Sequence[Answer], contents: Sequence[Content | None], keys: list[bytes]
+) -> tuple[list[_Outcome], list[int], list[_Known]]:
+    """What becomes of each; which get a new trial; and which go on record against another."""
+    noisy = study.definition.task.noisy
+    # Under noise, two equal readings are two samples; otherwise the second says nothing new.
+    places = [answer.occurrence if noisy else 1 for answer in given]
+    known = _known(study, keys) if any(places) else defaultdict(list)
+    outcomes, fresh, rivals = [], [], []
+    for i, (content, place) in enumerate(zip(contents, places, strict=True)):
+        others = known[keys[i]] if content and place else []
+        equal = [other for other in others if content and other.content.key == content.key]
+        if 0 < place <= len(holders := [other for other in equal if other.holds]):
+            outcomes.append(_Outcome(holders[place - 1].trial_id, Disposition.REPEATED))
+        elif content and not (noisy or given[i].repeat) and (clash := _clash(others, content)):
+            outcomes.append(clash)
+            if not any(other.trial_id == clash.trial_id for other in equal):
+                rivals.append(_Known(clash.trial_id, content, counts=False, holds=False))
+                others.append(rivals[-1])
+        else:
+            fresh.append(i)
+            outcomes.append(_Outcome(study.row.last_trial + len(fresh), Disposition.ACCEPTED))
+            if content:
+                known[keys[i]].append(_Known(outcomes[-1].trial_id, content, True, True))
+    return outcomes, fresh, rivals
+
+
+def _known(study: Study, keys: Sequence[bytes]) -> dict[bytes, list[_Known]]:
+    transaction, number = study.transaction, study.row.id
+    key_of = {design.id: key for key, design in transaction.designs(number, keys).items()}
+    results = transaction.results_of_designs(number, list(key_of))
+    retired = transaction.trials(number, [r.trial_id for r in results if r.retired_by])
+    known = defaultdict(list)
+    for result in results:
+        counts = not result.retired_by
+        added = result.retired_by != result.number and not (
+            counts or retired[result.trial_id].lease
+        )
+        content = Content.of(study, result)
+        known[key_of[result.design_id]].append(
+            _Known(result.trial_id, content, counts, counts or added)
+        )
+    return known
+
+
+def _clash(others: Sequence[_Known], content: Content) -> _Outcome | None:
+    for other in others if content.failure is None else ():
+        counts = other.counts and other.content.failure is None
+        if counts and (changes := answers.differences(other.content.readings, content.readings)):
+            remark = (
+                f"trial {other.trial_id} has this design with {changes}. If that is wrong, correct "
+                f"trial {other.trial_id}; if both are right, the study needs noisy = true"
+            )
+            return _Outcome(other.trial_id, Disposition.RECORDED, remark)
+    return None
+
+
+def _why_waiting(study: Study) -> str:
+    """Why designs that are added will not all be handed out as things stand."""
+    row = study.row
+    if row.stopped:
+        return "the study is stopped, so it waits until that is resumed"
+    if row.spent + row.added > row.budget:
+        needed = row.spent + row.added
+        return f"the budget of {row.budget} has no room, so it waits; raise it to {needed}"
+    return ""

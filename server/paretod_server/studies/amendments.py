@@ -1,0 +1,208 @@
+"""Gives a study a new definition. No stored value changes: only what is made of each trial does."""
+
+import json
+import secrets
+import time
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from paretod_server.algorithms import registry
+from paretod_server.arrays import Bools
+from paretod_server.errors import Invalid
+from paretod_server.storage.rows import (
+    ROLES,
+    DesignRow,
+    OptimizerRow,
+    ResultRow,
+    RevisionRow,
+    StudyRow,
+    TrialRow,
+    TrialState,
+)
+from paretod_server.studies import answers, catalogue, limits
+from paretod_server.studies.catalogue import Settings
+from paretod_server.studies.definition import Definition
+from paretod_server.studies.differences import differences
+from paretod_server.studies.revision import Revision
+from paretod_server.studies.study import Study, design_keys
+
+_WITH_VALUES = (TrialState.COMPLETED, TrialState.PARTIAL)
+_MOST_CHANGES = 200  # that are listed
+
+
+@dataclass
+class Amendment:
+    """What a new definition would do to a study. Working that out changes nothing."""
+
+    basis: StudyRow  # the study as it was then
+    settings: Settings
+    changes: list[str]
+    revision: Revision | None = None  # None if only the settings change
+    # The results that count, as they were and as they would be.
+    before: list[ResultRow] = field(default_factory=list)
+    after: list[ResultRow] = field(default_factory=list)
+    partial: int = 0
+    # What has to be written.
+    trials: list[TrialRow] = field(default_factory=list)
+    states: dict[int, TrialState] = field(default_factory=dict)  # by trial
+    results: list[ResultRow] = field(default_factory=list)
+    designs: list[DesignRow] | None = None  # all of them, if any has another key
+
+
+def prepare(study: Study, definition: Definition, settings: Settings) -> Amendment:
+    """The definition has been checked."""
+    row = study.row
+    if settings.budget is not None:
+        settings = replace(settings, budget=max(settings.budget, row.spent))
+    changes = [difference.change for difference in differences(study.definition, definition)]
+    amendment = Amendment(replace(row), settings, changes[:_MOST_CHANGES])
+    if changes:
+        amendment.revision = _revised(study, definition)
+        _reappraise(study, amendment.revision, amendment)
+    amendment.changes += [
+        f"{key} changes from {getattr(row, key):g} to {value:g}"
+        for key, value in vars(settings).items()
+        if value not in (None, getattr(row, key))
+    ]
+    return amendment
+
+
+def apply(study: Study, amendment: Amendment) -> None:
+    """The study must still be as the amendment found it."""
+    row, transaction = study.row, study.transaction
+    if revision := amendment.revision:
+        restart = _search_of(revision.definition) != _search_of(study.definition)
+        if restart:
+            study.drop_planned()
+        row.revision, row.amended_at = row.revision + 1, time.time()
+        row.last_retired = study.advance()
+        stored = revision.definition.to_json(), revision.columns.to_json()
+        changes = json.dumps(amendment.changes)
+        transaction.insert([RevisionRow(row.id, row.revision, row.amended_at, *stored, changes)])
+        study.revision = revision
+        _write_placements(study, amendment)
+        if restart:
+            row.restarted_after, row.exhausted, row.refinement = row.last_trial, False, ""
+            row.note, row.figures = "", "{}"
+            transaction.update(
+                [OptimizerRow(row.id, role, secrets.token_hex(8), 0, None) for role in ROLES]
+            )
+        row.note = catalogue.advice(revision.definition) or row.note
+    catalogue.update(study, amendment.settings)
+
+
+def _revised(study: Study, given: Definition) -> Revision:
+    old, row, columns = study.definition, study.row, study.revision.columns
+    given = replace(given, seed=old.seed if given.seed is None else given.seed)
+    chosen = registry.choose(given.algorithm, given.options, given.task, row.budget)
+    # A budget that has grown since is no reason for auto to think again.
+    grounds = [
+        (d.algorithm, d.noisy, [o.estimator for o in d.objectives if o.estimator])
+        for d in (old, given)
+    ]
+    given = replace(given, chosen=old.chosen if grounds[0] == grounds[1] else chosen)
+    if row.running or study.transaction.has_results(row.id):
+        columns = columns.extended(given, set(old.required), row.last_trial)
+    else:  # a misspelt name need leave no trace
+        columns = replace(columns, outputs=()).extended(given, set(), 0)
+    limits.check("record", len(columns.outputs), 1, limits.OUTPUTS, "outputs, dropped ones too,")
+    return Revision(given, columns)
+
+
+def _search_of(definition: Definition) -> Definition:
+    """Without what makes no difference to an optimiser."""
+    plain = {
+        key: tuple(replace(item, unit="") for item in getattr(definition, key))
+        for key in ("parameters", "objectives", "constraints")
+    }
+    return replace(definition, record=(), **plain)  # type: ignore[arg-type]
+
+
+def _reappraise(study: Study, revision: Revision, amendment: Amendment) -> None:
+    """Work out each trial's design, whether it is inside the space, and whether it is whole."""
+    transaction, number = study.transaction, study.row.id
+    trials = [t for t in transaction.all_trials(number) if t.state != TrialState.PLANNED]
+    results = transaction.all_results(number)
+    amendment.before = [result for result in results if not result.retired_by]
+    rows, outside = revision.placed(trials)
+    _check_defaults(study, revision, trials, np.isnan(rows))
+    places = [(trial.design_id, trial.replicate) for trial in trials]
+    if not np.array_equal(rows, study.revision.placed(trials)[0], equal_nan=True):
+        places, amendment.designs = _regrouped(study, trials, design_keys(rows))
+
+    reasons = _reasons(revision, [result for result in amendment.before if result.outputs])
+    amendment.partial = sum(map(bool, reasons.values()))
+    for trial, (design, replicate), out in zip(trials, places, outside.tolist(), strict=True):
+        now = design, replicate, out, reasons.get(trial.id, trial.reason)
+        if now != (trial.design_id, trial.replicate, bool(trial.outside), trial.reason):
+            trial.design_id, trial.replicate, trial.outside, trial.reason = now
+            amendment.trials.append(trial)
+            if trial.id in reasons:
+                state = TrialState.PARTIAL if trial.reason else TrialState.COMPLETED
+                amendment.states[trial.id] = state
+    changed = {trial.id: trial for trial in amendment.trials}
+    for result in results:
+        now_of = changed.get(result.trial_id) or result
+        if (now_of.design_id, bool(now_of.outside)) != (result.design_id, bool(result.outside)):
+            result = replace(result, design_id=now_of.design_id, outside=now_of.outside)
+            amendment.results.append(result)
+        if not result.retired_by:
+            amendment.after.append(result)
+
+
+def _check_defaults(study: Study, revision: Revision, trials: list[TrialRow], lacks: Bools) -> None:
+    valued = [i for i, trial in enumerate(trials) if trial.state in _WITH_VALUES]
+    known = {parameter.name for parameter in study.definition.parameters}
+    for parameter, column in zip(revision.definition.parameters, lacks[valued].T, strict=True):
+        if parameter.name not in known and column.any():
+            raise Invalid(
+                f"parameters.{parameter.name}.default: missing, and {column.sum()} result(s) lack "
+                "this parameter; add default = the value that it had in those"
+            )
+
+
+def _regrouped(
+    study: Study, trials: list[TrialRow], keys: list[bytes]
+) -> tuple[list[tuple[int, int]], list[DesignRow]]:
+    """Each trial's design and replicate. A design keeps the id of its first trial's, if it can."""
+    designs: dict[bytes, DesignRow] = {}
+    taken, last, places = set(), study.row.last_design, []
+    for trial, key in zip(trials, keys, strict=True):
+        if (design := designs.get(key)) is None:
+            last += trial.design_id in taken
+            number = last if trial.design_id in taken else trial.design_id
+            design = designs[key] = DesignRow(study.row.id, key, number, trials=0)
+            taken.add(number)
+        places.append((design.id, design.trials))
+        design.trials += 1
+    return places, sorted(designs.values(), key=lambda design: design.key)
+
+
+def _reasons(revision: Revision, results: list[ResultRow]) -> dict[int, str]:
+    """By trial, what each of these results lacks."""
+    found, names = revision.outputs.readings(results), list(revision.definition.outputs)
+    reasons = dict.fromkeys((result.trial_id for result in results), "")
+    gaps, kind = np.unique(
+        np.isnan(found.table[~found.whole, : len(names)]), axis=0, return_inverse=True
+    )
+    texts = [answers.reason_for(np.compress(gap, names).tolist()) for gap in gaps]
+    for owner, text in zip(found.owner[~found.whole].tolist(), kind.ravel().tolist(), strict=True):
+        reasons[results[owner].trial_id] = texts[text]
+    return reasons
+
+
+def _write_placements(study: Study, amendment: Amendment) -> None:
+    row, transaction = study.row, study.transaction
+    for trial in amendment.trials:
+        if trial.id in amendment.states:
+            study.recount(trial, amendment.states[trial.id])
+    transaction.update_placement(amendment.trials)
+    transaction.update_placement(amendment.results)
+    if amendment.designs is not None:
+        transaction.replace_designs(row.id, amendment.designs)
+        row.last_design = max([row.last_design, *(design.id for design in amendment.designs)])
+    for state in (TrialState.ADDED, TrialState.RETURNED):
+        for trial in transaction.trials_in(row.id, state):
+            if trial.outside:
+                study.turn_away(trial)

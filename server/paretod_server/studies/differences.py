@@ -1,0 +1,89 @@
+"""How two definitions differ, in words. Order is no difference."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from paretod_server.studies.definition import Definition
+
+_LISTS = {
+    "parameters": "parameter",
+    "objectives": "objective",
+    "constraints": "constraint",
+    "record": "recorded output",
+}
+
+
+class Difference(NamedTuple):
+    table: str  # such as "parameters"; empty at the top of the file
+    name: str
+    key: str  # such as "high"; empty where the whole entry differs
+    stored: Any
+    given: Any
+
+    @property
+    def path(self) -> str:
+        return ".".join(filter(None, self[:3]))
+
+    def __str__(self) -> str:
+        return f"{self.path} is {_shown(self.given)} here and {_shown(self.stored)} in the study"
+
+    @property
+    def change(self) -> str:
+        """As something that an amendment does."""
+        if self.table in _LISTS and not self.key and None in (self.stored, self.given):
+            what = "added" if self.stored is None else "dropped"
+            return f"the {_LISTS[self.table]} {self.name} is {what}"
+        if self.table == "parameters" and self.key in ("low", "high"):
+            wider = (self.given > self.stored) == (self.key == "high")
+            end = "" if self.key == "high" else " at its low end"
+            return f"{self.name} {'widens' if wider else 'narrows'} to {self.given:.15g}{end}"
+        return f"{self.path} changes from {_shown(self.stored)} to {_shown(self.given)}"
+
+
+def differences(stored: Definition, given: Definition) -> Iterator[Difference]:
+    """A seed that is not given is the stored one."""
+    ours, theirs = _by_path(stored), _by_path(given)
+    if given.seed is None:
+        theirs["", "seed"] = stored.seed
+    for table, name in {**ours, **theirs}:
+        here, there = ours.get((table, name)), theirs.get((table, name))
+        if isinstance(here, dict) and isinstance(there, dict) and here.keys() == there.keys():
+            pairs = [(key, here[key], there[key]) for key in here]
+        else:
+            pairs = [("", here, there)]
+        for key, old, new in pairs:
+            if _typed(old) != _typed(new):
+                yield Difference(table, name, key, old, new)
+
+
+def _by_path(definition: Definition) -> dict[tuple[str, str], Any]:
+    relations = sorted("".join(text.split()) for text in definition.input_constraints)
+    paths: dict[tuple[str, str], Any] = {
+        ("", "input_constraints"): relations,
+        ("algorithm", "name"): definition.algorithm,
+        ("", "seed"): definition.seed,
+        ("", "noisy"): definition.noisy,
+    }
+    paths |= {("algorithm", name): value for name, value in definition.options.items()}
+    for table in _LISTS:
+        for item in getattr(definition, table):
+            content = asdict(item)
+            if "maximize" in content:
+                content["goal"] = "maximize" if content.pop("maximize") else "minimize"
+            if "choices" in content:
+                content["choices"] = sorted(content["choices"], key=repr)
+            paths[table, content.pop("name")] = content
+    return paths
+
+
+def _typed(value: Any) -> Any:
+    """Equal for 1 and 1.0, but not for 1 and true."""
+    return list(map(_typed, value)) if isinstance(value, list) else (isinstance(value, bool), value)
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, dict):
+        value = {k: v for k, v in value.items() if v is not None and v is not False and v != ""}
+    return "absent" if value in (None, "") else json.dumps(value, ensure_ascii=False)[:200]

@@ -1,0 +1,50 @@
+"""A definition together with what it makes of the designs and results that are stored."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from paretod_server.algorithms.interface import REPEAT
+from paretod_server.arrays import Bools, Floats
+from paretod_server.storage.rows import RevisionRow, TrialRow
+from paretod_server.studies.columns import Columns
+from paretod_server.studies.definition import Definition
+from paretod_server.studies.stored_designs import StoredDesigns
+from paretod_server.studies.stored_outputs import StoredOutputs
+
+
+class Revision:
+    def __init__(self, definition: Definition, columns: Columns) -> None:
+        self.definition, self.columns = definition, columns
+
+    @classmethod
+    def of(cls, row: RevisionRow) -> Self:
+        definition = Definition.from_json(row.definition)
+        return cls(definition, Columns.of(definition, row.columns))
+
+    @cached_property
+    def designs(self) -> StoredDesigns:
+        return StoredDesigns(self.definition.space, self.columns.parameters)
+
+    @cached_property
+    def outputs(self) -> StoredOutputs:
+        return StoredOutputs(self.definition, self.columns.outputs)
+
+    def placed(self, trials: Sequence[TrialRow]) -> tuple[Floats, Bools]:
+        """The row of each trial's design, and whether that lies outside the space.
+
+        A trial is of the design that was really evaluated. But a rig that never quite hits a
+        setting must still be able to repeat a design, and to put one on the front.
+        """
+        space, rows = self.definition.space, self.designs.rows([trial.row for trial in trials])
+        inside = space.contains(rows)
+        if moved := [i for i, trial in enumerate(trials) if trial.asked_row]:
+            asked = self.designs.rows([trials[i].asked_row or b"" for i in moved])
+            repeats = np.array([trials[i].tag == REPEAT for i in moved])
+            nearly = ~inside[moved] & space.admits(rows[moved], asked)
+            rows = rows.copy()
+            rows[moved] = np.where((repeats | nearly)[:, None], asked, rows[moved])
+            inside[moved] = np.where(repeats, space.contains(asked), inside[moved] | nearly)
+        return rows, ~inside

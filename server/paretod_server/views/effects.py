@@ -1,0 +1,46 @@
+"""What an amendment does to a study's results, for someone who has to decide on it."""
+
+from dataclasses import dataclass, field
+
+from paretod_server.storage.rows import ResultRow
+from paretod_server.studies.amendments import Amendment
+from paretod_server.studies.revision import Revision
+from paretod_server.studies.study import Study
+from paretod_server.views import fronts
+
+
+@dataclass(frozen=True)
+class Effects:
+    changes: list[str] = field(default_factory=list)
+    results: int = 0  # that have values; all of them stay
+    outside: int = 0  # of those, afterwards
+    partial: int = 0
+    leaving: int = 0  # designs that leave the front
+    joining: int = 0
+
+
+def effects(study: Study, amendment: Amendment) -> Effects:
+    if not (revision := amendment.revision):
+        return Effects(amendment.changes, study.row.completed + study.row.partial)
+    before = _front(study.revision, amendment.before)
+    after = _front(revision, amendment.after)
+    # Designs may merge or part, so they are followed through their results.
+    pairs = zip(amendment.before, amendment.after, strict=True)
+    staying = [
+        (a.design_id, b.design_id)
+        for a, b in pairs
+        if a.design_id in before and b.design_id in after
+    ]
+    valued = [result for result in amendment.after if result.outputs]
+    return Effects(
+        amendment.changes,
+        results=len(valued),
+        outside=sum(bool(result.outside) for result in valued),
+        partial=amendment.partial,
+        leaving=len(before - {old for old, _ in staying}),
+        joining=len(after - {new for _, new in staying}),
+    )
+
+
+def _front(revision: Revision, results: list[ResultRow]) -> set[int]:
+    return set(fronts.front_of(revision, results).id.tolist())

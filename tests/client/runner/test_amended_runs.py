@@ -1,0 +1,96 @@
+import json
+import os
+import pty
+import subprocess
+
+import pytest
+
+from tests.client.runner.cases import ANSWER, Case
+from tests.processes import PARETOD, cli
+
+
+@pytest.fixture(autouse=True)
+def shared(server, monkeypatch):
+    monkeypatch.setenv("PARETOD_SERVER", server.address)
+
+
+def test_a_changed_file_is_explained_and_then_amended_on_request(tmp_path):
+    cli("run", (case := Case(tmp_path, ANSWER)).file)
+    case.edit("high = 1", "high = 2")
+    case.edit("budget = 4", "budget = 8")
+    refusal = cli("run", case.file, status=1).stderr
+    assert "x widens to 2; budget changes from 4 to 8; 4 results stay. To go on" in refusal
+    assert "Would amend: x widens" in cli("amend", case.file, "--dry-run").stdout
+    cli("run", case.file, "--amend")
+    assert [trial["params"]["x"] > 1 for trial in case.trials()].count(True) == 2
+    assert "x widens to 2" in cli("status", case.file).stdout
+
+
+@pytest.mark.parametrize(("answer", "trials"), [("n", 4), ("y", 5)])
+def test_in_a_terminal_a_run_asks(tmp_path, answer, trials):
+    cli("run", (case := Case(tmp_path, ANSWER)).file)
+    case.edit("high = 1", "high = 2")
+    case.edit("budget = 4", "budget = 5")
+    ours, theirs = pty.openpty()
+    os.write(ours, f"{answer}\n".encode())
+    subprocess.run(
+        [*PARETOD, "run", case.file], stdin=theirs, stderr=theirs, stdout=subprocess.PIPE
+    )
+    assert b"x widens to 2" in os.read(ours, 4096)
+    assert len(case.trials()) == trials
+
+
+def test_a_misspelt_output_is_mended_without_asking_and_leaves_no_trace(tmp_path):
+    case = Case(tmp_path, ANSWER)
+    case.edit("g = ", "gg = ")
+    assert "never worked" in cli("run", case.file, status=1).stderr
+    case.edit("gg = ", "g = ")
+    assert "the objective g is added" in cli("run", case.file).stderr
+    assert cli("export", case.file).stdout.partition("\n")[0].count('g"') == 1
+    assert [trial["state"] for trial in case.trials()] == ["completed"] * 4
+
+
+def test_added_outputs_are_read_from_the_kept_files(tmp_path):
+    case = Case(tmp_path, f'{ANSWER}; echo "cells 7"; [ $PARETOD_TRIAL = 2 ] || echo "h $1 kg"')
+    cli("run", case.file)
+    case.edit("objectives = {", 'record = ["cells", "absent"]\nobjectives = { h = "maximize",')
+    said = cli("amend", case.file).stderr
+    assert "kept files of 4 trial(s)" in said
+    assert "1 result(s) stay partial, and so off the front; trial 2: " in said
+    trials = case.trials()
+    assert [trial["state"] for trial in trials] == [
+        "completed",
+        "partial",
+        "completed",
+        "completed",
+    ]
+    assert all(
+        t["values"]["cells"] == 7 and t["values"].get("h", t["values"]["f"]) == t["params"]["x"]
+        for t in trials
+    )
+    assert len(list(case.work.glob("trials/*"))) == 4
+
+
+def test_two_units_are_named_and_a_stated_one_converts_what_was_kept(tmp_path):
+    script = 'echo "g 1"; [ $PARETOD_TRIAL = 1 ] && echo "f = 525 ps" || echo "f = 1.11 ns"'
+    case = Case(tmp_path, script, budget=2)
+    done = cli("run", case.file, "--json")
+    assert "f is in ns here, but in ps" in done.stderr
+    assert [design["values"]["f"] for design in json.loads(done.stdout)["designs"]] == [525]
+    case.edit('f = "minimize"', 'f = { goal = "minimize", unit = "ps" }')
+    assert "f [ps]" in cli("run", case.file, "--amend").stdout
+    assert [trial["values"]["f"] for trial in case.trials()] == [525, 1110]
+
+
+def test_failures_are_retried_and_a_designs_files_are_found_after_a_move(tmp_path):
+    script = f'[ $PARETOD_TRIAL = 2 ] && [ ! -e "$2/mended" ] && exit 1; {ANSWER}'
+    cli("run", (case := Case(tmp_path, script)).file)
+    (case.folder / "mended").touch()
+    assert "trial 2" in cli("retry", case.file).stdout
+    cli("run", case.file)
+    moved = case.folder.rename(tmp_path / "moved")
+    front = json.loads(cli("front", moved / "study.toml", "--json").stdout)["designs"]
+    folder = str(moved / "study.paretod/trials/00002-2")
+    assert {design["id"]: design["folder"] for design in front}[2] == folder
+    assert f"files: {folder}" in cli("show", moved / "study.toml", 2).stdout
+    assert "no design 9" in cli("show", case.name, 9, status=1).stderr

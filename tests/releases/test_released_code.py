@@ -1,0 +1,56 @@
+"""A release's own code, from the git history, beside the present one."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from benchmarks.releases import COMMITS, checkout
+from tests.client.runner.cases import ANSWER, Case
+from tests.processes import PARETOD, ROOT, cli, needs
+from tests.studies import plane, work
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module", params=COMMITS)
+def release(request, tmp_path_factory):
+    """Its version, and an environment in which Python imports it."""
+    needs("git")
+    try:
+        root = checkout(request.param, tmp_path_factory.mktemp("release"))
+    except subprocess.CalledProcessError:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("needs the git history")
+    paths = os.pathsep.join(str(root / part) for part in ("server", "clients/python"))
+    return request.param, os.environ | {"PYTHONPATH": paths}
+
+
+def test_its_client_works_against_this_server(release, server, client):
+    version, env = release
+    program = ROOT / "tests/releases" / version / "program.py"
+    subprocess.run([sys.executable, program, server.address], env=env, check=True)
+
+    work(study := client.create_study(content := plane(budget=6)), 3)
+    wider = content["parameters"] | {"z": {"values": [1, 2], "default": 1, "unit": "mm"}}
+    study.amend(content | {"parameters": wider, "record": ["h"]})
+    code = (
+        "import paretod, sys; assert not hasattr(paretod.Study, 'amend')\n"
+        "study = paretod.connect(sys.argv[1]).study(sys.argv[2])\n"
+        "print(len(study.optimize(lambda x, y, z: {'f': x - z, 'g': -x - z})))"
+    )
+    subprocess.run([sys.executable, "-c", code, server.address, study.name], env=env, check=True)
+    assert study.status().completed == 6
+
+
+def test_its_run_folder_resumes_and_is_amended_from_its_kept_files(release, tmp_path):
+    case = Case(tmp_path, f'{ANSWER}; echo "h 7"', budget=3)
+    subprocess.run([*PARETOD, "run", case.file], env=release[1], check=True)
+    assert not (case.work / "trials.owner").exists()
+    case.edit("budget = 3", "budget = 4")
+    case.edit("objectives = {", 'objectives = { h = "minimize",')
+    front = json.loads(cli("run", case.file, "--amend", "--json").stdout)["designs"]
+    assert [design["values"]["h"] for design in front] == [7] * 4
+    folders = sorted(design["folder"] for design in front)
+    assert folders == [str(case.work / f"trials/0000{i}-1") for i in (1, 2, 3, 4)]
