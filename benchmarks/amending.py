@@ -12,11 +12,11 @@ from benchmarks.scoring import PROBLEMS, yardstick
 
 HALF, SEEDS = 40, 7
 NAMES = ("dtlz2", "zdt3", "vehicle-safety", "welded-beam")
-MISTAKES = ("wrong bound", "missing parameter", "missing objective")
+MISTAKES = ("wrong bound", "missing parameter", "missing objective", "missing, but recorded")
 RIGHT = {"afresh": HALF, "rightly": 2 * HALF}  # and their budgets
 
 
-def posed(problem: Problem, mistake: str, seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
+def posed(problem: Problem, mistake: str, seed: int) -> list[dict[str, Any]]:
     """The definition with the mistake, and without it."""
     right = served.definition(problem, "auto", 2 * HALF, seed)
     parameters, objectives = dict(right["parameters"]), dict(right["objectives"])
@@ -28,26 +28,22 @@ def posed(problem: Problem, mistake: str, seed: int) -> tuple[dict[str, Any], di
         held = bounds["low"] + 0.3 * (bounds["high"] - bounds["low"])
         right["parameters"][name] = bounds | {"default": held}
     else:
-        objectives.popitem()  # and it is not recorded, so the first results stay partial
-    return right | {"budget": HALF, "parameters": parameters, "objectives": objectives}, right
+        # Unless it is recorded, the first results stay partial.
+        right["record"] = [objectives.popitem()[0]][: "recorded" in mistake]
+    return [right | {"budget": HALF, "parameters": parameters, "objectives": objectives}, right]
 
 
 def hypervolume(client: paretod.Client, problem: Problem, case: str, seed: int) -> float:
-    if case in RIGHT:
-        stages: tuple[dict[str, Any], ...] = (
-            served.definition(problem, "auto", RIGHT[case], seed),
-        )
-    else:
-        stages = posed(problem, case, seed)
+    right = [served.definition(problem, "auto", RIGHT.get(case, 0), seed)]
+    stages = right if case in RIGHT else posed(problem, case, seed)
     study = client.create_study(stages[0])
     defaults = {name: entry.get("default") for name, entry in stages[-1]["parameters"].items()}
     for stage in stages:
         study.amend(stage)
         while trials := study.ask():
             values = served.values(problem, defaults | trials[0].params)
-            study.tell(
-                trials[0], {n: values[n] for n in stage["objectives"] | stage["constraints"]}
-            )
+            wanted = [*stage["objectives"], *stage["constraints"], *stage.get("record", ())]
+            study.tell(trials[0], {name: values[name] for name in wanted})
     front = [list(design.values.values()) for design in study.front()]
     return yardstick(problem).hypervolume(np.array(front)) if front else 0.0
 

@@ -13,6 +13,7 @@ IsNew = Callable[[Floats], Bools]
 _MOST_ENUMERATED = 4_000_000  # numbers held at once
 _MAXIMIN_WORK = 2_000_000  # distances computed for one hypercube
 _ATTEMPTS = 8
+_GAP, _MOST_IN_GAPS = 0.15, 8  # the share of an axis that is worth a design; and designs in all
 
 
 def random_points(space: Space, count: int, random: np.random.Generator) -> Floats:
@@ -56,6 +57,33 @@ def farthest_first(candidates: Floats, taken: Floats, count: int) -> Floats:
         gaps = np.minimum(gaps, np.linalg.norm(candidates - candidates[chosen[-1]], axis=1))
         gaps[chosen[-1]] = -1
     return candidates[chosen]
+
+
+def into_gaps(
+    space: Space, taken: Floats, bases: Floats, most: int, random: np.random.Generator
+) -> Floats:
+    """Variations on some bases, spread over the parts of each axis that the taken points miss."""
+    box, fills = space.box, {}
+    for column, values in enumerate(taken.T if len(taken) else ()):
+        if box.categorical[column]:
+            levels = int(box.levels[column])
+            fill = (np.setdiff1d(np.arange(levels), (values * levels).astype(int)) + 0.5) / levels
+        else:
+            half = box.level_width[column] / 2
+            ends = [(0, max(values.min() - half, 0)), (1, min(values.max() + half, 1))]
+            fill = np.concatenate([_across(*end) for end in ends])
+        if len(fill):
+            fills[column] = random.permutation(fill)
+    count = min(most, _MOST_IN_GAPS, max(map(len, fills.values()), default=0))
+    points = bases[random.permutation(len(bases))[np.arange(count) % max(len(bases), 1)]]
+    for column, fill in fills.items():
+        points[: len(fill), column] = fill[:count]
+    return points
+
+
+def _across(face: float, last: float) -> Floats:
+    count = int(abs(face - last) / _GAP + 0.5) if abs(face - last) > _GAP else 0
+    return face + (last - face) * (np.arange(count) + 0.25) / max(count, 1)
 
 
 def topped_up(

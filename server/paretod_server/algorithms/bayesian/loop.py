@@ -28,7 +28,7 @@ from paretod_server.errors import WrongState
 from paretod_server.models.posterior import Basis
 from paretod_server.models.surrogate import features_of
 from paretod_server.models.warping import Warp
-from paretod_server.space.sampling import farthest_first, random_points, topped_up
+from paretod_server.space.sampling import farthest_first, into_gaps, random_points, topped_up
 
 Criterion = Callable[[Floats, Floats], Floats]
 """(t, c) warped means and deviations to (c,) scores on a logarithmic scale; higher is better."""
@@ -38,6 +38,7 @@ _MOST_ANTICIPATED = 128
 _MOST_RIVALS = 300
 _FEWEST_MODELLED = 3
 _FEWEST_TRUSTED = 8
+_FEWEST_FOR_NEW_OUTPUT = 4
 _ELITE = 12
 # A repeat teaches the models as much as a design beside it, and counts towards confirming it too.
 _LOG_REPEAT_BONUS = 0.1
@@ -92,6 +93,7 @@ class Ego(Optimizer):
         super().__init__(task, options, history, random)
         self._results = Results.empty(task)
         self._modeller = Modeller(task, options.restarts, random)
+        self._started = False
 
     @abstractmethod
     def criterion(self, inputs: CriterionInputs) -> Criterion:
@@ -109,8 +111,14 @@ class Ego(Optimizer):
         initial = self.options.initial or max(4, min(d + 4, request.budget // 3))
         data = TrainingData.gather(self._results, self.task)
         known = data.size + len(data.failures) + len(request.pending)
+        fresh, self._started = not self._started, True
+        if len(data.points) - data.size >= initial:
+            # The other outputs' models can steer while that of a new one is still poor.
+            initial = min(initial, _FEWEST_FOR_NEW_OUTPUT)
         if known < initial:
             return hypercube(self, min(max(request.count, initial - known), request.room))
+        if fresh and len(points := self._beyond(data, request.room)):
+            return Proposal(points)
         if data.size < _FEWEST_MODELLED:
             return self._spread(request, data)
         try:
@@ -144,11 +152,20 @@ class Ego(Optimizer):
         return self._modeller.moments(data, points)
 
     def dump(self) -> State:
-        return {"tunings": self._modeller.dump()}
+        return {"tunings": self._modeller.dump(), "started": self._started}
 
     def load(self, state: State) -> None:
         self._results = self.history.results()
         self._modeller.load(state["tunings"])
+        self._started = state.get("started", True)
+
+    def _beyond(self, data: TrainingData, room: int) -> Floats:
+        """For a start from earlier results: variations on the best that reach where none has been,
+        as into a range that has been widened. The models would extrapolate there, and be too sure.
+        """
+        space, elite = self.task.space, data.points[data.elite(_ELITE)]
+        points = space.valid(into_gaps(space, data.points, elite, room // 4, self.random))
+        return points[self.history.is_new(points)]
 
     def _spread(self, request: Request, data: TrainingData) -> Proposal:
         """Designs far from all others, for when the results give a model nothing to go on."""
