@@ -112,7 +112,7 @@ class InMemoryStudy:
         return everything if trials is None else everything[np.isin(everything.trial, trials)]
 
     def is_new(self, points: Floats) -> Bools:
-        keys = row_bytes(self.task.space.box.to_rows(points))
+        keys = row_bytes(self.task.space.to_rows(points))
         if self._designs.keys().isdisjoint(keys) and len(set(keys)) == len(keys):
             return np.ones(len(keys), dtype=bool)
         first = {key: i for i, key in reversed(list(enumerate(keys))) if key not in self._designs}
@@ -132,7 +132,7 @@ class InMemoryStudy:
         proposal = self.optimizer.propose(Request(count, room, self.budget, pending, *labels.T))
         first, repeats = self._trials, proposal.repeats
         if len(proposal.points):
-            rows = box.to_rows(proposal.points)
+            rows = self.task.space.to_rows(proposal.points)
             tags = UNTAGGED if proposal.tags is None else proposal.tags
             self._register(rows, self._designs_of(rows), tags)
         if len(repeats):

@@ -75,3 +75,9 @@ def _searched(problem: Problem) -> Floats:
         algorithm.tell(infills=population)
         feasible.append(outputs[np.all(outputs[:, m:] <= 0, axis=1), :m])
     return moocore.filter_dominated(np.vstack(feasible))
+
+
+def pooled_hypervolumes(runs: list[Floats]) -> list[float]:
+    """Of each run's (n, m) objectives, where the best known front is that of all these runs."""
+    pooled = Yardstick(moocore.filter_dominated(np.vstack([run for run in runs if len(run)])))
+    return [pooled.hypervolume(run) if len(run) else 0.0 for run in runs]

@@ -3,6 +3,9 @@
 Shapes are written with these letters: n points, d parameters, m objectives, k outcome constraints.
 """
 
+import math
+from collections.abc import Collection
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,3 +18,11 @@ def row_bytes(table: NDArray[np.generic]) -> list[bytes]:
     """The bytes of each row of an (n, d) array."""
     width = table.itemsize * table.shape[1]
     return np.ascontiguousarray(table).view(f"V{width}").ravel().tolist()
+
+
+def named(names: Collection[str], table: Floats) -> list[dict[str, float]]:
+    """Each row's values by name, without those that are lacking."""
+    return [
+        {name: value for name, value in zip(names, row, strict=True) if not math.isnan(value)}
+        for row in table.tolist()
+    ]

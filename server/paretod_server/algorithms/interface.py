@@ -4,7 +4,7 @@ Points lie in the unit cube and objectives are minimised; the layers above conve
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Protocol, Self
 
@@ -38,6 +38,10 @@ class Task:
     usual_estimator: Estimator = MEAN
     maximized: frozenset[int] = frozenset()  # the objectives that come with their sign changed
     objective_names: tuple[str, ...] = ()
+    # By column, objectives and then constraints: those known exactly, as functions of points.
+    formulas: Mapping[int, Callable[[Floats], Floats]] = field(default_factory=dict)
+    # By objective: its target, and the place of the output itself, as a constraint with no limits.
+    targets: Mapping[int, tuple[float, int]] = field(default_factory=dict)
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -3,12 +3,12 @@
 import gzip
 import json
 import logging
-from functools import partial
 from itertools import islice
 
 from paretod.v1 import paretod_pb2 as pb
 from paretod_server.api import decoding, encoding, grants
 from paretod_server.api.dashboard import pages
+from paretod_server.arrays import named
 from paretod_server.errors import Invalid, WrongState
 from paretod_server.planning.dispatch import Wake
 from paretod_server.service import Studies
@@ -257,10 +257,7 @@ class Calls:
             for i, design in enumerate(request.designs)
         ]
         means, deviations = await self._studies.predict(study, designs)
-        named = partial(encoding.named, study.definition.outputs)
+        pairs = (named(study.definition.outputs, table) for table in (means, deviations))
         return pb.PredictResponse(
-            predictions=[
-                pb.Prediction(mean=named(mean), deviation=named(deviation))
-                for mean, deviation in zip(means, deviations, strict=True)
-            ]
+            predictions=[pb.Prediction(mean=m, deviation=d) for m, d in zip(*pairs, strict=True)]
         )

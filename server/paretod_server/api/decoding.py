@@ -10,7 +10,7 @@ from paretod_server.errors import Invalid
 from paretod_server.space.parameters import Categorical, Numeric, Ordered, Parameter, Value
 from paretod_server.studies.answers import Answer
 from paretod_server.studies.catalogue import Settings
-from paretod_server.studies.definition import Constraint, Definition, Objective, Recorded
+from paretod_server.studies.definition import Constraint, Definition, Derived, Objective, Recorded
 from paretod_server.studies.leases import Ask
 from paretod_server.studies.refinement import Wish
 
@@ -30,6 +30,7 @@ def definition(message: pb.Definition) -> Definition:
         values(message.algorithm.options, "algorithm"),
         noisy=message.noisy,
         record=tuple(Recorded(output.name, output.unit) for output in message.record),
+        derived=tuple(Derived(each.name, each.formula, each.unit) for each in message.derived),
         **_present(message, "seed"),
     )
 
@@ -117,7 +118,7 @@ def _parameter(message: pb.Parameter) -> Parameter:
     where, domain = f"parameters.{message.name}", message.WhichOneof("domain")
     if domain is None:
         raise Invalid(f"{where}: has no domain; set one of real, integer, ordered and choices")
-    shared: dict[str, Any] = {"unit": message.unit}
+    shared: dict[str, Any] = {"unit": message.unit, "when": message.when}
     if message.HasField("default_value"):
         shared["default"] = _value(message.default_value, f"{where}.default")
     if domain == "ordered":
@@ -130,7 +131,7 @@ def _parameter(message: pb.Parameter) -> Parameter:
     for end in ("low", "high"):
         if not bounds.HasField(end):
             raise Invalid(f"{where}.{end}: missing; a range needs both low and high")
-    given = _present(bounds, "low", "high", "step")
+    given = _present(bounds, "low", "high", "step") | {"periodic": bounds.periodic}
     return Numeric(message.name, log=bounds.log, integer=domain == "integer", **given, **shared)
 
 
@@ -143,7 +144,7 @@ def _objective(message: pb.Objective) -> Objective:
     if message.estimator not in pb.Estimator.values():
         raise Invalid(f"objectives.{message.name}.estimator: {message.estimator} is no Estimator")
     word = pb.Estimator.Name(message.estimator).removeprefix("ESTIMATOR_").lower()
-    given = _present(message, "reference", "level")
+    given = _present(message, "reference", "level", "target")
     given["unit"] = message.unit
     return Objective(message.name, maximize, estimator=word if message.estimator else None, **given)
 

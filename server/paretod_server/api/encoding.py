@@ -9,8 +9,9 @@ from google.protobuf.message import Message
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from paretod.v1 import paretod_pb2 as pb
-from paretod_server.arrays import Floats
+from paretod_server.arrays import named
 from paretod_server.space.parameters import Categorical, Ordered, Parameter, Value
+from paretod_server.space.space import Space
 from paretod_server.storage.rows import STATE_WORDS
 from paretod_server.studies import limits
 from paretod_server.studies.answers import Disposition, Receipt
@@ -30,6 +31,7 @@ TRIAL_STATES: dict[int, pb.TrialState] = {
 STUDY_STATES = {state: f"STUDY_STATE_{state.name}" for state in StudyState}
 _DISPOSITIONS = {d: pb.Disposition.Value(f"DISPOSITION_{d.name}") for d in Disposition}
 _KINDS = {float: "real", int: "integer", str: "text", bool: "flag"}
+_AT_ONCE = 100  # designs converted together; a reply may end before the next
 
 
 def study(source: Study) -> pb.Study:
@@ -71,21 +73,23 @@ def trial(source: Study, record: TrialRecord) -> pb.Trial:
         folder=row.folder,
         start_time=timestamp(row.started_at),
     )
-    _fill(message.params, stored.params(row.row))
+    _fill(message.params, record.params)
+    if record.derived:
+        message.derived.update(record.derived)
     if row.asked_row:
-        _fill(message.asked_params, stored.params(row.asked_row))
+        _fill(message.asked_params, stored.params([row.asked_row])[0])
     if record.result:
-        message.values.update(results.values(record.result))
+        message.values.update(record.values)
         message.end_time.FromNanoseconds(int(record.result.told_at * 1e9))
         if len(record.result.outputs or b"") > 8 * record.result.width:
             message.readings.extend(pb.Reading(values=r) for r in results.as_told(record.result))
     for result in record.others:
         other = message.other_results.add(
             lease=source.lease_text(row, result.lease),
-            values=results.values(result),
+            values=results.values([result])[0],
             failure=result.failure,
         )
-        _fill(other.params, stored.params(result.row))
+        _fill(other.params, stored.params([result.row])[0])
     return message
 
 
@@ -104,11 +108,20 @@ def receipts(sources: list[Receipt], reply: M) -> M:
 
 def designs(revision: Revision, source: Designs) -> Iterator[pb.Design]:
     names, space = revision.outputs.names, revision.definition.space
-    for i in range(len(source)):
-        values = named(names, source.outputs[i])
+    for start in range(0, len(source), _AT_ONCE):
+        yield from _designs(names, space, source[start : start + _AT_ONCE])
+
+
+def _designs(names: list[str], space: Space, source: Designs) -> Iterator[pb.Design]:
+    columns = (
+        space.to_params(source.rows),
+        named(names, source.outputs),
+        named(names, source.margins),
+    )
+    for i, (params, values, margins) in enumerate(zip(*columns, strict=True)):
         message = pb.Design(id=int(source.id[i]), values=values, samples=int(source.samples[i]))
-        _fill(message.params, space.to_params(source.rows[i]))
-        for name, margin in named(names, source.margins[i]).items():
+        _fill(message.params, params)
+        for name, margin in margins.items():
             if math.isfinite(margin):
                 interval = message.intervals[name]
                 interval.low, interval.high = values[name] - margin, values[name] + margin
@@ -125,11 +138,6 @@ def choices(revision: Revision, source: Choices) -> Iterator[pb.Choice]:
             gains={name: gain for name, gain in gains.items() if gain > 0},
             losses={name: -gain for name, gain in gains.items() if gain < 0},
         )
-
-
-def named(names: Iterable[str], values: Floats) -> dict[str, float]:
-    """Without those that are lacking."""
-    return {name: v for name, v in zip(names, values.tolist(), strict=True) if not math.isnan(v)}
 
 
 def fitting(messages: Iterable[M]) -> list[M]:
@@ -172,6 +180,7 @@ def _definition(source: Definition) -> pb.Definition:
                 estimator=f"ESTIMATOR_{(objective.estimator or 'unspecified').upper()}",
                 level=objective.level,
                 unit=objective.unit,
+                target=objective.target,
             )
             for objective in source.objectives
         ],
@@ -184,6 +193,10 @@ def _definition(source: Definition) -> pb.Definition:
         seed=source.seed,
         noisy=source.noisy,
         record=[pb.Recorded(**vars(output)) for output in source.record],
+        derived=[
+            pb.Derived(**vars(value), outputs=source.space.scope.outputs[value.name])
+            for value in source.derived
+        ],
     )
 
 
@@ -194,7 +207,9 @@ def _parameter(source: Parameter) -> pb.Parameter:
     elif isinstance(source, Ordered):
         domain = {"ordered": pb.Ordered(values=map(_value, source.values))}
     else:
-        bounds = {"low": source.low, "high": source.high, "step": source.step, "log": source.log}
+        bounds = {key: getattr(source, key) for key in ("low", "high", "step", "log", "periodic")}
         domain = {"integer" if source.integer else "real": bounds}
     default = None if source.default is None else _value(source.default)
-    return pb.Parameter(name=source.name, unit=source.unit, default_value=default, **domain)
+    return pb.Parameter(
+        name=source.name, unit=source.unit, default_value=default, when=source.when, **domain
+    )

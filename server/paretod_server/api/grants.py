@@ -13,7 +13,7 @@ from paretod_server.space.space import Space
 from paretod_server.storage.rows import TrialRow, TrialState
 from paretod_server.studies.leases import Grant
 from paretod_server.studies.study import StudyState
-from paretod_server.views.listing import TrialRecord
+from paretod_server.views.listing import described
 
 
 def reply(grant: Grant) -> pb.AskResponse:
@@ -27,7 +27,7 @@ def reply(grant: Grant) -> pb.AskResponse:
     )
     template = (
         _template(study.definition.space)
-        if len(rows) > 4 and study.revision.designs.plain
+        if len(rows) > 4 and study.revision.designs.plain and not study.definition.derived
         else None
     )
     shared = {(row.state, row.worker, row.started_at, row.asked_row, row.note) for row in rows}
@@ -38,7 +38,7 @@ def reply(grant: Grant) -> pb.AskResponse:
         or rows[0].asked_row
         or rows[0].note
     ):
-        response.trials.extend(encoding.trial(study, TrialRecord(row)) for row in rows)
+        response.trials.extend(encoding.trial(study, record) for record in described(study, rows))
         return response
     start = encoding.timestamp(rows[0].started_at)
     common = pb.Trial(state=pb.TRIAL_STATE_RUNNING, worker=rows[0].worker, start_time=start)

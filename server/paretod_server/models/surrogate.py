@@ -14,13 +14,16 @@ _MOST_FITTED = 128  # points behind the hyperparameters; the posterior may use m
 _WARM_GROWTH, _WARM_STEPS = 1.1, 10
 _COLD_GROWTH, _COLD_STEPS = 1.6, 30
 _THOROUGH_STEPS = 200
+_RADIUS = 0.4  # which spreads a circle's features as widely as those of a range
 
 
 def features_of(points: Floats, box: Box) -> Floats:
-    """What a model sees: ordered parameters as they are, and one column for each choice."""
-    if not box.categorical.any():
+    """What a model sees: ordered parameters as they are, a periodic one as a place on a circle,
+    and one column for each choice."""
+    if (plain := ~(box.categorical | box.periodic)).all():
         return points
-    columns = [points[:, ~box.categorical]]
+    angles = 2 * np.pi * points[:, box.periodic]
+    columns = [points[:, plain], 0.5 + _RADIUS * np.cos(angles), 0.5 + _RADIUS * np.sin(angles)]
     for column in np.flatnonzero(box.categorical):
         levels = int(box.levels[column])
         index = np.minimum(points[:, column] * levels, levels - 1).astype(int)
@@ -30,12 +33,30 @@ def features_of(points: Floats, box: Box) -> Floats:
     return np.hstack(columns)
 
 
+class Candidates(Basis):
+    """Points, with what models need to know of them."""
+
+    def __init__(self, points: Floats, box: Box) -> None:
+        super().__init__(features_of(points, box))
+        self.points = points
+
+
 @dataclass(frozen=True)
 class Model:
     """One output's process, which predicts warped values."""
 
     posterior: Posterior
     warp: Warp
+
+    @property
+    def noise(self) -> float:
+        return float(self.posterior.noise)
+
+    def predict(self, candidates: Basis) -> tuple[Floats, Floats]:
+        return self.posterior.predict(candidates)
+
+    def expect(self, point: Basis) -> None:
+        self.posterior.expect(point)
 
     def moments(self, features: Floats) -> tuple[Floats, Floats]:
         """The mean and deviation in the output's own units, by Gauss-Hermite quadrature."""

@@ -37,7 +37,7 @@ class StoredHistory:
         return self._converted(results)
 
     def is_new(self, points: Floats) -> Bools:
-        keys = design_keys(self._revision.definition.space.box.to_rows(points))
+        keys = design_keys(self._revision.definition.space.to_rows(points))
         with self._database.reading() as transaction:
             seen = set(transaction.designs(self._study, keys))
         new = np.zeros(len(keys), dtype=bool)
@@ -54,8 +54,9 @@ class StoredHistory:
         points = designs.points(designs.rows([result.row for result in results]))[found.owner]
         # One that a rig set a little past a bound counts as on it.
         points = np.where(outside[:, None], points, points.clip(0, 1))
+        found.table[found.broken] = np.nan
         objectives, constraints = self._revision.definition.split(found.table)
-        partial = ~found.whole & (failed == 0)
+        partial = ~found.whole & ~found.broken & (failed == 0)
         tag = own_tags(trial, tag, self._restarted_after)
         converted = Results(
             trial, design, tag, points, objectives, constraints, partial | (outside > 0)

@@ -86,7 +86,7 @@ class Planner:
             row.cache_key,
             saved.plan_id,
             state,
-            np.vstack([space.box.to_rows(new), self._rows_of(study, proposal.repeats.tolist())]),
+            np.vstack([space.to_rows(new), self._rows_of(study, proposal.repeats.tolist())]),
             tags + [REPEAT] * len(proposal.repeats),
             proposal.exhausted or not (len(proposal) or pending),
             proposal.note,

@@ -34,6 +34,8 @@ class Box:
         self.low = np.array([float(p.low) if p else 0.0 for p in numeric])
         self.high = np.array([_highest(p) for p in parameters])
         self._log = np.array([bool(p and p.log) for p in numeric])
+        self.periodic: Bools = np.array([bool(p and p.periodic) for p in numeric])
+        self._periods = np.array([p.high - p.low for p in numeric if p and p.periodic], dtype=float)
         self._any_log = self._log.any()
         self._stepped = [(i, p) for i, p in enumerate(numeric) if p and p.step]
 
@@ -58,17 +60,54 @@ class Box:
         rows = self.to_long_rows(points)
         short = _to_places(rows, self._places_of(rows) if self._any_log else self._places)
         inner = self._shortened & (rows > self.low) & (rows < self.high)
-        return np.where(inner, np.minimum(np.maximum(short, self.low), self.high), rows) + 0.0
+        rows = np.where(inner, np.minimum(np.maximum(short, self.low), self.high), rows) + 0.0
+        return self._short_of_high(rows)
 
     def to_long_rows(self, points: Floats) -> Floats:
         """Likewise with all their digits, which is quicker where they are not handed out."""
-        rows = self._start + points.clip(0, 1) * self._width
-        if self._any_log:
-            rows[:, self._log] = np.exp(rows[:, self._log])
+        points = self.confined(points)
+        rows = self.to_relaxed_rows(points)
         # Rounding must not keep a point on the cube's face from giving the bound itself.
         np.copyto(rows, self.low, where=points <= 0)
         np.copyto(rows, self.high, where=points >= 1)
-        return self.rounded(rows)
+        return self._short_of_high(self.rounded(rows))
+
+    def to_relaxed_rows(self, points: Floats) -> Floats:
+        """As if every parameter were real and unbounded, so that formulas have a slope on each."""
+        rows = self._start + points * self._width
+        if self._any_log:
+            rows[:, self._log] = np.exp(rows[:, self._log])
+        return rows
+
+    def confined(self, points: Floats) -> Floats:
+        """Within the cube: at its face, or round again on a periodic axis."""
+        inside = points.clip(0, 1)
+        if len(self._periods):
+            inside[..., self.periodic] = points[..., self.periodic] % 1 % 1
+        return inside
+
+    def towards(self, start: Floats, end: Floats) -> Floats:
+        """The shortest steps between points."""
+        steps = end - start
+        if len(self._periods):
+            steps[..., self.periodic] -= np.rint(steps[..., self.periodic])
+        return steps
+
+    def wrapped(self, rows: Floats) -> Floats:
+        """With each periodic value within the turn that starts at low, or at low's own cell."""
+        if not len(self._periods):
+            return rows
+        rows, periodic = rows.copy(), self.periodic
+        given, start, low = rows[:, periodic], self._start[periodic], self.low[periodic]
+        end = np.where(self.continuous, self.high, self._start + self._width)[periodic]
+        if (beyond := np.isfinite(given) & ((given < start) | (given >= end))).any():
+            turned = start + (np.where(beyond, given, start) - start) % self._periods
+            # Without the rounding error, so that 360.1 is the same design as 0.1.
+            size = np.maximum(np.abs(np.where(beyond, given, 0)), np.abs([start, end]).max(axis=0))
+            turned = _to_places(turned, _DIGITS - 1 - np.floor(np.log10(size)))
+            turned = np.where((turned < start) | (turned >= end), low, turned)
+            rows[:, periodic] = np.where(beyond, turned + 0.0, given)
+        return rows
 
     def rounded(self, rows: Floats) -> Floats:
         """The nearest valid rows to any rows."""
@@ -89,12 +128,17 @@ class Box:
 
     def near(self, rows: Floats, asked: Floats) -> Bools:
         """Which values are nearly those that were asked for, as (n, d)."""
-        close = np.abs(self.to_points(rows) - self.to_points(asked)) <= _NEAR_RANGE
+        close = np.abs(self.towards(self.to_points(rows), self.to_points(asked))) <= _NEAR_RANGE
         return ~self.categorical & (close | (np.abs(rows - asked) <= _NEAR_STEP * self.spacing))
 
     def _places_of(self, rows: Floats) -> Floats:
         own = _DIGITS - 1 - np.floor(np.log10(np.maximum(np.abs(rows), 1e-290)))
         return np.where(self._log, own, self._places)
+
+    def _short_of_high(self, rows: Floats) -> Floats:
+        if len(self._periods):
+            np.copyto(rows, self.low, where=self.periodic & self.continuous & (rows >= self.high))
+        return rows
 
     def _warped(self, rows: Floats) -> Floats:
         if not self._any_log:

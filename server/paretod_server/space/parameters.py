@@ -25,6 +25,7 @@ class _Named:
     name: str
     unit: str = field(default="", kw_only=True)  # a label
     default: Value | None = field(default=None, kw_only=True)  # its value in results that lack it
+    when: str = field(default="", kw_only=True)  # a formula; it is active only while that holds
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Numeric(_Named):
     step: float | None = None
     log: bool = False
     integer: bool = False
+    periodic: bool = False  # high is the same as low, as with an angle
 
     def __post_init__(self) -> None:
         field = f"parameters.{self.name}"
@@ -51,6 +53,10 @@ class Numeric(_Named):
             raise Invalid(f"{field}: {self.low} to {self.high} is too wide; use a narrower range")
         if self.log and self.low <= 0:
             raise Invalid(f"{field}: log scale needs low > 0, got {self.low:g}")
+        if self.periodic and self.log:
+            raise Invalid(f"{field}.periodic: does not go with log; remove one of them")
+        if self.periodic and self.spacing and (self._steps.denominator != 1 or self.levels < 2):
+            raise Invalid(f"{field}: a period needs two or more whole steps from low to high")
         if self.step is not None and (self.step <= 0 or self.levels < 2):
             raise Invalid(f"{field}.step: needs 0 < step <= high - low, got {self.step}")
         finest = 2 * math.ulp(max(abs(self.low), abs(self.high)))
@@ -67,8 +73,12 @@ class Numeric(_Named):
         """How many values it takes, or 0 if it is continuous."""
         if not self.spacing:
             return 0
+        return int(self._steps) + (not self.periodic)
+
+    @property
+    def _steps(self) -> Fraction:
         width = Fraction(repr(self.high)) - Fraction(repr(self.low))
-        return width // Fraction(repr(self.spacing)) + 1
+        return width / Fraction(repr(self.spacing))
 
     def level(self, index: int) -> float:
         """The value `index` steps above low, in decimal arithmetic: 0.3, not 0.1 * 3."""

@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from paretod_server.arrays import Bools, Floats
+from paretod_server.errors import Invalid, listing
+from paretod_server.space import slivers
 from paretod_server.space.space import Space
 
 IsNew = Callable[[Floats], Bools]
@@ -18,13 +20,35 @@ _GAP, _MOST_IN_GAPS = 0.15, 8  # the share of an axis that is worth a design; an
 
 def random_points(space: Space, count: int, random: np.random.Generator) -> Floats:
     """Up to `count` designs, about uniform over the space."""
-    if space.region is None:
+    if not space.constrained:
         return space.valid(random.random((count, space.dimension)))
-    rows = space.box.to_rows(random.random((8 * count, space.dimension)))
-    rows = rows[space.region.contains(rows)][:count]
-    if len(rows) < count:
-        rows = np.vstack([rows, space.region.sample(count - len(rows), random)])
-    return space.valid(space.box.to_points(rows))
+    drawn = space.to_rows(random.random((8 * count, space.dimension)))
+    inside = space.satisfies(drawn)
+    rows, starts = drawn[inside][:count], drawn[~inside][: 2 * count]
+    if len(rows) < count and space.region:
+        starts = space.region.sample(count - len(rows), random)
+    if len(rows) == count or not space.rules:
+        return space.valid(space.box.to_points(np.vstack([rows, starts])[:count]))
+    more = slivers.inside(space, space.box.to_points(starts), count - len(rows), random)
+    return np.vstack([space.valid(space.box.to_points(rows)), more])
+
+
+def check_not_empty(space: Space) -> None:
+    """Refuse input constraints that no design satisfies, or none that a search can find."""
+    empty = space.region and space.region.nearest((space.box.low + space.box.high) / 2) is None
+    # The solver takes the end of a period for a value of its own.
+    searched = bool(space.rules or (space.region and space.box.periodic.any())) and not empty
+    if searched:
+        random = np.random.default_rng(0)
+        empty = not any(len(random_points(space, 64, random)) for _ in range(3))
+        if empty and (rows := all_rows(space)) is not None:
+            empty = not len(rows)
+    if empty:
+        raise Invalid(
+            f"input_constraints: no design within the parameters' ranges and steps "
+            f"{'could be found that ' * searched}satisfies "
+            f"{listing(space.constraint_texts)}; loosen one, or widen a range"
+        )
 
 
 def latin_hypercube(space: Space, count: int, random: np.random.Generator) -> Floats:
@@ -41,7 +65,7 @@ def latin_hypercube(space: Space, count: int, random: np.random.Generator) -> Fl
         points = max((engine.random(count) for _ in range(tries)), key=lambda x: pdist(x).min())
     else:
         points = engine.random(count)
-    if space.region and (outside := ~space.region.contains(space.box.to_rows(points))).any():
+    if space.constrained and (outside := ~space.satisfies(space.to_rows(points))).any():
         points = np.vstack([points[~outside], random_points(space, int(outside.sum()), random)])
     return space.valid(points)
 
@@ -116,24 +140,32 @@ def topped_up(
 def all_rows(space: Space) -> Floats | None:
     """Every design of a discrete space, or None if there are too many to hold.
 
-    It adds one parameter at a time and drops the rows that no choice of the rest could save.
+    It adds one parameter at a time, where that is active, and drops the rows that no choice of the
+    rest could save.
     """
-    box, region = space.box, space.region
-    if box.continuous.any():
+    box, region, scope = space.box, space.region, space.scope
+    if any(not parameter.levels and not parameter.when for parameter in space.parameters):
         return None
-    rows = box.low[None, :]
-    for column, levels in enumerate(box.levels.astype(int)):
-        if rows.size * float(levels) > _MOST_ENUMERATED:
+    waiting = [name for name in scope.parameters if name not in scope.conditions]
+    waiting += scope.conditional
+    rows = box.low[None, :].copy()
+    while waiting:
+        column = scope.columns[waiting.pop(0)]
+        active, levels = space.active(rows)[:, column], int(box.levels[column])
+        rows, idle = rows[active], rows[~active]
+        if (len(rows) and not levels) or idle.size + rows.size * levels > _MOST_ENUMERATED:
             return None
-        values = box.low[column] + np.arange(levels) * box.spacing[column]
         rows = np.repeat(rows, levels, axis=0)
-        rows[:, column] = np.resize(values, len(rows))
+        rows[:, column] += np.arange(len(rows)) % max(levels, 1) * box.spacing[column]
+        idle[:, column] = space.resting[column]
+        rows = np.vstack([box.rounded(rows), idle])
         if region:
             # Parameters still to come stand at low, and can move the left side by this much.
-            swing = (region.matrix * (box.high - box.low))[:, column + 1 :]
+            swing = (region.matrix * (box.high - box.low))[:, [scope.columns[n] for n in waiting]]
             excess, slack = rows @ region.matrix.T - region.limits, 16 * region.tolerance
             too_high = excess + np.minimum(swing, 0).sum(axis=1) > slack
             too_low = region.equality & (excess + np.maximum(swing, 0).sum(axis=1) < -slack)
             rows = rows[~np.any(too_high | too_low, axis=1)]
-    rows = box.rounded(rows)
+        if space.rules:
+            rows = rows[space.rules.contains(rows, waiting)]
     return rows[space.contains(rows)]

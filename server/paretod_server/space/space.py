@@ -1,6 +1,6 @@
-"""A study's search space: parameters and input constraints together."""
+"""A study's search space: parameters, their conditions and the input constraints together."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -9,59 +9,90 @@ from paretod_server.errors import Invalid, check_names, listing
 from paretod_server.space.box import Box
 from paretod_server.space.parameters import Parameter, Value
 from paretod_server.space.region import Region
-from paretod_server.space.relations import parse_relations
+from paretod_server.space.relations import Limits, parse_clauses
+from paretod_server.space.rules import Rules
+from paretod_server.space.scope import Scope
+
+_REPAIR_STEPS = 4
 
 
 class Space:
-    """Converts between params, rows and points, and keeps points inside the input constraints."""
+    """Converts between params, rows and points, and keeps points inside the input constraints.
+
+    A design has one row: an inactive parameter rests at mid-range, and an angle is within its turn.
+    """
 
     def __init__(
-        self, parameters: Sequence[Parameter], input_constraints: Sequence[str] = ()
+        self,
+        parameters: Sequence[Parameter],
+        input_constraints: Sequence[str] = (),
+        derived: Mapping[str, str] | None = None,
+        outputs: Collection[str] = (),
+        limits: Limits | None = None,
     ) -> None:
+        """Those `limits` that are on derived values of the parameters alone count as input
+        constraints, so that no evaluation is spent on breaking one."""
         if not parameters:
             raise Invalid("parameters: a study needs at least one, got none")
         check_names("parameters", (parameter.name for parameter in parameters))
         self.parameters = tuple(parameters)
         self.dimension = len(parameters)
         self.box = Box(parameters)
-        self._input_constraints = input_constraints
-        relations = [
-            relation
-            for i, text in enumerate(input_constraints)
-            for relation in parse_relations(text, parameters, f"input_constraints[{i}]")
-        ]
+        self.scope = Scope(parameters, derived or {}, outputs)
+        exact = {name: pair for name, pair in (limits or {}).items() if name in self.scope.exact}
+        self.constraint_texts = [*input_constraints, *(f"constraints.{name}" for name in exact)]
+        clauses = list(parse_clauses(input_constraints, exact, self.scope))
+        relations = [clause.relation for clause in clauses if clause.relation]
         self.region = Region(self.box, relations) if relations else None
+        self.rules = Rules(self.box, self.scope, clauses) if len(relations) < len(clauses) else None
+        self.constrained = bool(clauses)
+        self._deciding = self.scope.needed_for(self.scope.conditions)
+        self.resting = self.box.to_rows(np.full((1, self.dimension), 0.5))[0]
 
-    def check_not_empty(self) -> None:
-        """Refuse input constraints that no design satisfies."""
-        if self.region and self.region.nearest((self.box.low + self.box.high) / 2) is None:
-            raise Invalid(
-                f"input_constraints: no design within the parameters' ranges and steps satisfies "
-                f"{listing(self._input_constraints)}; loosen one, or widen a range"
-            )
+    def active(self, rows: Floats) -> Bools:
+        """(n, d)."""
+        if not self.scope.conditions:
+            return np.ones(rows.shape, dtype=bool)
+        return self.scope.at(rows, only=self._deciding).active
 
-    def to_params(self, row: Floats) -> dict[str, Value]:
-        pairs = zip(self.parameters, row.tolist(), strict=True)
-        return {parameter.name: parameter.to_value(number) for parameter, number in pairs}
+    def canonical(self, rows: Floats) -> Floats:
+        """The one row of each design."""
+        rows = self.box.wrapped(rows)
+        return np.where(self.active(rows), rows, self.resting) if self.scope.conditions else rows
+
+    def to_rows(self, points: Floats) -> Floats:
+        """As they are handed out."""
+        return self.canonical(self.box.to_rows(points))
+
+    def to_params(self, rows: Floats) -> list[dict[str, Value]]:
+        """Without the inactive ones."""
+        return [
+            {p.name: p.to_value(n) for p, n, on in zip(self.parameters, *pair, strict=True) if on}
+            for pair in zip(rows.tolist(), self.active(rows).tolist(), strict=True)
+        ]
 
     def contains(self, rows: Floats) -> Bools:
         inside = self.box.contains(rows)
-        if self.region:
-            inside[inside] = self.region.contains(rows[inside])
+        if self.constrained:
+            inside[inside] = self.satisfies(rows[inside])
         return inside
+
+    def satisfies(self, rows: Floats) -> Bools:
+        """Which rows meet the input constraints."""
+        inside = self.region.contains(rows) if self.region else np.ones(len(rows), dtype=bool)
+        return inside & self.rules.contains(rows) if self.rules else inside
 
     def admits(self, rows: Floats, asked: Floats) -> Bools:
         """Which evaluated rows may be on the front: those inside, and those that would be but for
         values that were set nearly as asked."""
-        return self.contains(rows) | self.contains(
-            np.where(self.box.near(rows, asked), asked, rows)
-        )
+        nearly = np.where(self.box.near(rows, asked), asked, rows)
+        return self.contains(rows) | self.contains(nearly)
 
     def why_outside(self, row: Floats) -> str:
         """For a message about a row that the space does not contain."""
-        nearest = self.box.rounded(row[None])[0]
+        nearest = self.box.rounded(np.nan_to_num(row[None]))[0]
         if self.box.contains(row[None])[0]:
-            return f"it breaks one of the input constraints {listing(self._input_constraints)}"
+            return f"it breaks one of the input constraints {listing(self.constraint_texts)}"
         column = int(np.argmax(~(np.abs(nearest - row) <= 1e-9 * self.box.spacing)))
         parameter = self.parameters[column]
         if self.box.categorical[column] or np.isnan(row[column]):
@@ -71,18 +102,21 @@ class Space:
             f"steps, and the nearest value is {parameter.to_value(float(nearest[column]))!r}"
         )
 
-    def snap(self, points: Floats) -> tuple[Floats, Bools]:
+    def snap(self, points: Floats, steps: int = _REPAIR_STEPS) -> tuple[Floats, Bools]:
         """Any points, moved to the nearest designs; and for which of them that succeeded."""
-        if self.region is None and self.box.continuous.all():
-            return np.clip(points, 0, 1), np.ones(len(points), dtype=bool)
-        rows = self.box.to_long_rows(points)
-        if self.region is None:
-            return self.box.to_points(rows), np.ones(len(points), dtype=bool)
-        points = self.box.to_points(self.region.repaired(rows))
+        box, everywhere = self.box, np.ones(len(points), dtype=bool)
+        if not (self.constrained or self.scope.conditions) and box.continuous.all():
+            return box.confined(points), everywhere
+        rows = box.to_long_rows(points)
+        if self.rules and (outside := ~self.satisfies(rows)).any():
+            rows[outside] = box.to_long_rows(
+                self.rules.repaired(box.to_points(rows[outside]), steps)
+            )
+        points = box.to_points(self.canonical(self.region.repaired(rows) if self.region else rows))
         # What is handed out is the point's own row, so that is the one to check.
-        return points, self.region.contains(self.box.to_rows(points))
+        return points, self.satisfies(self.to_rows(points)) if self.constrained else everywhere
 
-    def valid(self, points: Floats) -> Floats:
+    def valid(self, points: Floats, steps: int = _REPAIR_STEPS) -> Floats:
         """Any points, moved to the nearest designs, less those that could not be."""
-        points, succeeded = self.snap(points)
+        points, succeeded = self.snap(points, steps)
         return points[succeeded]

@@ -20,7 +20,7 @@ from paretod_server.storage.rows import (
     TrialRow,
     TrialState,
 )
-from paretod_server.studies import answers, catalogue, limits
+from paretod_server.studies import catalogue, limits
 from paretod_server.studies.catalogue import Settings
 from paretod_server.studies.definition import Definition
 from paretod_server.studies.differences import differences
@@ -114,7 +114,7 @@ def _search_of(definition: Definition) -> Definition:
     """Without what makes no difference to an optimiser."""
     plain = {
         key: tuple(replace(item, unit="") for item in getattr(definition, key))
-        for key in ("parameters", "objectives", "constraints")
+        for key in ("parameters", "objectives", "constraints", "derived")
     }
     return replace(definition, record=(), **plain)  # type: ignore[arg-type]
 
@@ -131,16 +131,19 @@ def _reappraise(study: Study, revision: Revision, amendment: Amendment) -> None:
     if not np.array_equal(rows, study.revision.placed(trials)[0], equal_nan=True):
         places, amendment.designs = _regrouped(study, trials, design_keys(rows))
 
-    reasons = _reasons(revision, [result for result in amendment.before if result.outputs])
-    amendment.partial = sum(map(bool, reasons.values()))
+    valued = [result for result in amendment.before if result.outputs]
+    verdicts = dict(
+        zip((r.trial_id for r in valued), revision.outputs.verdicts(valued), strict=True)
+    )
+    amendment.partial = sum(state == TrialState.PARTIAL for state, _ in verdicts.values())
     for trial, (design, replicate), out in zip(trials, places, outside.tolist(), strict=True):
-        now = design, replicate, out, reasons.get(trial.id, trial.reason)
+        state, reason = verdicts.get(trial.id) or (trial.state, trial.reason)
+        now = design, replicate, out, reason
         if now != (trial.design_id, trial.replicate, bool(trial.outside), trial.reason):
             trial.design_id, trial.replicate, trial.outside, trial.reason = now
             amendment.trials.append(trial)
-            if trial.id in reasons:
-                state = TrialState.PARTIAL if trial.reason else TrialState.COMPLETED
-                amendment.states[trial.id] = state
+            if state != trial.state:
+                amendment.states[trial.id] = TrialState(state)
     changed = {trial.id: trial for trial in amendment.trials}
     for result in results:
         now_of = changed.get(result.trial_id) or result
@@ -153,7 +156,7 @@ def _reappraise(study: Study, revision: Revision, amendment: Amendment) -> None:
 
 def _check_defaults(study: Study, revision: Revision, trials: list[TrialRow], lacks: Bools) -> None:
     valued = [i for i, trial in enumerate(trials) if trial.state in _WITH_VALUES]
-    known = {parameter.name for parameter in study.definition.parameters}
+    known = {parameter.name for parameter in study.definition.parameters if not parameter.when}
     for parameter, column in zip(revision.definition.parameters, lacks[valued].T, strict=True):
         if parameter.name not in known and column.any():
             raise Invalid(
@@ -177,19 +180,6 @@ def _regrouped(
         places.append((design.id, design.trials))
         design.trials += 1
     return places, sorted(designs.values(), key=lambda design: design.key)
-
-
-def _reasons(revision: Revision, results: list[ResultRow]) -> dict[int, str]:
-    """By trial, what each of these results lacks."""
-    found, names = revision.outputs.readings(results), list(revision.definition.outputs)
-    reasons = dict.fromkeys((result.trial_id for result in results), "")
-    gaps, kind = np.unique(
-        np.isnan(found.table[~found.whole, : len(names)]), axis=0, return_inverse=True
-    )
-    texts = [answers.reason_for(np.compress(gap, names).tolist()) for gap in gaps]
-    for owner, text in zip(found.owner[~found.whole].tolist(), kind.ravel().tolist(), strict=True):
-        reasons[results[owner].trial_id] = texts[text]
-    return reasons
 
 
 def _write_placements(study: Study, amendment: Amendment) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from paretod_server.errors import Invalid, listing
 from paretod_server.space.parameters import Value
-from paretod_server.storage.rows import ResultRow, TrialRow, TrialState
+from paretod_server.storage.rows import ResultRow, TrialRow
 from paretod_server.studies import limits
 from paretod_server.studies.stored_outputs import Values
 from paretod_server.studies.study import Study
@@ -141,27 +141,23 @@ def record(
     """The row to insert. A result that `counts` becomes its trial's."""
     number, outputs, failure = study.advance(), study.revision.outputs, content.failure
     first = content.readings[0]
-    if counts:
-        lacking = outputs.lacking(first) if failure is None else []
-        state = TrialState.PARTIAL if lacking else TrialState.COMPLETED
-        trial.result, trial.reason = number, failure or reason_for(lacking)
-        study.move(trial, state if failure is None else TrialState.FAILED)
     blob = outputs.blob(content.readings) if failure is None else None
     raw = json.dumps(dict(first), sort_keys=True) if first and failure is not None else None
-    return ResultRow(
+    result = ResultRow(
         study.row.id, number, trial.id, lease, trial.design_id, trial.tag,
         content.row, bool(trial.outside), blob, failure, raw,
         told_at=time.time(), retired_by=None if counts else number, width=outputs.width,
     )  # fmt: skip
+    if counts:
+        trial.result = number
+        state, trial.reason = outputs.verdict(result, first)
+        study.move(trial, state)
+    return result
 
 
 def retire(study: Study, result: ResultRow) -> None:
     """Have a result stop counting, as of the latest change."""
     result.retired_by = study.row.last_retired = study.row.sequence
-
-
-def reason_for(lacking: Sequence[str]) -> str:
-    return limits.clipped(f"it lacks {', '.join(lacking)}") if lacking else ""
 
 
 def differences(old: Sequence[Values], new: Sequence[Values]) -> str:

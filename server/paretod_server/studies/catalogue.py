@@ -1,5 +1,6 @@
 """Creates studies, and changes their settings."""
 
+import difflib
 import secrets
 import time
 from dataclasses import dataclass, replace
@@ -79,12 +80,24 @@ def create(
 
 def advice(definition: Definition) -> str:
     """About what is allowed, but more likely a mistake."""
-    exact = [each.name for each in definition.constraints if each.min == each.max]
-    return "".join(
-        f"constraints.{name}: min equals max, so only that very number is feasible. Unless it is "
-        "a count or a flag, give it a band, or the front will stay empty"
-        for name in exact[:1]
-    )
+    for each in definition.constraints:
+        if each.min == each.max:
+            return (
+                f"constraints.{each.name}: min equals max, so only that very number is feasible. "
+                "Unless it is a count or a flag, give it a band, or the front will stay empty"
+            )
+    scope = definition.space.scope
+    declared = {*definition.outputs, *(output.name for output in definition.record)}
+    for name, outputs in scope.outputs.items():
+        for output in (output for output in outputs if output not in declared):
+            if close := difflib.get_close_matches(
+                output, [*scope.parameters, *scope.derived], 1, 0.8
+            ):
+                return (
+                    f"derived.{name}: {output!r} is taken for an output that every result has to "
+                    f"have; did you mean {close[0]!r}? If not, list it under record"
+                )
+    return ""
 
 
 def update(study: Study, settings: Settings) -> Study:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,8 +13,10 @@ from paretod_server.algorithms import registry
 from paretod_server.algorithms.interface import Task
 from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid, check_names
+from paretod_server.formulas.parser import LONGEST
 from paretod_server.pareto.estimators import MEAN, MEDIAN, Estimator
 from paretod_server.space.parameters import Categorical, Numeric, Ordered, Parameter, Value
+from paretod_server.space.sampling import check_not_empty
 from paretod_server.space.space import Space
 from paretod_server.studies import limits
 
@@ -27,9 +29,18 @@ class Objective:
     estimator: str | None = None  # "mean", "median", "quantile" or "cvar"
     level: float | None = None
     unit: str = ""
+    target: float | None = None  # then the distance to it is minimised, and has the reference
 
     def __post_init__(self) -> None:
         where = f"objectives.{self.name}"
+        _check_finite(f"{where}.target", self.target)
+        if self.target is not None and self.maximize:
+            raise Invalid(f"{where}.target: does not go with maximize; remove one of them")
+        if self.target is not None and self.reference is not None and self.reference <= 0:
+            raise Invalid(
+                f"{where}.reference: needs the largest distance from the target that is still of "
+                f"interest, above 0, got {self.reference}"
+            )
         _check_finite(f"{where}.reference", self.reference)
         if self.estimator not in ("quantile", "cvar"):
             if self.level is not None:
@@ -73,6 +84,13 @@ class Recorded:
 
 
 @dataclass(frozen=True)
+class Derived:
+    name: str
+    formula: str
+    unit: str = ""
+
+
+@dataclass(frozen=True)
 class Definition:
     parameters: tuple[Parameter, ...]
     objectives: tuple[Objective, ...]
@@ -84,6 +102,7 @@ class Definition:
     noisy: bool = False
     chosen: str = ""  # the algorithm that runs, filled in with the seed at creation
     record: tuple[Recorded, ...] = ()
+    derived: tuple[Derived, ...] = ()
 
     def check(self) -> None:
         """Refuse what no study could be run on."""
@@ -93,6 +112,7 @@ class Definition:
             ("constraints", 0, limits.CONSTRAINTS),
             ("input_constraints", 0, limits.INPUT_CONSTRAINTS),
             ("record", 0, limits.RECORDED),
+            ("derived", 0, limits.DERIVED),
         ):
             limits.check(key, len(getattr(self, key)), low, high, "a count")
         for parameter in self.parameters:
@@ -108,15 +128,55 @@ class Definition:
         check_names("objectives", (objective.name for objective in self.objectives))
         check_names("constraints", (constraint.name for constraint in self.constraints))
         check_names("record", (output.name for output in self.record))
-        for key in ("parameters", "objectives", "constraints", "record"):
+        check_names("derived", (value.name for value in self.derived))
+        for key in ("parameters", "objectives", "constraints", "record", "derived"):
             for item in getattr(self, key):
                 if len(item.unit) > 40 or not item.unit.isprintable():
                     raise Invalid(f"{key}.{item.name}.unit: needs at most 40 printable characters")
-        self.space.check_not_empty()
+        self._check_formulas()
+
+    def _check_formulas(self) -> None:
+        _check_lengths({f"derived.{value.name}": value.formula for value in self.derived})
+        _check_lengths({f"parameters.{p.name}.when": p.when for p in self.parameters})
+        space, scope = self.space, self.space.scope
+        if space.rules:  # linear ones cost the same to work with, however long they are
+            _check_lengths(
+                {f"input_constraints[{i}]": t for i, t in enumerate(self.input_constraints)}
+            )
+        check_not_empty(space)
+        if not self.required:
+            raise Invalid(
+                "objectives: all follow from the parameters, so there is nothing to evaluate; "
+                "add an objective or a constraint on an output"
+            )
+        limits.check("derived", len(self.required), 1, limits.RECORDED, "a count of outputs")
+        if not scope.conditions:
+            return
+        rows = space.to_rows(np.random.default_rng(0).random((1000, space.dimension)))
+        names = scope.at(rows, dict.fromkeys(self.required, np.ones(len(rows))))
+        for name in self.outputs:
+            if name in scope.derived and (absent := names.lacking(name)).any():
+                used = scope.parameters_in(scope.derived[name])
+                active = names.active[np.argmax(absent)]
+                cause = next(
+                    p.name
+                    for p, on in zip(self.parameters, active, strict=True)
+                    if p.name in used and not on and p.default is None
+                )
+                raise Invalid(
+                    f"derived.{name}: has no value while {cause} is inactive, but every result "
+                    f"needs one; give {cause} a default to stand at"
+                )
 
     @cached_property
     def space(self) -> Space:
-        return Space(self.parameters, self.input_constraints)
+        return Space(
+            self.parameters,
+            self.input_constraints,
+            {value.name: value.formula for value in self.derived},
+            [*self.outputs, *(output.name for output in self.record)],
+            {c.name: (c.min, c.max) for c in self.constraints},
+        )
 
     @cached_property
     def outputs(self) -> dict[str, int]:
@@ -125,19 +185,31 @@ class Definition:
         return {name: column for column, name in enumerate(dict.fromkeys(names))}
 
     @cached_property
-    def required(self) -> dict[str, int]:
-        """The outputs that a result has to have."""
-        return self.outputs
+    def required(self) -> dict[str, None]:
+        """The outputs that a result has to have: those that are judged, or that a formula uses."""
+        if not self.derived:
+            return dict.fromkeys(self.outputs)
+        behind = self.space.scope.outputs
+        names = [output for name in self.outputs for output in behind.get(name, [name])]
+        optional = {output.name for output in self.record}
+        names += [name for each in behind.values() for name in each if name not in optional]
+        return dict.fromkeys(names)
 
     @property
     def optional(self) -> list[str]:
-        return [output.name for output in self.record if output.name not in self.required]
+        others = {*self.required, *(value.name for value in self.derived)}
+        return [output.name for output in self.record if output.name not in others]
 
     @cached_property
     def units(self) -> dict[str, str]:
-        """Of the outputs that have one."""
-        outputs = (*self.record, *self.constraints, *self.objectives)
+        """Of the outputs and derived values that have one."""
+        outputs = (*self.record, *self.derived, *self.constraints, *self.objectives)
         return {output.name: output.unit for output in outputs if output.unit}  # type: ignore[attr-defined]
+
+    @cached_property
+    def targets(self) -> dict[int, float]:
+        """By objective."""
+        return {j: o.target for j, o in enumerate(self.objectives) if o.target is not None}
 
     @cached_property
     def signs(self) -> Floats:
@@ -147,7 +219,10 @@ class Definition:
     @cached_property
     def task(self) -> Task:
         reference = np.array([objective.reference for objective in self.objectives], dtype=float)
-        bounds = np.array([(c.min, c.max) for c in self.constraints], dtype=float).reshape(-1, 2)
+        # A limit on what is known exactly is the space's business.
+        exact, names = self.space.scope.exact, self._task_columns
+        pairs = [(None, None) if c.name in exact else (c.min, c.max) for c in self.constraints]
+        bounds = np.array(pairs + [(None, None)] * len(self.targets), dtype=float).reshape(-1, 2)
         bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
         estimators = {j: e for j, o in enumerate(self.objectives) if (e := o.chosen_estimator)}
         task = Task(self.space, self.signs * reference, bounds, self.noisy, estimators)
@@ -155,13 +230,18 @@ class Definition:
             task,
             maximized=frozenset(np.flatnonzero(self.signs < 0).tolist()),
             objective_names=tuple(objective.name for objective in self.objectives),
+            formulas={j: self._exactly(j) for j, name in enumerate(names) if name in exact},
+            targets={
+                j: (target, k)
+                for k, (j, target) in enumerate(self.targets.items(), len(self.constraints))
+            },
         )
         return registry.adapted(task, self.chosen, self.options) if self.chosen else task
 
     @cached_property
     def largest_batch(self) -> int:
         """How many trials are sure to fit in one reply."""
-        size = 1000
+        size = 1000 + sum(len(value.name.encode()) + 16 for value in self.derived)
         for parameter in self.parameters:
             choices = parameter.choices if isinstance(parameter, Categorical) else ()
             longest = max((len(str(choice).encode()) for choice in choices), default=0)
@@ -170,16 +250,39 @@ class Definition:
 
     def split(self, outputs: Floats) -> tuple[Floats, Floats]:
         """(n, outputs) as told, to (n, m) objectives to minimise and (n, k) constraints."""
-        columns = [self.outputs[constraint.name] for constraint in self.constraints]
-        return outputs[:, : len(self.objectives)] * self.signs, outputs[:, columns]
+        m = len(self.objectives)
+        objectives = outputs[:, :m] * self.signs
+        for j, target in self.targets.items():
+            with np.errstate(over="ignore"):
+                objectives[:, j] = np.minimum(np.abs(outputs[:, j] - target), np.finfo(float).max)
+        return objectives, outputs[:, [self.outputs[name] for name in self._task_columns[m:]]]
 
     def joined(self, columns: Floats, signed: bool = True) -> Floats:
         """Undoes `split`: from (n, m + k) to (n, outputs). A deviation is not `signed`."""
-        names = [o.name for o in self.objectives] + [c.name for c in self.constraints]
-        outputs = columns[:, [names.index(name) for name in self.outputs]]
+        outputs = columns[:, [self._task_columns.index(name) for name in self.outputs]]
+        outputs[:, list(self.targets)] = columns[:, columns.shape[1] - len(self.targets) :]
         if signed:
             outputs[:, : len(self.objectives)] *= self.signs
         return outputs
+
+    @cached_property
+    def _task_columns(self) -> list[str]:
+        """The objectives, the constraints, and once more each output that has a target."""
+        names = [objective.name for objective in self.objectives]
+        return names + [c.name for c in self.constraints] + [names[j] for j in self.targets]
+
+    def _exactly(self, column: int) -> Callable[[Floats], Floats]:
+        space, name = self.space, self._task_columns[column]
+        sign, target = (
+            self.signs[column] if column < len(self.signs) else 1,
+            self.targets.get(column),
+        )
+
+        def formula(points: Floats) -> Floats:
+            values = space.scope.at(space.box.to_long_rows(points)).of(name)
+            return sign * values if target is None else np.abs(values - target)
+
+        return formula
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), ensure_ascii=False)
@@ -189,6 +292,7 @@ class Definition:
         content = json.loads(text)
         content["parameters"] = tuple(map(_parameter, content["parameters"]))
         content["record"] = tuple(Recorded(**item) for item in content.get("record", ()))
+        content["derived"] = tuple(Derived(**item) for item in content.get("derived", ()))
         content["objectives"] = tuple(Objective(**item) for item in content["objectives"])
         content["constraints"] = tuple(Constraint(**item) for item in content["constraints"])
         content["input_constraints"] = tuple(content["input_constraints"])
@@ -199,6 +303,11 @@ def _parameter(content: dict[str, Any]) -> Parameter:
     if "choices" in content:
         return Categorical(choices=tuple(content.pop("choices")), **content)
     return Ordered(**content) if "values" in content else Numeric(**content)
+
+
+def _check_lengths(formulas: Mapping[str, str]) -> None:
+    for where, text in formulas.items():
+        limits.check(where, len(text), 0, LONGEST, "a count of characters")
 
 
 def _check_finite(where: str, value: float | None) -> None:

@@ -1,6 +1,7 @@
 """How two definitions differ, in words. Order is no difference."""
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ _LISTS = {
     "objectives": "objective",
     "constraints": "constraint",
     "record": "recorded output",
+    "derived": "derived value",
 }
 
 
@@ -54,12 +56,12 @@ def differences(stored: Definition, given: Definition) -> Iterator[Difference]:
         else:
             pairs = [("", here, there)]
         for key, old, new in pairs:
-            if _typed(old) != _typed(new):
+            if _plain(key or table or name, old) != _plain(key or table or name, new):
                 yield Difference(table, name, key, old, new)
 
 
 def _by_path(definition: Definition) -> dict[tuple[str, str], Any]:
-    relations = sorted("".join(text.split()) for text in definition.input_constraints)
+    relations = sorted(definition.input_constraints, key=_squeezed)
     paths: dict[tuple[str, str], Any] = {
         ("", "input_constraints"): relations,
         ("algorithm", "name"): definition.algorithm,
@@ -78,9 +80,17 @@ def _by_path(definition: Definition) -> dict[tuple[str, str], Any]:
     return paths
 
 
-def _typed(value: Any) -> Any:
-    """Equal for 1 and 1.0, but not for 1 and true."""
-    return list(map(_typed, value)) if isinstance(value, list) else (isinstance(value, bool), value)
+def _plain(key: str, value: Any) -> Any:
+    """Equal for 1 and 1.0, but not for 1 and true; and for formulas that differ in spacing."""
+    if isinstance(value, list):
+        return [_plain(key, item) for item in value]
+    if key in ("input_constraints", "formula", "when") and isinstance(value, str):
+        return _squeezed(value)
+    return isinstance(value, bool), value
+
+
+def _squeezed(formula: str) -> str:
+    return re.sub(r"""('[^']*'|"[^"]*")|\s+""", r"\1", formula)
 
 
 def _shown(value: object) -> str:

@@ -105,7 +105,7 @@ class _Intake:
         outputs, names = self._study.revision.outputs, (answer.readings or [answer.values])[0]
         # A last part may be sent again once it has made the result whole.
         parted = len(self._earlier[trial.id]) > 1 and bool(outputs.lacking(names))
-        return answer.partial or parted or outputs.values(standing).keys() < names.keys()
+        return answer.partial or parted or outputs.as_told(standing)[0].keys() < names.keys()
 
     def _tell_part(
         self, trial: TrialRow, lease: int, answer: Answer, standing: ResultRow, clash: str | None
@@ -174,7 +174,7 @@ class _Intake:
             return base
         designs = self._study.revision.designs
         row = designs.blob(answer.params, f"{answer.where}params", base)
-        return base if designs.params(row) == designs.params(base) else row
+        return base if designs.params([row]) == designs.params([base]) else row
 
     def _same(self, one: Content, other: Content) -> bool:
         rows = self._study.revision.designs.rows([one.row, other.row])

@@ -30,7 +30,7 @@ class Revision:
 
     @cached_property
     def outputs(self) -> StoredOutputs:
-        return StoredOutputs(self.definition, self.columns.outputs)
+        return StoredOutputs(self.definition, self.columns.outputs, self.designs)
 
     def placed(self, trials: Sequence[TrialRow]) -> tuple[Floats, Bools]:
         """The row of each trial's design, and whether that lies outside the space.

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from paretod_server.arrays import Floats
+from paretod_server.arrays import Floats, named
 from paretod_server.errors import Invalid, listing, suggestion
 from paretod_server.space.parameters import Categorical, Numeric, Parameter, Value, identity
 from paretod_server.space.space import Space
@@ -58,20 +58,22 @@ class StoredDesigns:
                     row[given] = _placed(parameter, distinct.tolist())[inverse]
                 else:
                     row[given] = parameter.to_numbers(numbers)
-        return rows
+        return self._space.canonical(rows)
 
     def blobs(self, rows: Floats) -> list[bytes]:
         """Of rows within the space."""
         if self.plain:
             return pack_each(rows)
         stored = np.full((len(rows), len(self._columns)), np.nan)
-        for row, parameter in zip(rows.T, self._space.parameters, strict=True):
+        active = self._space.active(rows)
+        for row, parameter, on in zip(rows.T, self._space.parameters, active.T, strict=True):
             place = self._own[parameter.name]
             if isinstance(parameter, Categorical):
                 indices = [self._indices[place][identity(c)] for c in parameter.choices]
                 stored[:, place] = np.take(indices, row.astype(int))
             else:
                 stored[:, place] = parameter.from_numbers(row)
+            stored[~on, place] = np.nan
         return pack_each(stored)
 
     def points(self, rows: Floats) -> Floats:
@@ -82,10 +84,25 @@ class StoredDesigns:
         other = np.where(box.levels > 1, _OTHER_CHOICE, _FAR)
         return np.nan_to_num(np.where(box.categorical & (points > 1), other, points), nan=_FAR)
 
-    def params(self, blob: bytes) -> dict[str, Value]:
-        """The current parameters' values, as they were stored or else by default."""
+    def params(self, blobs: Sequence[bytes]) -> list[dict[str, Value]]:
+        """The active parameters' values, as they were stored or else by default."""
         if self.plain:
-            return self._space.to_params(unpack(blob))
+            return self._space.to_params(self.rows(blobs))
+        found = list(map(self._params, blobs))
+        if self._space.scope.conditions:
+            for i, column in np.argwhere(~self._space.active(self.rows(blobs))).tolist():
+                found[i].pop(self._space.parameters[column].name, None)
+        return found
+
+    def derived(self, blobs: Sequence[bytes]) -> list[dict[str, float]]:
+        """The derived values that rest on parameters alone."""
+        scope = self._space.scope
+        if not scope.exact:
+            return [{} for _ in blobs]
+        names = scope.at(self.rows(blobs))
+        return named(scope.exact, np.column_stack([names.of(name) for name in scope.exact]))
+
+    def _params(self, blob: bytes) -> dict[str, Value]:
         stored, params = self._padded(blob), {}
         for name, parameter in self._parameters.items():
             value = self._columns[self._own[name]].default
@@ -107,11 +124,22 @@ class StoredDesigns:
             place, number = self._stored(name, value, f"{field}.{name}")
             for other in self._by_name[name]:
                 stored[other] = number if other == place else math.nan
-        if base is None and len(params) < len(self._by_name):
-            lacking = (n for n, at in self._own.items() if self._columns[at].default is None)
-            if missing := [name for name in lacking if name not in params]:
-                raise Invalid(f"{field}: missing {listing(missing)}; give every parameter")
-        return pack(np.array(stored))
+        blob = pack(np.array(stored))
+        if len(params) < len(self._by_name) and (base is None or self._space.scope.conditions):
+            missing = [
+                name
+                for name, at in self._own.items()
+                if name not in params
+                and self._columns[at].default is None
+                and (base is None or self._parameters[name].when)
+            ]
+            if missing and self._space.scope.conditions:
+                row = dict(zip(self._parameters, self.rows([blob])[0].tolist(), strict=True))
+                missing = [name for name in missing if math.isnan(row[name])]
+            if missing:
+                which = " that is active" * bool(self._space.scope.conditions)
+                raise Invalid(f"{field}: missing {listing(missing)}; give every parameter{which}")
+        return blob
 
     def _stored(self, name: str, value: Value, field: str) -> tuple[int, float]:
         """A value's column and number. One that an earlier revision allowed is still taken."""
@@ -131,11 +159,11 @@ class StoredDesigns:
 
 
 def _is_plain(parameter: Parameter, column: ParameterColumn) -> bool:
-    if not column.holds(parameter) or column.late or column.default is not None:
+    if not column.holds(parameter) or column.late or column.default is not None or parameter.when:
         return False
     if isinstance(parameter, Categorical):
         return list(map(identity, parameter.choices)) == list(map(identity, column.choices or ()))
-    return isinstance(parameter, Numeric)
+    return isinstance(parameter, Numeric) and not parameter.periodic
 
 
 def _placed(parameter: Parameter, values: Sequence[Value]) -> Floats:

@@ -28,7 +28,7 @@ def choose(definition: Definition, front: Designs, wish: Wish, limit: int = 10) 
     preference, objectives = wish.checked(definition), definition.split(front.outputs)[0]
     if not len(front):
         return Choices(front, np.zeros(0), front.id, objectives)
-    errors = np.nan_to_num(np.abs(definition.split(front.margins)[0]), posinf=0) / 2
+    errors = np.nan_to_num(front.margins[:, : objectives.shape[1]], posinf=0) / 2
     landscape = Landscape(
         objectives, preference, np.median(errors, axis=0) if errors.any() else None
     )

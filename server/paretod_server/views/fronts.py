@@ -11,7 +11,7 @@ import numpy as np
 
 from paretod_server.arrays import Floats, Ints
 from paretod_server.errors import Invalid, suggestion
-from paretod_server.pareto.estimators import Groups
+from paretod_server.pareto.estimators import MEAN, MEDIAN, Groups
 from paretod_server.pareto.hypervolume import hypervolume, reference_beyond
 from paretod_server.pareto.ranking import nondominated, total_violation
 from paretod_server.pareto.recommendation import Assessment
@@ -219,11 +219,22 @@ def _select_under_noise(
 
 
 def _assessed(definition: Definition, samples: Designs) -> tuple[Designs, Assessment]:
-    task = definition.task
-    found = Assessment.of(samples.id, np.hstack(definition.split(samples.outputs)), task.estimators)
+    estimators, columns = definition.task.estimators, np.hstack(definition.split(samples.outputs))
+    member, sides = np.unique(samples.id, return_inverse=True)[1], {}
+    for j, target in definition.targets.items():
+        # It is the mean or median that should be near the target, so its errors must cancel.
+        central, gaps = estimators[j] in (MEAN, MEDIAN), samples.outputs[:, [j]] - target
+        centres = Groups(member).estimates(gaps, [estimators[j] if central else MEAN])[:, 0]
+        sides[j] = np.where(centres < 0, -1, 1)
+        if central:
+            columns[:, j] = sides[j][member] * gaps[:, 0]
+    found = Assessment.of(samples.id, columns, estimators)
     designs, judged = _pooled(samples), len(definition.outputs)
     designs.outputs[:, :judged] = definition.joined(found.estimate)
     designs.margins[:, :judged] = definition.joined(found.margin, signed=False)
+    for j, target in definition.targets.items():
+        designs.outputs[:, j] = target + sides[j] * found.estimate[:, j]
+        designs.margins[:, j] = found.margin[:, j]
     return designs, found
 
 

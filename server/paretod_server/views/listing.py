@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
+from paretod_server.space.parameters import Value
 from paretod_server.storage.rows import ResultRow, TrialRow, TrialState
 from paretod_server.studies import limits
 from paretod_server.studies.study import Study
@@ -12,7 +13,10 @@ from paretod_server.studies.study import Study
 @dataclass(slots=True)
 class TrialRecord:
     trial: TrialRow
+    params: dict[str, Value]
+    derived: dict[str, float]
     result: ResultRow | None = None
+    values: dict[str, float] = field(default_factory=dict)
     others: list[ResultRow] = field(default_factory=list)
 
 
@@ -47,9 +51,18 @@ def with_results(study: Study, trials: Sequence[TrialRow]) -> list[TrialRecord]:
     answers: dict[int, dict[int, ResultRow]] = defaultdict(dict)
     for result in study.transaction.results_of_trials(study.row.id, [t.id for t in trials]):
         answers[result.trial_id][result.number] = result
-    records = []
-    for trial in trials:
-        standing = answers[trial.id].pop(trial.result or 0, None)
-        others = [result for _, result in sorted(answers[trial.id].items())]
-        records.append(TrialRecord(trial, standing, others))
+    records = described(study, trials)
+    for record in records:
+        found = answers[record.trial.id]
+        record.result = found.pop(record.trial.result or 0, None)
+        record.others = [result for _, result in sorted(found.items())]
+    values = iter(study.revision.outputs.values([r.result for r in records if r.result]))
+    for record in records:
+        record.values = next(values) if record.result else {}
     return records
+
+
+def described(study: Study, trials: Sequence[TrialRow]) -> list[TrialRecord]:
+    """Without their results."""
+    designs, blobs = study.revision.designs, [trial.row for trial in trials]
+    return list(map(TrialRecord, trials, designs.params(blobs), designs.derived(blobs)))

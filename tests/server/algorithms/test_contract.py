@@ -7,8 +7,9 @@ from benchmarks.in_memory import InMemoryStudy
 from paretod_server.algorithms import registry, snapshot
 from paretod_server.algorithms.interface import REPEAT, Task
 from paretod_server.pareto.hypervolume import hypervolume
-from paretod_server.space.parameters import Categorical, Numeric
+from paretod_server.space.parameters import Categorical, Numeric, Ordered
 from paretod_server.space.space import Space
+from paretod_server.studies.definition import Constraint, Definition, Derived, Objective
 
 MIXED = [
     Numeric("x", 0, 1),
@@ -92,6 +93,55 @@ def test_every_design_is_valid_and_the_budget_is_spent_exactly(start):
     assert set(count) <= {1, 2, 3, 4}
     assert set(finish) <= {0, 1, 2}
     assert not failed_fit(study)
+
+
+def test_stock_sizes_conditions_angles_formulas_and_targets_are_respected(start):
+    definition = Definition(
+        (
+            Numeric("width", 1, 9),
+            Ordered("bolt", (3, 4, 5, 8)),
+            Numeric("twist", 0, 360, periodic=True),
+            Ordered("depth", (2.0,)),
+            Categorical("cooling", ("plain", "fins")),
+            Numeric("pitch", 10, 40, when="cooling == 'fins'"),
+            Numeric("tip", 0, 1, when="pitch > 20"),
+        ),
+        (Objective("area", maximize=False), Objective("lift", maximize=False, target=0.8)),
+        (Constraint("area", min=8),),
+        ("width * bolt * depth <= 32", "pitch ^ 2 >= 50 * bolt"),
+        derived=(Derived("area", "width * bolt"),),
+    )
+    space, designs = definition.space, []
+
+    def evaluate(rows):
+        designs.extend(params := space.to_params(rows))
+        told = [
+            (
+                p["width"] * p["bolt"],
+                p["width"] / 5 + np.sin(np.radians(p["twist"])) + p.get("tip", 0),
+            )
+            for p in params
+        ]
+        return np.hstack(definition.split(np.array(told)))
+
+    study = start(definition.task, budget=24)
+    told = study.run(evaluate, batch=4)
+    assert all_new(told, 24)
+    assert distinct(told.points) == len({tuple(design.items()) for design in designs})
+    assert not told.outside.any()
+    for p in designs:
+        assert 8 <= p["width"] * p["bolt"] <= 16
+        assert p["bolt"] in (3, 4, 5, 8)
+        assert 0 <= p["twist"] < 360
+        assert ("pitch" in p, "tip" in p) == (p["cooling"] == "fins", p.get("pitch", 0) > 20)
+        assert p.get("pitch", 40) ** 2 >= 50 * p["bolt"]
+    assert not failed_fit(study)
+
+
+def test_inactive_parameters_do_not_make_a_small_space_larger(once):
+    parameters = [Categorical("kind", ("a", "b")), Ordered("size", (1, 2, 4), when="kind == 'b'")]
+    told = once(task(parameters)).run(bowls)
+    assert len(told) == distinct(told.points) == 4
 
 
 def test_a_loaded_optimiser_goes_on_as_the_original_would(start):

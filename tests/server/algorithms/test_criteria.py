@@ -11,7 +11,11 @@ from scipy.stats import norm
 from benchmarks.in_memory import InMemoryStudy, task_of
 from benchmarks.problems.dtlz import dtlz
 from paretod_server.algorithms.bayesian import scalarizers
-from paretod_server.algorithms.bayesian.gaussian import log_between, log_shortfall
+from paretod_server.algorithms.bayesian.gaussian import (
+    log_between,
+    log_folded_shortfall,
+    log_shortfall,
+)
 from paretod_server.algorithms.bayesian.improvement import (
     ExactImprovement,
     SampledImprovement,
@@ -177,3 +181,20 @@ def test_hypis_estimate_for_many_objectives_is_close(random):
     points, others, reference = 0.9 * sphere(6, 20, random), sphere(6, 60, random), np.full(6, 1.1)
     exact = np.add(gains(others, points, reference), moocore.hypervolume(others, ref=reference))
     assert hypervolume_with_each(points, others, reference) == pytest.approx(exact, rel=0.1)
+
+
+def test_improvement_in_the_distance_to_a_target_agrees_with_monte_carlo(random):
+    mean, deviation = (
+        np.array([[0.0, 0.1, 0.5], [0.4, 0.4, 0.2]]),
+        np.array([[0.3], [0.1]]) * [1, 1, 1],
+    )
+    draws = mean[:, :, None] + deviation[:, :, None] * random.normal(size=(2, 1, 400_000))
+    draws[0] = np.abs(draws[0])
+    alone = np.exp(log_folded_shortfall(np.array([0.2]), mean[0], deviation[0]))
+    assert alone == pytest.approx(np.maximum(0.2 - draws[0], 0).mean(axis=1), rel=0.03)
+
+    front, floor, folded = np.array([[0.2, 0.3]]), np.array([0, -np.inf]), np.array([True, False])
+    expected = improvement(front, floor, np.ones(2), [PLAIN, PLAIN], random, folded)
+    shared = np.prod(np.maximum(1 - np.maximum(draws, front.T[:, :, None]), 0), axis=0)
+    gain = np.prod(np.maximum(1 - draws, 0), axis=0) - shared
+    assert np.exp(expected(mean, deviation)) == pytest.approx(gain.mean(axis=1), rel=0.03)

@@ -19,7 +19,9 @@ class Ehvi(Ego):
     def criterion(self, inputs: CriterionInputs) -> Criterion:
         draw = self.random.random()
         floor, reference = self._floor(inputs), self._reference(inputs, wide=draw < _WIDE_SHARE)
-        expected = improvement(inputs.front, floor, reference, inputs.warps, self.random)
+        expected = improvement(
+            inputs.front, floor, reference, inputs.warps, self.random, inputs.folded
+        )
         # A model that is wrong and sure of it is never put right unless it is doubted at times.
         doubt = _DOUBT if draw < _DOUBT_SHARE else 1
         return lambda mean, deviation: expected(mean, doubt * deviation)
@@ -44,4 +46,5 @@ class Ehvi(Ego):
         """
         best = inputs.observed.min(axis=0)
         ties = np.sum(inputs.observed <= best + 1e-9 * np.ptp(inputs.observed, axis=0), axis=0)
-        return np.where((ties > 1) & (self.random.random() < _FLOOR_SHARE), best, -np.inf)
+        floor = np.where((ties > 1) & (self.random.random() < _FLOOR_SHARE), best, -np.inf)
+        return floor if inputs.folded is None else np.where(inputs.folded, 0, floor)

@@ -22,6 +22,16 @@ def log_shortfall(z: Floats) -> Floats:
     return np.where(z < -5, tail, np.log(shortfall(np.maximum(z, -5))))
 
 
+def log_folded_shortfall(best: Floats, mean: Floats, deviation: Floats) -> Floats:
+    """log E max(best - |Y|, 0), for a normal Y whose mean is not negative."""
+    best = np.maximum(best, 1e-12)
+    near, middle, far = (log_shortfall((edge - mean) / deviation) for edge in (best, 0, -best))
+    rest = 1 - 2 * np.exp(np.minimum(middle - near, 0)) + np.exp(np.minimum(far - near, 0))
+    # Where those three cancel, the density is all but flat between -best and best.
+    flat = 2 * np.log(best / deviation) - 0.5 * (mean / deviation) ** 2 - _LOG_ROOT_TWO_PI
+    return np.log(deviation) + np.where(rest > 1e-8, near + np.log(np.maximum(rest, 1e-8)), flat)
+
+
 def log_between(lower: Floats, upper: Floats) -> Floats:
     """log P(lower < Z < upper). One bound may be infinite."""
     # Mirrored so that both lie in the left tail, where log_ndtr keeps its precision.

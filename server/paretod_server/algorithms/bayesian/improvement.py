@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from paretod_server.algorithms.bayesian.gaussian import shortfall
-from paretod_server.arrays import Floats, Ints
+from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.models.warping import Warp
 from paretod_server.pareto.boxes import open_boxes
 from paretod_server.pareto.hypervolume import orthant_volume, reach_along
@@ -27,9 +27,16 @@ class ExactImprovement:
     """Sums over disjoint boxes. Exact for linear warps; others count as linear between edges."""
 
     def __init__(
-        self, edges: Floats, lower: Ints, upper: Ints, floor: Floats, warps: Sequence[Warp]
+        self,
+        edges: Floats,
+        lower: Ints,
+        upper: Ints,
+        floor: Floats,
+        warps: Sequence[Warp],
+        folded: Bools | None = None,
     ) -> None:
         self._lower, self._upper = lower.T, upper.T
+        self._folded = np.flatnonzero([] if folded is None else folded)
         edges = np.vstack([floor, np.maximum(edges, floor)]).T  # (m, E)
         middles = np.maximum((edges[:, 1:] + edges[:, :-1]) / 2, edges[:, 1:2])
         self._edges = np.array([warp(row) for warp, row in zip(warps, edges, strict=True)])
@@ -39,6 +46,8 @@ class ExactImprovement:
         z = (self._edges[:, :, None] - mean[:, None]) / deviation[:, None]
         # below[j, e] is the integral of P(Y_j < z) up to edge e, in units of the deviation.
         below = shortfall(z)
+        for j in self._folded:  # P(|Y| < z) is P(Y < z) less P(Y < -z)
+            below[j] += shortfall(-(self._edges[j, :, None] + mean[j]) / deviation[j])
         steps = (below[:, 1:] - below[:, :-1]) * self._stretch[:, :, None]
         np.cumsum(steps, axis=1, out=below[:, 1:])
         below[:, 0] = 0
@@ -104,6 +113,7 @@ def improvement(
     reference: Floats,
     warps: Sequence[Warp],
     random: np.random.Generator,
+    folded: Bools | None = None,
 ) -> ExactImprovement | SampledImprovement:
     """The exact form where it is cheap. A floor of minus infinity leaves an objective open."""
     best = np.minimum(front.min(axis=0), reference)
@@ -111,6 +121,6 @@ def improvement(
     # A floor that the reference does not clear would leave nothing to look for.
     known = np.isfinite(floor) & (floor < reference)
     if len(front) <= _LARGEST_FRONT and (boxes := open_boxes(front, reference, _MOST_BOXES)):
-        return ExactImprovement(*boxes, np.where(known, floor, best - 100 * spans), warps)
+        return ExactImprovement(*boxes, np.where(known, floor, best - 100 * spans), warps, folded)
     floor = np.where(known, floor, best - 0.2 * (reference - best))
     return SampledImprovement(front, floor, reference, warps, random)

@@ -9,7 +9,8 @@ from typing import ClassVar
 import numpy as np
 
 from paretod_server.algorithms.bayesian import finalists, maximizer
-from paretod_server.algorithms.bayesian.gaussian import log_shortfall
+from paretod_server.algorithms.bayesian.gaussian import log_folded_shortfall, log_shortfall
+from paretod_server.algorithms.bayesian.goals import Distance
 from paretod_server.algorithms.bayesian.modeller import Fit, Modeller
 from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.interface import (
@@ -23,10 +24,9 @@ from paretod_server.algorithms.interface import (
 )
 from paretod_server.algorithms.lhs import hypercube
 from paretod_server.algorithms.options import Options, one_of, whole
-from paretod_server.arrays import Floats, Ints
+from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.errors import WrongState
-from paretod_server.models.posterior import Basis
-from paretod_server.models.surrogate import features_of
+from paretod_server.models.surrogate import Candidates
 from paretod_server.models.warping import Warp
 from paretod_server.space.sampling import farthest_first, into_gaps, random_points, topped_up
 
@@ -63,6 +63,8 @@ class CriterionInputs:
     reference: Floats  # (t,) the user's; NaN where none is given
     warps: list[Warp]
     remaining: int  # evaluations left after this one
+    # (t,) the distances to a target, whose predictions are to be folded at 0
+    folded: Bools | None = None
 
     def sample_of_front(self, random: np.random.Generator) -> Floats:
         """The front, or a random part of it if it is too large to compare candidates with."""
@@ -190,7 +192,7 @@ class Ego(Optimizer):
                 unforeseen = pending
             if fit is None:
                 break
-            fit.surrogates.anticipate(features_of(unforeseen, space.box))
+            fit.surrogates.anticipate(unforeseen)
             score = self._score(fit, remaining=request.room - index - 1)
             ranked = self._ranked(score, data.points[np.union1d(elite, fit.leaders)])
             best = self._extended(chosen, ranked, pending)[len(chosen) :]
@@ -227,15 +229,16 @@ class Ego(Optimizer):
         surrogates, criterion = fit.surrogates, None
         if len(surrogates.front):
             warps = [goal.warp for goal in surrogates.goals]
+            folded = np.array([isinstance(goal, Distance) for goal in surrogates.goals])
             inputs = CriterionInputs(
-                surrogates.front, fit.observed, fit.reference, warps, remaining
+                surrogates.front, fit.observed, fit.reference, warps, remaining, folded
             )
             criterion = (self.criterion if len(warps) > 1 else expected_improvement)(inputs)
 
         def score(points: Floats) -> Floats:
             parts = []
             for start in range(0, len(points), _CHUNK):
-                candidates = Basis(features_of(points[start : start + _CHUNK], self.task.space.box))
+                candidates = Candidates(points[start : start + _CHUNK], self.task.space.box)
                 parts.append(self.wariness * surrogates.log_feasible(candidates))
                 if criterion:
                     parts[-1] += criterion(*surrogates.predict(candidates, self.task.noisy))
@@ -257,4 +260,6 @@ def _worth_repeating(
 def expected_improvement(inputs: CriterionInputs) -> Criterion:
     """Over the best value of the one goal, on its warped scale (Rahat et al., eq. 5 corrected)."""
     best = inputs.warps[0](inputs.front.min(axis=0))
+    if np.any(inputs.folded):
+        return lambda mean, deviation: log_folded_shortfall(best, mean, deviation)[0]
     return lambda mean, deviation: (np.log(deviation) + log_shortfall((best - mean) / deviation))[0]

@@ -15,7 +15,7 @@ Score = Callable[[Floats], Floats]
 
 _CANDIDATES = 720
 _NUMBERS_AT_ONCE = 2_000_000  # in one array of points, which bounds the memory
-_STARTS, _STEPS = 4, 15
+_STARTS, _STEPS, _LAST_REPAIR = 4, 15, 8
 _DIFFERENCE = 1e-5
 _FINE_LEVELS = 12  # a discrete parameter with this many levels is climbed as if continuous
 _CMA_EVALUATIONS = 20_000  # for each parameter, as in Rahat et al.
@@ -99,7 +99,7 @@ def _varied(parents: Floats, count: int, space: Space, random: np.random.Generat
     step = random.normal(size=shape) * 10 ** random.uniform(-2, -0.4, (count, 1))
     kind = random.random((count, 1))
     # Optimal sets tend to run between their members, and along the faces of the box.
-    blend = base + random.uniform(-0.3, 0.7, (count, 1)) * (other - base)
+    blend = base + random.uniform(-0.3, 0.7, (count, 1)) * space.box.towards(base, other)
     redrawn = 1.4 * random.random(shape) - 0.2
     changed = np.where((kind < 0.3) | space.box.categorical, redrawn, base + step)
     share = random.random((count, 1)) ** 3
@@ -122,20 +122,27 @@ def _climbed(score: Score, starts: Floats, space: Space) -> Floats:
     """L-BFGS-B on all the starts together, with every finite difference in one batch."""
     box = space.box
     free = np.flatnonzero(box.continuous | (~box.categorical & (box.levels >= _FINE_LEVELS)))
-    if space.region:
+    if space.constrained:
         free = free[box.continuous[free]]
     if not len(free):
         return starts[:0]
     offsets = np.zeros((len(free) + 1, space.dimension))
     offsets[np.arange(len(free)) + 1, free] = _DIFFERENCE
+    active = space.active(space.to_rows(starts)).repeat(len(offsets), axis=0)
+    resting = starts.repeat(len(offsets), axis=0)
     current, best, best_scores = starts.copy(), starts.copy(), np.full(len(starts), -np.inf)
 
     def descent(flat: Floats) -> tuple[float, Floats]:
         current[:, free] = flat.reshape(len(starts), -1)
         inwards = np.where(current > 0.5, -1.0, 1.0)
-        batch = (current[:, None] + offsets * inwards[:, None]).reshape(-1, space.dimension)
-        if space.region:
+        stencils = current[:, None] + offsets * inwards[:, None]
+        batch = stencils.reshape(-1, space.dimension)
+        if space.rules:
+            batch = space.rules.slid(stencils, free, inwards[:, free] * _DIFFERENCE)
+        elif space.region:
             batch = space.snap(batch)[0]
+        if space.scope.conditions:
+            batch = np.where(active, batch, resting)
         scores = score(batch).reshape(len(starts), -1)
         better = scores[:, 0] > best_scores
         best[better], best_scores[better] = current[better], scores[better, 0]
@@ -143,6 +150,8 @@ def _climbed(score: Score, starts: Floats, space: Space) -> Floats:
         return -scores[:, 0].sum(), -slopes.ravel()
 
     start = starts[:, free].ravel()
-    descend(descent, start, np.tile([0.0, 1.0], (len(start), 1)), 0.03, _STEPS)
+    bounds = np.where(box.periodic[free, None], [-1.0, 2.0], [0.0, 1.0])
+    descend(descent, start, np.tile(bounds, (len(starts), 1)), 0.03, _STEPS)
     # Rescaling leaves a point that has reached a face a rounding error short of it.
-    return space.valid(np.where(np.abs(best - 0.5) > 0.5 - 1e-12, np.rint(best), best))
+    on_face = (np.abs(best - 0.5) > 0.5 - 1e-12) & ~box.periodic
+    return space.valid(np.where(on_face, np.rint(best), best), _LAST_REPAIR)

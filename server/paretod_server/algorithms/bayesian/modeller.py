@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from paretod_server.algorithms.bayesian.goals import Distance, Exact, Goal
 from paretod_server.algorithms.bayesian.surrogates import Surrogates
 from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.interface import State, Task
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.models.failures import FailureModel
-from paretod_server.models.posterior import Basis
-from paretod_server.models.surrogate import Model, Trainer, Tuning, features_of
+from paretod_server.models.surrogate import Candidates, Model, Trainer, Tuning, features_of
+from paretod_server.models.warping import Warp
 from paretod_server.pareto.ranking import nondominated
 
 Scalarize = Callable[[Floats, Floats], Floats | None]
@@ -38,16 +39,16 @@ class Modeller:
         """Models on some rows of the data; None if nothing that matters has varied yet."""
         task, m = self._task, self._task.objectives
         varying = np.flatnonzero(np.ptp(data.objectives[rows], axis=0))
-        names, values = [f"objective {j}" for j in varying], data.objectives[rows][:, varying]
+        values = data.objectives[rows][:, varying]
         reference, leaders = (task.reference / data.units[:m])[varying], data.front
         front = data.objectives[leaders][:, varying]
-        known, whole = data.known[rows][:, varying], np.all(data.known[rows, :m], axis=1)
+        whole, scalar = np.all(data.known[rows, :m], axis=1), None
         if len(varying) > 1 and (scalar := scalarize(values[whole], reference)) is not None:
-            names, known, reference = ["scalar"], whole[:, None], np.array([np.nan])
-            values = np.full(known.shape, scalar.max())
+            values, reference = np.full((len(rows), 1), scalar.max()), np.array([np.nan])
             values[whole, 0] = scalar
             front = np.sort(values[data.violation[rows] == 0], axis=0)[:1]
-        binding = np.flatnonzero(np.ptp(data.constraints[rows], axis=0))
+        limited = np.isfinite(task.limits).any(axis=1)
+        binding = np.flatnonzero(limited & (np.ptp(data.constraints[rows], axis=0) > 0))
         with_goals = np.ptp(values, axis=0).any() and (len(front) > 0 or task.noisy)
         if not with_goals and (len(front) or not len(binding)):
             return None
@@ -57,9 +58,14 @@ class Modeller:
             features_of(data.failures, task.space.box),
         )
         changed = fickle and len(varying) > 1
-        goals = zip(names, values.T, known.T, strict=True) if with_goals else ()
+        goals: list[Goal] = []
+        if with_goals and scalar is not None:
+            goals = [self._model(trainer, "scalar", values[:, 0], whole, changed)]
+        elif with_goals:
+            goals = [self._goal(trainer, data, rows, j, changed) for j in varying.tolist()]
         surrogates = Surrogates(
-            [self._model(trainer, *goal, changed) for goal in goals],
+            task.space.box,
+            goals,
             front,
             [
                 self._model(
@@ -72,11 +78,11 @@ class Modeller:
         )
         if task.noisy and with_goals:
             # The observed front is made of lucky draws, so the models' own takes its place.
-            expected, likely = surrogates.expected(Basis(trainer.features))
+            expected, likely = surrogates.expected(Candidates(data.points[rows], task.space.box))
             feasible = np.flatnonzero(likely & np.isfinite(data.violation[rows]))
             best = feasible[nondominated(expected[feasible])]
             surrogates.front, leaders = np.unique(expected[best], axis=0), rows[best]
-        surrogates.discount(failures[-_MOST_DISCOUNTED:])
+        surrogates.discount(data.failures[-_MOST_DISCOUNTED:])
         return Fit(surrogates, values, reference, leaders)
 
     def moments(self, data: TrainingData, points: Floats) -> tuple[Floats, Floats]:
@@ -88,7 +94,9 @@ class Modeller:
         outputs = np.hstack([data.objectives, data.constraints])[rows]
         moments = np.zeros((2, len(points), len(names)))
         moments[0] = outputs[0]
-        for j in np.flatnonzero(np.ptp(outputs, axis=0)):
+        for j, formula in task.formulas.items():
+            moments[0, :, j] = formula(points) / data.units[j]
+        for j in np.setdiff1d(np.flatnonzero(np.ptp(outputs, axis=0)), list(task.formulas)):
             model = self._model(trainer, names[j], outputs[:, j], data.known[rows, j])
             moments[:, :, j] = model.moments(features)
         return moments[0] * data.units, moments[1] * data.units
@@ -102,6 +110,20 @@ class Modeller:
     def _trainer(self, data: TrainingData, rows: Ints) -> Trainer:
         features = features_of(data.points[rows], self._task.space.box)
         return Trainer(features, len(data.points), self._task.noisy, self._random, self._restarts)
+
+    def _goal(
+        self, trainer: Trainer, data: TrainingData, rows: Ints, j: int, changed: bool
+    ) -> Goal:
+        task, values, unit = self._task, data.objectives[rows, j], data.units[j]
+        if formula := task.formulas.get(j):
+            return Exact(lambda points: formula(points) / unit, Warp(values.min(), np.ptp(values)))
+        if j in task.targets:
+            target, k = task.targets[j]
+            own, told = data.units[task.objectives + k], data.constraints[rows, k]
+            if np.ptp(told):
+                output = self._model(trainer, f"constraint {k}", told, data.known[rows, j], changed)
+                return Distance(output, target / own, Warp(0, values.max()), own / unit)
+        return self._model(trainer, f"objective {j}", values, data.known[rows, j], changed)
 
     def _model(
         self, trainer: Trainer, name: str, values: Floats, known: Bools, changed: bool = False

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from paretod_server.algorithms.bayesian.gaussian import log_between
+from paretod_server.algorithms.bayesian.goals import Goal
 from paretod_server.arrays import Bools, Floats
 from paretod_server.models.failures import FailureModel
 from paretod_server.models.posterior import Basis
-from paretod_server.models.surrogate import Model
+from paretod_server.models.surrogate import Candidates, Model, features_of
 from paretod_server.pareto.ranking import nondominated
+from paretod_server.space.box import Box
 
 # Where a simulator fails the models extrapolate freely and often promise the most, so the plain
 # probability of success would not be deterrent enough.
@@ -21,19 +23,20 @@ class Surrogates:
 
     def __init__(
         self,
-        goals: Sequence[Model],
+        box: Box,
+        goals: Sequence[Goal],
         front: Floats,
         constraints: Sequence[Model],
         limits: Floats,
         failures: FailureModel | None,
     ) -> None:
-        self.goals, self.front = goals, front
+        self._box, self.goals, self.front = box, goals, front
         self._constraints, self._failures = constraints, failures
         self._limits = limits.copy()
         for pair, model in zip(self._limits, constraints, strict=True):
             pair[np.isfinite(pair)] = model.warp(pair[np.isfinite(pair)])
 
-    def predict(self, candidates: Basis, noisy: bool = False) -> tuple[Floats, Floats]:
+    def predict(self, candidates: Candidates, noisy: bool = False) -> tuple[Floats, Floats]:
         """The goals' (t, c) warped means and deviations.
 
         Under noise one sample resolves only part of the doubt, and the deviation is that part:
@@ -41,17 +44,17 @@ class Surrogates:
         """
         mean, deviation = _predicted(self.goals, candidates)
         if noisy:
-            noise = np.array([[goal.posterior.noise] for goal in self.goals])
+            noise = np.array([[goal.noise] for goal in self.goals])
             deviation = deviation**2 / np.sqrt(deviation**2 + noise)
         return mean, deviation
 
-    def expected(self, candidates: Basis) -> tuple[Floats, Bools]:
+    def expected(self, candidates: Candidates) -> tuple[Floats, Bools]:
         """The goals' (c, t) likeliest values, unwarped; and which designs are probably feasible."""
         pairs = zip(self.goals, self.predict(candidates)[0], strict=True)
         values = np.column_stack([goal.warp.inverse(mean) for goal, mean in pairs])
         return values, self.log_feasible(candidates) > np.log(0.5)
 
-    def log_feasible(self, candidates: Basis) -> Floats:
+    def log_feasible(self, candidates: Candidates) -> Floats:
         """The logarithm of the chance that a design can be evaluated and meets the constraints."""
         total = np.zeros(len(candidates.features))
         if self._constraints:
@@ -62,21 +65,21 @@ class Surrogates:
             total += _FAILURE_AVERSION * np.log(self._failures.success(candidates.features) + 1e-3)
         return total
 
-    def discount(self, features: Floats) -> None:
+    def discount(self, points: Floats) -> None:
         """Expect to learn nothing more at these designs."""
-        for point in map(Basis, features[:, None]):
+        for point in map(Basis, features_of(points, self._box)[:, None]):
             for model in (*self.goals, *self._constraints):
-                model.posterior.expect(point)
+                model.expect(point)
 
-    def anticipate(self, features: Floats) -> None:
+    def anticipate(self, points: Floats) -> None:
         """Count pending designs as if they had given what is predicted."""
-        if len(features) and len(self.front):
-            values, likely = self.expected(Basis(features))
+        if len(points) and len(self.front):
+            values, likely = self.expected(Candidates(points, self._box))
             front = np.vstack([self.front, values[likely]])
             self.front = front[nondominated(front)]
-        self.discount(features)
+        self.discount(points)
 
 
-def _predicted(models: Sequence[Model], candidates: Basis) -> tuple[Floats, Floats]:
-    both = np.array([model.posterior.predict(candidates) for model in models])
+def _predicted(models: Sequence[Goal], candidates: Candidates) -> tuple[Floats, Floats]:
+    both = np.array([model.predict(candidates) for model in models])
     return both[:, 0], both[:, 1]

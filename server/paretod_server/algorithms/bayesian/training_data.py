@@ -56,7 +56,8 @@ class TrainingData:
         scaled = task.limits / units[m:, None]
         for column, values, limits in zip(means.T[m:], real[m:], scaled, strict=True):
             low, high = _fences(values, _WILD_GAP, _WILD_GAP)
-            finite = limits[np.isfinite(limits)]
+            if not len(finite := limits[np.isfinite(limits)]):
+                continue  # an output with a target, whose distance has been judged above
             low, high = min(low, finite.min() - abs(low)), max(high, finite.max() + abs(high))
             np.clip(column, low, high, out=column)
 

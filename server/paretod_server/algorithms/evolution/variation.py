@@ -19,8 +19,8 @@ def simulated_binary_crossover(
     # Each child takes the side of one parent or the other, variable by variable.
     shift = np.zeros(mothers.size)
     shift[crossing] = (np.copysign(spread, 0.25 - kind) - 1) / 2
-    shift = shift.reshape(mothers.shape) * (mothers - fathers)
-    return np.concatenate([mothers + shift, fathers - shift]).clip(0, 1)
+    shift = shift.reshape(mothers.shape) * box.towards(fathers, mothers)
+    return box.confined(np.concatenate([mothers + shift, fathers - shift]))
 
 
 def polynomial_mutation(
@@ -39,5 +39,7 @@ def polynomial_mutation(
     level = box.level_width
     moved = points[rows, columns] + np.copysign(np.maximum(size, level[columns]), draw - 0.5)
     points = points.copy()
-    points[rows, columns] = np.where(box.categorical[columns], draw, np.clip(moved, 0, 1))
+    points[rows, columns] = np.where(
+        box.categorical[columns], draw, np.where(box.periodic[columns], moved % 1, moved.clip(0, 1))
+    )
     return points

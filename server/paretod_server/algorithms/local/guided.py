@@ -113,7 +113,7 @@ class GuidedSearch(Optimizer):
         distances = cdist(landscape.unit[rows], landscape.unit[landscape.rows])
         nearest = landscape.rows[np.argsort(distances, axis=1, kind="stable")[:, : _NEIGHBOURS + 1]]
         places = random.integers(min(1, nearest.shape[1] - 1), nearest.shape[1], size=count)
-        towards = points[nearest[picks, places]] - own
+        towards = box.towards(own, points[nearest[picks, places]])
         # Steps of every size, from what the neighbours' distance suggests down to a polish.
         scale = np.clip(np.abs(towards).max(axis=1, keepdims=True), 0.02, 0.2)
         step = scale * 10 ** random.uniform(-1.5, 0.3, (count, 1)) * random.normal(size=own.shape)

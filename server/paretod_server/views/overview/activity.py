@@ -26,14 +26,13 @@ def summary(study: Study) -> dict[str, Any]:
 def trials(study: Study) -> list[dict[str, Any]]:
     """The latest of each state, the latest first."""
     definition, latest = study.definition, study.transaction.latest_trials
-    designs, outputs = study.revision.designs, study.revision.outputs
+    outputs = study.revision.outputs
     most = min(_MOST_ROWS, _MOST_VALUES // (definition.space.dimension + len(outputs.names)))
     rows = [row for state in list(TrialState)[1:] for row in latest(study.row.id, state, most)]
     listed = []
     for record in listing.with_results(study, sorted(rows, key=lambda row: -row.id)):
         trial, result = record.trial, record.result
-        values = outputs.values(result) if result else {}
-        params = designs.params(trial.row)
+        params, values = record.params, record.derived | record.values
         listed.append(
             {
                 "id": trial.id,

@@ -93,10 +93,10 @@ def _listed(definition: Definition, designs: Designs) -> list[dict[str, Any]]:
     return [
         {
             "id": int(designs.id[i]),
-            "params": list(definition.space.to_params(designs.rows[i]).values()),
+            "params": list(map(params.get, definition.space.scope.parameters)),
             "values": [None if math.isnan(v) else v for v in designs.outputs[i].tolist()],
             "samples": int(designs.samples[i]),
             "margins": designs.margins[i].tolist() if designs.samples[i] > 1 else [],
         }
-        for i in range(len(designs))
+        for i, params in enumerate(definition.space.to_params(designs.rows))
     ]

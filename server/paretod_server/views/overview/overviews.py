@@ -4,10 +4,12 @@ import json
 import math
 import time
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import Any
 
 from paretod_server.pareto.preferences import KINDS
 from paretod_server.storage.database import Database
+from paretod_server.studies.definition import Definition
 from paretod_server.studies.refinement import Wish
 from paretod_server.studies.study import Study
 from paretod_server.views.fronts import Fronts
@@ -51,12 +53,13 @@ class Overviews:
             "noisy": definition.task.noisy,
             "parameters": [parameter.name for parameter in definition.parameters],
             "outputs": (names := study.revision.outputs.names),
-            "judged": len(definition.outputs),  # the others are only recorded
+            "kinds": list(map(_kinds(definition).get, names, repeat("recorded"))),
             "units": {
                 "parameters": [parameter.unit for parameter in definition.parameters],
                 "outputs": [definition.units.get(name, "") for name in names],
             },
             "maximized": [objective.maximize for objective in definition.objectives],
+            "targets": [objective.target for objective in definition.objectives],
         }
         if version != known_version:
             content["plots"] = self._plotted(study, version)
@@ -84,6 +87,12 @@ class Overviews:
             plots.fitted = study.row.last_retired, len(designs)
         plots.version = version
         return plots.content
+
+
+def _kinds(definition: Definition) -> dict[str, str]:
+    kinds = {value.name: "derived" for value in definition.derived}
+    kinds |= {constraint.name: "constraint" for constraint in definition.constraints}
+    return kinds | {objective.name: "objective" for objective in definition.objectives}
 
 
 def _finite(content: Any) -> Any:

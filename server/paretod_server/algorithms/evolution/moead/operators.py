@@ -25,7 +25,12 @@ def differential(
     first, second = np.where(operator, draw, factor), np.where(operator, factor, 0)
     weights = np.column_stack([np.ones(len(homes)), first, -first, second, -second])
     parents = points.take(homes, axis=0)
-    moved = (weights[:, None] @ points.take(terms, axis=0))[:, 0]
+    operands = points.take(terms, axis=0)
+    if turning := box.periodic.any():
+        operands = operands[:, :1] + box.towards(operands[:, :1], operands)
+    moved = (weights[:, None] @ operands)[:, 0]
+    if turning:
+        moved[:, box.periodic] %= 1
     beyond = np.flatnonzero((moved < 0) | (moved > 1))
     moved.put(beyond, (parents.take(beyond) + (moved.take(beyond) > 1)) / 2)
     if box.categorical.any():

@@ -36,7 +36,17 @@ function draw(id, traces, layout, empty) {
 }
 
 function axisTitle(study, j) {
-  return { text: `${plain(labels(study, "outputs")[j])} (${study.maximized[j] ? "higher" : "lower"} is better)` };
+  const better = study.targets[j] === null ? (study.maximized[j] ? "higher" : "lower") : `closer to ${shown(study.targets[j])}`;
+  return { text: `${plain(labels(study, "outputs")[j])} (${better} is better)` };
+}
+
+/** An objective's name and value where only one direction can be better: for a target, the distance. */
+function oneWayName(study, j) {
+  return study.targets[j] === null ? study.outputs[j] : `${study.outputs[j]} from ${shown(study.targets[j])}`;
+}
+
+function oneWay(study, design, j) {
+  return study.targets[j] === null ? design.values[j] : Math.abs(design.values[j] - study.targets[j]);
 }
 
 function label(study, design) {
@@ -118,7 +128,7 @@ function parallel(study, groups) {
   const best = thinned.filter(([name]) => name === "front" || name === "choices");
   const scaled = (best[0]?.[1].length > 4 ? best : thinned).flatMap(([, designs]) => designs);
   const ranges = columns.map((j) => {
-    const values = scaled.map((design) => design.values[j]);
+    const values = scaled.map((design) => oneWay(study, design, j));
     const range = [Math.max(...values), Math.min(...values)];
     return study.maximized[j] ? range.reverse() : range;
   });
@@ -130,7 +140,7 @@ function parallel(study, groups) {
       name,
       mode: "lines+markers",
       x: each((_, j) => j),
-      y: each((design, j) => height(design.values[j], ranges[j])),
+      y: each((design, j) => height(oneWay(study, design, j), ranges[j])),
       customdata: each((design) => design),
       hovertext: each((design) => label(study, design)),
       hoverinfo: "text",
@@ -147,7 +157,7 @@ function parallel(study, groups) {
   const annotations = ranges.flatMap((range, x) =>
     range.map((value, y) => ({ x, y, text: shown(value, 3), showarrow: false, yshift: y ? 14 : -14, bgcolor: "#fff" })),
   );
-  const ticktext = columns.map((j) => plain(study.outputs[j], 18));
+  const ticktext = columns.map((j) => plain(oneWayName(study, j), 18));
   return [
     traces,
     {
@@ -216,7 +226,7 @@ function drawProgress(study) {
   };
   draw("progress", trace ? [trace] : [], layout, "This needs a design on the front.");
   $("verdict").textContent = progress ? verdict(progress) : "";
-  const reference = progress?.reference.map((value, j) => `${study.outputs[j]} = ${shown(value, 4)}`);
+  const reference = progress?.reference.map((value, j) => `${oneWayName(study, j)} = ${shown(value, 4)}`);
   $("progress-note").textContent = !progress ? "" : [
     `${progress.estimated || reference.length > 3 ? "Estimated" : "Measured"} up to ${reference.join(", ")}.`,
     study.noisy && "Each design counts from its first trial, at today's estimate.",

@@ -43,7 +43,7 @@ function showDetails(study, picked) {
     ...labels(study, "parameters").map((name, i) => [name, "parameter", String(picked.params[i] ?? "")]),
     ...labels(study, "outputs").map((name, j) => [
       name,
-      j < study.maximized.length ? "objective" : j < study.judged ? "constraint" : "recorded",
+      study.kinds[j],
       estimate(picked, j) + change(picked.gains?.[j]),
     ]),
     ...(picked.samples > 1 ? [["samples", "", picked.samples]] : []),
