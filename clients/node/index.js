@@ -146,8 +146,8 @@ export class Client {
    * at once for several workers.
    *
    * @param {(params: object, trial: object) => Promise<object> | object} evaluate Gives every
-   *   objective and constraint by name. If it throws, the trial fails. Leases are renewed on a
-   *   timer, so a long evaluation must not block the event loop.
+   *   output by name, and no derived value. If it throws, the trial fails. Leases are renewed on
+   *   a timer, so a long evaluation must not block the event loop.
    */
   async work(study, evaluate) {
     const worker = `node ${hostname()}:${process.pid}`;

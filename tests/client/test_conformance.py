@@ -21,6 +21,20 @@ from tests.server.api.test_access import TOKENS, certify
 pytestmark = pytest.mark.slow
 
 CAN = tomllib.loads((ROOT / "clients/can.toml").read_text())
+VANE = {
+    "name": "vane",
+    "budget": 20,
+    "seed": 1,
+    "algorithm": "lhs",
+    "parameters": {
+        "chord": {"values": [2, 3, 5]},
+        "twist": {"low": 0, "high": 360, "periodic": True},
+        "slotted": {"choices": [True, False]},
+        "gap": {"low": 1, "high": 2, "when": "slotted"},
+    },
+    "derived": {"area": "4 * chord", "merit": "lift / drag"},
+    "objectives": {"area": "minimize", "merit": "maximize", "lift": {"target": 0.8}},
+}
 PYTHON = """
 import sys, time, paretod
 study = paretod.connect(sys.argv[1], retry_seconds=30).study("can")
@@ -44,6 +58,10 @@ def programs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("clients")
     for name in ("proto", "clients/node", "clients/cpp"):
         shutil.copytree(ROOT / name, folder / name)
+    shutil.copy(ROOT / "tests/client/workers/vane.js", folder / "clients/node")
+    shutil.copy(ROOT / "tests/client/workers/vane.cc", folder / "clients/cpp")
+    with (folder / "clients/cpp/CMakeLists.txt").open("a") as build:
+        build.write("add_executable(vane vane.cc)\ntarget_link_libraries(vane paretod::client)\n")
     for command in (
         [npm, "install", "--no-audit", "--no-fund"],
         [cmake, "-S", "../cpp", "-B", folder / "build"],
@@ -103,6 +121,25 @@ def test_three_languages_finish_one_study_across_a_restart(programs, team):
             assert "it topples" in trial.reason
         else:
             assert trial.values == pytest.approx(can(**trial.params), rel=1e-14)
+
+
+@pytest.mark.parametrize("language", ["node", "cpp"])
+def test_conditions_and_derived_values_reach_a_worker(programs, own_server, language):
+    (node, script), (binary,) = programs
+    command = {"node": [node, script.with_name("vane.js")], "cpp": [binary.with_name("vane")]}
+    with paretod.connect(own_server.address) as client:
+        study = client.create_study(VANE)
+        subprocess.run([*command[language], own_server.address], check=True, timeout=60)
+        trials = study.trials("completed")
+    assert len(trials) == 20
+    assert {(t.params["slotted"], "gap" in t.params) for t in trials} == {(True,) * 2, (False,) * 2}
+    for trial in trials:
+        area, twist = 4 * trial.params["chord"], trial.params["twist"]
+        lift, drag = math.sin(math.radians(twist)), area + trial.params.get("gap", 0)
+        assert 0 <= twist < 360
+        assert trial.values == pytest.approx(
+            {"area": area, "merit": lift / drag, "lift": lift, "drag": drag}
+        )
 
 
 def test_heartbeats_keep_a_slow_trial(programs, team):

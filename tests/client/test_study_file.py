@@ -71,6 +71,16 @@ def test_a_code_page_is_harmless_in_a_comment_and_refused_elsewhere(read):
         ("[constraints]", "seed = 3\n[constraints]", "objectives.seed: belongs at the top"),
         ("budget = 80", "budget = 80,5", "line 2.*budget = 80,5"),
         ('name = "größe"', "", "name: missing"),
+        ("high = 12.0", "high = 12.0, when = true", "parameters.angle.when: needs a formula in"),
+        ("high = 12.0", 'high = 12.0, when = " "', "parameters.angle.when: needs a formula in"),
+        ("high = 12.0", "high = 12.0, periodic = 360", "angle.periodic: needs true or false"),
+        ('"milled"]', '"milled"], periodic = true', "periodic: does not go with choices"),
+        ("reference = 0.4", "target = 0.4", "objectives.loss.goal: does not go with target"),
+        ('"maximise"', '{ target = "1" }', "objectives.uniformity.target: needs a number"),
+        ('"maximise"', "0.8", "objectives.uniformity: needs .* or { target = ... }, got 0.8"),
+        ("[objectives]", "[derived]\ng = 9.81\n[objectives]", "derived.g: needs a formula in"),
+        ("[objectives]", '[derived]\ng.unit = "m"\n[objectives]', "derived.g.formula: missing"),
+        ("[objectives]", "[derived]\nseed = 3\n[objectives]", "derived.seed: belongs at the top"),
     ],
 )
 def test_a_mistake_is_named_with_its_mend(read, old, new, message):

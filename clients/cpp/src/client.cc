@@ -130,13 +130,20 @@ Options Options::FromEnvironment() {
   return options;
 }
 
+bool Has(const v1::Trial& trial, const std::string& name) {
+  return trial.params().count(name) || trial.derived().count(name);
+}
+
 double Number(const v1::Trial& trial, const std::string& name) {
   const auto found = trial.params().find(name);
   if (found != trial.params().end()) {
     if (found->second.has_real()) return found->second.real();
     if (found->second.has_integer()) return static_cast<double>(found->second.integer());
   }
-  throw Error({grpc::INVALID_ARGUMENT, "the study has no numeric parameter '" + name + "'"});
+  const auto derived = trial.derived().find(name);
+  if (derived != trial.derived().end()) return derived->second;
+  throw Error({grpc::INVALID_ARGUMENT, "the trial has no numeric parameter or derived value '" +
+                                           name + "'; if it may be inactive, ask Has first"});
 }
 
 Client::Client(const std::string& address, Options options) : options_(std::move(options)) {

@@ -1,5 +1,6 @@
 """Keeps an executor full of a study's trials."""
 
+import inspect
 import logging
 import os
 import queue
@@ -14,6 +15,7 @@ from paretod import _requests as requests
 from paretod._errors import Error, InvalidInput, Timeout
 from paretod._link import Link
 from paretod._records import Trial
+from paretod.v1 import paretod_pb2 as pb
 
 _ASK_SECONDS = 1.0
 _LONG_IDLE = 15  # asks in a row that found nothing
@@ -162,6 +164,21 @@ class Optimization:
         with suppress(Error):
             self._study.release({trial.id: trial.lease for trial in unanswered})
         self._study.let_go([trial.id for trial in unanswered])
+
+
+def check_signature(function: Callable[..., Any], definition: pb.Definition) -> None:
+    """Or every design that lacks a parameter would fail, as if the fault were its own."""
+    try:
+        arguments = inspect.signature(function).parameters
+    except (TypeError, ValueError):  # not every callable has one
+        return
+    for parameter in (each for each in definition.parameters if each.when):
+        name, argument = parameter.name, arguments.get(parameter.name)
+        if argument and argument.default is argument.empty:
+            raise InvalidInput(
+                f"function: {name} is passed only when {parameter.when}; give that argument a "
+                f"default, as in {name}=None"
+            )
 
 
 def _capacity(executor: Executor) -> int:

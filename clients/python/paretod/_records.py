@@ -1,10 +1,11 @@
 """What calls return: plain, typed copies of the server's messages."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, TypeVar
 
+from paretod._outputs import Outputs
 from paretod.v1 import paretod_pb2 as pb
 
 R = TypeVar("R")
@@ -30,11 +31,11 @@ class Trial:
     seed: int
     """For stochastic simulators."""
     params: dict[str, Any]
-    """What to evaluate; once told, what really was."""
+    """What to evaluate; once told, what really was. An inactive parameter is absent."""
     state: str
     """queued, running, completed, partial, failed, abandoned or withdrawn."""
     values: dict[str, float] | None
-    """None until there are some. A failed trial has whatever raw values came."""
+    """Outputs and derived values, or None until it is told. A failed one has whatever came."""
     readings: list[dict[str, float]]
     """If the result came with several. `values` is then their mean."""
     reason: str
@@ -50,6 +51,8 @@ class Trial:
     note: str = ""
     folder: str = ""
     """Where its worker keeps its files, if it has said."""
+    derived: dict[str, float] = field(default_factory=dict)
+    """The derived values that rest on parameters alone, where they can be worked out."""
 
     def __hash__(self) -> int:
         return hash((self.id, self.lease))
@@ -108,7 +111,7 @@ class Front(list[Design]):
     hypervolume: float | None = None
     """None if the front is empty."""
     reference: dict[str, float]
-    """The point that bounds the hypervolume."""
+    """The point that bounds the hypervolume. For an objective with a target, it is a distance."""
     estimated: bool = False
     """Whether the hypervolume is an estimate."""
     least_violating: list[Design]
@@ -195,11 +198,7 @@ class Reader:
     def __init__(self, definition: pb.Definition, recorded: Iterable[str] = ()) -> None:
         self.parameters = [parameter.name for parameter in definition.parameters]
         self._reals = [p.name for p in definition.parameters if p.HasField("real")]
-        judged: list[Any] = [*definition.objectives, *definition.constraints]
-        self.required = list(dict.fromkeys(output.name for output in judged))
-        kept = [*(output.name for output in definition.record), *recorded]
-        self.outputs = list(dict.fromkeys(self.required + kept))
-        self.units = {o.name: o.unit for o in reversed([*judged, *definition.record]) if o.unit}
+        self.outputs = Outputs.of(definition, recorded)
 
     def trial(self, message: pb.Trial) -> Trial:
         readings, others = message.readings, message.other_results
@@ -224,6 +223,7 @@ class Reader:
                 "end_time": _time(message, "end_time"),
                 "note": message.note,
                 "folder": message.folder,
+                "derived": self.values(message.derived),
             },
         )
 
@@ -243,7 +243,7 @@ class Reader:
                 values=self.values(m.values),
                 samples=m.samples,
                 intervals=_ordered(
-                    {n: (i.low, i.high) for n, i in m.intervals.items()}, self.outputs
+                    {n: (i.low, i.high) for n, i in m.intervals.items()}, self.outputs.names
                 ),
             )
             for m in messages
@@ -259,7 +259,7 @@ class Reader:
         )
 
     def values(self, values: Mapping[str, float]) -> dict[str, float]:
-        return _ordered(dict(values), self.outputs) if values else {}
+        return _ordered(dict(values), self.outputs.names) if values else {}
 
     def _params(self, params: Mapping[str, pb.Value]) -> dict[str, Any]:
         if not params:
@@ -319,8 +319,8 @@ def _ordered(items: dict[str, Any], names: list[str]) -> dict[str, Any]:
     return {name: items[name] for name in names if name in items} | items
 
 
-def _time(message: pb.Trial, field: str) -> datetime | None:
-    if not message.HasField(field):
+def _time(message: pb.Trial, name: str) -> datetime | None:
+    if not message.HasField(name):
         return None
-    stamp = getattr(message, field)
+    stamp = getattr(message, name)
     return datetime.fromtimestamp(stamp.seconds + stamp.nanos / 1e9, UTC)

@@ -13,7 +13,7 @@ from paretod import _requests as requests
 from paretod import _study_file
 from paretod._errors import InvalidInput, suggest
 from paretod._link import Link, Own
-from paretod._optimize import Inline, Optimization
+from paretod._optimize import Inline, Optimization, check_signature
 from paretod._records import Amendment, Choice, Design, Front, Prediction, Receipt, Status, Trial
 from paretod._tables import writing
 from paretod.v1 import paretod_pb2 as pb
@@ -59,6 +59,8 @@ class Study:
     ) -> Front:
         """Call `function(**params)` for every trial until the study is finished; give the front.
 
+        An inactive parameter is left out, so the function needs a default for it.
+
         It runs here, or in any `concurrent.futures` executor, with `workers` trials out at a time:
         by default as many as the executor has. An exception fails its trial. But if the function
         raises `early_failures` times before it has worked once, those trials are handed back.
@@ -76,6 +78,7 @@ class Study:
         if (early_failures := check.integer("early_failures", early_failures)) < 0:
             raise check.wrong("early_failures", "0 or more", early_failures)
         link, own = self._link, self._link.own
+        check_signature(function, link.definition)
         if not (own and own.fixed):
             # An amendment from elsewhere could make every call of the function fail.
             link.catch_up()
@@ -95,7 +98,8 @@ class Study:
         partial: bool = False,
         note: str = "",
     ) -> Receipt:
-        """Store every objective and constraint of a trial. NaN or infinity fails it.
+        """Store a trial's outputs: those that are objectives or constraints, and those that
+        formulas use. Derived values are never told. NaN or infinity fails the trial.
 
         A list of such values is several readings, each of which counts as a sample.
         `params` are the parameters really used, where they differ from those asked for.
@@ -243,7 +247,7 @@ class Study:
             pb.Params(params=check.params(f"designs[{i}].params", params))
             for i, params in enumerate(check.items("designs", designs, "designs"))
         ]
-        each = sum(2 * (len(name.encode()) + 16) for name in self._link.read.outputs) + 8
+        each = sum(2 * (len(name.encode()) + 16) for name in self._link.read.outputs.names) + 8
         named = self._link.read.values
         return [
             Prediction(mean=named(prediction.mean), deviation=named(prediction.deviation))

@@ -20,8 +20,9 @@ from paretod.v1 import paretod_pb2 as pb
 
 _SETTINGS = ("name", "budget", "seed", "noisy", "lease_seconds", "max_lapses")
 _LISTS = ("input_constraints", "record")
-_TABLES = ("parameters", "objectives", "constraints", "algorithm", "simulator")
-_RANGE, _LISTED = ("type", "low", "high", "step", "log"), ("choices", "values", "value")
+_TABLES = ("parameters", "derived", "objectives", "constraints", "algorithm", "simulator")
+_RANGE = ("type", "low", "high", "step", "log", "periodic")
+_LISTED = ("choices", "values", "value")
 _TYPES = {"real": "real", "float": "real", "int": "integer", "integer": "integer"}
 _GOALS = {
     "minimize": pb.GOAL_MINIMIZE,
@@ -99,6 +100,7 @@ def to_request(content: Mapping[str, Any]) -> pb.CreateStudyRequest:
     relations = check.sequence("input_constraints", content.get("input_constraints", []))
     definition = pb.Definition(
         parameters=[_parameter(name, entry) for name, entry in each("parameters")],
+        derived=[_derived(name, entry) for name, entry in each("derived")],
         objectives=[_objective(name, entry) for name, entry in each("objectives")],
         constraints=[_constraint(name, entry) for name, entry in each("constraints")],
         input_constraints=[
@@ -146,10 +148,12 @@ def _parameter(name: str, entry: Any) -> pb.Parameter:
     where = f"parameters.{name}"
     if not isinstance(entry, Mapping):
         raise check.wrong(where, "{ low = ..., high = ... } or { choices = [...] }", entry)
-    check.table(where, entry, (*_RANGE, *_LISTED, "unit", "default"))
+    check.table(where, entry, (*_RANGE, *_LISTED, "unit", "default", "when"))
     shared: dict[str, Any] = {"name": name, "unit": _unit(where, entry)}
     if "default" in entry:
         shared["default_value"] = check.value(f"{where}.default", entry["default"])
+    if "when" in entry:
+        shared["when"] = _formula(f"{where}.when", entry["when"], "cooling == 'fins'")
     if key := next((key for key in _LISTED if key in entry), None):
         if extra := [other for other in (*_RANGE, *_LISTED) if other in entry and other != key]:
             raise InvalidInput(f"{where}.{extra[0]}: does not go with {key}; remove one of them")
@@ -159,7 +163,9 @@ def _parameter(name: str, entry: Any) -> pb.Parameter:
             return pb.Parameter(choices=pb.Choices(values=values), **shared)
         return pb.Parameter(ordered=pb.Ordered(values=values), **shared)
     kind = _word(f"{where}.type", entry.get("type", "real"), _TYPES)
-    bounds: dict[str, Any] = {"log": check.flag(f"{where}.log", entry.get("log", False))}
+    bounds: dict[str, Any] = {
+        key: check.flag(f"{where}.{key}", entry.get(key, False)) for key in ("log", "periodic")
+    }
     for key in entry.keys() & {"low", "high", "step"}:
         field = f"{where}.{key}"
         bounds[key] = (
@@ -171,16 +177,41 @@ def _parameter(name: str, entry: Any) -> pb.Parameter:
     return pb.Parameter(**shared)
 
 
+def _derived(name: str, entry: Any) -> pb.Derived:
+    where, example = f"derived.{name}", "width * height"
+    if not isinstance(entry, Mapping):
+        return pb.Derived(name=name, formula=_formula(where, entry, example))
+    if "formula" not in check.table(where, entry, ("formula", "unit")):
+        raise InvalidInput(f'{where}.formula: missing; add one such as formula = "{example}"')
+    formula = _formula(f"{where}.formula", entry["formula"], example)
+    return pb.Derived(name=name, formula=formula, unit=_unit(where, entry))
+
+
+def _formula(where: str, given: Any, example: str) -> str:
+    if not isinstance(given, str) or not given.strip():
+        raise check.wrong(where, f'a formula in quotes, such as "{example}"', given)
+    return check.text(where, given)
+
+
 def _objective(name: str, entry: Any) -> pb.Objective:
     where = f"objectives.{name}"
     if not isinstance(entry, Mapping):
+        if not isinstance(entry, str) or entry.strip().lower().startswith("target"):
+            raise check.wrong(where, '"minimize", "maximize" or { target = ... }', entry)
         return pb.Objective(name=name, goal=_word(where, entry, _GOALS))
-    check.table(where, entry, ("goal", "reference", "estimator", "level", "unit"))
-    if "goal" not in entry:
-        raise InvalidInput(f'{where}.goal: missing; add goal = "minimize" or "maximize"')
-    goal = _word(f"{where}.goal", entry["goal"], _GOALS)
+    check.table(where, entry, ("goal", "target", "reference", "estimator", "level", "unit"))
+    if "goal" in entry and "target" in entry:
+        raise InvalidInput(
+            f"{where}.goal: does not go with target, whose distance is always minimised; "
+            "remove one of them"
+        )
+    if "goal" not in entry and "target" not in entry:
+        raise InvalidInput(
+            f'{where}.goal: missing; add goal = "minimize" or "maximize", or a target'
+        )
+    goal = _word(f"{where}.goal", entry.get("goal", "minimize"), _GOALS)
     numbers = check.values(
-        where, {key: entry[key] for key in entry if key in ("reference", "level")}
+        where, {key: entry[key] for key in entry if key in ("target", "reference", "level")}
     )
     objective = pb.Objective(name=name, goal=goal, unit=_unit(where, entry), **numbers)  # type: ignore[arg-type]
     if "estimator" in entry:

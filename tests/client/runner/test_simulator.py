@@ -83,7 +83,7 @@ def test_a_script_that_the_system_could_not_start_is_explained(simulator, tmp_pa
 )
 def test_a_server_cannot_slip_its_own_text_into_a_command(simulator, params):
     with pytest.raises(paretod.Error, match="the server sent"):
-        simulator().values_for(SimpleNamespace(id=1, seed=1, params=params))
+        simulator().inputs.values_for(SimpleNamespace(id=1, seed=1, params=params))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])

@@ -39,7 +39,10 @@ struct Options {
 
 using Values = std::map<std::string, double>;
 
-// A numeric parameter of a trial, whether real or whole.
+// Whether a trial has this parameter or derived value. It lacks a parameter that is inactive.
+bool Has(const v1::Trial& trial, const std::string& name);
+
+// A numeric parameter of a trial, whether real or whole, or a value derived from its parameters.
 double Number(const v1::Trial& trial, const std::string& name);
 
 // Threads may share one.
@@ -51,7 +54,7 @@ class Client {
   explicit Client(const std::string& address, Options options = Options::FromEnvironment());
 
   // Evaluates a study's trials until it is finished, and gives how many. `evaluate` gives every
-  // objective and constraint. If it throws a std::exception, the trial fails.
+  // output, and no derived value. If it throws a std::exception, the trial fails.
   int Work(const std::string& study, const std::function<Values(const v1::Trial&)>& evaluate);
 
   // Any RPC, such as Call(&Client::Stub::GetFront, request), sent again after passing faults.

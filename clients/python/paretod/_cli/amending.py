@@ -10,6 +10,7 @@ import typer
 from paretod import Conflict, Denied, InvalidInput, Study, _study_file
 from paretod._cli import display
 from paretod._cli.options import Db, Json, Server, StudyFile, client_for, run_folder
+from paretod._outputs import resolved
 from paretod._runner.rereading import reread
 from paretod._runner.simulator import Simulator
 from paretod._study import link_of
@@ -33,8 +34,9 @@ def amend(
             verb = "Would amend" if dry_run else "Amended"
             display.write(f"{verb}: {amendment}." if amendment.changes else "Nothing changes.")
         if not dry_run and "simulator" in content and run_folder(file).is_dir():
+            definition = resolved(request.definition, link_of(study).definition)
             try:
-                simulator = Simulator(file, content, request.definition)
+                simulator = Simulator(file, content, definition)
             except InvalidInput as error:
                 display.warn(f"the kept files of earlier trials are not read, because of {error}")
                 return

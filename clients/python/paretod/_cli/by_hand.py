@@ -27,6 +27,7 @@ from paretod._cli.options import (
 )
 from paretod._link import Link
 from paretod._study import link_of
+from paretod._tables.writing import design_cells
 
 _WAIT_SECONDS, _LOOK_SECONDS = 30.0, 2.0
 
@@ -71,11 +72,11 @@ def ask(
         display.write(f"Wrote {len(trials)} trial(s) to {out}. Fill it in, then use tell --from.")
     elif trials:
         # In full, since these are the values to set.
-        names = link.layout.parameters
         rows = [
-            [t.id, *(display.in_full(t.params.get(name, "")) for name in names)] for t in trials
+            [t.id, *("" if c is None else display.in_full(c) for c in design_cells(link.layout, t))]
+            for t in trials
         ]
-        display.write_table(["trial", *map(link.layout.heading, names)], rows)
+        display.write_table(["trial", *map(link.layout.heading, link.layout.design_columns)], rows)
     elif finished:
         display.write(f"The study is finished. {display.summary(status)}")
     else:
@@ -106,7 +107,7 @@ def tell(
     db: Db = None,
     json: Json = False,
 ) -> None:
-    """Tell a trial's objectives and constraints, as NAME=VALUE; or those of a sheet of trials."""
+    """Tell a trial's outputs, as NAME=VALUE; or those of a sheet of trials."""
     if source and (trial is not None or used or fail is not None or partial or note):
         raise InvalidInput("--from: the sheet has it all, so give no trial and none of its options")
     if not source and trial is None:

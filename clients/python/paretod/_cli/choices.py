@@ -7,6 +7,8 @@ import typer
 from paretod import Choice
 from paretod._cli import display
 from paretod._cli.options import Db, Json, Server, StudyName, named_number, opened, split_pairs
+from paretod._study import link_of
+from paretod._tables.layout import Layout
 
 Preference = Annotated[
     str | None,
@@ -34,11 +36,12 @@ def choices(
     """Show the few designs of the front that are best among their neighbours."""
     with opened(study, server, db) as one:
         found = one.choices(preference, weights=_weights(weight), raw=raw, limit=limit)
+        layout = link_of(one).layout
     if json:
         display.write_json(found)
         return
     total = sum(choice.basin_size for choice in found)
-    described = [_described(place, choice, total) for place, choice in enumerate(found, 1)]
+    described = [_described(place, choice, total, layout) for place, choice in enumerate(found, 1)]
     display.write("\n\n".join(described) or "The front is empty, so there is nothing to choose.")
 
 
@@ -65,13 +68,14 @@ def _weights(words: list[str] | None) -> dict[str, float]:
     return {n: named_number(f"weights.{n}", text) for n, text in split_pairs(words).items()}
 
 
-def _described(place: int, choice: Choice, total: int) -> str:
+def _described(place: int, choice: Choice, total: int, layout: Layout) -> str:
     lines = [
         f"{place}. Design {choice.id}, the best of {choice.basin_size} of the front's {total}",
         f"set       {display.pairs(choice.params)}",
         f"gives     {display.pairs(choice.values)}",
     ]
     for label, changes in (("gains    ", choice.gains), ("gives up ", choice.losses)):
-        if amounts := ", ".join(f"{change:.3g} in {name}" for name, change in changes.items()):
+        each = (f"{by:.3g} in {display.judged(name, layout)}" for name, by in changes.items())
+        if amounts := ", ".join(each):
             lines.append(f"{label} {amounts}, against the first")
     return "\n   ".join(lines)

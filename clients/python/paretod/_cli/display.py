@@ -130,6 +130,13 @@ def pairs(values: Mapping[str, object]) -> str:
     return ", ".join(f"{name} = {shown(value)}" for name, value in values.items())
 
 
+def judged(objective: str, layout: Layout) -> str:
+    """What the search improves: the objective itself, or its distance from its target."""
+    if (target := layout.targets.get(objective)) is None:
+        return objective
+    return f"{objective}'s distance from {shown(target)}"
+
+
 def front_json(front: Front, folders: Mapping[int, str] = _NONE) -> dict[str, Any]:
     designs = [asdict(d) | ({"folder": folders[d.id]} if d.id in folders else {}) for d in front]
     keys = ("hypervolume", "reference", "estimated", "least_violating", "unconfirmed", "outside")
@@ -140,10 +147,11 @@ def write_front(front: Front, layout: Layout, folders: Mapping[int, str] = _NONE
     """`folders` are by design."""
     if front:
         _write_designs(front, layout, folders)
+        reference = {judged(name, layout): value for name, value in front.reference.items()}
         about = "about " if front.estimated else ""
         write(
             f"\n{len(front)} design{'s' * (len(front) > 1)} on the front. Hypervolume "
-            f"{about}{front.hypervolume:.6g}, with the reference at {pairs(front.reference)}."
+            f"{about}{front.hypervolume:.6g}, with the reference at {pairs(reference)}."
         )
     elif front.least_violating:
         write("No design is feasible yet. These come closest:\n")
@@ -174,12 +182,12 @@ def summary(status: Status) -> str:
 
 
 def _write_designs(designs: Sequence[Design], layout: Layout, folders: Mapping[int, str]) -> None:
-    outputs = [name for name in layout.outputs if any(name in design.values for design in designs)]
+    outputs = [name for name in layout.values if any(name in design.values for design in designs)]
     columns: dict[str, list[object]] = {}
     for name in layout.parameters:
-        columns[layout.heading(name)] = [design.params.get(name, "") for design in designs]
+        columns[_heading(name, name, layout)] = [design.params.get(name, "") for design in designs]
     for name in outputs:
-        columns[layout.heading(layout.outputs[name])] = [_estimate(d, name) for d in designs]
+        columns[_heading(name, layout.values[name], layout)] = [_estimate(d, name) for d in designs]
     further: list[tuple[str, list[object]]] = []
     if any(design.samples > 1 for design in designs):
         further.append(("samples", [design.samples for design in designs]))
@@ -189,6 +197,11 @@ def _write_designs(designs: Sequence[Design], layout: Layout, folders: Mapping[i
         ("design", [d.id for d in designs]), *columns.items(), *further, strict=True
     )
     write_table(headings, zip(*cells, strict=True))
+
+
+def _heading(name: str, column: str, layout: Layout) -> str:
+    aimed = name in layout.targets and layout.values.get(name, name) == column
+    return layout.heading(column) + (f" (target {shown(layout.targets[name])})" if aimed else "")
 
 
 def _estimate(design: Design, name: str) -> object:

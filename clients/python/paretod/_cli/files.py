@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import re
 import sys
 from collections import Counter
 from collections.abc import Iterable
@@ -14,6 +15,7 @@ import typer
 from paretod import Error, InvalidInput, Receipt, Study, Trial
 from paretod._cli import display
 from paretod._cli.options import Db, Decimal, Json, Server, Sheet, StudyName, opened, opened_or_made
+from paretod._link import Link
 from paretod._study import link_of
 from paretod._tables import importing, writing
 from paretod._tables.layout import Layout
@@ -42,17 +44,21 @@ def import_(
             raise InvalidInput(f"{file}: {error}. Nothing was imported.") from None
         if trials is not None:
             found.refuse(importing.clashes(found, trials))
+        stop_at_problems(found)
+        return found
+
+    def stop_at_problems(found: importing.Found) -> None:
         if found.problems and not skip_bad_rows:
             raise InvalidInput(
                 f"{file}:\n{display.listed(found.problems)}\nNothing was imported. "
                 "Mend the file, or pass --skip-bad-rows."
             )
-        return found
 
     with opened_or_made(study, server, db, check=read) as one:
         link = link_of(one)
         found = read(link.layout, None if link.noisy else link.trials())
-        receipts = link.add(found.trials)
+        while (receipts := _added(link, found)) is None:
+            stop_at_problems(found)
     skipped = found.skipped | found.problems
     remarks = found.remarks | {row: f"skipped: {why}" for row, why in skipped.items()}
     remarks |= {
@@ -124,6 +130,19 @@ def write_file(file: Path, data: bytes) -> None:
         with suppress(OSError):
             partial.unlink()
         raise Error(f"cannot write {file}: {error.strerror}") from None
+
+
+def _added(link: Link, found: importing.Found) -> list[Receipt] | None:
+    """Only the server knows whether a row needs its conditional parameters. If it refuses one for
+    its parameters, nothing is added, and that row becomes a problem."""
+    try:
+        return link.add(found.trials)
+    except InvalidInput as error:
+        refusal = re.fullmatch(r"(?:trials\[(\d+)\]\.)?params[.:] ?(.*)", str(error), re.DOTALL)
+        if not refusal or "the rows before it were added" in refusal[2]:
+            raise
+        found.refuse({found.rows[int(refusal[1] or 0)]: refusal[2]})
+        return None
 
 
 def _remark(receipt: Receipt) -> str:

@@ -80,14 +80,22 @@ def show(
         found = [replace(trial, folder=_folder(trial, attempts)) for trial in found]
         on_front = design in [each.id for each in one.front()]
     if json:
-        shown = {"id": design, "params": found[0].params, "on_front": on_front, "trials": found}
-        display.write_json(shown)
+        known = {"id": design, "params": found[0].params, "derived": found[0].derived}
+        display.write_json(known | {"on_front": on_front, "trials": found})
         return
     lines = [f"Design {design} is {'' if on_front else 'not '}on the front."]
-    lines += _in_full(found[0].params, {name: name for name in link.layout.parameters}, link.layout)
+    layout, params, derived = link.layout, found[0].params, found[0].derived
+    design_values = params | {name: derived[name] for name in derived if name not in params}
+    lines += _in_full(design_values, {name: name for name in design_values}, layout)
+    lines += [
+        f"  {name} is inactive: it needs {parameter.when}"
+        for name, parameter in layout.parameters.items()
+        if parameter.when and name not in params
+    ]
     for trial in found:
         lines.append(f"\nTrial {trial.id} is {': '.join(filter(None, [trial.state, _why(trial)]))}")
-        lines += _in_full(trial.values or {}, link.layout.outputs, link.layout)
+        values = {name: v for name, v in (trial.values or {}).items() if name not in derived}
+        lines += _in_full(values, layout.values, layout)
         lines += [f"  {k}: {v}" for k, v in (("note", trial.note), ("files", trial.folder)) if v]
     display.write("\n".join(lines))
 
@@ -116,10 +124,11 @@ def trials(
                 [
                     *(trial.id, trial.design_id, trial.state),
                     *(trial.params.get(name, "") for name in layout.parameters),
-                    *((trial.values or {}).get(name, "") for name in layout.outputs),
+                    *(values.get(name, "") for name in layout.values),
                     *(_why(trial), *[trial.note] * len(notes)),
                 ]
                 for trial in found
+                for values in [trial.derived | (trial.values or {})]
             ],
         )
 

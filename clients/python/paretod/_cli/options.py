@@ -107,14 +107,20 @@ def opened_or_made(
     request = _study_file.to_request(content := _study_file.load(file))
     if not db and not server and "simulator" in content:
         db = run_database(file)
+
+    def check_first() -> None:
+        # Which outputs formulas need is known only once a server has read them.
+        if not request.definition.derived:
+            check(Layout.of(request.definition))
+
     if db and not db.expanduser().exists():
-        check(Layout.of(request.definition))
+        check_first()
     with client_for(server, db, file, create=True) as client:
         try:
             found, made = client.study(request.name), False
             _compare(found, request, study, strict=False)
         except NotFound:
-            check(Layout.of(request.definition))
+            check_first()
             found, made = client.create_study(content), True
         try:
             yield found

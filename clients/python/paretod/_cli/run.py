@@ -14,6 +14,7 @@ from paretod._cli.options import Json, Server, StudyFile, run_database, run_fold
 from paretod._cli.signals import stopping_on_signals
 from paretod._client import client_of
 from paretod._link import Own
+from paretod._outputs import resolved
 from paretod._private_server import PrivateServer, require_posix
 from paretod._runner.folders import trials_folder
 from paretod._runner.outbox import Outbox
@@ -39,7 +40,9 @@ def run(
     require_posix("paretod run")
     content = _study_file.load(file)
     request = _study_file.to_request(content)
-    simulator, folder = Simulator(file, content, request.definition), run_folder(file)
+    # Most mistakes are found before there is a study; the rest once its formulas have been read.
+    Simulator(file, content, request.definition)
+    folder = run_folder(file)
     with ExitStack() as stack:
         try:
             folder.mkdir(exist_ok=True)
@@ -52,6 +55,7 @@ def run(
         study, amended = _opened(client, file, content, alone=bool(private), amend=amend)
         link = link_of(study)
         link.own = Own(request.definition)
+        simulator = Simulator(file, content, resolved(request.definition, link.definition))
         for warning in simulator.warnings:
             display.warn(warning)
         outbox = Outbox(folder / "outbox", link)

@@ -48,11 +48,10 @@ def tell(
         raise InvalidInput(f"{file}:\n{display.listed(filled.problems)}\nNothing was told.")
     receipts = study.correct(news.corrected) + study.tell(news.told)
     receipts += [study.fail(result, reason) for result, reason in news.failed]
-    remarks = {
-        filled.entries[each.trial_id].row: display.described(each)
-        for each in receipts
-        if each.state != "completed" or each.outside
-    }
+    remarks = dict(news.remarks)
+    for each in (each for each in receipts if each.state != "completed" or each.outside):
+        row = filled.entries[each.trial_id].row
+        remarks[row] = f"{display.described(each)} {remarks.get(row, '')}".rstrip()
     counts = {
         "told": len(news.told) + len(news.failed),
         "corrected": len(news.corrected),

@@ -27,7 +27,7 @@ def result(
 
 def typed(given: Mapping[str, str], layout: Layout) -> tuple[dict[str, Any], dict[str, float]]:
     """The parameters and the outputs among the words. A name that is both is in both."""
-    words, known = list(given), list(dict.fromkeys([*layout.parameters, *layout.outputs]))
+    words, known = list(given), list(dict.fromkeys([*layout.parameters, *layout.values]))
     names: dict[str, str] = {}  # by word
     for name, places in columns(words, known).items():
         if len(places) > 1:
@@ -39,6 +39,8 @@ def typed(given: Mapping[str, str], layout: Layout) -> tuple[dict[str, Any], dic
         names[words[places[0]]] = name
     if unknown := [word for word in words if word not in names]:
         raise InvalidInput(f"{unknown[0]}: no such name; {suggest(unknown[0], known)}")
+    if derived := [word for word in words if names[word] in layout.derived]:
+        raise InvalidInput(f"{derived[0]}: is derived, so the study works it out; leave it out")
     comma = "," in decimal_marks(given[w] for w in words if not layout.choices.get(names[w]))
     cells = Cells(layout, None if comma else ".", mend="write it with a decimal point alone")
     params, outputs = {}, {}

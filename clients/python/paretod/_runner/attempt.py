@@ -29,7 +29,7 @@ UNREAD = re.compile(r"the command wrote no |in .+?, |.+ is in \S+ here, but in "
 class Attempt:
     def __init__(self, simulator: Simulator, trial: Trial, parent: Path) -> None:
         self.trial, self._simulator = trial, simulator
-        self._values = simulator.values_for(trial)
+        self._values = simulator.inputs.values_for(trial)
         # As the simulator gets them, which a format may have rounded.
         self.params = {name: self._values[name] for name in trial.params}
         parent.mkdir(parents=True, exist_ok=True)
@@ -44,6 +44,8 @@ class Attempt:
     def run(self, processes: Processes) -> Outcome:
         """Raises OSError for a fault of this machine, which says nothing about the design."""
         simulator, directory = self._simulator, self.directory
+        if obstacle := simulator.inputs.obstacle(self.trial):
+            return Outcome(failure=obstacle)
         self._prepare()
         command = [filled(parts, self._values) for parts in simulator.command]
         with (
@@ -107,7 +109,7 @@ class Attempt:
         for name in simulator.results.literal:
             (directory / name).unlink(missing_ok=True)
         if simulator.dakota:
-            text = simulator.dakota.parameters(self.params, self.trial.id)
+            text = simulator.dakota.parameters(self._values, self.trial.id)
             (directory / dakota.PARAMS_FILE).unlink(missing_ok=True)
             (directory / dakota.PARAMS_FILE).write_text(text, encoding="utf-8")
         for target, template in simulator.templates.items():

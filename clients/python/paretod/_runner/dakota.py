@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 
 from paretod._checks import Value
 from paretod._errors import InvalidInput
-from paretod._records import Reader, plain
+from paretod._outputs import Outputs
+from paretod._records import plain
 from paretod._runner.reading.files import Outcome, Source
 from paretod._tables.names import columns
 from paretod._tables.numbers import to_number
@@ -20,7 +21,7 @@ _CONTINUOUS, _INTEGER, _STRING, _DISCRETE_REAL = range(4)  # in Dakota's order
 
 class Dakota:
     def __init__(self, definition: pb.Definition) -> None:
-        self._outputs = Reader(definition).required
+        self._outputs = Outputs.of(definition).required
         kinds = {parameter.name: _kind(parameter) for parameter in definition.parameters}
         self._kinds = dict(sorted(kinds.items(), key=lambda item: item[1]))
         choices = [str(plain(c)) for p in definition.parameters for c in p.choices.values]
@@ -32,9 +33,10 @@ class Dakota:
                 )
 
     def parameters(self, params: Mapping[str, Value], trial_id: int) -> str:
+        """Drivers count lines, so `params` has to have the inactive ones too."""
         continuous = [name for name, kind in self._kinds.items() if kind == _CONTINUOUS]
         lines = [
-            (len(params), "variables"),
+            (len(self._kinds), "variables"),
             *((_written(params[name], kind), name) for name, kind in self._kinds.items()),
             (len(self._outputs), "functions"),
             *((1, f"ASV_{i}:{name}") for i, name in enumerate(self._outputs, 1)),

@@ -27,6 +27,18 @@ def as_written(value: Value, forms: Collection[str]) -> Value:
     return value
 
 
+def is_whole(form: str) -> bool:
+    """Whether it writes whole numbers only."""
+    return form.endswith(tuple("bdoxX"))
+
+
+def rounding(ends: Sequence[Value], forms: Collection[str]) -> float:
+    """The most by which these formats move a value of a range, as a share of that range."""
+    low, high = map(float, ends)
+    inner = [type(ends[0])(low + (high - low) * i / 97) for i in range(98)]
+    return max(abs(float(as_written(v, forms)) - float(v)) for v in inner) / (high - low)
+
+
 def check(placeholder: Placeholder, samples: Sequence[Value], ranged: bool) -> Iterator[str]:
     """Refuses a format that cannot write these values: a range's ends, or all that there are.
     Gives warnings about one that writes them poorly."""
@@ -49,9 +61,7 @@ def check(placeholder: Placeholder, samples: Sequence[Value], ranged: bool) -> I
             f"{where} writes every value from {low:g} to {high:g} as {texts[0].strip()}; "
             "use a format such as .6e"
         )
-    inner = [type(samples[0])(low + (high - low) * i / 97) for i in range(98)]
-    worst = max(abs(float(as_written(value, [form])) - value) for value in inner)  # type: ignore[operator]
-    if worst > _COARSE * (high - low) or (low and not rounded[0]):
+    if rounding(samples, [form]) > _COARSE or (low and not rounded[0]):
         yield f"{where} is coarse for {low:g} to {high:g}; a format such as .6e keeps more digits"
     parsed, longest = FORMAT.fullmatch(form), max(texts, key=len)
     if parsed and 0 < int(parsed["width"] or 0) < len(longest):

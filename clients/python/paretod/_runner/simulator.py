@@ -4,16 +4,15 @@ import hashlib
 import math
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import Any
 
 from paretod import _checks as check
-from paretod._checks import Value
-from paretod._errors import Error, InvalidInput
-from paretod._records import Reader, Trial, plain
-from paretod._runner import command, dakota, formats
+from paretod._errors import InvalidInput
+from paretod._outputs import Outputs
+from paretod._runner import command, dakota, inputs
 from paretod._runner.reading import patterns
 from paretod._runner.result_files import PARAMS_FILE, STDERR_FILE, STDOUT_FILE, ResultFiles
 from paretod._runner.templates import Placeholder, Placeholders, Template
@@ -23,11 +22,13 @@ _KEYS = (
     *("command", "templates", "files", "results", "patterns"),
     *("timeout", "ok_statuses", "delimiters", "early_failures", "format"),
 )
-_BUILT_IN: dict[str, list[Value]] = {"trial.id": [1], "trial.seed": [1], "study.folder": [""]}
 
 
 class Simulator:
-    """How to evaluate a trial. All of it comes from the local file, and none from a server."""
+    """How to evaluate a trial. All that runs comes from the local file, and none from a server.
+
+    Until its definition has been `resolved`, it serves only to find mistakes.
+    """
 
     def __init__(self, path: Path, content: Mapping[str, Any], definition: pb.Definition) -> None:
         if "simulator" not in content:
@@ -36,11 +37,14 @@ class Simulator:
             )
         table = check.table("simulator", content["simulator"], _KEYS)
         self.folder = path.absolute().parent
-        names = Reader(definition)
-        self.outputs, self.required, self.units = names.outputs, names.required, names.units
-        self.recorded = [name for name in self.outputs if name not in self.required]
-        self._parameters = {parameter.name: parameter for parameter in definition.parameters}
-        placeholders = Placeholders([*self._parameters, *_BUILT_IN], *_delimiters(table))
+        outputs = Outputs.of(definition)
+        self.outputs, self.required, self.recorded = (
+            outputs.told,
+            outputs.required,
+            outputs.optional,
+        )
+        self.units = outputs.units
+        placeholders = Placeholders(inputs.names(definition), *_delimiters(table))
 
         self.files = {
             target: self._existing("simulator.files", source)
@@ -59,7 +63,7 @@ class Simulator:
         if form and len(self.results.literal) != 1:
             raise check.wrong("simulator.results", "one file for a Dakota driver", table["results"])
         self.ok_statuses = _statuses(table, dakota.OK_STATUSES if form else [0])
-        self.patterns = self._patterns(table.get("patterns", {}))
+        self.patterns = self._patterns(table.get("patterns", {}), definition)
         self.timeout = check.number("simulator.timeout", table.get("timeout", math.inf))
         if not self.timeout > 0:
             raise check.wrong("simulator.timeout", "a positive number of seconds", self.timeout)
@@ -75,8 +79,12 @@ class Simulator:
             self.command += [[dakota.PARAMS_FILE], [self.results.main]]
         texts = [*self.command, *(template.parts for template in self.templates.values())]
         used = [part for parts in texts for part in parts if isinstance(part, Placeholder)]
-        self._formats = {n: {p.format for p in used if p.name == n} for n in self._parameters}
-        self.warnings = list(dict.fromkeys(self._check(used)))
+        self.inputs = inputs.Inputs(definition, used, self.folder)
+        self.warnings = list(dict.fromkeys(self.inputs.check())) + [
+            f"no template or argument uses the parameter {name}, though others are passed that "
+            f"way. Unless the simulator reads {PARAMS_FILE}, it has no effect"
+            for name in ([] if self.dakota else self.inputs.unused(definition))
+        ]
 
     @property
     def fingerprint(self) -> str:
@@ -91,36 +99,6 @@ class Simulator:
                         digest.update(script.read(2**20))
         return digest.hexdigest()
 
-    def values_for(self, trial: Trial) -> dict[str, Value]:
-        """What the placeholders stand for. Only numbers and the file's own choices get through."""
-        if trial.params.keys() != self._parameters.keys():
-            raise Error(f"the server sent trial {trial.id} with parameters that the file lacks")
-        for name, value in trial.params.items():
-            choices = [plain(choice) for choice in self._parameters[name].choices.values]
-            if value not in choices if choices else type(value) not in (int, float):
-                raise Error(f"the server sent {name} = {value!r}, which the file does not allow")
-        built_in = zip(_BUILT_IN, (trial.id, trial.seed, str(self.folder)), strict=True)
-        values: dict[str, Value] = dict(built_in)  # type: ignore[arg-type]
-        return values | {
-            n: formats.as_written(v, self._formats[n]) for n, v in trial.params.items()
-        }
-
-    def _check(self, used: list[Placeholder]) -> Iterator[str]:
-        """Refuses a format that does not suit its parameter, and gives warnings."""
-        for placeholder in (each for each in used if each.format):
-            parameter = self._parameters.get(placeholder.name)
-            if parameter is None:
-                yield from formats.check(placeholder, _BUILT_IN[placeholder.name], ranged=False)
-            else:
-                yield from formats.check(placeholder, *_samples(parameter))
-        varied = [name for name, p in self._parameters.items() if len(_samples(p)[0]) > 1]
-        if any(self._formats.values()) and not self.dakota:
-            for name in (name for name in varied if not self._formats[name]):
-                yield (
-                    f"no template or argument uses the parameter {name}, though others are "
-                    f"passed that way. Unless the simulator reads {PARAMS_FILE}, it has no effect"
-                )
-
     def _provided(self, word: str) -> bool:
         """Whether the attempt's directory will have its own file of this name."""
         path = PurePath(word)
@@ -132,9 +110,18 @@ class Simulator:
             raise InvalidInput(f"{where}: there is no {source!r} in {self.folder}")
         return path
 
-    def _patterns(self, given: Any) -> dict[str, patterns.Pattern]:
-        found = {}
-        for name, text in check.table("simulator.patterns", given, self.outputs).items():
+    def _patterns(self, given: Any, definition: pb.Definition) -> dict[str, patterns.Pattern]:
+        given, found = check.table("simulator.patterns", given), {}
+        if derived := [each.name for each in definition.derived if each.name in given]:
+            raise InvalidInput(
+                f"simulator.patterns.{derived[0]}: it is derived, and so never read; remove it"
+            )
+        known = self.outputs
+        if definition.derived and not any(each.outputs for each in definition.derived):
+            # They may be unresolved, and then any name in them may prove to be an output.
+            others = [name for name in given if name not in inputs.names(definition)]
+            known = known + inputs.mentioned(others, [each.formula for each in definition.derived])
+        for name, text in check.table("simulator.patterns", given, known).items():
             where = f"simulator.patterns.{name}"
             try:
                 found[name] = patterns.compiled(check.text(where, text))
@@ -145,14 +132,6 @@ class Simulator:
             if found[name].groups != 1:
                 raise check.wrong(where, r"one group around the number, as in 'loss = (\S+)'", text)
         return found
-
-
-def _samples(parameter: pb.Parameter) -> tuple[list[Value], bool]:
-    """A parameter's choices, or the ends of its range; and whether it is a range."""
-    if parameter.HasField("choices") or parameter.HasField("ordered"):
-        return list(map(plain, (*parameter.choices.values, *parameter.ordered.values))), False
-    bounds = parameter.real if parameter.HasField("real") else parameter.integer
-    return [bounds.low, bounds.high], bounds.low < bounds.high
 
 
 def _statuses(table: Mapping[str, Any], usual: Collection[int]) -> Collection[int]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from paretod._records import Reader, plain
+from paretod._outputs import Outputs
+from paretod._records import plain
 from paretod._tables.numbers import is_number
 from paretod.v1 import paretod_pb2 as pb
 
@@ -19,33 +20,57 @@ TRUTHS = {"true": True, "false": False}
 class Layout:
     parameters: dict[str, pb.Parameter]  # by column, which is its name
     choices: dict[str, list[Any]]
-    outputs: dict[str, str]  # the column of each, recorded ones too
+    # The column of each output and derived value. One that only repeats a parameter has none.
+    values: dict[str, str]
+    outputs: dict[str, str]  # those of them that are told, recorded ones too
     required: frozenset[str]  # the outputs that a whole result has
+    derived: list[str]  # by column, which is its name
+    exact: list[str]  # those of them that are known from the design alone
     objectives: list[str]
+    targets: dict[str, float]  # by objective
     units: dict[str, str]  # by column
     by_trial: bool = False  # its rows are of trials that the study has, and may leave out the rest
 
     @classmethod
     def of(cls, definition: pb.Definition, recorded: Iterable[str] = ()) -> "Layout":
         parameters = {parameter.name: parameter for parameter in definition.parameters}
-        choices = {name: list(map(plain, p.choices.values)) for name, p in parameters.items()}
-        names = Reader(definition, recorded)
-        columns = {name: f"result.{name}" if name in parameters else name for name in names.outputs}
-        units = {columns[name]: unit for name, unit in names.units.items()}
-        units |= {name: parameter.unit for name, parameter in parameters.items() if parameter.unit}
-        objectives = [objective.name for objective in definition.objectives]
-        return cls(parameters, choices, columns, frozenset(names.required), objectives, units)
+        outputs = Outputs.of(definition, recorded)
+        told = {name: f"result.{name}" if name in parameters else name for name in outputs.told}
+        derived = [name for name in outputs.derived if name not in parameters]
+        values = {n: told.get(n, n) for n in outputs.names if n in told or n in derived}
+        units = {values[name]: unit for name, unit in outputs.units.items() if name in values}
+        return cls(
+            parameters=parameters,
+            choices={name: list(map(plain, p.choices.values)) for name, p in parameters.items()},
+            values=values,
+            outputs=told,
+            required=frozenset(outputs.required),
+            derived=derived,
+            exact=[name for name in derived if name in outputs.exact],
+            objectives=[objective.name for objective in definition.objectives],
+            targets={o.name: o.target for o in definition.objectives if o.HasField("target")},
+            units=units | {name: p.unit for name, p in parameters.items() if p.unit},
+        )
 
     @cached_property
     def columns(self) -> list[str]:
-        return [*self.parameters, *self.outputs.values()]
+        return [*self.parameters, *self.values.values()]
+
+    @cached_property
+    def design_columns(self) -> list[str]:
+        """Those that are known before a trial is evaluated."""
+        return [*self.parameters, *self.exact]
 
     @cached_property
     def needed(self) -> list[str]:
         """The columns that a table has to have."""
         if self.by_trial:
             return [ID]
-        given = [name for name, p in self.parameters.items() if not p.HasField("default_value")]
+        given = [
+            name
+            for name, p in self.parameters.items()
+            if not (p.when or p.HasField("default_value"))
+        ]
         return given + [self.outputs[name] for name in self.outputs if name in self.required]
 
     def heading(self, column: str) -> str:
@@ -53,7 +78,7 @@ class Layout:
 
     def is_free(self, column: str) -> bool:
         """Whether the study leaves this name to one of our own columns."""
-        return column not in self.parameters and column not in self.outputs
+        return column not in self.parameters and column not in self.values
 
 
 def with_unit(name: str, unit: str) -> str:

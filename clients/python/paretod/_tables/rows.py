@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from paretod import _requests as requests
@@ -113,6 +114,14 @@ class Rows:
             for name, column in self._layout.outputs.items()
             if self.text(cells, column) or (name in self._layout.required and not may_lack)
         }
+
+    def derived(self, cells: list[Cell]) -> dict[str, float]:
+        """What stands under the values that are derived from the design, where it is a number."""
+        found = {}
+        for name in (name for name in self._layout.exact if self.text(cells, name)):
+            with suppress(Unclear):
+                found[name] = self._value(name, self._read.number, self._cell(cells, name))
+        return found
 
     def _value(self, column: str, read: Any, *arguments: Any) -> Any:
         try:

@@ -1,7 +1,7 @@
 """A sheet of trials that has been filled in, and what it says that the study does not know yet."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from paretod._tables.rows import Rows
 from paretod.v1 import paretod_pb2 as pb
 
 _FEWEST_KEPT_DIGITS = 6  # when a spreadsheet saves a number as text
+_ROUNDED = 1e-3  # relative: a derived value that is no further off has not been written over
 
 
 @dataclass
@@ -23,6 +24,7 @@ class Entry:
 
     row: int
     params: dict[str, Any]
+    derived: dict[str, float]
     readings: list[dict[str, float]]
     failure: str | None
     note: str
@@ -42,6 +44,7 @@ class News:
     failed: list[tuple[pb.Result, str]] = field(default_factory=list)
     blank: int = 0
     known: int = 0
+    remarks: dict[int, str] = field(default_factory=dict)  # by row
 
 
 def read(data: bytes, layout: Layout, uid: str, sheet: str | None, decimal: str | None) -> Sheet:
@@ -64,6 +67,7 @@ def _entries(rows: Rows, uid: str) -> Sheet:
             entry = Entry(
                 number,
                 rows.params(cells, may_lack=True),
+                rows.derived(cells),
                 [values] if values else [],
                 rows.failure(cells),
                 rows.note(cells),
@@ -94,6 +98,11 @@ def news(sheet: Sheet, trials: Mapping[int, Trial], layout: Layout, correct: boo
 
 def _sort(entry: Entry, trial: Trial, layout: Layout, correct: bool, found: News) -> None:
     used = {n: v for n, v in entry.params.items() if not _same(v, trial.params.get(n))}
+    # A parameter that the trial lacks can come into play only through a change in another.
+    if all(layout.parameters[name].when and name not in trial.params for name in used):
+        if remark := _passed_over(entry, trial, layout, inactive=used):
+            found.remarks[entry.row] = remark
+        used = {}
     stored = trial.readings or [trial.values or {}]
     given = entry.readings or [{}]
     if len(given) == len(stored):  # so that what a spreadsheet has rounded stays as it is
@@ -129,6 +138,21 @@ def _sort(entry: Entry, trial: Trial, layout: Layout, correct: bool, found: News
     else:
         result.partial |= answered
         found.told.append(result)
+
+
+def _passed_over(entry: Entry, trial: Trial, layout: Layout, inactive: Iterable[str]) -> str:
+    """What has been written into the row of an unchanged design, to no effect."""
+    remarks = [
+        f"{name} is passed over, since it is active only when {layout.parameters[name].when}"
+        for name in inactive
+    ]
+    remarks += [
+        f"{name} = {value!r} is passed over, since the parameters make it {trial.derived[name]!r}"
+        for name, value in entry.derived.items()
+        if not trial.asked_params and name in trial.derived
+        if not math.isclose(value, trial.derived[name], rel_tol=_ROUNDED)
+    ]
+    return "; ".join(remarks)
 
 
 def _changes(

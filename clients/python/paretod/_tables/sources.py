@@ -86,7 +86,9 @@ def _by_order(headings: Sequence[str], layout: Layout) -> Places:
     if numbered not in ([f"values_{i}" for i in range(count)], ["value"] * (count == 1)):
         return {}
     pairs = zip(layout.objectives, numbered, strict=False)
-    return {layout.outputs[name]: [headings.index(heading)] for name, heading in pairs}
+    return {
+        layout.outputs[name]: [headings.index(h)] for name, h in pairs if name in layout.outputs
+    }
 
 
 def _header(grid: Grid, layout: Layout) -> tuple[tuple[int, bool], int]:
@@ -152,8 +154,12 @@ def _table(grid: Grid, layout: Layout) -> Table:
         for name, at in _by_order(header, layout).items()
         if name not in columns(header, [name]) and places.get(name) == at
     ]
-    remarks = {number: f"by their order, {', '.join(guessed)}"} if guessed else {}
-    return Table(found, chosen, grid.rows[place + 1 :], remarks)
+    derived = [name for name in layout.derived if name in places]
+    remarks = [f"by their order, {', '.join(guessed)}"] * bool(guessed)
+    remarks += [f"passed over, as the study works them out: {', '.join(derived)}"] * bool(derived)
+    return Table(
+        found, chosen, grid.rows[place + 1 :], {number: "; ".join(remarks)} if remarks else {}
+    )
 
 
 def _from_json(text: str, layout: Layout) -> Grid:
@@ -175,7 +181,11 @@ def _from_json(text: str, layout: Layout) -> Grid:
                 NOTE: entry.get("note", ""),
             }
             for values in entry.get("readings") or [entry.get("values") or {}]:
-                outputs = {layout.outputs.get(name, name): v for name, v in values.items()}
+                outputs = {
+                    layout.outputs.get(name, name): value
+                    for name, value in values.items()
+                    if name in layout.outputs or name not in layout.columns
+                }
                 blank = dict.fromkeys(layout.outputs.values() if own[STATE] else ())
                 free = {key: value for key, value in own.items() if layout.is_free(key)}
                 flat.append((number, free | entry["params"] | blank | outputs))

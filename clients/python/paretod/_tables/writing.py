@@ -26,7 +26,7 @@ def of_trials(layout: Layout, trials: Sequence[Trial], by_reading: bool = True) 
         [
             *(getattr(trial, field) for field in before.values()),
             *map(trial.params.get, layout.parameters),
-            *map(values.get, layout.outputs),
+            *map((trial.derived | values).get, layout.values),
             *(getattr(trial, field) or None for field in after.values()),
         ]
         for trial in trials
@@ -39,10 +39,16 @@ def of_trials(layout: Layout, trials: Sequence[Trial], by_reading: bool = True) 
 def to_fill_in(layout: Layout, trials: Sequence[Trial], uid: str) -> Table:
     """The study's uid keeps the sheet from being told to another study."""
     blanks = [None] * (len(layout.outputs) + 1)
+    columns = [*layout.design_columns, *layout.outputs.values()]
     return Table(
-        [ID, *map(layout.heading, layout.columns), NOTE, STUDY],
-        [[t.id, *map(t.params.get, layout.parameters), *blanks, uid] for t in trials],
+        [ID, *map(layout.heading, columns), NOTE, STUDY],
+        [[trial.id, *design_cells(layout, trial), *blanks, uid] for trial in trials],
     )
+
+
+def design_cells(layout: Layout, trial: Trial) -> list[Any]:
+    """For the layout's design columns, with None for what the design does not have."""
+    return [*map(trial.params.get, layout.parameters), *map(trial.derived.get, layout.exact)]
 
 
 def csv_lines(table: Table) -> Iterator[str]:
@@ -59,7 +65,18 @@ def file_content(table: Table, suffix: str) -> bytes:
 
 
 def json_content(name: str, layout: Layout, trials: Sequence[Trial]) -> dict[str, Any]:
-    fields = ("id", "design_id", "state", "params", "values", "readings", "reason", "note")
+    derived = ["derived"] * bool(layout.exact)
+    fields = (
+        "id",
+        "design_id",
+        "state",
+        "params",
+        *derived,
+        "values",
+        "readings",
+        "reason",
+        "note",
+    )
     listed = [{field: getattr(trial, field) for field in fields} for trial in trials]
     return {"study": name, "units": layout.units, "trials": listed}
 
@@ -72,7 +89,7 @@ def data_frame(layout: Layout, trials: Sequence[Trial]) -> Any:
     headings, rows = of_trials(layout, trials, by_reading=False)
     frame = pandas.DataFrame(rows, columns=headings, dtype=object)
     for name in headings:
-        if name in layout.outputs.values():
+        if name in layout.values.values():
             frame[name] = frame[name].astype(float)
         # Left as objects, choices such as 1 and 2.5 keep their kinds.
         elif len(set(map(type, layout.choices.get(name, [])))) < 2:

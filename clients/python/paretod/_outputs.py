@@ -1,0 +1,51 @@
+"""Which of a study's values are told, which of those have to be, and which the server works out."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Self
+
+from paretod.v1 import paretod_pb2 as pb
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Only a server reads formulas. So a file's own definition, until it is `resolved`, lacks the
+    outputs that only formulas use, and all its derived values seem exact."""
+
+    names: list[str]  # all that follow, in the order in which they are shown
+    required: list[str]  # told in every whole result
+    optional: list[str]  # told or not
+    derived: list[str]  # never told
+    exact: list[str]  # those of the derived that are known from the design alone
+    units: dict[str, str]
+
+    @classmethod
+    def of(cls, definition: pb.Definition, recorded: Iterable[str] = ()) -> Self:
+        judged: list[Any] = [*definition.objectives, *definition.constraints]
+        derived = dict.fromkeys(each.name for each in definition.derived)
+        used = [output for each in definition.derived for output in each.outputs]
+        needed = dict.fromkeys([*(each.name for each in judged), *derived, *used])
+        names = list(needed | dict.fromkeys([*(r.name for r in definition.record), *recorded]))
+        labelled = reversed([*judged, *definition.derived, *definition.record])
+        return cls(
+            names=names,
+            required=[name for name in needed if name not in derived],
+            optional=[name for name in names if name not in needed],
+            derived=list(derived),
+            exact=[each.name for each in definition.derived if not each.outputs],
+            units={each.name: each.unit for each in labelled if each.unit},
+        )
+
+    @property
+    def told(self) -> list[str]:
+        return self.required + self.optional
+
+
+def resolved(own: pb.Definition, returned: pb.Definition) -> pb.Definition:
+    """A file's definition, in its own order, with the outputs that a server found its formulas
+    to rest on."""
+    outputs = {each.name: each.outputs for each in returned.derived}
+    (definition := pb.Definition()).CopyFrom(own)
+    for each in definition.derived:
+        each.outputs[:] = outputs.get(each.name, [])
+    return definition
