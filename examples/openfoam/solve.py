@@ -1,4 +1,4 @@
-"""Meshes and solves the diffuser in ./case, and prints its pressure recovery and its length."""
+"""Meshes and solves the diffuser in ./case, and prints its pressure recovery."""
 
 import os
 import re
@@ -40,4 +40,3 @@ velocity, pressure = (cells(CASE / converged[1] / name) for name in ("U", "p"))
 first, last = slice(0, None, ALONG), slice(ALONG - 1, None, ALONG)
 rise = mean(pressure[last]) - mean(pressure[first])
 print("recovery", rise / (mean(velocity[first]) ** 2 / 2))
-print("length", sys.argv[1])
