@@ -24,9 +24,9 @@ from paretod_server.formulas.nodes import (
 )
 
 # So that 0.1 * 3 <= 0.3 holds, as it does on paper.
-_ROUNDING = 2 * np.finfo(float).eps
+ROUNDING = 2 * np.finfo(float).eps
 _BETWEEN_WORDS = 1e200  # their codes are farther apart than this, and none is nearer than another
-_OPERATORS: dict[str, Callable[..., Any]] = {
+OPERATORS: dict[str, Callable[..., Any]] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power,
     "neg": np.negative, "abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log,
     "sin": np.sin, "cos": np.cos, "min": np.minimum, "max": np.maximum,
@@ -105,12 +105,12 @@ def _values(node: Node, names: Mapping[str, Values]) -> Values:
         return _compared("==", operands[0], Values(0.0))
     if len(operands) == 1:
         number, absent = _finite(operands[0]) if kind == "exp" else operands[0]
-        return Values(_OPERATORS[kind](number), absent)
+        return Values(OPERATORS[kind](number), absent)
     return reduce(partial(_applied, kind), operands)
 
 
 def _applied(sign: str, left: Values, right: Values) -> Values:
-    number = _OPERATORS[sign](left.number, right.number)
+    number = OPERATORS[sign](left.number, right.number)
     plain = sign in "/^" and isinstance(right.number, float) and 0 < right.number < np.inf
     if not (plain or sign in "+-*"):  # NumPy finds numbers for 1 / infinity, 1 ^ NaN and the like
         number = number + 0 * left.number + 0 * right.number
@@ -138,7 +138,7 @@ def _absent(*operands: Values) -> Any:
 
 def _compared(sign: str, left: Values, right: Values) -> Values:
     gap = left.number - right.number
-    close = np.abs(gap) <= _ROUNDING * np.maximum(np.abs(left.number), np.abs(right.number))
+    close = np.abs(gap) <= ROUNDING * np.maximum(np.abs(left.number), np.abs(right.number))
     if sign in ("==", "!="):
         holds = close if sign == "==" else ~close
     else:

@@ -24,13 +24,17 @@ def random_points(space: Space, count: int, random: np.random.Generator) -> Floa
         return space.valid(random.random((count, space.dimension)))
     drawn = space.to_rows(random.random((8 * count, space.dimension)))
     inside = space.satisfies(drawn)
-    rows, starts = drawn[inside][:count], drawn[~inside][: 2 * count]
-    if len(rows) < count and space.region:
-        starts = space.region.sample(count - len(rows), random)
-    if len(rows) == count or not space.rules:
+    rows = drawn[inside][:count]
+    lacking = count - len(rows)
+    starts = drawn[~inside][: lacking + lacking // 3 + 4 * bool(lacking)]
+    if lacking and space.region:
+        starts = space.region.sample(lacking, random)
+    if not space.rules:
         return space.valid(space.box.to_points(np.vstack([rows, starts])[:count]))
-    more = slivers.inside(space, space.box.to_points(starts), count - len(rows), random)
-    return np.vstack([space.valid(space.box.to_points(rows)), more])
+    points = space.valid(space.box.to_points(rows), steps=0) if len(rows) else rows
+    if not lacking:
+        return points
+    return np.vstack([points, slivers.inside(space, space.box.to_points(starts), lacking, random)])
 
 
 def check_not_empty(space: Space) -> None:

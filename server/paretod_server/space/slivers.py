@@ -13,13 +13,16 @@ def inside(space: Space, starts: Floats, count: int, random: np.random.Generator
     """Up to `count` designs, from starts that are spread over the box."""
     found = space.valid(starts, _STEPS)
     if len(found) < count:
+        again = random.random((4 * (count - len(found)), space.dimension))
+        found = np.vstack([found, space.valid(again, _STEPS)])
+    if len(found) < count:
         found = np.vstack([found, _searched(space, starts, count - len(found), random)])
     if len(found) < 2:
         return found
     # A repair ends on the region's edge. Between two such lies the inside, unless it bends away.
     one, other = found[:count], found[random.integers(len(found), size=len(found[:count]))]
     between = one + random.random((len(one), 1)) * space.box.towards(one, other)
-    between, succeeded = space.snap(np.where(space.box.categorical, one, between))
+    between, succeeded = space.snap(np.where(space.box.categorical, one, between), steps=0)
     return np.where(succeeded[:, None], between, one)
 
 

@@ -108,10 +108,9 @@ class Space:
         if not (self.constrained or self.scope.conditions) and box.continuous.all():
             return box.confined(points), everywhere
         rows = box.to_long_rows(points)
-        if self.rules and (outside := ~self.satisfies(rows)).any():
-            rows[outside] = box.to_long_rows(
-                self.rules.repaired(box.to_points(rows[outside]), steps)
-            )
+        if self.rules and steps and (outside := ~self.satisfies(rows)).any():
+            repaired = self.rules.repaired(box.to_points(rows[outside]), steps)
+            rows[outside] = box.to_long_rows(repaired)
         points = box.to_points(self.canonical(self.region.repaired(rows) if self.region else rows))
         # What is handed out is the point's own row, so that is the one to check.
         return points, self.satisfies(self.to_rows(points)) if self.constrained else everywhere

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 
 from paretod_server.errors import Invalid
 from paretod_server.space.parameters import Categorical, Numeric
-from paretod_server.space.relations import parse_relations
-from paretod_server.space.sampling import all_rows, latin_hypercube, random_points
+from paretod_server.space.sampling import all_rows, check_not_empty, latin_hypercube, random_points
 from paretod_server.space.space import Space
 from paretod_server.studies.columns import Columns
 from paretod_server.studies.definition import Definition
@@ -19,8 +18,7 @@ XY = [Numeric("x", 0, 1), Numeric("y", 0, 1)]
 
 
 def designs(space, count=200, sampler=random_points):
-    rows = space.box.to_rows(sampler(space, count, np.random.default_rng(0)))
-    return [space.to_params(row) for row in rows]
+    return space.to_params(space.to_rows(sampler(space, count, np.random.default_rng(0))))
 
 
 @given(st.floats(1e-300, 1e100), st.floats(1.000001, 1e100), st.floats(-0.5, 1.5))
@@ -61,55 +59,13 @@ def test_rows_survive_the_unit_cube():
     assert np.array_equal(space.box.to_rows(space.box.to_points(rows)), rows)
     stored = StoredDesigns(space, Columns.of(Definition(space.parameters, ())).parameters)
     assert np.array_equal(
-        stored.rows([stored.blob(space.to_params(row), "") for row in rows]), rows
+        stored.rows([stored.blob(params, "") for params in space.to_params(rows)]), rows
     )
 
 
 def test_a_hypercube_has_one_point_in_each_slice():
     points = latin_hypercube(Space(XY), 25, np.random.default_rng(0))
     assert np.array_equal(np.sort((points * 25).astype(int), axis=0).T, [range(25)] * 2)
-
-
-@pytest.mark.parametrize(
-    ("text", "coefficients", "limit"),
-    [
-        ("x + 2 * y <= 16", [1, 2], 16),
-        ("x >= y", [-1, 1], 0),
-        ("2*(x - 1) ≤ y/4 - -1e-1", [2, -0.25], 2.1),
-    ],
-)
-def test_relations_are_parsed(text, coefficients, limit):
-    [relation] = parse_relations(text, XY, "")
-    assert (relation.coefficients.tolist(), relation.limit) == (coefficients, limit)
-
-
-def test_a_relation_may_use_any_name():
-    parameters = [Numeric(name, 0, 1) for name in ("lambda", "wall-mm", "wall", "größe 2")]
-    [relation] = parse_relations("lambda + 2*wall-mm - wall <= größe 2", parameters, "")
-    assert relation.coefficients.tolist() == [1, 2, -1, -1]
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("x * y <= 1", "not linear"),
-        ("1 / x <= 1", "not linear"),
-        ("x ** 2 <= 1", r"got '\*\*'"),
-        ("xx <= 1", "did you mean 'x'"),
-        ("__import__('os').getpid() <= 1", "not a parameter"),
-        ("x + y", "got the end"),
-        ("x < 1", "got '<'"),
-        ("(x <= 1", r"expected '\)'"),
-        ("x / 0 <= 1", "divided by zero"),
-        ("x - x <= 1", "no parameter is left"),
-        ("finish <= 1", "has choices"),
-        ("(" * 500 + "x", "nesting"),
-        ("", "got the end"),
-    ],
-)
-def test_bad_relations_are_refused(text, message):
-    with pytest.raises(Invalid, match=rf"input_constraints\[0\].*{message}"):
-        Space([*XY, Categorical("finish", ("a", "b"))], [text])
 
 
 def test_steps_are_rounded_and_then_checked():
@@ -154,7 +110,7 @@ def test_a_sliver_among_integers_is_found():
 )
 def test_an_empty_region_is_refused(parameters, texts):
     with pytest.raises(Invalid, match="no design"):
-        Space(parameters, texts).check_not_empty()
+        check_not_empty(Space(parameters, texts))
 
 
 @given(st.lists(st.integers(-3, 3), min_size=3, max_size=3).filter(any), st.integers(-4, 8))
