@@ -23,7 +23,13 @@ class Outputs:
     def of(cls, definition: pb.Definition, recorded: Iterable[str] = ()) -> Self:
         judged: list[Any] = [*definition.objectives, *definition.constraints]
         derived = dict.fromkeys(each.name for each in definition.derived)
-        used = [output for each in definition.derived for output in each.outputs]
+        steering, kept = {each.name for each in judged}, {each.name for each in definition.record}
+        used = [
+            output
+            for each in definition.derived
+            for output in each.outputs
+            if each.name in steering or output not in kept
+        ]
         needed = dict.fromkeys([*(each.name for each in judged), *derived, *used])
         names = list(needed | dict.fromkeys([*(r.name for r in definition.record), *recorded]))
         labelled = reversed([*judged, *definition.derived, *definition.record])

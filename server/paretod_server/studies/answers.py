@@ -118,10 +118,10 @@ def unit_clash(study: Study, answer: Answer) -> str | None:
     }
     if clashing := [name for name in given if seen.get(name, given[name]) != given[name]]:
         name = clashing[0]
+        mend = f', or give it unit = "{seen[name]}" in the study file to have prefixes converted'
         return (
             f"{name} is in {given[name]} here, but in {seen[name]} in earlier results; have it "
-            f'written in one unit, or give it unit = "{seen[name]}" in the study file to have '
-            "it converted"
+            f"written in one unit{mend * (name not in study.definition.units)}"
         )
     study.row.units = json.dumps(seen | given)
     return None

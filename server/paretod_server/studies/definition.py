@@ -13,7 +13,6 @@ from paretod_server.algorithms import registry
 from paretod_server.algorithms.interface import Task
 from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid, check_names
-from paretod_server.formulas.parser import LONGEST
 from paretod_server.pareto.estimators import MEAN, MEDIAN, Estimator
 from paretod_server.space.parameters import Categorical, Numeric, Ordered, Parameter, Value
 from paretod_server.space.sampling import check_not_empty
@@ -136,13 +135,7 @@ class Definition:
         self._check_formulas()
 
     def _check_formulas(self) -> None:
-        _check_lengths({f"derived.{value.name}": value.formula for value in self.derived})
-        _check_lengths({f"parameters.{p.name}.when": p.when for p in self.parameters})
         space, scope = self.space, self.space.scope
-        if space.rules:  # linear ones cost the same to work with, however long they are
-            _check_lengths(
-                {f"input_constraints[{i}]": t for i, t in enumerate(self.input_constraints)}
-            )
         check_not_empty(space)
         if not self.required:
             raise Invalid(
@@ -303,11 +296,6 @@ def _parameter(content: dict[str, Any]) -> Parameter:
     if "choices" in content:
         return Categorical(choices=tuple(content.pop("choices")), **content)
     return Ordered(**content) if "values" in content else Numeric(**content)
-
-
-def _check_lengths(formulas: Mapping[str, str]) -> None:
-    for where, text in formulas.items():
-        limits.check(where, len(text), 0, LONGEST, "a count of characters")
 
 
 def _check_finite(where: str, value: float | None) -> None:

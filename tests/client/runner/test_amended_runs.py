@@ -1,3 +1,4 @@
+import csv
 import json
 import os
 import pty
@@ -5,6 +6,7 @@ import subprocess
 
 import pytest
 
+from paretod._tables import units
 from tests.client.runner.cases import ANSWER, Case
 from tests.processes import PARETOD, cli
 
@@ -80,6 +82,31 @@ def test_two_units_are_named_and_a_stated_one_converts_what_was_kept(tmp_path):
     case.edit('f = "minimize"', 'f = { goal = "minimize", unit = "ps" }')
     assert "f [ps]" in cli("run", case.file, "--amend").stdout
     assert [trial["values"]["f"] for trial in case.trials()] == [525, 1110]
+
+
+def test_a_unit_that_cannot_become_the_stated_one_is_never_taken_for_it(tmp_path):
+    script = 'echo "g 1"; [ $PARETOD_TRIAL = 1 ] && echo "f = 3000 psi" || echo "f = 2 GPa"'
+    case = Case(tmp_path, script, budget=2)
+    case.edit('f = "minimize"', 'f = { goal = "minimize", unit = "MPa" }')
+    cli("run", case.file)
+    first, second = case.trials()
+    assert "f is in psi, which cannot be converted to the MPa" in first["reason"]
+    assert second["values"]["f"] == 2000
+    with (old := tmp_path / "old.csv").open("w") as file:
+        csv.writer(file).writerows(
+            [[*first["params"], "f [psi]", "g"], [*first["params"].values(), 3000, 1]]
+        )
+    assert "column 'f [psi]': is in psi" in cli("import", case.file, old, status=1).stderr
+    assert len(case.trials()) == 2
+
+
+@pytest.mark.parametrize(
+    ("unit", "stated", "clashes"),
+    [("N·m", "Nm", 0), ("°C", "degC", 0), ("°", "deg", 0), ("kg", "widgets", 0), ("", "K", 0),
+     ("°C", "K", 1), ("g/cm3", "kg/m^3", 1), ("rad", "deg", 1), ("m·s", "s", 1)],
+)  # fmt: skip
+def test_other_spellings_and_free_labels_do_not_clash(unit, stated, clashes):
+    assert bool(units.clash(unit, stated)) == clashes
 
 
 def test_failures_are_retried_and_a_designs_files_are_found_after_a_move(tmp_path):

@@ -92,6 +92,19 @@ def test_an_output_that_becomes_derived_is_still_taken_from_a_trial_that_was_out
     assert study.front()[0].values["f"] == 7
 
 
+def test_a_recorded_output_stays_optional_while_no_objective_rests_on_it(client):
+    study = client.create_study(plane(record=["peak"], derived={"share": "peak / 4"}))
+    study.add({"x": 0, "y": 0}, {"f": 1, "g": 2})
+    study.add({"x": 1, "y": 1}, {"f": 2, "g": 1, "peak": 2})
+    assert [design.values.get("share") for design in study.front()] == [None, 0.5]
+
+
+def test_a_design_on_the_limit_of_a_formula_is_feasible_despite_rounding(client):
+    study = client.create_study(plane(derived={"s": "x + y"}, constraints={"s": {"max": 0.3}}))
+    study.add({"x": 0.1, "y": 0.2}, {"f": 1, "g": 1})
+    assert len(study.front()) == 1
+
+
 def test_a_limit_on_a_formula_of_the_parameters_costs_no_evaluation(client):
     study = client.create_study(merit(constraints={"area": {"min": 0.3, "max": 0.31}}))
     trials = work(study, count=5, function=lambda _: {"flow": 1, "loss": 2})

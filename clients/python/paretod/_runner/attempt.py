@@ -134,8 +134,11 @@ def outcome_in(directory: Path, simulator: Simulator) -> Outcome:
             directory, present, simulator.outputs, simulator.patterns, simulator.recorded
         )
     for name, unit in outcome.units.items():
-        converted = units.in_stated(outcome.values[name], unit, simulator.units.get(name, ""))
-        outcome.values[name], outcome.units[name] = converted
+        if clash := units.clash(unit, stated := simulator.units.get(name, "")):
+            return Outcome(failure=f"{name} {clash}")
+        outcome.values[name], outcome.units[name] = units.in_stated(
+            outcome.values[name], unit, stated
+        )
     if outcome.failure:
         return replace(outcome, failure=f"{unwritten}, and " * bool(absent) + outcome.failure)
     values = {name: outcome.values[name] for name in simulator.required}

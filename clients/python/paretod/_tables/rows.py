@@ -131,6 +131,8 @@ class Rows:
         unit, stated = self._units[column], self._layout.units.get(column, "")
         if not unit or not stated or units.spelling(stated) == unit:
             return value
+        if clash := units.clash(unit, stated):
+            raise Unclear(f"column {self._heading(column)!r}: {clash}")
         if type(value) is not float and units.converted(1, unit, stated) not in (None, 1):
             raise Unclear(f"column {self._heading(column)!r}: needs to be in {stated}; convert it")
         return units.in_stated(value, unit, stated)[0] if type(value) is float else value

@@ -48,6 +48,8 @@ _SPELT_OUT = {
     for plural in ("", "s")
     if not prefix or symbol in _SCALED
 } | {prefix + "sec": prefix + "s" for prefix in "munp"}
+_ALIKE = {"°": "deg", "°C": "degC", "°F": "degF", "lbs": "lb", "BTU": "Btu"}
+_ALIKE |= {"$": "USD", "€": "EUR", "£": "GBP"}
 # Each symbol as a multiple of another.
 _SYMBOLS = {p + base: (Decimal(10) ** n, base) for base in _SCALED for p, n in _POWERS.items()}
 _SYMBOLS |= {symbol: (Decimal(1), symbol) for symbol in _UNSCALED}
@@ -76,7 +78,9 @@ def is_of_progress(unit: str) -> bool:
 def converted(number: float, unit: str, wanted: str) -> float | None:
     """The number in the wanted unit, if the two differ by a prefix alone."""
     (ours, _, below), (theirs, _, also_below) = (spelling(u).partition("/") for u in (unit, wanted))
-    if (ours, below) == (theirs, also_below):
+    ours, theirs = (re.sub("[*.]", "·", _ALIKE.get(u, u)) for u in (ours, theirs))
+    ours, theirs = ours.replace("N·m", "Nm"), theirs.replace("N·m", "Nm")
+    if (ours, below) == (theirs, also_below) or {unit, wanted} in ({"C", "°C"}, {"C", "degC"}):
         return number
     if below != also_below or ours not in _SYMBOLS or theirs not in _SYMBOLS:
         return None
@@ -89,6 +93,16 @@ def in_stated(number: float, unit: str, stated: str) -> tuple[float, str]:
     if stated and (value := converted(number, unit, stated)) is not None:
         return value, spelling(stated)
     return number, unit
+
+
+def clash(unit: str, stated: str) -> str:
+    """Why a number in this unit must not be taken. A label that is no usual unit allows any."""
+    if is_known(unit) and is_known(stated) and converted(1, unit, stated) is None:
+        return (
+            f"is in {unit}, which cannot be converted to the {stated} that the study states; "
+            "convert it, or amend the study's unit"
+        )
+    return ""
 
 
 def mend(text: str) -> str:
