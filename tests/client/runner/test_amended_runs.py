@@ -96,7 +96,7 @@ def test_a_unit_that_cannot_become_the_stated_one_is_never_taken_for_it(tmp_path
         csv.writer(file).writerows(
             [[*first["params"], "f [psi]", "g"], [*first["params"].values(), 3000, 1]]
         )
-    assert "column 'f [psi]': is in psi" in cli("import", case.file, old, status=1).stderr
+    assert "column 'f [psi]': is in psi" in cli("import", case.file, old, status=2).stderr
     assert len(case.trials()) == 2
 
 

@@ -42,7 +42,7 @@ function axisTitle(study, j) {
 
 /** An objective's name and value where only one direction can be better: for a target, the distance. */
 function oneWayName(study, j) {
-  return study.targets[j] === null ? study.outputs[j] : `${study.outputs[j]} from ${shown(study.targets[j])}`;
+  return study.targets[j] === null ? study.outputs[j] : `|${study.outputs[j]} − ${shown(study.targets[j])}|`;
 }
 
 function oneWay(study, design, j) {
