@@ -38,7 +38,6 @@ _MOST_ANTICIPATED = 128
 _MOST_RIVALS = 300
 _FEWEST_MODELLED = 3
 _FEWEST_TRUSTED = 8
-_FEWEST_FOR_NEW_OUTPUT = 4
 _ELITE = 12
 # A repeat teaches the models as much as a design beside it, and counts towards confirming it too.
 _LOG_REPEAT_BONUS = 0.1
@@ -114,9 +113,6 @@ class Ego(Optimizer):
         data = TrainingData.gather(self._results, self.task)
         known = data.size + len(data.failures) + len(request.pending)
         fresh, self._started = not self._started, True
-        if len(data.points) - data.size >= initial:
-            # The other outputs' models can steer while that of a new one is still poor.
-            initial = min(initial, _FEWEST_FOR_NEW_OUTPUT)
         if known < initial:
             return hypercube(self, min(max(request.count, initial - known), request.room))
         if fresh and len(points := self._beyond(data, request.room)):
