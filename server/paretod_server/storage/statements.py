@@ -130,8 +130,9 @@ def _for_arrays(statement: Insert | Update, dialect: Dialect) -> str:
 @cache
 def _for_each(query: Select[Any], column: ColumnElement[Any], dialect: Dialect) -> str:
     """One lookup for each value. Given a list, PostgreSQL would rather scan a study that its
-    statistics have not seen grow. The offset keeps it from turning this into that."""
-    lookup = _compiled(query.where(column == literal_column("wanted")), dialect)[0]
+    statistics have not seen grow. The offset keeps it from turning this into that, and an order
+    would lead it to whichever index has that order."""
+    lookup = _compiled(query.order_by(None).where(column == literal_column("wanted")), dialect)[0]
     values = f"unnest(%s::{column.type.compile(dialect)}[]) AS wanted"
     return f"SELECT found.* FROM {values}, LATERAL ({lookup} OFFSET 0) AS found"
 

@@ -305,9 +305,9 @@ class Transaction:
         return list(starmap(ResultRow, self._cursor.run(_ALL_RESULTS, study=study)))
 
     def results_of_trials(self, study: int, ids: Sequence[int]) -> list[ResultRow]:
-        """Every answer to these trials, whether it counts or not."""
+        """Every answer to these trials, whether it counts or not, in the order told."""
         rows = self._cursor.run_among(_RESULTS_BY_TRIAL, results.c.trial_id, ids, study=study)
-        return list(starmap(ResultRow, rows))
+        return sorted(starmap(ResultRow, rows), key=lambda result: result.number)
 
     def results_of_designs(self, study: int, ids: Sequence[int]) -> list[ResultRow]:
         """Every answer for these designs. It scans the study's results."""

@@ -9,7 +9,7 @@ from alembic.migration import MigrationContext
 from paretod_server.errors import DatabaseFailed, Invalid, WrongState
 from paretod_server.storage import migrations, schema, sqlite
 from paretod_server.storage.database import Database
-from paretod_server.storage.rows import StudyRow
+from paretod_server.storage.rows import ResultRow, StudyRow
 from paretod_server.storage.store import Store
 from tests.processes import STORES
 
@@ -39,6 +39,18 @@ def test_no_lookup_scans_a_study(tmp_path, count):
         plans = [cursor.execute(f"EXPLAIN QUERY PLAN {s}").fetchall()[0][3] for s in statements]
     assert len(plans) >= 4
     assert [plan for plan in plans if "study_id=? AND" not in plan] == []
+
+
+@pytest.mark.parametrize("store", STORES[1:])
+def test_postgres_reads_only_the_results_that_are_looked_up(new_database):
+    database = prepared(new_database())
+    rows = [ResultRow(1, i, i, 0, i, 0, b"", False, b"", None, None, 0.0) for i in range(2000)]
+    count = "SELECT sum(idx_tup_fetch + seq_tup_read) FROM pg_stat_xact_user_tables"
+    with database.session(write=True) as cursor:
+        (transaction := database.transaction(cursor)).insert(rows)
+        assert transaction.results_of_trials(1, [7, 5]) == [rows[5], rows[7]]
+        assert cursor.execute(count).fetchone()[0] == 2
+    database.close()
 
 
 @pytest.mark.parametrize("store", STORES)
