@@ -1,6 +1,6 @@
 "use strict";
 
-const PAUSE_MS = 1500;
+const [PAUSE_MS, LONGEST_PAUSE_MS] = [1500, 15000];
 let study = null;
 let picked = null;
 
@@ -58,8 +58,8 @@ async function follow(name) {
   } catch (error) {
     say(error.message, true);
   }
-  // A view that is slow to make is asked for less often.
-  setTimeout(follow, Math.max(PAUSE_MS, 3 * (performance.now() - start)), name);
+  // A view that is slow to make is asked for less often, but an outage must not go unseen for long.
+  setTimeout(follow, Math.min(Math.max(PAUSE_MS, 3 * (performance.now() - start)), LONGEST_PAUSE_MS), name);
 }
 
 $("view").onchange = $("preference").onchange = showFront;
