@@ -10,7 +10,8 @@ from paretod_server.errors import Invalid
 from paretod_server.space.parameters import Categorical, Numeric, Ordered, Parameter, Value
 from paretod_server.studies.answers import Answer
 from paretod_server.studies.catalogue import Settings
-from paretod_server.studies.definition import Constraint, Definition, Derived, Objective, Recorded
+from paretod_server.studies.definition import Definition
+from paretod_server.studies.entries import Constraint, Derived, Objective, Recorded
 from paretod_server.studies.leases import Ask
 from paretod_server.studies.refinement import Wish
 

@@ -9,7 +9,8 @@ from paretod_server.algorithms.interface import REPEAT, Task
 from paretod_server.pareto.hypervolume import hypervolume
 from paretod_server.space.parameters import Categorical, Numeric, Ordered
 from paretod_server.space.space import Space
-from paretod_server.studies.definition import Constraint, Definition, Derived, Objective
+from paretod_server.studies.definition import Definition
+from paretod_server.studies.entries import Constraint, Derived, Objective
 
 MIXED = [
     Numeric("x", 0, 1),
