@@ -81,7 +81,7 @@ def trial(source: Study, record: TrialRecord) -> pb.Trial:
     if record.result:
         message.values.update(record.values)
         message.end_time.FromNanoseconds(int(record.result.told_at * 1e9))
-        if len(record.result.outputs or b"") > 8 * record.result.width:
+        if record.result.readings > 1:
             message.readings.extend(pb.Reading(values=r) for r in results.as_told(record.result))
     for result in record.others:
         other = message.other_results.add(

@@ -159,6 +159,11 @@ class ResultRow:
     retired_by: int | None = None
     width: int = 0  # how many outputs each reading has room for
 
+    @property
+    def readings(self) -> int:
+        """How many it has: none for a failure."""
+        return len(self.outputs) // (8 * self.width) if self.outputs else 0
+
 
 @dataclass(slots=True)
 class DesignRow:

@@ -95,8 +95,8 @@ class StoredOutputs:
 
     def values(self, results: Sequence[ResultRow]) -> list[dict[str, float]]:
         """With the derived ones. For several readings, the mean of those that count."""
-        values, most = [], 0 if self._scope.derived else 8
-        worked_out = [r for r in results if len(r.outputs or b"") > most * r.width]
+        values, fewest = [], 1 if self._scope.derived else 2  # readings that need working out
+        worked_out = [r for r in results if r.readings >= fewest]
         if worked_out:
             found = self.readings(worked_out)
             single = len(found.owner) == len(worked_out)
@@ -104,10 +104,7 @@ class StoredOutputs:
                 self.names, found.table if single else Groups(found.owner).means(found.table)
             )
         rest = iter(values)
-        return [
-            next(rest) if len(r.outputs or b"") > most * r.width else self.as_told(r)[0]
-            for r in results
-        ]
+        return [next(rest) if r.readings >= fewest else self.as_told(r)[0] for r in results]
 
     def verdict(self, result: ResultRow, names: Collection[str]) -> tuple[TrialState, str]:
         """The state and reason that a new result, which has these outputs, gives its trial."""

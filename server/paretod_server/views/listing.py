@@ -55,7 +55,7 @@ def with_results(study: Study, trials: Sequence[TrialRow]) -> list[TrialRecord]:
     for record in records:
         found = answers[record.trial.id]
         record.result = found.pop(record.trial.result or 0, None)
-        record.others = [result for _, result in sorted(found.items())]
+        record.others = list(found.values())
     values = iter(study.revision.outputs.values([r.result for r in records if r.result]))
     for record in records:
         record.values = next(values) if record.result else {}
