@@ -1,5 +1,6 @@
 """Results on their way to the server, kept on disk until it has them."""
 
+import errno
 import json
 import logging
 import os
@@ -33,11 +34,15 @@ class Letter:
 
 
 class Outbox:
-    """Runs on several machines may share one: delivering a result twice is harmless."""
+    """Runs on several machines may share one: delivering a result twice is harmless.
+
+    A fault of the disk is warned of, and never keeps a result from the server.
+    """
 
     def __init__(self, folder: Path, study: Link) -> None:
         self.folder, self._study = folder, study
-        folder.mkdir(parents=True, exist_ok=True)
+        self._folder_lasts = False
+        self._unwritten: set[Path] = set()
 
     def keep(self, attempt: Attempt, outcome: Outcome) -> tuple[Path, Letter]:
         """Write a result down, to be delivered."""
@@ -56,10 +61,7 @@ class Outbox:
             outcome.units,
             str(attempt.directory),
         )
-        try:
-            _write_durably(path, json.dumps(asdict(letter), indent=2))
-        except OSError as error:
-            log.warning("cannot keep trial %d's result on disk meanwhile: %s", trial.id, error)
+        self._write(path, letter)
         return path, letter
 
     def flush(self) -> int:
@@ -71,6 +73,8 @@ class Outbox:
                 taken += bool(letter.study == self._study.name and self.deliver(path, letter))
             except FileNotFoundError:
                 continue
+            except OSError as error:
+                log.warning("cannot read the result in %s, so it waits: %s", path, error.strerror)
             except (ValueError, KeyError, TypeError) as error:
                 self._set_aside(path, f"it cannot be read ({error})")
         return taken
@@ -90,27 +94,76 @@ class Outbox:
             else:
                 receipt = self._study.fail(result, letter.failure)
         except (Conflict, InvalidInput, NotFound, WrongState) as error:
-            self._set_aside(path, f"the server refused it: {error}")
+            if self._secure(path, letter):
+                self._set_aside(path, f"the server refused it: {error}")
+            else:
+                log.warning("trial %d: the server refused it: %s", trial["id"], error)
             return None
-        path.unlink(missing_ok=True)
+        except BaseException:
+            self._secure(path, letter)
+            raise
+        self._unwritten.discard(path)
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            log.warning("cannot remove %s, which the server has: %s", path, error.strerror)
         return receipt
 
+    def _secure(self, path: Path, letter: Letter) -> bool:
+        """Whether a result is on disk, after a second try if need be. If not, it is logged."""
+        if path in self._unwritten and not self._write(path, letter):
+            log.warning("this result is kept nowhere else: %s", json.dumps(asdict(letter)))
+            return False
+        return True
+
+    def _write(self, path: Path, letter: Letter) -> bool:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            # Any folder on the way may be new, whoever made it.
+            for above in () if self._folder_lasts else self.folder.resolve().parents:
+                _sync_folder(above)
+            self._folder_lasts = True
+            _write_durably(path, json.dumps(asdict(letter), indent=2))
+        except OSError as error:
+            log.warning("cannot keep trial %d's result on disk: %s", letter.trial["id"], error)
+            self._unwritten.add(path)
+            return False
+        self._unwritten.discard(path)
+        return True
+
     def _set_aside(self, path: Path, why: str) -> None:
-        with suppress(FileNotFoundError):
-            log.warning(
-                "a result is kept in %s: %s", path.rename(path.with_suffix(".refused")), why
-            )
+        try:
+            path = path.rename(path.with_suffix(".refused"))
+        except FileNotFoundError:
+            return
+        except OSError as error:
+            why += f"; it cannot be set aside ({error.strerror}), so the next run tries it again"
+        log.warning("a result is kept in %s: %s", path, why)
 
 
 def _write_durably(path: Path, text: str) -> None:
     partial = path.with_suffix(".partial")
-    with partial.open("w") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.rename(path)
-    folder = os.open(path.parent, os.O_RDONLY)
     try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+        with partial.open("w") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.rename(path)
+    except OSError:
+        with suppress(OSError):
+            partial.unlink()
+        raise
+    _sync_folder(path.parent)
+
+
+def _sync_folder(path: Path) -> None:
+    """Where that can be done: not in a folder that we may not list, nor on every file system."""
+    try:
+        folder = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+    except OSError as error:
+        if error.errno not in (errno.EACCES, errno.EPERM, errno.EINVAL, errno.EROFS):
+            raise
