@@ -125,8 +125,9 @@ class Calls:
         return pb.RetryResponse(trial_ids=retried)
 
     async def Heartbeat(self, request: pb.HeartbeatRequest) -> pb.HeartbeatResponse:
+        seconds = request.lease_seconds if request.HasField("lease_seconds") else None
         lost = await self._studies.change(
-            request.study, lambda study: leases.heartbeat(study, request.leases), Wake.NEVER
+            request.study, lambda s: leases.heartbeat(s, request.leases, seconds), Wake.NEVER
         )
         return pb.HeartbeatResponse(lost=lost)
 

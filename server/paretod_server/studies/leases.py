@@ -67,12 +67,16 @@ def hand_out(study: Study, ask: Ask, settle_for_fewer: bool) -> Grant:
     return Grant(study, trials, seconds)
 
 
-def heartbeat(study: Study, leases: Sequence[str]) -> list[str]:
-    """Renew what can be, and return the rest."""
+def heartbeat(study: Study, leases: Sequence[str], seconds: float | None = None) -> list[str]:
+    """Renew what can be, and return the rest. With `seconds`, that is their length from now on."""
+    if seconds is not None:
+        limits.check("lease_seconds", seconds, 0, limits.LEASE_SECONDS)
     now, renewed = time.time(), set()
     for text, trial in _live(study, leases):
         if trial.state == TrialState.RETURNED:
             trial.lapses -= 1  # the worker was only slow
+        if seconds is not None:
+            trial.lease_seconds = seconds
         _renew(study, trial, now)
         renewed.add(text)
     study.save()

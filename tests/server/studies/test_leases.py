@@ -88,6 +88,18 @@ def test_a_slow_worker_gets_its_trial_back_if_nobody_has_taken_it(client, stub):
     assert study.ask()[0].id != trial.id
 
 
+def test_a_heartbeat_can_change_how_long_a_lease_lasts(client, stub):
+    study = client.create_study(plane(budget=2))
+    first, second = ask(stub, study, count=2, lease_seconds=0.2).trials
+    for trial, seconds in ((first, 3600), (second, 0.2)):
+        request = pb.HeartbeatRequest(study=study.name, leases=[trial.lease], lease_seconds=seconds)
+        assert not stub.Heartbeat(request).lost
+    eventually(lambda: study.status().queued)
+    assert [trial.state for trial in study.trials()] == ["running", "queued"]
+    with pytest.raises(grpc.RpcError, match="lease_seconds"):
+        stub.Heartbeat(pb.HeartbeatRequest(study=study.name, lease_seconds=-1))
+
+
 def test_the_client_keeps_its_leases_until_it_closes(server, client):
     study = client.create_study(plane(budget=1, lease_seconds=1))
     with paretod.connect(server.address) as worker:
