@@ -55,11 +55,20 @@ class _Intake:
         in_parts = standing is not None and self._is_part(trial, answer, standing)
         lease = _lease_number(study, trial, answer) if trial.lease or not in_parts else 0
         clash = answers.unit_clash(study, answer) if answer.units else None
+        row = self._row(answer, trial.asked_row or trial.row)
+        content = answers.content_of(study, row, readings, answer.failure or clash)
+        if lease and (own := [r for r in self._earlier[trial.id] if r.lease == lease]):
+            if receipt := self._follow_up(trial, own, answer, content):
+                return receipt
+            if trial.state == TrialState.COMPLETED and content.failure is None:
+                in_parts = in_parts or bool(study.revision.outputs.lacking(readings[0]))
+        elif lease and trial.lease > 1 and standing and in_parts:
+            # Another worker's evaluation is joined to the first only where they agree.
+            old = Content.of(study, standing)
+            in_parts = content.failure is None and not answers.differences(old.readings, readings)
         if standing and in_parts:
             return self._tell_part(trial, lease, answer, standing, clash)
         answers.check_whole(study, answer, readings[0], trial.id)
-        row = self._row(answer, trial.asked_row or trial.row)
-        content = answers.content_of(study, row, readings, answer.failure or clash)
         disposition = Disposition.ACCEPTED
         if self._earlier[trial.id] or trial.state == TrialState.WITHDRAWN:
             disposition = self._disposition(trial, lease, content, standing)
@@ -96,6 +105,34 @@ class _Intake:
             return None
         return next(result for result in self._earlier[trial.id] if result.number == trial.result)
 
+    def _follow_up(
+        self, trial: TrialRow, own: list[ResultRow], answer: Answer, content: Content
+    ) -> Receipt | None:
+        """Takes an answer that its lease has sent before, or the rest of one that does not stand.
+
+        `own` are the lease's earlier results.
+        """
+        study, lease = self._study, own[0].lease
+        if content.failure is None and not content.readings[0]:
+            return None
+        counted = any(result.retired_by != result.number for result in own)
+        if any(self._within(content, Content.of(study, result)) for result in own):
+            if not counted:  # its note and folder are not the trial's
+                return Receipt(trial, Disposition.REPEATED)
+            return self._take(trial, lease, answer, content, Disposition.REPEATED)
+        old = Content.of(study, own[-1])
+        stands = counted and trial.state in (TrialState.PARTIAL, TrialState.COMPLETED)
+        if stands or old.failure is not None or answers.differences(old.readings, content.readings):
+            return None
+        if content.failure is None:
+            readings = answers.merged(old.readings, content.readings, answer.where)
+            answers.check_whole(study, answer, readings[0], trial.id)
+            content = answers.content_of(study, self._row(answer, old.row), readings, None)
+        rescues = trial.state == TrialState.FAILED and content.failure is None
+        counts = trial.state != TrialState.WITHDRAWN and (trial.result is None or rescues)
+        how = Disposition.ACCEPTED if counts else Disposition.RECORDED
+        return self._take(trial, lease, answer, content, how)
+
     def _is_part(self, trial: TrialRow, answer: Answer, standing: ResultRow) -> bool:
         """Whether an answer is to be joined to the trial's values, instead of rivalling them."""
         if trial.state == TrialState.PARTIAL:
@@ -127,7 +164,7 @@ class _Intake:
         readings = (
             answers.merged(old.readings, readings, answer.where) if readings[0] else old.readings
         )
-        answers.check_whole(study, answer, readings[0], None)
+        answers.check_whole(study, answer, readings[0], trial.id if lease else None)
         content = answers.content_of(study, row, readings, answer.failure)
         return self._take(trial, lease, answer, content, Disposition.ACCEPTED)
 
@@ -141,7 +178,7 @@ class _Intake:
             return Disposition.REPEATED if before and content.failure else Disposition.ACCEPTED
         # A result that came without a lease may have come from any of them.
         known = [Content.of(study, r) for r in earlier if not lease or r.lease in (lease, 0)]
-        if any(self._same(content, other) or self._within(content, other) for other in known):
+        if any(self._within(content, other) for other in known):
             return Disposition.REPEATED
         rescues = trial.state == TrialState.FAILED and content.failure is None
         if any(r.lease == lease for r in earlier) if lease else standing and not rescues:
@@ -181,9 +218,9 @@ class _Intake:
         return one.key == other.key and np.array_equal(rows[0], rows[1], equal_nan=True)
 
     def _within(self, part: Content, whole: Content) -> bool:
-        """Whether one is the other, less outputs that were joined to it later."""
+        """Whether one is the other, less any outputs that were joined to it later."""
         kept = [{n: v for n, v in each.items() if n in part.readings[0]} for each in whole.readings]
-        return not part.failure and self._same(part, whole._replace(readings=kept))
+        return self._same(part, whole._replace(readings=kept))
 
 
 def _conflict(trial: TrialRow, changes: str, under: str = "") -> Conflict:
