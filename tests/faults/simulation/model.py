@@ -1,0 +1,317 @@
+"""What docs/protocol.md and docs/amending.md promise of one study, in plain dictionaries.
+
+It shares no code with the server. It is given the ids and designs of new trials and the leases that
+lapse, and checks that each is allowed. Everything else it predicts.
+"""
+
+from collections import Counter
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from paretod.v1 import paretod_pb2 as pb
+
+_SLACK_SECONDS = 3  # for the reaper's tick, and a few slow steps
+_READS = ("GetStudy", "ListTrials", "GetFront")
+
+
+@dataclass
+class Trial:
+    design: tuple
+    state: str = "queued"  # or running, abandoned, withdrawn or answered
+    values: dict | None = None  # of the result that stands; a failure may have some
+    failure: str | None = None
+    results: int = 0  # on record, whether they count or not
+    due: bool = False  # it has yet to take its place in the budget
+    charged: bool = False
+    leases: list = field(default_factory=list)
+    live: bool = False  # its latest lease can be renewed
+    seconds: float = 0
+    renewed: float = 0
+    lapses: int = 0
+    heard: list = field(default_factory=list)  # every answer that was taken
+    authors: set = field(default_factory=set)  # the leases whose answers have counted
+    told: dict = field(default_factory=dict)  # by lease, the values that it has come to
+
+
+class Model:
+    def __init__(self):
+        self.trials, self.definitions, self.settings = {}, [], pb.Settings()
+        self.stopped, self.disturbed, self.seen = False, 0, Counter()
+        self._started, self._answers, self._readers, self._added_id = 0, {}, [], 0
+
+    # Replies
+
+    @contextmanager
+    def watching(self, call):
+        """A read may show the study as it was at any one moment during the call."""
+        if call.name in _READS:
+            call.expected = [self.view(call.name)]
+            self._readers.append(call)
+        try:
+            yield
+        finally:
+            self._readers = [other for other in self._readers if other is not call]
+
+    def judge(self, call, reply):
+        got = _gist(call.name, reply)
+        allowed = call.expected if call.name in _READS else [call.expected]
+        assert got in allowed, f"{call.name} gave {got}, not {allowed[-1]}: {call.request}{reply}"
+        self.seen[call.name] += 1
+
+    def view(self, name):
+        if name == "GetFront":
+            return self._front()
+        states = {number: self._state(trial) for number, trial in self.trials.items()}
+        if name == "GetStudy":
+            return self.spent, self.settings.budget, len(self.definitions), Counter(states.values())
+        return {
+            number: (states[number], t.design, t.values or {}, t.results - (t.values is not None))
+            for number, t in self.trials.items()
+        }
+
+    @property
+    def spent(self):
+        return sum(trial.charged for trial in self.trials.values())
+
+    def needed(self, revision=0):
+        definition = self.definitions[revision - 1]
+        return [output.name for output in (*definition.objectives, *definition.constraints)]
+
+    def _state(self, trial):
+        if trial.state != "answered":
+            return trial.state
+        if trial.failure:
+            return "failed"
+        return "completed" if trial.values.keys() >= set(self.needed()) else "partial"
+
+    def _inside(self, trial):
+        return trial.design[0] <= self.definitions[-1].parameters[0].real.high
+
+    def _front(self):
+        definition = self.definitions[-1]
+        signs = {o.name: 1 if o.goal == pb.GOAL_MINIMIZE else -1 for o in definition.objectives}
+        scores = {
+            trial.design: [sign * trial.values[name] for name, sign in signs.items()]
+            for trial in self.trials.values()
+            if self._state(trial) == "completed" and self._inside(trial)
+            if all(trial.values[limit.name] <= limit.max for limit in definition.constraints)
+        }
+        return [
+            (design, 1)
+            for design, ours in sorted(scores.items())
+            if not any(s != ours and all(map(float.__le__, s, ours)) for s in scores.values())
+        ]
+
+    # Leases
+
+    def started(self, now):
+        self._started = self.disturbed = now
+
+    def ask(self, request, reply, now):
+        granted = [(trial.id, trial.lease) for trial in reply.trials]
+        if request.request_id in self._answers:
+            assert granted == self._answers[request.request_id], "the same ask got other trials"
+            self.Heartbeat(pb.HeartbeatRequest(leases=[lease for _, lease in granted]), now)
+        elif granted:
+            assert len(granted) <= request.count and not self.stopped
+            self._answers[request.request_id] = granted
+            for given in reply.trials:
+                self._hand_out(given, reply.lease_seconds, now)
+        elif reply.finished and not self.stopped:
+            assert self.spent == self.settings.budget, "it finished with budget left"
+            assert not any(
+                t.state == "running" or (t.state == "queued" and not t.due)
+                for t in self.trials.values()
+            ), "it finished with a trial open"
+        self._changed()
+        return granted
+
+    def _hand_out(self, given, seconds, now):
+        if given.id not in self.trials:
+            known = [trial.design for trial in self.trials.values()]
+            assert _design(given) not in known, "a design was planned twice"
+            self.trials[given.id] = Trial(_design(given), due=True)
+        trial = self.trials[given.id]
+        assert trial.state == "queued", f"trial {given.id} was handed out while {trial.state}"
+        assert trial.design == _design(given) and self._inside(trial)
+        assert given.lease not in trial.leases
+        trial.charged, trial.due = trial.charged or trial.due, False
+        trial.leases.append(given.lease)
+        trial.state, trial.live, trial.seconds, trial.renewed = "running", True, seconds, now
+
+    def lapse(self, numbers, now):
+        for trial in map(self.trials.get, numbers):
+            assert trial.state == "running"
+            assert now - max(trial.renewed, self._started) >= trial.seconds, "it lapsed early"
+            trial.lapses += 1
+            if trial.lapses < self.settings.max_lapses:
+                self._queue(trial)
+            else:
+                trial.state = "abandoned"
+        self._changed()
+
+    def check_lapses(self, now):
+        """Call it while the server is up."""
+        for number, trial in self.trials.items():
+            silence = now - max(trial.renewed, self.disturbed)
+            overdue = trial.state == "running" and silence > trial.seconds + _SLACK_SECONDS
+            assert not overdue, f"the lease of trial {number} has not lapsed"
+
+    def _held(self, leases):
+        return [
+            trial
+            for trial in self.trials.values()
+            if trial.live and trial.leases[-1] in leases and trial.state in ("running", "queued")
+        ]
+
+    def _queue(self, trial):
+        trial.state = "queued"
+        if not self._inside(trial):
+            trial.state, trial.charged = "abandoned" if trial.live else "withdrawn", False
+
+    # Calls that write. Each gives the gist of its reply, or the name of its refusal.
+
+    def commit(self, name, request, now, added_id):
+        key, self._added_id = getattr(request, "request_id", None), added_id
+        gist = self._answers[key] if key in self._answers else getattr(self, name)(request, now)
+        if key and not isinstance(gist, str):
+            self._answers[key] = gist
+        self._changed()
+        return gist
+
+    def _changed(self):
+        assert self.spent <= self.settings.budget, "the budget is overspent"
+        for call in self._readers:
+            call.expected.append(self.view(call.name))
+
+    def CreateStudy(self, request, now):
+        if not self.definitions:
+            self.definitions.append(request.definition)
+            self.settings.CopyFrom(request.settings)
+
+    def AmendStudy(self, request, now):
+        if request.definition != self.definitions[-1]:
+            self.definitions.append(request.definition)
+        self.settings.budget = max(request.settings.budget, self.spent)
+        for trial in self.trials.values():
+            if trial.state == "queued":
+                self._queue(trial)
+
+    def StopStudy(self, request, now):
+        self.stopped = True
+
+    def ResumeStudy(self, request, now):
+        self.stopped = False
+
+    def Heartbeat(self, request, now):
+        for trial in (held := self._held(request.leases)):
+            trial.lapses -= trial.state == "queued"
+            trial.state, trial.renewed = "running", now
+            trial.seconds = request.lease_seconds or trial.seconds
+        return [lease for lease in request.leases if lease not in [t.leases[-1] for t in held]]
+
+    def Release(self, request, now):
+        for trial in self._held(request.leases):
+            trial.live = False
+            self._queue(trial)
+
+    def Tell(self, request, now):
+        [result] = request.results
+        return self._answer(result.trial_id, result.lease, dict(result.values), None)
+
+    def Fail(self, request, now):
+        return self._answer(request.trial_id, request.lease, {}, request.reason)
+
+    def _answer(self, number, lease, values, failure):
+        trial, answer = self.trials[number], (lease, values, failure)
+        if answer in trial.heard:
+            return [pb.DISPOSITION_REPEATED]
+        so_far = trial.told.get(lease, {}) | values
+        if trial.state == "withdrawn":
+            counts = False
+        elif trial.values is None or trial.failure:
+            counts = trial.values is None or not failure
+            values = values if failure else so_far
+        else:
+            clashes = trial.values.keys() & values.keys()
+            if lease in trial.authors and (
+                clashes or (failure and self._state(trial) != "partial")
+            ):
+                return "Conflict"
+            counts = lease in trial.authors or not (failure or clashes or lease in trial.told)
+            values = trial.values | values if counts else values
+        trial.heard.append(answer)
+        trial.results, trial.told[lease] = trial.results + 1, values if counts else so_far
+        if not counts:
+            self.seen["a second answer"] += 1
+            return [pb.DISPOSITION_RECORDED]
+        trial.state, trial.values, trial.failure = "answered", values, failure
+        trial.authors.add(lease)
+        return [pb.DISPOSITION_ACCEPTED]
+
+    def Correct(self, request, now):
+        [result] = request.results
+        if (trial := self.trials[result.trial_id]).values is None:
+            return "WrongState"
+        trial.state, trial.failure, trial.results = "answered", None, trial.results + 1
+        trial.values = trial.values | dict(result.values)
+        return [pb.DISPOSITION_ACCEPTED]
+
+    def Retry(self, request, now):
+        fit = [
+            number
+            for number, trial in sorted(self.trials.items())
+            if self._state(trial) in ("failed", "abandoned") and self._inside(trial)
+        ]
+        if not set(request.trial_ids) <= set(fit):
+            return "WrongState"
+        for trial in map(self.trials.get, request.trial_ids or fit):
+            trial.state, trial.values, trial.failure = "queued", None, None
+            trial.live, trial.lapses = False, 0
+        return list(request.trial_ids or fit)
+
+    def WithdrawTrial(self, request, now):
+        self.trials[request.trial_id].state = "withdrawn"
+
+    def AddTrials(self, request, now):
+        [new] = request.trials
+        trial = Trial(_design(new), due=True)
+        if new.values or new.failure:
+            trial = Trial(trial.design, "answered", dict(new.values), new.failure or None, 1)
+        assert self._added_id not in self.trials
+        self.trials[self._added_id] = trial
+        return [pb.DISPOSITION_ACCEPTED]
+
+
+def _design(message):
+    return message.params["x"].real, message.params["y"].real
+
+
+def _gist(name, reply):
+    """What the model predicts of a reply."""
+    if isinstance(reply, Exception):
+        return type(reply).__name__
+    match name:
+        case "Ask":
+            return [(trial.id, trial.lease) for trial in reply.trials]
+        case "Tell" | "Correct" | "AddTrials":
+            return [receipt.disposition for receipt in reply.receipts]
+        case "Fail":
+            return [reply.receipt.disposition]
+        case "Heartbeat":
+            return list(reply.lost)
+        case "Retry":
+            return list(reply.trial_ids)
+        case "GetFront":
+            return sorted((_design(design), design.samples) for design in reply.designs)
+        case "GetStudy":
+            study = reply.study
+            counts = Counter({key.name: count for key, count in study.counts.ListFields()})
+            return study.spent, study.settings.budget, study.revision, counts
+        case "ListTrials":
+            words = {n: word[12:].lower() for word, n in pb.TrialState.items()}
+            return {
+                t.id: (words[t.state], _design(t), dict(t.values), len(t.other_results))
+                for t in reply.trials
+            }
+    return None
