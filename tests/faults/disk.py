@@ -128,16 +128,16 @@ class Disk:
     def notes(self):
         return [promise for _, promise in self._timed_notes()]
 
-    def power_cuts(self, since=0, draws=1):
-        """What a power cut could leave after each operation from `since` on, without repeats.
+    def power_cuts(self, since=0, draws=1, at=None):
+        """What a power cut could leave after each operation from `since` on, or `at` these.
 
         Of what was not synced there survives nothing; everything, as after a mere kill; names but
-        no data; and, in each of the `draws`, a random part with torn writes.
+        no data; and, in each of the `draws`, a random part with torn writes. None is given twice.
         """
         operations, notes, seen = self.operations, self._timed_notes(), set()
         history = journal.History(pickle.loads((self._state / "start").read_bytes()), operations)
         self._check_nothing_missed(history.after(len(operations), lambda _: 1))
-        for count in range(since, len(operations) + 1):
+        for count in at or range(since, len(operations) + 1):
             promised = [promise for moment, promise in notes if moment <= count]
             chance = random.Random(count)
             lucks = {
@@ -155,6 +155,11 @@ class Disk:
                     shutil.rmtree(folder := self._state / "cut", ignore_errors=True)
                     journal.lay_out(image, folder)
                     yield Cut(folder, count, survivors, promised)
+
+    def discard(self):
+        """Remove the folder and the record, as a long sweep should."""
+        shutil.rmtree(self.folder)
+        shutil.rmtree(self._state)
 
     def _timed_notes(self):
         found = []

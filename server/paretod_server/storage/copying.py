@@ -11,7 +11,7 @@ from pathlib import Path
 from paretod_server.errors import Conflict, Invalid, NotFound, WrongState, suggestion
 from paretod_server.storage import migrations
 from paretod_server.storage.database import Database
-from paretod_server.storage.sqlite import Sqlite, create_private
+from paretod_server.storage.sqlite import Sqlite, create_private, sync
 
 
 def copy_studies(
@@ -59,9 +59,9 @@ def back_up(database: Database, target: Path) -> None:
                 live.execute(f"SELECT * FROM {migrations.VERSION_TABLE}")
                 live.backup(copy)
                 copy.execute("PRAGMA journal_mode = DELETE")
-            _sync(partial)
+            sync(partial)
             partial.rename(target)
-        _sync(target.parent)
+        sync(target.parent)
     except (OSError, sqlite3.Error) as error:
         raise WrongState(f"cannot back up {database.backend.name} to {target}: {error}") from None
 
@@ -69,11 +69,3 @@ def back_up(database: Database, target: Path) -> None:
 def _require(database: Database) -> None:
     if isinstance(database.backend, Sqlite) and not Path(database.location).is_file():
         raise NotFound(f"there is no file {database.backend.name}")
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

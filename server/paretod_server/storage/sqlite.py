@@ -1,5 +1,6 @@
 """What is particular to a SQLite file."""
 
+import errno
 import os
 import sqlite3
 import time
@@ -57,6 +58,10 @@ class Sqlite(Backend):
         Path(self.name).parent.mkdir(parents=True, exist_ok=True)
         with suppress(FileExistsError):
             create_private(Path(self.name))
+        if not os.stat(self.name).st_size:
+            # SQLite syncs only the file's own folder, and those above may be as new.
+            for folder in Path(self.name).parents:
+                _sync_folder(folder)
         with self.engine.connect() as connection:
             current = migrations.is_current(connection)
             # A write-ahead log shares memory through a file, which network file systems break.
@@ -151,6 +156,23 @@ class _Away(sqlite3.OperationalError):
 def create_private(path: Path) -> None:
     """An empty file for this user alone. SQLite gives its journals the same mode."""
     path.touch(mode=0o600, exist_ok=False)
+
+
+def _sync_folder(folder: Path) -> None:
+    """One that cannot be read or synced at all is passed over, as SQLite passes it over."""
+    try:
+        sync(folder)
+    except OSError as error:
+        if error.errno in (errno.EIO, errno.ENOSPC, errno.EDQUOT):
+            raise
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def on_network(path: Path) -> bool:
