@@ -127,6 +127,7 @@ class TrialRow:
     stamp: int = 0  # a digest of the design, which its leases carry; 0 from the first release
     note: str = ""
     folder: str = ""  # where its worker keeps its files
+    uncharged: bool = False  # it holds no place in the budget, and takes none if it is retried
 
 
 class Term(NamedTuple):

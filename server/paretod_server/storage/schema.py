@@ -97,6 +97,7 @@ trials = Table(
     Column("stamp", Integer, nullable=False),
     Column("note", Text, nullable=False),
     Column("folder", Text, nullable=False),
+    Column("uncharged", Boolean, nullable=False),
     Index("trials_by_state", "study_id", "state", "id"),
     Index(
         "trials_by_expiry",

@@ -37,6 +37,8 @@ def retry(study: Study, ids: Sequence[int], request_id: str) -> list[int]:
     for trial, row in zip(trials, study.revision.placed(trials)[0], strict=True):
         trial.row, trial.asked_row = study.revision.designs.blobs(row[None])[0], None
         trial.result, trial.reason, trial.lapses, trial.lease_seconds = None, "", 0, None
+        if not trial.lease:  # a failure that was added as an earlier result
+            trial.uncharged = True
         study.move(trial, TrialState.RETURNED)
     transaction.update(trials)
     study.save()

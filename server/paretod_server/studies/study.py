@@ -196,9 +196,8 @@ class Study:
     def turn_away(self, trial: TrialRow) -> None:
         """Give up a queued trial that lies outside the space, at no cost. A worker that has only
         gone silent may still bring its result."""
-        self.row.spent -= trial.state == TrialState.RETURNED and bool(
-            trial.lease and self.row.spent
-        )
+        self.row.spent -= trial.state == TrialState.RETURNED and not trial.uncharged
+        trial.uncharged = True
         trial.reason = "an amendment put its design outside the search space"
         silent = trial.lease_seconds is not None
         self.move(trial, TrialState.ABANDONED if silent else TrialState.WITHDRAWN)

@@ -3,7 +3,9 @@
 import pytest
 
 import paretod
+from paretod.v1 import paretod_pb2 as pb
 from paretod_server.algorithms.registry import ALGORITHMS
+from tests.processes import eventually
 from tests.studies import evaluate, plane, work
 
 UNIT = {"low": 0, "high": 1}
@@ -149,6 +151,31 @@ def test_a_trial_that_is_out_keeps_its_design_but_is_not_reissued_outside(client
     states = ["completed", "withdrawn", "withdrawn", "queued", "withdrawn"]
     assert ([trial.state for trial in study.trials()], study.status().spent) == (states, 2)
     assert study.ask()[0].params == {"x": 0.1, "y": 0, "z": 0.25}
+
+
+def test_an_added_failure_that_was_retried_has_no_place_in_the_budget_to_give_back(client, content):
+    study = client.create_study(content)
+    study.add({"x": 0.1, "y": 0})
+    study.ask()
+    study.add({"x": 0.9, "y": 0}, {"f": float("nan"), "g": 0})
+    study.retry(2)
+    study.release(study.ask()[0])
+    study.amend(with_parameters(content, x=UNIT | {"high": 0.5}))
+    assert (study.trials()[1].state, study.status().spent) == ("withdrawn", 1)
+
+
+def test_a_trial_gives_its_place_in_the_budget_back_only_once(client, stub, content):
+    study = client.create_study(content)
+    study.add_many([({"x": x, "y": 0}, None) for x in (0.1, 0.9)])
+    study.ask()
+    stub.Ask(pb.AskRequest(study=study.name, lease_seconds=0.1))
+    eventually(lambda: study.status().queued)
+    for state in ("abandoned", "withdrawn"):
+        study.amend(with_parameters(content, x=UNIT | {"high": 0.5}))
+        assert (study.trials()[1].state, study.status().spent) == (state, 1)
+        study.amend(content)
+        if state == "abandoned":
+            study.retry(2)
 
 
 def test_labels_alone_change_no_design(client):
