@@ -3,12 +3,11 @@
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from paretod._connection import Connection
 from paretod._errors import Error, NotFound, Unavailable
-from paretod._records import Trial
 from paretod.v1 import paretod_pb2 as pb
 
 _LARGEST_BATCH = 5000
@@ -35,11 +34,11 @@ class Heartbeats:
         self._patience = _LONGEST_WAIT_SECONDS
         self._thread: threading.Thread | None = None
 
-    def hold(self, study: str, trials: Iterable[Trial], lease_seconds: float) -> None:
+    def hold(self, study: str, leases: Mapping[int, str], lease_seconds: float) -> None:
         interval = min(lease_seconds / 3, 3600)
         due = time.monotonic() + interval
         with self._changed:
-            self._held |= {(study, t.id): _Held(t.lease, interval, due) for t in trials}
+            self._held |= {(study, i): _Held(lease, interval, due) for i, lease in leases.items()}
             if interval and due < self._next:
                 self._next = due
                 self._changed.notify()

@@ -95,7 +95,7 @@ class Link:
                 self.release({trial.id: trial.lease for trial in reply.trials})
                 raise
         trials = [self.read.trial(trial) for trial in reply.trials]
-        self._heartbeats.hold(self.name, trials, reply.lease_seconds)
+        self._heartbeats.hold(self.name, {t.id: t.lease for t in trials}, reply.lease_seconds)
         return trials
 
     def lease_of(self, trial_id: int) -> str:
@@ -113,6 +113,12 @@ class Link:
                     f"trial: trial {trial_id} is {state}, so there is nothing to release"
                 )
         return {trial.id: trial.lease for trial in trials.values() if trial.state == "running"}
+
+    def renew(self, leases: Mapping[int, str], seconds: float) -> None:
+        """Hold those of these leases that are still in force, and give them this length."""
+        lost = self.call("Heartbeat", leases=leases.values(), lease_seconds=seconds).lost
+        kept = {trial_id: lease for trial_id, lease in leases.items() if lease not in lost}
+        self._heartbeats.hold(self.name, kept, seconds)
 
     def let_go(self, trial_ids: Iterable[int]) -> None:
         """Stop renewing these trials' leases."""

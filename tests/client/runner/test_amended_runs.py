@@ -117,7 +117,7 @@ def test_failures_are_retried_and_a_designs_files_are_found_after_a_move(tmp_pat
     cli("run", case.file)
     moved = case.folder.rename(tmp_path / "moved")
     front = json.loads(cli("front", moved / "study.toml", "--json").stdout)["designs"]
-    folder = str(moved / "study.paretod/trials/00002-2")
+    folder = str(moved / "study.paretod/trials/00002-3")  # the first failure was run twice
     assert {design["id"]: design["folder"] for design in front}[2] == folder
     assert f"files: {folder}" in cli("show", moved / "study.toml", 2).stdout
     assert "no design 9" in cli("show", case.name, 9, status=1).stderr

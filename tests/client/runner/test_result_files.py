@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from paretod._runner.attempt import outcome_in
+from paretod._runner.outcomes import outcome_in
 from paretod._runner.simulator import Simulator
 from paretod._study_file import to_request
 from tests.client.runner.cases import ANSWER, Case
@@ -55,7 +55,7 @@ def test_try_shows_each_value_with_its_line_and_costs_nothing(tmp_path):
     assert (shown["params"]["spare"], shown["values"]) == (5, {"f": 0.25, "g": -0.25})
     assert shown["sources"]["g"] == {"file": "stdout.log", "line": 3, "text": "g -0.25"}
     assert "uses the parameter spare" in done.stderr
-    assert [path.name for path in case.work.iterdir()] == ["tries"]
+    assert {path.parent.name for path in case.work.glob("*/*")} == {"tries"}
     case.script("echo 'the final f is 3'; echo g 1")
     failed = cli("try", case.file, status=1)
     assert "stdout.log:2" in failed.stdout

@@ -53,7 +53,7 @@ def test_each_kind_of_failure_says_what_it_was(tmp_path):
     expected = ["is empty", "g is missing", "status 3: diverged", "", "signal 11", "f is nan"]
     for trial, words in zip(case.trials(), [*expected, "time limit", "wrote no"], strict=True):
         assert (words in trial["reason"], trial["state"] == "failed") == (True, bool(words))
-    assert gone(*case.simulators(1))
+    assert all(map(gone, case.simulators(1)))
 
 
 @pytest.mark.parametrize("budget", [2, 50])
@@ -70,7 +70,7 @@ def test_a_command_that_never_worked_costs_no_budget(tmp_path, budget, server, m
     assert [trial["state"] for trial in case.trials()] == ["completed"] * budget
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.slow
 def test_a_signal_ends_the_simulators_and_the_same_command_resumes(tmp_path, how):
     script = f'if [ "$PARETOD_TRIAL" -gt 2 ]; then {HOLDING} fi; {ANSWER}'
@@ -81,8 +81,7 @@ def test_a_signal_ends_the_simulators_and_the_same_command_resumes(tmp_path, how
     assert "another `paretod run`" in cli("run", case.file, status=1).stderr
     run.send_signal(how)
     said = run.communicate(timeout=60)[1]
-    if how != signal.SIGKILL:
-        assert (run.returncode, "resume" in said, "Traceback" in said) == (128 + how, True, False)
+    assert (run.returncode, "resume" in said, "Traceback" in said) == (128 + how, True, False)
     eventually(lambda: all(map(gone, simulators)))
     (case.folder / "hold").unlink()
     cli("run", case.file)

@@ -11,6 +11,7 @@ from paretod import Error, InvalidInput, __version__
 from paretod._cli import (
     amending,
     by_hand,
+    cancel,
     choices,
     demo,
     files,
@@ -30,7 +31,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(demo.demo, trying.init, trying.try_, run.run, serve.serve, serve.copy, serve.backup),
+    *(demo.demo, trying.init, trying.try_, run.run, cancel.cancel),
+    *(serve.serve, serve.copy, serve.backup),
     *(
         by_hand.create,
         by_hand.ask,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import urlencode
@@ -18,7 +19,8 @@ from paretod._outputs import resolved
 from paretod._private_server import PrivateServer, require_posix
 from paretod._runner.folders import trials_folder
 from paretod._runner.outbox import Outbox
-from paretod._runner.probation import Finished
+from paretod._runner.outcomes import Finished
+from paretod._runner.record import Record, ending_of
 from paretod._runner.run import Run
 from paretod._runner.simulator import Simulator
 from paretod._study import link_of
@@ -36,6 +38,9 @@ def run(
     """Optimise the program in the file's [simulator] table. Run it again to resume.
 
     Without --server it starts its own. Everything is kept in STUDY.paretod, beside the file.
+
+    Ctrl-C ends the simulators. Ctrl-\\, a lost terminal or a crash leaves them running, for the
+    next run to collect or `paretod cancel` to end.
     """
     require_posix("paretod run")
     content = _study_file.load(file)
@@ -53,6 +58,8 @@ def run(
         private = None if server else PrivateServer(run_database(file), dashboard=True)
         client = stack.enter_context(client_of(private) if private else connect(server or ""))
         study, amended = _opened(client, file, content, alone=bool(private), amend=amend)
+        created = study is None
+        study = study or client.create_study(content)
         link = link_of(study)
         link.own = Own(request.definition)
         simulator = Simulator(file, content, resolved(request.definition, link.definition))
@@ -62,19 +69,27 @@ def run(
         amending.read_kept_files(study, simulator, folder, amended)
         if private:
             display.say(f"Dashboard: {private.url}/?{urlencode({'study': study.name})}")
-        display.say(display.summary(study.status()))
+        # Creating a study has shown its note already.
+        display.say(
+            display.summary(replace(study.status(), note="") if created else study.status())
+        )
+        _say_what_is_left(file, link.uid)
 
         job = Run(link, simulator, folder, outbox, _report)
-        with stopping_on_signals(job.stop) as caught:
-            job.start(workers)
+        with stopping_on_signals(job.stop, job.ending) as caught:
+            job.start(workers, alone=bool(private))
             try:
                 progress.watch(study, lambda: job.alive and not job.stop.is_set())
             finally:
-                job.finish()
+                left = job.finish()
         if caught:
             kept = len(outbox.waiting())
             waiting = f", and to deliver the {kept} result(s) in {outbox.folder}" if kept else ""
             display.say(f"Stopped. Run the same command to resume{waiting}.")
+            if left:
+                display.say(
+                    f"{left} attempt(s) go on meanwhile. To end them: paretod cancel {file}"
+                )
             raise typer.Exit(128 + caught[0])
         inspect.write_front(study, folder, json)
 
@@ -85,23 +100,34 @@ def _report(finished: Finished) -> None:
         display.say(f"Trial {attempt.trial.id} failed: {outcome.failure} (see {attempt.directory})")
 
 
+def _say_what_is_left(file: Path, study: str) -> None:
+    left = [each for each in Record.all_in(run_folder(file)) if each.is_orphan() and each.state()]
+    if ours := sum(record.is_of(study) for record in left):
+        display.say(f"Taking over {ours} attempt(s) from an earlier run.")
+    if others := sum(not (each.is_of(study) or ending_of(each.state())) for each in left):
+        display.warn(
+            f"{others} attempt(s) of no use to this study may still be running; to end them, stop "
+            f"this run and use: paretod cancel {file}"
+        )
+
+
 def _opened(
     client: Client, file: Path, content: Mapping[str, Any], alone: bool, amend: bool
-) -> tuple[Study, bool]:
-    """The file's study, with what earlier runs left put in order; and whether it was amended."""
+) -> tuple[Study | None, bool]:
+    """The file's study, if any, with earlier runs' leavings in order; and if it was amended."""
     request, folder = _study_file.to_request(content), run_folder(file)
     try:
         link = link_of(study := client.study(request.name))
     except NotFound:
-        return client.create_study(content), False
+        return None, False
     if delivered := Outbox(folder / "outbox", link).flush():
         display.say(f"Delivered {delivered} result(s) that an earlier run had kept.")
     if alone:
-        # No earlier run is alive, so its trials need not wait for their leases to lapse.
+        # No earlier run is alive, so the trials that it has no record of need not wait to lapse.
         attempts = trials_folder(folder, link, claim=True)
-        ours = (
-            trial for trial in link.trials("running") if any(attempts.glob(f"{trial.id:05d}-*"))
-        )
+        recorded = {record.trial for record in Record.all_in(folder) if record.is_of(link.uid)}
+        out = (trial for trial in link.trials("running") if trial.id not in recorded)
+        ours = (trial for trial in out if any(attempts.glob(f"{trial.id:05d}-*")))
         link.release({trial.id: trial.lease for trial in ours})
     if differs := bool(link.differences(request.definition)):
         amending.follow_file(study, file, content, amend)

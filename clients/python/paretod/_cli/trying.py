@@ -16,9 +16,13 @@ from paretod._cli.signals import stopping_on_signals
 from paretod._cli.words import typed
 from paretod._private_server import require_posix
 from paretod._runner.attempt import Attempt
-from paretod._runner.processes import Interrupted, Processes
+from paretod._runner.launchers.interface import Refused
+from paretod._runner.outcomes import Fault, outcome_of
+from paretod._runner.probation import submission_hint
 from paretod._runner.reading.files import Outcome
+from paretod._runner.record import Ending
 from paretod._runner.simulator import Simulator
+from paretod._runner.watch import Watch
 from paretod._tables.layout import Layout
 from paretod.v1 import paretod_pb2 as pb
 
@@ -70,23 +74,46 @@ def try_(file: StudyFile, values: Pairs = None, json: Json = False) -> None:
     for name, why in outcome.unread.items():
         display.warn(f"{name} would not be recorded: {why}")
     if outcome.failure:
-        raise Error(f"a trial would fail: {outcome.failure}\n{attempt.last_words()}".rstrip())
+        words = attempt.last_words()
+        raise Error(
+            f"a trial would fail: {outcome.failure}\n{words}{submission_hint(words)}".rstrip()
+        )
 
 
 def _run(simulator: Simulator, trial: Trial, folder: Path) -> tuple[Attempt, Outcome]:
     stop = threading.Event()
-    with stopping_on_signals(stop) as caught:
-        processes = Processes(stop)
+    with stopping_on_signals(stop, threading.Event()) as caught:
         try:
-            attempt = Attempt(simulator, trial, folder)
-            display.say(f"Running {display.pairs(attempt.params)}\nin {attempt.directory}")
-            return attempt, attempt.run(processes)
-        except Interrupted:
-            raise typer.Exit(128 + caught[0]) from None
+            attempt = Attempt.prepare(simulator, trial, folder)
+            verb = "Submitting" if simulator.queue else "Running"
+            display.say(f"{verb} {display.pairs(attempt.params)}\nin {attempt.directory}")
+            obstacle = simulator.inputs.obstacle(trial)
+            ending = None if obstacle else _ending(attempt, Watch(folder.parent, stop))
         except OSError as error:
-            raise Error(f"cannot run the simulator: {error}") from None
-        finally:
-            processes.close()
+            raise Error(Fault.of(error, folder).cause) from None
+    attempt.record.remove()
+    if obstacle:
+        return attempt, Outcome(failure=obstacle)
+    if not ending:
+        raise typer.Exit(128 + caught[0])
+    outcome = outcome_of(attempt, ending, simulator) or Fault(ending.cause)
+    if isinstance(outcome, Fault):
+        why = "a trial would wait and go again: " * outcome.declared
+        raise Error(f"{why}{outcome.cause}\n{attempt.last_words()}".rstrip())
+    return attempt, outcome
+
+
+def _ending(attempt: Attempt, watch: Watch) -> Ending | None:
+    """None if it is stopped."""
+    try:
+        watch.start(attempt)
+        return watch.wait(attempt)
+    except Refused as refusal:
+        attempt.discard()
+        raise Error(str(refusal)) from None
+    finally:
+        watch.cancel([attempt])
+        watch.close()
 
 
 def _write_values(outcome: Outcome, definition: pb.Definition, derived: dict[str, float]) -> None:

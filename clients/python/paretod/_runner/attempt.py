@@ -1,4 +1,4 @@
-"""One run of the simulator, in a directory of its own."""
+"""One run of the simulator: a directory of its own, and a record that outlives the runner."""
 
 import itertools
 import json
@@ -6,141 +6,161 @@ import math
 import os
 import re
 import shutil
-import signal
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any, NamedTuple, Self
 
+from paretod._checks import Value
 from paretod._records import Trial
 from paretod._runner import dakota
-from paretod._runner.processes import Processes
-from paretod._runner.reading import files
-from paretod._runner.reading.files import Outcome
-from paretod._runner.result_files import PARAMS_FILE, STDERR_FILE, STDOUT_FILE
+from paretod._runner.record import Intent, Record
+from paretod._runner.result_files import LOGS, PARAMS_FILE, STDERR_FILE, STDOUT_FILE, USUAL
 from paretod._runner.simulator import Simulator
+from paretod._runner.supervisor import disk
 from paretod._runner.templates import filled
-from paretod._tables import units
 from paretod._text import decode, encoding_of
 
-_TAIL_BYTES, _LARGEST_DAKOTA_FILE = 8000, 2**20
-# The reason of a trial whose command worked, but whose values could not be taken.
-UNREAD = re.compile(r"the command wrote no |in .+?, |.+ is in \S+ here, but in ")
+_TAIL_BYTES = 8000
+# Between a supervisor's signs of life. More would be slow to notice a lost machine, and fewer would
+# take a stalled file server for one.
+_PULSE_SECONDS, _LEAST_PULSE_SECONDS = 15.0, 1.0
+
+
+class Asked(NamedTuple):
+    """A trial as it was handed out."""
+
+    id: int
+    lease: str
+    params: dict[str, Any]
 
 
 class Attempt:
-    def __init__(self, simulator: Simulator, trial: Trial, parent: Path) -> None:
-        self.trial, self._simulator = trial, simulator
-        self._values = simulator.inputs.values_for(trial)
-        # As the simulator gets them, which a format may have rounded.
-        self.params = {name: self._values[name] for name in trial.params}
-        parent.mkdir(parents=True, exist_ok=True)
-        for number in itertools.count(1):
-            self.directory = parent / f"{trial.id:05d}-{number}"
-            try:
-                self.directory.mkdir()
-            except FileExistsError:
-                continue
-            break
+    def __init__(self, record: Record, intent: Intent) -> None:
+        self.record, self.intent = record, intent
+        self.trial, self.params = Asked(intent.trial, intent.lease, intent.asked), intent.params
+        self.directory = record.path.parent.parent / intent.directory
+        self.adopted = True  # from another runner
+        self.started = -math.inf  # on this runner's monotonic clock, at the earliest
+        self.running = False  # as last seen
 
-    def run(self, processes: Processes) -> Outcome:
-        """Raises OSError for a fault of this machine, which says nothing about the design."""
-        simulator, directory = self._simulator, self.directory
-        if obstacle := simulator.inputs.obstacle(self.trial):
-            return Outcome(failure=obstacle)
-        self._prepare()
-        command = [filled(parts, self._values) for parts in simulator.command]
-        with (
-            (directory / STDOUT_FILE).open("ab") as out,
-            (directory / STDERR_FILE).open("ab") as err,
-        ):
-            status = processes.run(
-                command, directory, self._environment(), (out, err), simulator.timeout
-            )
-        if status is None:
-            return Outcome(failure=f"the time limit of {simulator.timeout:g} s ran out")
-        if status in simulator.ok_statuses:
-            return outcome_in(directory, simulator)
-        cause = (
-            f"signal {-status} ({signal.strsignal(-status)})" if status < 0 else f"status {status}"
+    @classmethod
+    def prepare(cls, simulator: Simulator, trial: Trial, parent: Path, study: str = "") -> Self:
+        """Ready to be launched, in a new directory within a folder of the run's own.
+
+        Raises OSError for a fault of this machine, and then leaves nothing behind.
+        """
+        values = simulator.inputs.values_for(trial)
+        runnable = not simulator.inputs.obstacle(trial)
+        directory, record = _new_directory(parent, trial.id), None
+        queue = simulator.queue
+        intent = Intent(
+            study=study,
+            trial=trial.id,
+            lease=trial.lease,
+            asked=trial.params,
+            params={name: values[name] for name in trial.params},
+            directory=f"{parent.name}/{directory.name}",
+            command=[filled(parts, values) for parts in simulator.command] if runnable else [],
+            environment=_environment(simulator, trial, directory),
+            logs=[STDOUT_FILE, STDERR_FILE],
+            saved=[*(simulator.results.names or USUAL), PARAMS_FILE, STDOUT_FILE, STDERR_FILE],
+            timeout=simulator.timeout if math.isfinite(simulator.timeout) else None,
+            pulse_seconds=max(queue.poll_seconds, _LEAST_PULSE_SECONDS)
+            if queue
+            else _PULSE_SECONDS,
+            queue=asdict(queue) if queue else None,
+            fingerprint=simulator.fingerprint,
         )
-        last = self.tail(STDERR_FILE, 1)
-        return Outcome(failure=f"the command ended with {cause}" + (f": {last}" if last else ""))
+        try:
+            disk.check_room(directory)
+            record = Record.create(parent.parent, intent)
+            if runnable:
+                _write_inputs(simulator, directory, values, intent)
+        except OSError:
+            if record:
+                record.remove()
+            shutil.rmtree(directory, ignore_errors=True)
+            raise
+        attempt = cls(record, intent)
+        attempt.adopted = False
+        return attempt
+
+    def discard(self) -> None:
+        """Remove every trace of one that never ran, or that nobody will want to look at."""
+        self.record.remove()
+        shutil.rmtree(self.directory, ignore_errors=True)
 
     def tail(self, name: str, lines: int) -> str:
         """The end of one of its logs."""
-        if not (path := self.directory / name).is_file():
+        try:
+            if not (path := self.directory / name).is_file():
+                return ""
+            with path.open("rb") as file:
+                encoding = encoding_of(file.read(400))
+                file.seek(max(0, path.stat().st_size - _TAIL_BYTES) // 4 * 4)
+                text = decode(file.read(_TAIL_BYTES + 4).decode(encoding, "replace").encode())
+        except OSError:
             return ""
-        with path.open("rb") as file:
-            encoding = encoding_of(file.read(400))
-            file.seek(max(0, path.stat().st_size - _TAIL_BYTES) // 4 * 4)
-            text = decode(file.read(_TAIL_BYTES + 4).decode(encoding, "replace").encode())
         return "\n".join(line[:500] for line in text.strip().split("\n")[-lines:])
 
     def last_words(self) -> str:
         """The ends of its logs, for someone who has to find out what went wrong."""
-        logs = [(name, self.tail(name, 15)) for name in (STDOUT_FILE, STDERR_FILE)]
+        logs = [(name, self.tail(name, 15)) for name in LOGS]
         return "".join(f"--- the end of {name} ---\n{text}\n" for name, text in logs if text)
 
-    def _environment(self) -> dict[str, str]:
-        simulator, directory = self._simulator, self.directory
-        environment = {
-            "PARETOD_PARAMS": str(directory / PARAMS_FILE),
-            "PARETOD_RESULTS": str(directory / simulator.results.main),
-            "PARETOD_TRIAL": str(self.trial.id),
-            "PARETOD_SEED": str(self.trial.seed),
-            "PWD": str(directory),
-        }
-        if simulator.dakota:
-            environment["DAKOTA_PARAMETERS_FILE"] = str(directory / dakota.PARAMS_FILE)
-            environment["DAKOTA_RESULTS_FILE"] = environment["PARETOD_RESULTS"]
-            folders = [str(directory), str(simulator.folder), *os.get_exec_path()]
-            environment["PATH"] = os.pathsep.join(folders)
-        return environment
 
-    def _prepare(self) -> None:
-        simulator, directory = self._simulator, self.directory
-        for target, source in simulator.files.items():
-            (directory / target).parent.mkdir(parents=True, exist_ok=True)
-            if source.is_dir():
-                runs = shutil.ignore_patterns("*.paretod")  # or it might copy itself
-                shutil.copytree(source, directory / target, ignore=runs, dirs_exist_ok=True)
-            else:
-                shutil.copy2(source, directory / target)
-        # A copied case may hold the results of a run by hand, which must never pass for ours.
-        for name in simulator.results.literal:
-            (directory / name).unlink(missing_ok=True)
-        if simulator.dakota:
-            text = simulator.dakota.parameters(self._values, self.trial.id)
-            (directory / dakota.PARAMS_FILE).unlink(missing_ok=True)
-            (directory / dakota.PARAMS_FILE).write_text(text, encoding="utf-8")
-        for target, template in simulator.templates.items():
-            template.write(directory / target, self._values)
-        if PARAMS_FILE not in simulator.templates:
-            (directory / PARAMS_FILE).unlink(missing_ok=True)
-            (directory / PARAMS_FILE).write_text(json.dumps(self.params, indent=2) + "\n")
+def _new_directory(parent: Path, trial_id: int) -> Path:
+    parent.mkdir(parents=True, exist_ok=True)
+    numbers = itertools.count(1)
+    while True:
+        try:
+            (directory := parent / f"{trial_id:05d}-{next(numbers)}").mkdir()
+        except FileExistsError:
+            continue
+        return directory
 
 
-def outcome_in(directory: Path, simulator: Simulator) -> Outcome:
-    """What the files of a finished attempt say."""
-    present, absent = simulator.results.present(directory, simulator.templates)
-    unwritten = f"the command wrote no {' and no '.join(absent)}"
-    if not present:
-        return Outcome(failure=unwritten)
+def _environment(simulator: Simulator, trial: Trial, directory: Path) -> dict[str, str]:
+    environment = {
+        "PARETOD_PARAMS": str(directory / PARAMS_FILE),
+        "PARETOD_RESULTS": str(directory / simulator.results.main),
+        "PARETOD_TRIAL": str(trial.id),
+        "PARETOD_SEED": str(trial.seed),
+        "PWD": str(directory),
+    }
     if simulator.dakota:
-        with (directory / present[0]).open("rb") as file:
-            text = decode(file.read(_LARGEST_DAKOTA_FILE))
-        outcome = dakota.read(text, present[0], simulator.required)
-    else:
-        outcome = files.read(
-            directory, present, simulator.outputs, simulator.patterns, simulator.recorded
-        )
-    for name, unit in outcome.units.items():
-        if clash := units.clash(unit, stated := simulator.units.get(name, "")):
-            return Outcome(failure=f"{name} {clash}")
-        outcome.values[name], outcome.units[name] = units.in_stated(
-            outcome.values[name], unit, stated
-        )
-    if outcome.failure:
-        return replace(outcome, failure=f"{unwritten}, and " * bool(absent) + outcome.failure)
-    values = {name: outcome.values[name] for name in simulator.required}
-    broken = [f"{name} is {value}" for name, value in values.items() if not math.isfinite(value)]
-    return replace(outcome, failure=", ".join(broken) or None)
+        environment["DAKOTA_PARAMETERS_FILE"] = str(directory / dakota.PARAMS_FILE)
+        environment["DAKOTA_RESULTS_FILE"] = environment["PARETOD_RESULTS"]
+        folders = [str(directory), str(simulator.folder), *os.get_exec_path()]
+        environment["PATH"] = os.pathsep.join(folders)
+    return environment
+
+
+def _write_inputs(
+    simulator: Simulator, directory: Path, values: Mapping[str, Value], intent: Intent
+) -> None:
+    for target, source in simulator.files.items():
+        (directory / target).parent.mkdir(parents=True, exist_ok=True)
+        if source.is_dir():
+            runs = shutil.ignore_patterns("*.paretod")  # or it might copy itself
+            try:
+                shutil.copytree(source, directory / target, ignore=runs, dirs_exist_ok=True)
+            except shutil.Error as error:  # which has each file's fault only as text
+                why = str(error.args[0][0][2])
+                found = re.match(r"\[Errno (\d+)\] (.*)", why)
+                raise (OSError(int(found[1]), found[2]) if found else OSError(why)) from None
+        else:
+            shutil.copy2(source, directory / target)
+    # A copied case may hold the results of a run by hand, which must never pass for ours.
+    for name in simulator.results.literal:
+        (directory / name).unlink(missing_ok=True)
+    if simulator.dakota:
+        text = simulator.dakota.parameters(values, intent.trial)
+        (directory / dakota.PARAMS_FILE).unlink(missing_ok=True)
+        (directory / dakota.PARAMS_FILE).write_text(text, encoding="utf-8")
+    for target, template in simulator.templates.items():
+        template.write(directory / target, values)
+    if PARAMS_FILE not in simulator.templates:
+        (directory / PARAMS_FILE).unlink(missing_ok=True)
+        (directory / PARAMS_FILE).write_text(json.dumps(intent.params, indent=2) + "\n")

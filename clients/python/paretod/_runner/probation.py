@@ -1,58 +1,66 @@
-"""Keeps a command that has never worked from spending the budget."""
+"""What is known of a command on this machine: whether it has worked, and how designs fail."""
 
 import hashlib
 import socket
-import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from paretod._errors import Error
-from paretod._runner.attempt import Attempt
-from paretod._runner.reading.files import Outcome
+from paretod._runner.outcomes import Finished
 from paretod._runner.simulator import Simulator
 
-Finished = tuple[Attempt, Outcome]
+# With this many, the wording must vary from design to design, and no kind says anything.
+_MOST_KINDS = 8
 
 
 class Probation:
-    """Until the command first works, its failures are held back: the fault may be its own.
-
-    A success is remembered for this machine and these settings, so a resumed run starts trusted.
-    """
+    """It is remembered for this machine and these settings, so a resumed run starts trusted."""
 
     def __init__(self, simulator: Simulator, folder: Path) -> None:
         settings = socket.gethostname(), simulator.fingerprint
         self._mark = folder / hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
-        self._limit = simulator.early_failures
-        self._trusted = not self._limit or self._mark.exists()
-        self._lock = threading.Lock()
-        self.held: list[Finished] = []
+        self.limit = simulator.early_failures
+        self.trusted, self._kinds = False, set[str]()
+        with suppress(OSError, ValueError):
+            self._kinds = set(self._mark.read_text().split())
+            self.trusted = True
 
-    def review(self, attempt: Attempt, outcome: Outcome) -> list[Finished]:
-        """The results that may now be told."""
-        with self._lock:
-            if outcome.failure is None and not self._trusted:
-                self._trusted = True
-                with suppress(OSError):
-                    self._mark.parent.mkdir(exist_ok=True)
-                    self._mark.touch()
-            self.held.append((attempt, outcome))
-            if not self._trusted:
-                return []
-            cleared, self.held = self.held, []
-            return cleared
+    def trust(self) -> None:
+        if not self.trusted:
+            self.trusted = True
+            self._note("")
 
-    @property
-    def spent(self) -> bool:
-        """Whether no more attempts should start."""
-        return not self._trusted and len(self.held) >= self._limit
+    def knows(self, kind: str) -> bool:
+        """Whether designs are known to fail in this way."""
+        return kind in self._kinds or len(self._kinds) >= _MOST_KINDS
 
-    def verdict(self) -> Error:
-        attempt, outcome = self.held[-1]
-        return Error(
-            f"the command has never worked, and failed {len(self.held)} times, so its trials "
-            f"are handed back. The last time, {outcome.failure}\n"
-            f"It ran in {attempt.directory}\n{attempt.last_words()}"
-            "Mend it, check it with `paretod try`, and run again. If that many designs may really "
-            "fail, raise simulator.early_failures, or set it to 0 to have every failure told"
-        )
+    def learn(self, kind: str) -> None:
+        if not self.knows(kind):
+            self._kinds.add(kind)
+            self._note(f"{kind}\n")
+
+    def _note(self, text: str) -> None:
+        with suppress(OSError):
+            self._mark.parent.mkdir(exist_ok=True)
+            with self._mark.open("a") as mark:
+                mark.write(text)
+
+
+def never_worked(failures: Sequence[Finished]) -> Error:
+    attempt, outcome = failures[-1]
+    words = attempt.last_words()
+    return Error(
+        f"the command has never worked, and failed {len(failures)} times, so its trials "
+        f"are handed back. The last time, {outcome.failure}\n"
+        f"It ran in {attempt.directory}\n{words}{submission_hint(words)}"
+        "Mend it, check it with `paretod try`, and run again. If that many designs may really "
+        "fail, raise simulator.early_failures, or set it to 0 to have every failure told"
+    )
+
+
+def submission_hint(last_words: str) -> str:
+    return (
+        "It submits a job, and returns before that has run. Have it run the solver itself, and "
+        "add a [simulator.queue] table.\n"
+    ) * any(sign in last_words for sign in ("Submitted batch job", "> is submitted to "))

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 PARAMS_FILE, STDOUT_FILE, STDERR_FILE = "params.json", "stdout.log", "stderr.log"
+JOB_LOG = "paretod-job.log"  # what a queue itself has to say
+LOGS = (STDOUT_FILE, STDERR_FILE, JOB_LOG)
 USUAL = ("results.json", "results.txt", STDOUT_FILE)
 
 
@@ -49,6 +51,6 @@ def _matches(directory: Path, name: str, inputs: Collection[str]) -> list[str]:
     return sorted(
         match
         for match in glob.glob(name, root_dir=directory, recursive=True)
-        if match not in (*inputs, PARAMS_FILE, STDERR_FILE)
+        if match not in (*inputs, PARAMS_FILE, STDERR_FILE, JOB_LOG)
         if (path := directory / match).is_file() and path.stat().st_mtime_ns >= since
     )

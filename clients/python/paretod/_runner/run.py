@@ -1,28 +1,37 @@
-"""Workers that ask, run the simulator and tell, until the study is finished."""
+"""Keeps so many attempts under way, until the study is finished."""
 
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from paretod._errors import Error, Timeout, Unavailable
 from paretod._link import Link
 from paretod._records import Trial
-from paretod._runner.attempt import Attempt
+from paretod._runner.blame import Blame
+from paretod._runner.claims import Claims
 from paretod._runner.folders import trials_folder
 from paretod._runner.outbox import Outbox
-from paretod._runner.probation import Finished, Probation
-from paretod._runner.processes import Interrupted, Processes
+from paretod._runner.outcomes import Finished
+from paretod._runner.probation import Probation, never_worked
+from paretod._runner.pruning import Pruner
 from paretod._runner.simulator import Simulator
+from paretod._runner.work import Work
 
-_ASK_SECONDS = 1.0  # how soon an idle worker notices that the run is stopping
+_ASK_SECONDS = 1.0  # how soon an idle run notices that it is stopping
+_LOOK_SECONDS = 0.2
 _LONG_IDLE = 15  # asks in a row that found nothing
 _PARTING_SECONDS = 3.0  # for a server that is away; one that is slow or frozen gets twice that
+_SWEEP_SECONDS, _SWEEP_SHARE = 1.0, 0.05  # between sweeps; and the most of the time that they take
 
 
 class Run:
-    """`start` it, wait until it is not `alive` or set `stop`, then `finish` it."""
+    """`start` it, wait until it is not `alive` or set `stop`, then `finish` it.
+
+    Its simulators outlive it, unless `ending` is set before `stop`.
+    """
 
     def __init__(
         self,
@@ -32,93 +41,170 @@ class Run:
         outbox: Outbox,
         report: Callable[[Finished], None],
     ) -> None:
-        self._study, self._simulator, self._report = study, simulator, report
-        self._trials = trials_folder(folder, study, claim=True)
-        self.stop = threading.Event()
-        self._outbox = outbox
+        self._study, self._simulator = study, simulator
+        self.stop, self.ending = threading.Event(), threading.Event()
+        trials = trials_folder(folder, study, claim=True)
         self._probation = Probation(simulator, folder / "worked")
-        self._processes = Processes(self.stop)
-        self._threads: list[threading.Thread] = []
-        self._unanswered: set[Trial] = set()
+        self._blame, self._claims = Blame(self._probation), Claims(study, folder, outbox, report)
+        self._work = Work(simulator, study.uid, trials, self._claims, self._blame, self.stop)
+        self._pruner = Pruner(study, simulator, trials) if simulator.keep != "all" else None
+        self._busy: set[threading.Thread] = set()
+        self._probe: threading.Thread | None = None
         self._errors: list[Exception] = []
-        self._over = threading.Event()
+        self._changed, self._over = threading.Event(), threading.Event()
+        self._asking, self._idle, self._checks = 0, 0, 0
 
-    def start(self, workers: int) -> None:
-        self._threads = [
-            threading.Thread(target=self._guarded, daemon=True) for _ in range(workers)
-        ]
-        for thread in [*self._threads, threading.Thread(target=self._cut_off, daemon=True)]:
-            thread.start()
+    def start(self, workers: int, alone: bool) -> None:
+        """`alone` says that no other run is at work in the folder."""
+        self._feeder = self._thread(partial(self._feed, workers, alone))
+        self._closer = self._thread(self._cut_off)
+        if self._pruner:
+            self._thread(partial(self._sweep, self._pruner))
 
     @property
     def alive(self) -> bool:
-        return any(thread.is_alive() for thread in self._threads)
+        return self._feeder.is_alive()
 
-    def finish(self) -> None:
-        """End the simulators, hand back what is unanswered, and raise what stopped a worker."""
-        interrupted = self.stop.is_set()
+    def finish(self) -> int:
+        """Raises what stopped the run, if anything did. Gives how many attempts are left."""
+        interrupted = self.stop.is_set() or self.alive
         self.stop.set()
         self._study.connection.retry_seconds = _PARTING_SECONDS
-        for thread in self._threads:
+        self._feeder.join()
+        for thread in list(self._busy):
             thread.join()
-        self._processes.close()
-        with suppress(Error):
-            self._study.release({trial.id: trial.lease for trial in self._unanswered})
+        if self.ending.is_set():
+            self._guarded(self._work.end)
+        left = self._claims.close(leaving=interrupted and not self.ending.is_set())
         self._over.set()
+        self._closer.join()
+        self._work.watch.close()
         if self._errors:
             raise self._errors[0]
-        if self._probation.held and not interrupted:
-            raise self._probation.verdict()
+        if self._blame.held and not (interrupted or self._probation.trusted):
+            raise never_worked(self._blame.held)
+        return left
 
     def _cut_off(self) -> None:
-        """Once the run is stopping, no call may wait long. What is untold is in the outbox."""
+        """Once the run is stopping, no call may wait long. What is untold is on disk."""
         self.stop.wait()
+        if self.ending.is_set():
+            self._work.watch.cancel(self._claims.attempts)
         if not self._over.wait(2 * _PARTING_SECONDS):
             self._study.connection.close()
 
-    def _guarded(self) -> None:
-        """A worker that cannot go on leaves the others to finish their attempts."""
+    def _feed(self, workers: int, alone: bool) -> None:
         try:
-            self._work()
-        except Interrupted:
-            pass
-        except OSError as error:
-            self._errors.append(Error(f"cannot run the simulator: {error}"))
+            self._adopt(alone)
+            while not (self.stop.is_set() or self._errors) and self._fill(workers):
+                self._work.rule(lambda: self._blame.running(list(self._work.underway)))
         except Exception as error:
-            if not (isinstance(error, Unavailable) and self.stop.is_set()):
-                self._errors.append(error)
+            self._note(error)
+        # Whatever went wrong, the attempts under way are seen through.
+        self._work.halted = bool(self._errors)
+        for thread in list(self._busy):
+            thread.join()
+        if self._pruner and not self.stop.is_set():
+            self._pruner.sweep()
 
-    def _work(self) -> None:
-        idle = 0
-        while not (self.stop.is_set() or self._errors or self._probation.spent):
-            try:
-                trials = self._study.ask(1, _ASK_SECONDS)
-            except Timeout:
-                idle += 1
-                if self._out_of_chances(idle):
-                    return
-                continue
-            if not trials:
-                return
-            idle = 0
-            self._unanswered.add(trials[0])
-            if not self.stop.is_set():
-                attempt = Attempt(self._simulator, trials[0], self._trials)
-                self._send(self._probation.review(attempt, attempt.run(self._processes)))
-
-    def _out_of_chances(self, idle: int) -> bool:
-        """Whether the study has nothing more to give while it waits for the held failures."""
-        if not self._probation.held or len(self._unanswered) > len(self._probation.held):
+    def _fill(self, workers: int) -> bool:
+        """Start what may start now, or wait a little. False if nothing ever will."""
+        self._changed.clear()
+        busy, outage = len(self._busy), self._blame.outage
+        if self._blame.hopeless and not busy:
             return False
-        status = self._study.status()
-        return not status.queued and (status.spent == status.budget or idle >= _LONG_IDLE)
+        paused = outage and (self._probe in self._busy or time.monotonic() < outage.resume)
+        if busy >= workers or self._blame.hopeless or paused:
+            self._changed.wait(_LOOK_SECONDS)
+            return True
+        if outage and outage.by_check:
+            return self._check()
+        # An ask that got no reply is sent again as it was, since it may have been given trials.
+        self._asking = self._asking or (1 if outage else workers - busy)
+        try:
+            trials = self._study.ask(self._asking, _ASK_SECONDS)
+        except Timeout:
+            return self._go_on_idle()
+        self._asking = self._idle = 0
+        for number, work in enumerate(self._claims.take(trials)):
+            probe = bool(outage) and not number
+            thread = self._occupy(partial(self._work.follow, work, probe))
+            self._probe = thread if probe else self._probe
+        # An attempt that is still under way may yet hand its trial back.
+        if not trials and busy:
+            self._changed.wait(_ASK_SECONDS)
+        return bool(trials or busy)
 
-    def _send(self, finished: list[Finished]) -> None:
-        # The success comes last, and it matters most.
-        kept = [(each, self._outbox.keep(*each)) for each in reversed(finished)]
-        self._unanswered -= {attempt.trial for attempt, _ in finished}
-        for each, letter in kept:
-            attempt, outcome = each
-            if (receipt := self._outbox.deliver(*letter)) and receipt.state == "failed":
-                outcome = replace(outcome, failure=outcome.failure or receipt.reason)
-            self._report((attempt, outcome))
+    def _go_on_idle(self) -> bool:
+        """The study may be waiting for the very failures that are held, or for a run that died."""
+        self._idle += 1
+        if self._idle % _LONG_IDLE == 0:
+            self._adopt(alone=False)
+        if self._busy or not self._blame.held:
+            return True
+        status = self._study.status()
+        if status.spent < status.budget and self._idle < _LONG_IDLE:
+            return True
+        if self._probation.trusted:
+            self._work.rule(self._blame.stuck)
+        return self._probation.trusted or bool(status.queued)
+
+    def _adopt(self, alone: bool) -> None:
+        for attempt in self._claims.adopt(self._work.watch, alone):
+            self._occupy(partial(self._work.follow, attempt))
+
+    def _check(self) -> bool:
+        """Put the machine to the test, with each design that has worked in turn, latest first."""
+        if self._study.status().state != "active":
+            return False
+        worked = [trial for trial in self._study.trials("completed") if self._can_repeat(trial)]
+        if worked:
+            self._checks += 1
+            trial = worked[-1 - (self._checks - 1) % len(worked)]
+            self._probe = self._occupy(partial(self._work.check, trial))
+        else:
+            self._work.rule(self._blame.unchecked)
+        return True
+
+    def _can_repeat(self, trial: Trial) -> bool:
+        with suppress(Error):
+            return bool(trial.worker) and not (
+                trial.outside or self._simulator.inputs.obstacle(trial)
+            )
+        return False
+
+    def _sweep(self, pruner: Pruner) -> None:
+        pause = _SWEEP_SECONDS
+        while not self.stop.wait(pause):
+            start = time.monotonic()
+            with suppress(Error, OSError):
+                pruner.sweep()
+            pause = min(max(_SWEEP_SECONDS, (time.monotonic() - start) / _SWEEP_SHARE), 600)
+
+    def _occupy(self, task: Callable[[], None]) -> threading.Thread:
+        """A thread that counts as one of the workers."""
+
+        def work() -> None:
+            self._guarded(task)
+            self._busy.discard(thread)
+            self._changed.set()
+
+        self._busy.add(thread := threading.Thread(target=work, daemon=True))
+        thread.start()
+        return thread
+
+    def _thread(self, task: Callable[[], None]) -> threading.Thread:
+        (thread := threading.Thread(target=self._guarded, args=[task], daemon=True)).start()
+        return thread
+
+    def _guarded(self, task: Callable[[], None]) -> None:
+        try:
+            task()
+        except Exception as error:
+            self._note(error)
+
+    def _note(self, error: Exception) -> None:
+        if isinstance(error, OSError):
+            self._errors.append(Error(f"cannot run the simulator: {error}"))
+        elif not (isinstance(error, Unavailable) and self.stop.is_set()):
+            self._errors.append(error)

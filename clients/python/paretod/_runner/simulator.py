@@ -6,13 +6,14 @@ import os
 import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path, PurePath
 from typing import Any
 
 from paretod import _checks as check
 from paretod._errors import InvalidInput
 from paretod._outputs import Outputs
-from paretod._runner import command, dakota, inputs
+from paretod._runner import command, dakota, inputs, queue_settings
 from paretod._runner.reading import patterns
 from paretod._runner.result_files import PARAMS_FILE, STDERR_FILE, STDOUT_FILE, ResultFiles
 from paretod._runner.templates import Placeholder, Placeholders, Template
@@ -21,6 +22,7 @@ from paretod.v1 import paretod_pb2 as pb
 _KEYS = (
     *("command", "templates", "files", "results", "patterns"),
     *("timeout", "ok_statuses", "delimiters", "early_failures", "format"),
+    *("retry_statuses", "keep", "queue"),
 )
 
 
@@ -62,7 +64,17 @@ class Simulator:
         self.results = _results(table.get("results", dakota.RESULTS_FILE if form else None))
         if form and len(self.results.literal) != 1:
             raise check.wrong("simulator.results", "one file for a Dakota driver", table["results"])
-        self.ok_statuses = _statuses(table, dakota.OK_STATUSES if form else [0])
+        self.ok_statuses = _statuses(table, "ok_statuses", dakota.OK_STATUSES if form else [0])
+        self.retry_statuses = _statuses(table, "retry_statuses", [])
+        if both := {*self.retry_statuses} & {*table.get("ok_statuses", [0])}:
+            raise InvalidInput(
+                f"simulator.retry_statuses: {min(both)} means success, as one of ok_statuses; "
+                "list only the statuses that mean a fault of the machine"
+            )
+        self.keep = table.get("keep", "all")
+        if self.keep not in ("all", "front", "failed"):
+            raise check.wrong("simulator.keep", '"all", "front" or "failed"', self.keep)
+        self.queue = queue_settings.parse(table["queue"], self.folder) if "queue" in table else None
         self.patterns = self._patterns(table.get("patterns", {}), definition)
         self.timeout = check.number("simulator.timeout", table.get("timeout", math.inf))
         if not self.timeout > 0:
@@ -85,13 +97,21 @@ class Simulator:
             f"way. Unless the simulator reads {PARAMS_FILE}, it has no effect"
             for name in ([] if self.dakota else self.inputs.unused(definition))
         ]
+        lines = command.script_lines(self.command, self.folder) if self.queue else []
+        if directives := [line for line in lines if line.startswith(("#SBATCH", "#PBS", "#BSUB"))]:
+            self.warnings.append(
+                f"the queue never sees {directives[0]!r} in the command's script; put such "
+                "options in simulator.queue.options"
+            )
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         """Changes with anything that could make a command that has worked stop working."""
         texts = [*self.command, *(template.parts for template in self.templates.values())]
         settings = texts, self.results, self.outputs, [p.pattern for p in self.patterns.values()]
         digest = hashlib.sha256(repr((settings, self.ok_statuses)).encode(errors="replace"))
+        if self.queue:
+            digest.update(repr((self.queue.submit, self.queue.options)).encode(errors="replace"))
         for word in (str(parts[0]) for parts in self.command):
             with suppress(OSError, ValueError):
                 if Path(word).is_relative_to(self.folder):
@@ -134,13 +154,14 @@ class Simulator:
         return found
 
 
-def _statuses(table: Mapping[str, Any], usual: Collection[int]) -> Collection[int]:
-    where = "simulator.ok_statuses"
-    if "ok_statuses" not in table:
+def _statuses(table: Mapping[str, Any], key: str, usual: Collection[int]) -> Collection[int]:
+    where = f"simulator.{key}"
+    if key not in table:
         return usual
-    given = [check.integer(where, each) for each in check.sequence(where, table["ok_statuses"])]
-    if not given or not all(0 <= status <= 255 for status in given):
-        raise check.wrong(where, "exit statuses from 0 to 255, such as [0, 1]", given)
+    given = [check.integer(where, each) for each in check.sequence(where, table[key])]
+    if (usual and not given) or not all(0 <= status <= 255 for status in given):
+        example = "[0, 1]" if usual else "[75]"
+        raise check.wrong(where, f"exit statuses from 0 to 255, such as {example}", given)
     return given
 
 

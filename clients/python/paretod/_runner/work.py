@@ -1,0 +1,173 @@
+"""Sees one attempt through, from its inputs to a ruling on how it ended."""
+
+import logging
+import threading
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+
+from paretod._errors import Error
+from paretod._records import Trial
+from paretod._runner.attempt import Attempt
+from paretod._runner.blame import Blame, Ruling
+from paretod._runner.claims import Claims
+from paretod._runner.launchers.interface import UNSTARTED, VANISHED, Refused
+from paretod._runner.outcomes import Fault, outcome_of
+from paretod._runner.reading.files import Outcome
+from paretod._runner.record import Ending, result_of
+from paretod._runner.simulator import Simulator
+from paretod._runner.watch import Watch
+
+_CHECKS = "checks"
+_MOST_STARTING = 8  # at once, so that hundreds of cases are not copied side by side
+_MOST_VANISHINGS = 3  # after which the design is taken to be the cause, as by using up the memory
+
+log = logging.getLogger("paretod")
+
+
+class Work:
+    """Each of `follow` and `check` takes a thread for as long as its attempt lasts."""
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        study: str,
+        trials_folder: Path,
+        claims: Claims,
+        blame: Blame,
+        stop: threading.Event,
+    ) -> None:
+        self._simulator, self._study, self._folder = simulator, study, trials_folder
+        self._claims, self._blame, self._stop = claims, blame, stop
+        self.watch = Watch(trials_folder.parent, stop)
+        self.underway: set[Attempt] = set()
+        self.halted = False  # nothing more is to start
+        self._lock, self._starting = threading.Lock(), threading.Semaphore(_MOST_STARTING)
+        self._vanishings = Counter[int]()
+        self._has_run = False
+        self._last_check: Attempt | None = None
+
+    def follow(self, work: Trial | Attempt, probe: bool = False) -> None:
+        """If the run stops meanwhile, the attempt goes on. Only a `probe` starts in an outage."""
+        attempt = work if isinstance(work, Attempt) else self._begin(work, probe)
+        if attempt and (ending := self._wait(attempt, lambda: True)):
+            self._conclude(attempt, ending)
+
+    def check(self, trial: Trial) -> None:
+        """Run a design that has worked, for as long as the machine is in doubt."""
+        if self._last_check:
+            self._last_check.discard()
+        attempt = self._prepared(trial, self._folder.with_name(_CHECKS), "")
+        if isinstance(attempt, Attempt):
+            attempt = self._launch(attempt) or attempt
+        if isinstance(attempt, Fault):
+            return self._fault(None, attempt)
+        self._last_check = attempt
+        ending = self._wait(attempt, lambda: self._blame.outage is not None)
+        if not ending:
+            self.watch.cancel([attempt])
+            return attempt.discard()
+        outcome = outcome_of(attempt, ending, self._simulator)
+        attempt.record.remove()
+        if outcome or ending.kind in (UNSTARTED, VANISHED):
+            said = outcome or Fault(ending.cause)
+            failure = said.failure if isinstance(said, Outcome) else said.cause
+            self.rule(lambda: self._blame.checked(attempt, failure))
+            if not failure:
+                attempt.discard()
+        return None
+
+    def end(self) -> None:
+        """End the simulators of a run that is stopping, and take the results of any that ended."""
+        self.watch.cancel(attempts := self._claims.attempts)
+        held = [attempt for attempt, _ in self._blame.held]
+        ended = ((a, result_of(a.record.state())) for a in attempts if a not in held)
+        read = [(a, outcome_of(a, ending, self._simulator)) for a, ending in ended if ending]
+        self._claims.tell([(a, o) for a, o in read if isinstance(o, Outcome) and not o.failure])
+
+    def rule(self, decide: Callable[[], Ruling]) -> None:
+        with self._lock:
+            ruling = decide()
+        self._claims.tell(ruling.tell)
+        self._claims.hand_back(attempt.trial.id for attempt in ruling.again)
+
+    def _begin(self, trial: Trial, probe: bool) -> Attempt | None:
+        """None if there is nothing to wait for."""
+        with self._starting:
+            if self._stop.is_set() or self.halted:
+                return None
+            started: Attempt | Fault | None = None
+            if probe or not self._blame.outage:
+                started = self._prepared(trial, self._folder, self._study)
+            if isinstance(started, Attempt):
+                self._claims.attach(started)
+                if started.intent.command:
+                    started = self._launch(started) or started
+            if isinstance(started, Fault):
+                self._fault(None, started)
+        if not isinstance(started, Attempt):
+            self._claims.hand_back([trial.id])
+        elif obstacle := self._simulator.inputs.obstacle(trial):
+            self.rule(lambda: self._blame.failed(started, Outcome(failure=obstacle)))
+        else:
+            return started
+        return None
+
+    def _prepared(self, trial: Trial, folder: Path, study: str) -> Attempt | Fault:
+        try:
+            return Attempt.prepare(self._simulator, trial, folder, study)
+        except OSError as error:
+            return Fault.of(error, folder)
+
+    def _launch(self, attempt: Attempt) -> Fault | None:
+        try:
+            self.watch.start(attempt)
+        except Refused as refusal:
+            fault = Fault(str(refusal), refusal.passing)
+        except OSError as error:
+            fault = Fault.of(error, attempt.directory.parent)
+        else:
+            with self._lock:
+                self._blame.launched(attempt)
+            return None
+        attempt.discard()
+        return fault
+
+    def _wait(self, attempt: Attempt, wanted: Callable[[], bool]) -> Ending | None:
+        self.underway.add(attempt)
+        try:
+            return self.watch.wait(attempt, wanted)
+        finally:
+            self.underway.discard(attempt)
+
+    def _conclude(self, attempt: Attempt, ending: Ending) -> None:
+        trial = attempt.trial.id
+        if attempt.record.is_anothers():
+            self._claims.forget([trial])
+            return
+        outcome = outcome_of(attempt, ending, self._simulator)
+        current = attempt.intent.fingerprint == self._simulator.fingerprint
+        self._vanishings[trial] += ending.kind == VANISHED
+        if ending.kind == VANISHED and self._vanishings[trial] >= _MOST_VANISHINGS:
+            outcome = Outcome(failure=f"it was cut short again and again; {ending.cause}")
+        if ending.kind == UNSTARTED and not attempt.adopted:
+            outcome = Fault(ending.cause, passing=False)
+        self._has_run |= isinstance(outcome, Outcome)
+        if isinstance(outcome, Outcome) and not outcome.failure:
+            self._claims.tell([(attempt, outcome)])
+            if current:
+                self.rule(lambda: self._blame.worked(attempt))
+        elif not outcome or not current:
+            why = "it failed with earlier settings" if outcome else ending.cause
+            log.warning("trial %d goes again at no cost, since %s", trial, why)
+            self._claims.hand_back([trial])
+        elif isinstance(outcome, Fault):
+            self._fault(attempt, outcome)
+        else:
+            self.rule(lambda: self._blame.failed(attempt, outcome))
+
+    def _fault(self, attempt: Attempt | None, fault: Fault) -> None:
+        if not (fault.passing or self._has_run):
+            self.halted = True
+            raise Error(fault.cause)
+        self.rule(lambda: self._blame.faulted(attempt, fault, alone=not self.underway))
