@@ -1,179 +1,87 @@
-"""Studies of every family of algorithm, while servers, planners and workers are killed at random.
+"""What is lost to kills, outages, a full disk and a troubled Slurm. The last two need root."""
 
-Workers write down each acknowledgement, and those notes are held against the database.
-"""
-
-import json
-import random
-import subprocess
-import sys
+import argparse
 import tempfile
-import time
-from collections import Counter, defaultdict
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-import psutil
-
-import paretod
-from benchmarks.ledger import print_table
+from benchmarks import faults_machines as machines
+from benchmarks.faults_kills import run
+from benchmarks.faults_namespaces import Slurm
+from benchmarks.ledger import print_table, recorded
 from benchmarks.servers import Cluster, Server
-from paretod_server.storage.database import Database
 
-FAMILIES = {"ehvi": 20, "parego": 20, "lhs": 40} | dict.fromkeys(
-    ("nsga2", "racing", "moead-cps", "age", "local-optima"), 100
-)
-KILLS = 100
-_VICTIMS = ("server", "planner", "worker")
-_FINISH_SECONDS = 240
+Figures = Mapping[str, float]
+ROUNDS, KILLS = 5, 100  # on each store, and in each round
+_HARMS = ("lost", "failed", "twice", "overspent")
 
 
-def definition(algorithm: str, batch: int) -> dict[str, Any]:
-    return {
-        "name": f"{algorithm}-{batch}",
-        "budget": FAMILIES[algorithm],
-        "seed": batch,
-        "lease_seconds": 1.5,
-        "max_lapses": 1000,
-        "parameters": {name: {"low": 0, "high": 1} for name in "xyz"},
-        "objectives": {"f": "minimize", "g": "minimize"},
-        "algorithm": {"name": algorithm},
+def kills() -> None:
+    def one_round(postgres: bool, seed: int, folder: Path) -> Figures:
+        with Cluster() if postgres else nullcontext() as cluster:
+            return run(folder, cluster, KILLS, seed)
+
+    totals = {"SQLite": Counter[str](), "PostgreSQL, two replicas": Counter[str]()}
+    for seed in range(2 * ROUNDS):
+        figures = _measured(f"kills-{seed}", partial(one_round, bool(seed % 2), seed))
+        list(totals.values())[seed % 2].update(figures)
+    _show("Store", totals, ["server", "planner", "worker", "runner", "database"])
+    columns = ["acknowledged", "simulations", *_HARMS, "restarted", "unfinished", "crashes"]
+    _show("Store", totals, columns)
+
+
+def outages() -> None:
+    def served(fault: Callable[..., Figures], seconds: float, folder: Path) -> Figures:
+        with Server(folder / "studies.db") as server:
+            return fault(folder, server.address, seconds)
+
+    rows = {
+        f"Outage of {seconds} s": _measured(
+            f"outage-{seconds}", partial(served, machines.outage, seconds)
+        )
+        for seconds in (1, 20, 120, 600)
     }
+    rows["Full disk for 20 s"] = _measured("disk", partial(served, machines.full_disk, 20))
+    rows["The same, with the database on it"] = _measured(
+        "disk-own", lambda folder: machines.full_disk(folder, "", 20)
+    )
+    _show("Fault", rows, [*_HARMS, "simulations", "delay", "status"])
 
 
-def work(address: str, notes: Path) -> None:
-    """No two answers are alike, so a second one cannot pass for the first."""
-    with paretod.connect(address, retry_seconds=600) as client, notes.open("a", buffering=1) as out:
-        while True:
-            active = [study for study in client.studies() if study.status().state == "active"]
-            time.sleep(0 if active else 0.1)
-            for study in random.sample(active, len(active)):
-                with suppress(TimeoutError):
-                    for trial in study.ask(3, timeout=0.2):
-                        time.sleep(0.02)
-                        x, y, z = trial.params.values()
-                        values = {"f": x + 1e-6 * random.random(), "g": 1 - x**0.5 + y + z}
-                        receipt = study.tell(trial, values)
-                        out.write(
-                            json.dumps([study.name, trial.id, values, receipt.disposition]) + "\n"
-                        )
+def slurm() -> None:
+    def troubled(folder: Path) -> Figures:
+        with Slurm(folder / "slurm") as cluster:
+            return machines.troubled_queue(folder, cluster, budget=200, rounds=5)
+
+    def long(folder: Path) -> Figures:
+        with Slurm(folder / "slurm") as cluster, Server(folder / "studies.db") as server:
+            return machines.long_queue(folder, cluster, server.address, jobs=500, polls=60)
+
+    columns = ["runner", "slurmctld", "cancelled", "requeued", "jobs", "restarted", *_HARMS, "left"]
+    _show("Designs", {"200": _measured("slurm", troubled)}, columns)
+    _show("Jobs", {"500": (figures := _measured("queue", long))}, list(figures))
 
 
-def run(folder: Path, cluster: Cluster | None, kills: int, seed: int) -> dict[str, int]:
-    """What was killed and what went wrong, counted. With a cluster, two replicas share it."""
-    chance, tally = random.Random(seed), Counter[str]()
-    db = cluster.new_database() if cluster else str(folder / "studies.db")
-    with ExitStack() as stack:
-        log = stack.enter_context((folder / "log").open("a"))
-        servers = [stack.enter_context(Server(db, stderr=log)) for _ in range(2 if cluster else 1)]
-        addresses = [server.address for server in servers]
-        client = stack.enter_context(paretod.connect(",".join(addresses)))
+def _measured(key: str, measure: Callable[[Path], Figures]) -> Figures:
+    def in_scratch() -> Figures:
+        with tempfile.TemporaryDirectory() as folder:
+            return measure(Path(folder))
 
-        def worker(number: int) -> subprocess.Popen[bytes]:
-            address = ",".join(chance.sample(addresses, len(addresses)))
-            command = [
-                sys.executable,
-                "-m",
-                __spec__.name,
-                address,
-                str(folder / f"{number}.notes"),
-            ]
-            return subprocess.Popen(command, stderr=log, cwd=Path(__file__).parent.parent)
-
-        workers = [worker(number) for number in range(4)]
-        stack.callback(lambda: [(each.kill(), each.wait()) for each in workers])  # type: ignore[func-returns-value]
-        studies: list[paretod.Study] = []
-        victims = chance.sample([_VICTIMS[turn % 3] for turn in range(kills)], kills)
-        for turn, victim in enumerate(victims):
-            if len(_active(studies)) < 4:
-                studies += [client.create_study(definition(a, len(studies))) for a in FAMILIES]
-            # A kill tests little unless work is under way.
-            goal, deadline = _noted(folder) + chance.randint(100, 2000), time.monotonic() + 10
-            while _noted(folder) < goal and time.monotonic() < deadline:
-                time.sleep(0.01)
-            time.sleep(chance.uniform(0, 0.3))
-            server = chance.choice(servers)
-            if victim == "server":
-                server.restart()
-            elif victim == "worker":
-                workers[place := chance.randrange(len(workers))].kill()
-                tally["crashes"] += workers[place].wait() > 0
-                workers[place] = worker(turn + len(workers))
-            else:
-                while not _kill_a_planner(chance.choice(servers), chance):
-                    # Planners start on demand.
-                    studies.append(client.create_study(definition("lhs", len(studies))))
-                    time.sleep(0.5)
-            tally[victim] += 1
-            if cluster and turn % 10 == 3:
-                cluster.crash()
-                cluster.start()
-                tally["database"] += 1
-        deadline = time.monotonic() + _FINISH_SECONDS
-        while _active(studies) and time.monotonic() < deadline:
-            time.sleep(0.2)
-        tally["crashes"] += sum(each.poll() is not None for each in workers)
-        tally["studies"], tally["unfinished"] = len(studies), len(_active(studies))
-        return dict(tally) | _audit(studies, db, folder)
+    return recorded(f"faults/{key}", in_scratch)
 
 
-def _noted(folder: Path) -> int:
-    """In bytes, at about 100 for each acknowledgement."""
-    return sum(path.stat().st_size for path in folder.glob("*.notes"))
-
-
-def _active(studies: Sequence[paretod.Study]) -> list[paretod.Study]:
-    return [study for study in studies if study.status().state == "active"]
-
-
-def _kill_a_planner(server: Server, chance: random.Random) -> bool:
-    with suppress(psutil.NoSuchProcess, IndexError):
-        chance.choice(psutil.Process(server.process.pid).children()).kill()
-        return True
-    return False
-
-
-def _audit(studies: Sequence[paretod.Study], db: str, folder: Path) -> dict[str, int]:
-    notes = defaultdict(list)
-    for path in folder.glob("*.notes"):
-        for name, *note in map(json.loads, path.read_text().split("\n")[:-1]):
-            notes[name].append(note)
-    found, database = dict.fromkeys(["acknowledged", "lost", "twice", "overspent"], 0), Database(db)
-    for study in studies:
-        status, trials = study.status(), {trial.id: trial for trial in study.trials()}
-        for trial_id, values, disposition in notes[study.name]:
-            trial = trials.get(trial_id)
-            kept = [trial.values, *(other.values for other in trial.other_results)] if trial else []
-            found["acknowledged"] += 1
-            found["lost"] += values not in (kept[:1] if disposition == "accepted" else kept)
-            found["twice"] += kept.count(values) > 1
-        with database.reading() as transaction:
-            row = transaction.study(study.name)
-            assert row
-            counted = transaction.standing_results(row.id, 0, row.sequence, row.sequence)
-        found["twice"] += len(counted) - len({result.trial_id for result in counted})
-        found["lost"] += len(counted) != status.completed
-        found["overspent"] += max(len(trials), status.spent) > status.budget
-    database.close()
-    return found
-
-
-def main() -> None:
-    columns = ["server", "planner", "worker", "database", "studies", "acknowledged"]
-    columns += ["lost", "twice", "overspent", "unfinished", "crashes"]
-    rows = []
-    with Cluster() as postgres:
-        for store, cluster in (("SQLite", None), ("PostgreSQL, two replicas", postgres)):
-            with tempfile.TemporaryDirectory() as folder:
-                tally = run(Path(folder), cluster, KILLS, seed=0)
-            rows.append([store, *(tally.get(column, 0) for column in columns)])
-    print_table(["Store", *columns], rows)
+def _show(heading: str, rows: Mapping[str, Figures], columns: Sequence[str]) -> None:
+    cells = [[name, *(row.get(column, 0) for column in columns)] for name, row in rows.items()]
+    print_table([heading, *columns], cells)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) == 3:
-        work(sys.argv[1], Path(sys.argv[2]))
-    else:
-        main()
+    parts = {part.__name__: part for part in (kills, outages, slurm)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts)
+    only = parser.parse_args().only
+    for name in [only] if only else parts:
+        parts[name]()

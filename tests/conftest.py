@@ -10,9 +10,10 @@ import pytest
 from hypothesis import settings
 
 import paretod
+from benchmarks.faults_namespaces import Slurm
 from benchmarks.servers import POSTGRES_PATH, Cluster
 from paretod.v1 import paretod_pb2_grpc
-from tests.processes import Server, needs
+from tests.processes import Server, needs, needs_namespaces
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -23,6 +24,21 @@ def postgres():
     needs("initdb", POSTGRES_PATH)
     with Cluster() as cluster:
         yield cluster
+
+
+@pytest.fixture(scope="session")
+def slurm_cluster(tmp_path_factory):
+    needs_namespaces("ip", "slurmctld", "slurmd", "sbatch")
+    with Slurm(tmp_path_factory.mktemp("slurm")) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def slurm(slurm_cluster, monkeypatch):
+    """A real one, whose commands are on the PATH."""
+    monkeypatch.setenv("PATH", slurm_cluster.env["PATH"])
+    yield slurm_cluster
+    slurm_cluster.run("scancel", "--partition=main")
 
 
 @pytest.fixture

@@ -15,6 +15,7 @@ from unittest import mock
 
 import pytest
 
+from benchmarks.faults_namespaces import SYSTEM_PATH
 from benchmarks.servers import PARETOD, Server
 from paretod._cli.main import main
 
@@ -66,9 +67,18 @@ def needs(program, path=None):
     """Skip where a system package is missing, except under CI, which must have it."""
     if found := shutil.which(program, path=path):
         return found
-    if os.environ.get("CI") == "true":
-        pytest.fail(f"{program} is not installed")
-    pytest.skip(f"needs {program}, which is not installed")
+    return _lacking(f"needs {program}, which is not installed")
+
+
+def needs_namespaces(*programs):
+    for program in ("unshare", "nsenter", *programs):
+        needs(program, SYSTEM_PATH)
+    if subprocess.run(["unshare", "--net", "--mount", "true"], capture_output=True).returncode:
+        _lacking("needs root, to make Linux namespaces")
+
+
+def _lacking(why):
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(why)
 
 
 def fetch(url, body=None, context=None, **headers):
