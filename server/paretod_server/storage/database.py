@@ -84,8 +84,10 @@ class Database:
             cursor.execute("COMMIT")
         except self.backend.error as error:
             if connection:
-                with suppress(Exception):
-                    connection.close()
+                # SQLite would keep the connection, and its locks, for a statement that has failed.
+                for each in (cursor, connection):
+                    with suppress(Exception):
+                        each.close()
                 connection = None
             self.close()  # the idle connections have most likely gone the same way
             raise self.refusal(error) from None
