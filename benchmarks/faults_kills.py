@@ -25,7 +25,7 @@ from paretod_server.storage.database import Database
 FAMILIES = {"ehvi": 20, "parego": 20, "lhs": 40} | dict.fromkeys(
     ("nsga2", "racing", "moead-cps", "age", "local-optima"), 100
 )
-_VICTIMS = ("server", "planner", *("worker", "runner") * 3, "runner", "runner")
+_VICTIMS = ("server", "planner", *("worker", "runner") * 7, *["runner"] * 4)
 _HURRY = "hurry"  # a file that says that the kills are over
 _FINISH_SECONDS = 240
 
@@ -88,12 +88,13 @@ class _Runners:
             runner.wait()
 
     def _at_work(self, chance: random.Random) -> Runner | None:
-        """One that has got as far as to show its progress."""
-        if all(runner.poll() is not None for runner in self.running):
+        """One that has got as far as to show its progress, in a study that is not yet done."""
+        runs = self.studies[-1] if self.studies else None
+        if not runs or len(runs.noted("ends")) >= runs.budget:
             self.finish()
             notes = self._folder / f"runs-{len(self.studies)}"
-            budget = min(40, 12 + 4 * len(self.studies))
-            self.studies.append(Runs(notes, budget, 1.5, "lease_seconds = 5\nmax_lapses = 1000"))
+            budget = 36 if self.studies else 12
+            self.studies.append(Runs(notes, budget, 3, "lease_seconds = 5\nmax_lapses = 1000"))
             self.running = [self.studies[-1].start(*self._flags) for _ in range(3)]
         shown = f"/{self.studies[-1].budget}"
         ready = [each for each in self.running if each.poll() is None and shown in each.said]
