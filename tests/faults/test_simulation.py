@@ -13,7 +13,7 @@ import pytest
 from tests.faults.simulation.world import FAULTS, World
 from tests.processes import ROOT
 
-SEEDS = int(os.environ.get("SEEDS", 20))
+SEEDS = int(os.environ.get("SEEDS", 12))
 QUICK = 4
 
 

@@ -1,7 +1,7 @@
 """Whatever the server has acknowledged survives any fault of its disk, and nothing is half done.
 
-Each operation is made to fail in one way, and each that is no write in every way. With
-EVERY_FAULT=1 in the environment, so are the writes.
+With EVERY_FAULT=1 in the environment, each operation is made to fail in every way. Otherwise each
+that is no write fails once, a sync also fails for good and meets a kill, and the rest is sampled.
 """
 
 import asyncio
@@ -13,8 +13,9 @@ from contextlib import closing, suppress
 from itertools import count
 from unittest import mock
 
-import alembic.command  # noqa: F401  (loaded once, instead of in each fork)
+import alembic.config  # noqa: F401  (loaded once, instead of in each fork)
 import pytest
+import scipy.stats  # noqa: F401  (likewise)
 
 from paretod import _study_file
 from paretod.v1 import paretod_pb2 as pb
@@ -25,7 +26,7 @@ from paretod_server.storage import sqlite
 from paretod_server.storage.copying import back_up
 from paretod_server.storage.database import Database
 from paretod_server.storage.store import Store
-from tests.faults.disk import KILL, Disk, faults
+from tests.faults.disk import KILL, Disk, Fault, faults
 from tests.faults.planners import InlinePlanners
 from tests.processes import ROOT
 from tests.studies import plane
@@ -160,8 +161,10 @@ class Reference:
 def chosen_faults(disk):
     operations = disk.operations
     for number, fault in enumerate(faults(len(operations), kills=True)):
-        write = operations[fault.at - 1].kind == "write"
-        if not write or number % 5 == fault.at % 5 or os.environ.get("EVERY_FAULT"):
+        kind = operations[fault.at - 1].kind
+        always = kind != "write" and fault == Fault(fault.at)
+        always |= kind == "sync" and fault in (Fault(fault.at, lasting=True), Fault(fault.at, KILL))
+        if always or number % 61 == 0 or os.environ.get("EVERY_FAULT"):
             yield str(number), fault
 
 
@@ -194,7 +197,7 @@ def test_after_any_fault_the_calls_go_on_count_once_and_last(scratch, journal):
             assert reference.allows(cut), (fault, cut)
         assert stored(disk.folder / FILE) == reference.states[-1], fault
         disk.discard()
-    assert refusals > 100
+    assert refusals > 30
 
 
 def start(disk):

@@ -45,6 +45,7 @@ class Sqlite(Backend):
         self.name = self.location = str(Path(path).expanduser().resolve())
         self._inode: int | None = None
         self._watch: FileWatch | None = None
+        self._synced = False  # what was there when the latest connection was made
         self._checked, self._next_check = (0, 0), 0.0
         self._uids: dict[int, str] = {}  # by id, which is never reused
         self.engine = create_engine(
@@ -81,15 +82,13 @@ class Sqlite(Backend):
         # EXTRA is FULL with a write-ahead log; without one it also syncs the journal's removal.
         for pragma in ("synchronous = EXTRA", "fullfsync = ON", "cache_size = -32000"):
             connection.execute(f"PRAGMA {pragma}")
+        self._synced = False
         return connection
 
     def confirm(self) -> None:
-        self._confirm_same_file()
-        try:
-            if self._watch and self._watch.overwritten():
-                self._damaged("its file was overwritten")
-        except OSError as error:
-            raise _Away(f"its file cannot be read: {error.strerror}") from None
+        self._confirm_intact()
+        if not self._synced:
+            self._sync_log()
 
     def inspect(self) -> None:
         try:
@@ -97,7 +96,7 @@ class Sqlite(Backend):
             stamp = self._watch.stamp()
         except OSError as error:
             raise _Away(f"its file cannot be read: {error.strerror}") from None
-        self.confirm()
+        self._confirm_intact()
         start = time.monotonic()
         if stamp == self._checked or start < self._next_check:
             return
@@ -134,6 +133,29 @@ class Sqlite(Backend):
             return "let the server's user write to the file and its folder, and restart the server"
         return "if another program has changed the file, stop the server and restore a backup"
 
+    def _sync_log(self) -> None:
+        """Call it with the lock for writing, which keeps the log still.
+
+        A commit that a kill or a fault cut short may be visible without being on disk, and a call
+        that is sent again would be acknowledged on the strength of it. Nor does SQLite say if it
+        has failed to sync the name of a new log.
+        """
+        try:
+            with suppress(FileNotFoundError):
+                _rewrite(Path(f"{self.name}-wal"))  # it has no locks that closing would drop
+            _sync_folder(Path(self.name).parent)
+        except OSError as error:
+            raise _Away(f"its log cannot be synced: {error.strerror}") from None
+        self._synced = True
+
+    def _confirm_intact(self) -> None:
+        self._confirm_same_file()
+        try:
+            if self._watch and self._watch.overwritten():
+                self._damaged("its file was overwritten")
+        except OSError as error:
+            raise _Away(f"its file cannot be read: {error.strerror}") from None
+
     def _confirm_same_file(self) -> None:
         """SQLite would go on writing to a file that has been deleted."""
         try:
@@ -156,6 +178,16 @@ class _Away(sqlite3.OperationalError):
 def create_private(path: Path) -> None:
     """An empty file for this user alone. SQLite gives its journals the same mode."""
     path.touch(mode=0o600, exist_ok=False)
+
+
+def _rewrite(path: Path) -> None:
+    """A mere sync would not do: Linux takes what an earlier one failed to write as written."""
+    with path.open("r+b") as file:
+        while chunk := file.read(2**20):
+            file.seek(-len(chunk), os.SEEK_CUR)
+            file.write(chunk)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def _sync_folder(folder: Path) -> None:
