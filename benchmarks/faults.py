@@ -34,21 +34,26 @@ def kills() -> None:
 
 
 def outages() -> None:
-    def served(fault: Callable[..., Figures], seconds: float, folder: Path) -> Figures:
-        with Server(folder / "studies.db") as server:
-            return fault(folder, server.address, seconds)
-
     rows = {
-        f"Outage of {seconds} s": _measured(
-            f"outage-{seconds}", partial(served, machines.outage, seconds)
-        )
+        f"Outage of {seconds} s": _measured(f"outage-{seconds}", _served(machines.outage, seconds))
         for seconds in (1, 20, 120, 600)
     }
-    rows["Full disk for 20 s"] = _measured("disk", partial(served, machines.full_disk, 20))
+    rows["Full disk for 20 s"] = _measured("disk", _served(machines.full_disk, 20))
     rows["The same, with the database on it"] = _measured(
         "disk-own", lambda folder: machines.full_disk(folder, "", 20)
     )
     _show("Fault", rows, [*_HARMS, "simulations", "delay", "status"])
+
+
+def regions() -> None:
+    rows = {
+        f"`{algorithm}`, {workers}": _measured(
+            f"region-{algorithm}-{workers}", _served(machines.crashing_region, algorithm, workers)
+        )
+        for algorithm in ("lhs", "ehvi")
+        for workers in (1, 4)
+    }
+    _show("Algorithm, workers", rows, ["crashed", "misjudged", "extra runs"])
 
 
 def slurm() -> None:
@@ -65,6 +70,14 @@ def slurm() -> None:
     _show("Jobs", {"500": (figures := _measured("queue", long))}, list(figures))
 
 
+def _served(measure: Callable[..., Figures], *settings: object) -> Callable[[Path], Figures]:
+    def with_server(folder: Path) -> Figures:
+        with Server(folder / "studies.db") as server:
+            return measure(folder, server.address, *settings)
+
+    return with_server
+
+
 def _measured(key: str, measure: Callable[[Path], Figures]) -> Figures:
     def in_scratch() -> Figures:
         with tempfile.TemporaryDirectory() as folder:
@@ -79,7 +92,7 @@ def _show(heading: str, rows: Mapping[str, Figures], columns: Sequence[str]) -> 
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (kills, outages, slurm)}
+    parts = {part.__name__: part for part in (kills, outages, regions, slurm)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only

@@ -33,6 +33,20 @@ def outage(folder: Path, address: str, seconds: float, budget: int = 60) -> dict
         return {**runs.audit(client.study(runs.name)), "delay": delay, "status": status}
 
 
+def crashing_region(folder: Path, address: str, algorithm: str, workers: int) -> dict[str, float]:
+    """Of 60 designs, those with x below 0.3 crash. That is where the first objective is best."""
+    runs = Runs(folder / "region", 60, 0.1, "seed = 1", algorithm=algorithm)
+    (runs.notes / "region").write_text("0.3")
+    with runs.start("--server", address, "--workers", workers) as runner:
+        runner.wait(600)
+    with paretod.connect(address) as client:
+        trials = client.study(runs.name).trials()
+    crashed = {trial.id for trial in trials if float(trial.params["x"]) < 0.3}
+    failed = {trial.id for trial in trials if trial.state == "failed"}
+    extra = len(runs.noted("starts")) - runs.budget
+    return {"crashed": len(crashed), "misjudged": len(crashed ^ failed), "extra runs": extra}
+
+
 def full_disk(folder: Path, address: str, seconds: float, budget: int = 40) -> dict[str, float]:
     """With no address, the run's own database is on that disk too."""
     with SmallDisk(folder / "disk") as disk:

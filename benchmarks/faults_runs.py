@@ -17,6 +17,9 @@ _SIMULATOR = """#!/bin/sh
 echo $PARETOD_TRIAL >> "$2/starts"
 if [ -e "$2/outage" ]; then echo "no licence is to be had" >&2; exit 1; fi
 sleep $3
+if [ -e "$2/region" ] && awk "BEGIN { exit !($1 < $(cat "$2/region")) }"; then
+    echo "diverged at step $$" >&2; exit 1
+fi
 while [ -e "$2/hold" ]; do sleep 1; done
 echo f $1 && echo g $$ && echo $PARETOD_TRIAL $$ >> "$2/ends"
 """
@@ -32,6 +35,7 @@ class Runs:
         seconds: float,
         settings: str = "",
         simulator: str = "",
+        algorithm: str = "lhs",
         home: tuple[Path, Path] | None = None,
     ) -> None:
         self.notes, self.budget, self.name = notes, budget, f"{PREFIX}{notes.name}"
@@ -44,7 +48,7 @@ class Runs:
         (self.folder / "study.toml").write_text(f"""
             name = "{self.name}"
             budget = {budget}
-            algorithm = "lhs"
+            algorithm = "{algorithm}"
             {settings}
             parameters.x = {{ low = 0, high = 1 }}
             objectives = {{ f = "minimize", g = "minimize" }}

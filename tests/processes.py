@@ -3,6 +3,7 @@
 import io
 import logging
 import os
+import re
 import shutil
 import subprocess
 import time
@@ -53,6 +54,11 @@ def _in_this_process(words, cwd):
         main()
     texts = (stream.buffer.getvalue().decode() for stream in (out, err))
     return subprocess.CompletedProcess(words, ended.value.code or 0, *texts)
+
+
+def blocks(page, language):
+    """The code on one of the manual's pages."""
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
 def eventually(condition, seconds=60):

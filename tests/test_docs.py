@@ -6,13 +6,9 @@ import tomllib
 
 import pytest
 
-from tests.processes import ROOT, cli, needs
+from tests.processes import ROOT, blocks, cli, needs
 
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("[ce]*/*/README.md")])
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])

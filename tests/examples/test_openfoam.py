@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from tests.processes import ROOT, cli, needs
+from tests.processes import ROOT, blocks, cli, needs
 
 pytestmark = pytest.mark.slow
 
@@ -31,6 +31,15 @@ def test_real_solves_recover_less_than_bernoulli_allows(study):
     shares = [d["values"]["recovery"] / (1 - d["params"]["outlet"] ** -2) for d in front]
     assert len(front) >= 2
     assert 0.6 < max(shares) < 1
+
+
+def test_three_more_lines_make_each_solve_a_slurm_job(study, slurm):
+    [lines], before = blocks("examples/openfoam/README.md", "toml"), slurm.calls("sbatch")
+    edit(study, "budget = 40", "budget = 1")
+    study.write_text(study.read_text() + lines)
+    [design] = json.loads(cli("run", study, "--json").stdout)["designs"]
+    assert 0 < design["values"]["recovery"] < 1 - design["params"]["outlet"] ** -2
+    assert (lines.count("\n"), slurm.calls("sbatch") - before) == (3, 1)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import uuid
 
 import psutil
 
+from paretod._runner.record import Record
 from tests.processes import PARETOD, cli, eventually
 
 ANSWER = 'echo "f $1"; echo "g -$1"'
@@ -55,6 +56,13 @@ class Case:
             return len(texts) >= count and all(texts) and texts
 
         return [int(text) for text in eventually(started)]
+
+    def attempts(self):
+        return sorted(path.name for path in self.work.glob("trials/*"))
+
+    def states(self):
+        """The files that say how the attempts under way stand."""
+        return [each.path / each.state() for each in Record.all_in(self.work) if each.state()]
 
     def trials(self, *flags):
         return json.loads(cli("trials", self.file, "--json", *flags).stdout)

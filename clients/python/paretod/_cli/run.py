@@ -104,9 +104,10 @@ def _say_what_is_left(file: Path, study: str) -> None:
     left = [each for each in Record.all_in(run_folder(file)) if each.is_orphan() and each.state()]
     if ours := sum(record.is_of(study) for record in left):
         display.say(f"Taking over {ours} attempt(s) from an earlier run.")
-    if others := sum(not (each.is_of(study) or ending_of(each.state())) for each in left):
+    others = [each for each in left if not (each.is_of(study) or each.is_of(""))]
+    if going := sum(not ending_of(each.state()) for each in others):
         display.warn(
-            f"{others} attempt(s) of no use to this study may still be running; to end them, stop "
+            f"{going} attempt(s) of another study may still be running; to end them, stop "
             f"this run and use: paretod cancel {file}"
         )
 

@@ -150,6 +150,7 @@ class Run:
         return self._probation.trusted or bool(status.queued)
 
     def _adopt(self, alone: bool) -> None:
+        self._work.drop_orphans()
         for attempt in self._claims.adopt(self._work.watch, alone):
             self._occupy(partial(self._work.follow, attempt))
 

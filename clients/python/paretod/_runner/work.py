@@ -10,11 +10,11 @@ from paretod._errors import Error
 from paretod._records import Trial
 from paretod._runner.attempt import Attempt
 from paretod._runner.blame import Blame, Ruling
-from paretod._runner.claims import Claims
+from paretod._runner.claims import Claims, taken_over
 from paretod._runner.launchers.interface import UNSTARTED, VANISHED, Refused
 from paretod._runner.outcomes import Fault, outcome_of
 from paretod._runner.reading.files import Outcome
-from paretod._runner.record import Ending, result_of
+from paretod._runner.record import Ending, Record, result_of
 from paretod._runner.simulator import Simulator
 from paretod._runner.watch import Watch
 
@@ -76,6 +76,13 @@ class Work:
             if not failure:
                 attempt.discard()
         return None
+
+    def drop_orphans(self) -> None:
+        """End the checks and tries of processes that have gone, since nobody will read them."""
+        records = Record.all_in(self._folder.parent)
+        for attempt in taken_over(each for each in records if each.is_of("") and each.is_orphan()):
+            self.watch.cancel([attempt])
+            attempt.record.remove()
 
     def end(self) -> None:
         """End the simulators of a run that is stopping, and take the results of any that ended."""

@@ -31,7 +31,9 @@ class Slurm(Scheduler):
     """Jobs are known by name, which finds even one whose id nobody heard."""
 
     def submit(self, script: Path, name: str, directory: Path) -> str:
-        options = [f"--output={JOB_LOG}", "--open-mode=append", *self._settings.options]
+        # Slurm would take these for patterns, even in the directory's path, and fail the job.
+        log = os.devnull if {"%", "\\"} & set(str(directory.resolve())) else JOB_LOG
+        options = [f"--output={log}", "--open-mode=append", *self._settings.options]
         fixed = ["--parsable", f"--job-name={name}", str(script)]
         said = self._run([*self._settings.submit, *options, *fixed], directory)
         if not (found := re.search(r"^(\d+)(;.*)?$", said, re.MULTILINE)):

@@ -20,7 +20,7 @@ _SIGNALS = ("SIGTERM", "SIGINT", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU")
 _HEARING_SECONDS, _LEAST_HEARING_SECONDS = 0.5, 0.02
 _SHORT_SECONDS = 2.0  # after a longer run, waiting costs nothing worth saving
 _SUSPENDED_SECONDS = 30.0  # a longer gap between two looks is not counted against the command
-_NOTING_TRIES = 10
+_NOTING_TRIES, _LONGEST_PAUSE_SECONDS = 130, 30.0  # about an hour in all
 
 
 def supervise(record: str) -> None:
@@ -121,7 +121,7 @@ class _Supervisor:
     def _note(self, ended: str) -> None:
         """Hours of work may hang on it, so a disk that refuses is given time."""
         for pause in range(_NOTING_TRIES):
-            time.sleep(pause**3 / 20)
+            time.sleep(min(pause**3 / 20, _LONGEST_PAUSE_SECONDS))
             try:
                 self._rename(self._running, ended)
             except FileNotFoundError:

@@ -1,0 +1,109 @@
+"""The machine's faults are not charged to designs, and designs' faults still are."""
+
+import signal
+
+import pytest
+
+from paretod._runner import outage, run
+from tests.client.runner.cases import ANSWER, Case
+from tests.processes import cli, eventually
+
+pytestmark = pytest.mark.usefixtures("served")
+# Gives each run its number, if they take turns.
+COUNTED = 'echo >> "$2/runs"; run=$(wc -l < "$2/runs")\n'
+
+
+@pytest.fixture(autouse=True)
+def _short_pauses(monkeypatch):
+    monkeypatch.setattr(outage, "_SHORTEST_PAUSE_SECONDS", 0.01)
+    monkeypatch.setattr(outage, "_LONGEST_PAUSE_SECONDS", 0.01)
+    monkeypatch.setattr(run, "_ASK_SECONDS", 0.1)
+    monkeypatch.setattr(run, "_LOOK_SECONDS", 0.02)
+
+
+def runs(case):
+    return len((case.folder / "runs").read_text())
+
+
+def states(case):
+    return [trial["state"] for trial in case.trials()]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("first", "last"), [(1, 2), (3, 3), (3, 9), (6, 6), (6, 10)])
+def test_runs_that_fail_for_a_while_cost_nothing(tmp_path, first, last):
+    down = f"[ $run -ge {first} ] && [ $run -le {last} ] && exit 1\n"
+    said = cli("run", (case := Case(tmp_path, COUNTED + down + ANSWER, budget=6)).file).stderr
+    assert states(case) == ["completed"] * 6
+    assert ("the fault is the machine's" in said) == (last - first > 2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("workers", [1, 4])
+def test_a_region_that_crashes_is_told_for_few_extra_runs(tmp_path, workers):
+    crash = 'case $1 in 0.[0-3]*) echo "diverged at step $$" >&2; exit 1;; esac\n'
+    case = Case(tmp_path, COUNTED + crash + ANSWER, 30, "early_failures = 20", "seed = 1")
+    cli("run", case.file, "--workers", workers)
+    assert states(case) == [
+        "failed" if trial["params"]["x"] < 0.4 else "completed" for trial in case.trials()
+    ]
+    assert 30 < runs(case) <= 36
+
+
+@pytest.mark.slow
+def test_an_outage_is_told_from_crashes_that_look_the_same(tmp_path):
+    script = f"{COUNTED}[ $PARETOD_TRIAL = 2 ] && exit 1; [ $((run / 10)) = 1 ] && exit 1; {ANSWER}"
+    cli("run", (case := Case(tmp_path, script, budget=20)).file)
+    assert states(case) == ["completed", "failed", *["completed"] * 18]
+
+
+def test_a_retry_status_is_waited_out_even_before_the_command_has_worked(tmp_path):
+    script = f"{COUNTED}[ $run -le 7 ] && echo no seat >&2 && exit 75; {ANSWER}"
+    case = Case(tmp_path, script, budget=2, simulator="retry_statuses = [75]")
+    assert "would wait and go again" in cli("try", case.file, status=1).stderr
+    said = cli("run", case.file).stderr
+    assert (said.count("status 75: no seat"), states(case)) == (1, ["completed"] * 2)
+
+
+def test_a_design_that_alone_keeps_asking_to_be_retried_fails_in_the_end(tmp_path):
+    script = f"[ $PARETOD_TRIAL = 2 ] && exit 75; {ANSWER}"
+    cli("run", (case := Case(tmp_path, script, 3, "retry_statuses = [75]")).file)
+    assert states(case) == ["completed", "failed", "completed"]
+    assert "just after another design had worked" in case.trials()[1]["reason"]
+
+
+def test_pauses_grow_with_the_outage_up_to_five_minutes(monkeypatch):
+    monkeypatch.undo()
+    lasting, tries = outage.Outage(since=0, seconds=0, by_check=True), [0.0]
+    while tries[-1] < 86_400:
+        lasting.confirm(tries[-1])
+        tries.append(lasting.resume)
+    assert (tries[1], sum(moment < 600 for moment in tries) < 30) == (1, True)
+    assert tries[-1] - tries[-2] == pytest.approx(300)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_a_run_that_is_stopped_in_an_outage_has_charged_nothing(tmp_path, how):
+    script = f'{COUNTED}[ $run -gt 2 ] && [ ! -e "$2/mended" ] && exit 1; {ANSWER}'
+    runner = (case := Case(tmp_path, script, 8, settings="lease_seconds = 2")).start()
+    eventually(lambda: list(case.work.glob("checks/*")))
+    runner.send_signal(how)
+    runner.communicate(timeout=60)
+    (case.folder / "mended").touch()
+    cli("run", case.file)
+    assert (states(case), case.states()) == (["completed"] * 8, [])
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("retry_statuses = [0]", "0 means success"),
+        ("retry_statuses = [1]\nok_statuses = [0, 1]", "1 means success"),
+        ("retry_statuses = [300]", "from 0 to 255"),
+        ("retry_statuses = 75", "retry_statuses: needs a list"),
+        ('keep = "best"', '"all", "front" or "failed"'),
+    ],
+)
+def test_a_wrong_setting_is_named(tmp_path, setting, words):
+    assert words in cli("run", Case(tmp_path, ANSWER, simulator=setting).file, status=2).stderr
