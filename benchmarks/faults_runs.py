@@ -110,7 +110,7 @@ class Runner(subprocess.Popen[bytes]):
         self.wait()
 
 
-def until(condition: Callable[[], T], seconds: float = 240) -> T:
+def until(condition: Callable[[], T | None], seconds: float = 240) -> T:
     deadline = time.monotonic() + seconds
     while not (outcome := condition()):
         if time.monotonic() > deadline:

@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 
+from paretod._runner import run as running
 from paretod._runner.supervisor.identity import Identity
 from tests.client.runner.cases import ANSWER, HOLDING, Case, gone
 from tests.processes import cli, eventually
@@ -80,6 +81,7 @@ def test_a_stranger_with_the_same_process_id_is_neither_awaited_nor_signalled(tm
     assert (right(case), case.attempts()) == ([True], ["00001-1", "00001-2"])
 
 
+@pytest.mark.slow
 def test_a_simulator_that_lost_its_supervisor_does_not_run_beside_its_successor(tmp_path):
     case, [simulator], _ = left(tmp_path, 1)
     os.kill(Identity.parse(case.states()[0].name).pid, signal.SIGKILL)
@@ -104,6 +106,7 @@ def test_cancel_ends_what_was_left_and_hands_its_trials_back(tmp_path):
     assert "Nothing is running" in cli("cancel", case.file).stdout
 
 
+@pytest.mark.slow
 def test_cancel_keeps_a_finished_result(tmp_path):
     case, _, _ = left(tmp_path, 1)
     (case.folder / "hold").unlink()
@@ -113,9 +116,33 @@ def test_cancel_keeps_a_finished_result(tmp_path):
     assert (right(case), case.attempts()) == ([True], ["00001-1"])
 
 
+@pytest.mark.slow
 def test_a_simulation_whose_trial_has_been_told_meanwhile_is_ended(tmp_path, client):
     case, [simulator], _ = left(tmp_path, 1)
     cli("tell", case.file, 1, "f=1", "g=2")
     cli("run", case.file)
     [trial] = client.study(case.name).trials()
     assert (gone(simulator), trial.values, case.states()) == (True, {"f": 1, "g": 2}, [])
+
+
+@pytest.mark.slow
+def test_a_damaged_record_is_named_and_its_trial_goes_again(tmp_path):
+    case, _, _ = left(tmp_path, 1, settings="lease_seconds = 1")
+    (case.states()[0].parent / "intent.json").write_text("{")
+    (case.folder / "hold").unlink()
+    assert "is damaged, so trial 1" in cli("run", case.file).stderr
+    assert right(case) == [True]
+
+
+def test_a_run_says_when_it_waits_for_a_trial_that_is_out_elsewhere(tmp_path, client, monkeypatch):
+    study = client.create_study((case := Case(tmp_path, ANSWER, budget=1)).file)
+    [trial], said = study.ask(), []
+    monkeypatch.setattr(running, "_LONG_IDLE", 1)
+
+    def release(message, *values):
+        said.append(message % values)
+        study.release(trial)
+
+    monkeypatch.setattr(running.log, "warning", release)
+    cli("run", case.file)
+    assert (["trial 1 with" in each for each in said], right(case)) == ([True], [True])

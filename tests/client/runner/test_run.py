@@ -124,3 +124,12 @@ def test_a_result_finished_while_the_server_is_away_is_delivered_later(tmp_path,
     with paretod.connect(own_server.address) as client:
         assert (run.returncode, client.study(case.name).status().completed) == (0, 1)
     assert (len(list(case.work.glob("trials/*"))), list(case.work.glob("outbox/*"))) == (1, [])
+
+
+@pytest.mark.parametrize("created", [False, True])
+def test_a_note_on_a_mistyped_name_is_shown_once(tmp_path, served, created):
+    case = Case(tmp_path, f"{ANSWER}; echo labell 1", 1, settings='derived.h = "2 * labell"')
+    case.edit("objectives = {", 'objectives = { h = "minimize",')
+    if created:
+        cli("create", case.file)
+    assert cli("run", case.file).stderr.count("did you mean") == 1

@@ -1,5 +1,6 @@
 """The trials that a run answers for, from when it takes them until the server has them back."""
 
+import logging
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -13,10 +14,13 @@ from paretod._runner.attempt import Attempt
 from paretod._runner.outbox import Outbox
 from paretod._runner.outcomes import Finished
 from paretod._runner.record import Record, result_of
+from paretod._runner.supervisor import states
 from paretod._runner.watch import Watch
 
 _RESERVED_SECONDS = 7 * 86_400.0  # for trials whose simulators are left running
 _LEASE = "lease"  # the note of a lease that is later than the intent's
+
+log = logging.getLogger("paretod")
 
 
 @dataclass
@@ -149,8 +153,10 @@ def taken_over(records: Iterable[Record], insisting: bool = False) -> list[Attem
         if any(record.take_over() for _ in range(3 if insisting else 1)):
             if intent := record.intent():
                 attempts.append(Attempt(record, intent))
-            else:
-                record.remove()
+                continue
+            if record.state() not in ("", states.TICKET):
+                log.warning("%s is damaged, so trial %d has to go again", record.path, record.trial)
+            record.remove()
     return sorted(attempts, key=lambda attempt: not result_of(attempt.record.state()))
 
 

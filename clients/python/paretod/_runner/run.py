@@ -1,5 +1,6 @@
 """Keeps so many attempts under way, until the study is finished."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable
@@ -25,6 +26,8 @@ _LOOK_SECONDS = 0.2
 _LONG_IDLE = 15  # asks in a row that found nothing
 _PARTING_SECONDS = 3.0  # for a server that is away; one that is slow or frozen gets twice that
 _SWEEP_SECONDS, _SWEEP_SHARE = 1.0, 0.05  # between sweeps; and the most of the time that they take
+
+log = logging.getLogger("paretod")
 
 
 class Run:
@@ -140,6 +143,8 @@ class Run:
         self._idle += 1
         if self._idle % _LONG_IDLE == 0:
             self._adopt(alone=False)
+        if self._idle == _LONG_IDLE and not (self._busy or self._blame.held):
+            self._say_who_is_awaited()
         if self._busy or not self._blame.held:
             return True
         status = self._study.status()
@@ -148,6 +153,15 @@ class Run:
         if self._probation.trusted:
             self._work.rule(self._blame.stuck)
         return self._probation.trusted or bool(status.queued)
+
+    def _say_who_is_awaited(self) -> None:
+        """A run that was left keeps its trials for days, even if its folder has gone."""
+        if out := self._study.trials("running"):
+            log.warning(
+                "waiting for %d trial(s) that are out elsewhere, such as trial %d with %s. If one "
+                "will never be told, `paretod release` hands it back",
+                *(len(out), out[0].id, out[0].worker),
+            )
 
     def _adopt(self, alone: bool) -> None:
         self._work.drop_orphans()
