@@ -19,11 +19,10 @@ _QUEUE = '[simulator.queue]\nkind = "slurm"\npoll_seconds = 1'
 def outage(folder: Path, address: str, seconds: float, budget: int = 60) -> dict[str, float]:
     """After ten good trials, every simulation fails at once for so long. Nothing is set for it."""
     runs = Runs(folder / f"outage-{seconds}", budget, 0.3)
+    runs.hold()
     with runs.start("--server", address, "--workers", 4) as runner:
-        until(lambda: len(runs.noted("ends")) >= 10)
-        (runs.notes / "outage").touch()
-        started = len(runs.noted("starts"))
-        until(lambda: len(runs.noted("starts")) > started)
+        runs.after_ten((runs.notes / "outage").touch)
+        until(lambda: "no licence" in runner.said)
         time.sleep(seconds)
         (runs.notes / "outage").unlink()
         over, started = time.monotonic(), len(runs.noted("starts"))
@@ -52,9 +51,10 @@ def full_disk(folder: Path, address: str, seconds: float, budget: int = 40) -> d
     with SmallDisk(folder / "disk") as disk:
         notes = folder / f"disk-{seconds}"
         runs = Runs(notes, budget, 0.3, home=(disk.folder, disk.outside))
+        runs.hold()
         flags = ["--workers", "4", *(["--server", address] if address else [])]
         with runs.start(*flags, prefix=disk.enter) as runner:
-            until(lambda: len(runs.noted("ends")) >= 5)
+            runs.after_ten(disk.fill)
 
             def named() -> bool:
                 disk.fill()
@@ -129,7 +129,7 @@ def long_queue(folder: Path, slurm: Slurm, address: str, jobs: int, polls: int) 
         figures = {
             "submitted": slurm.calls("sbatch") - before,
             "out": out,
-            "commands a poll": polls / seconds,
+            "status commands a second": polls / seconds,
             "MB": int(peak) * 1024 / 1e6,
             "cores": (sum(process.cpu_times()[:2]) - busy) / seconds,
         }

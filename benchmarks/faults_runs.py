@@ -20,7 +20,7 @@ sleep $3
 if [ -e "$2/region" ] && awk "BEGIN { exit !($1 < $(cat "$2/region")) }"; then
     echo "diverged at step $$" >&2; exit 1
 fi
-while [ -e "$2/hold" ]; do sleep 1; done
+while [ $PARETOD_TRIAL -gt 10 ] && [ -e "$2/hold" ]; do sleep 0.1; done
 echo f $1 && echo g $$ && echo $PARETOD_TRIAL $$ >> "$2/ends"
 """
 
@@ -64,6 +64,15 @@ class Runs:
         command = [*prefix, *PARETOD, "run", str(self.file), *map(str, flags)]
         return Runner(command, self.notes / f"runner-{self._started}.log", env)
 
+    def hold(self) -> None:
+        """No trial past the tenth ends until `after_ten`."""
+        (self.notes / "hold").touch()
+
+    def after_ten(self, fault: Callable[[], object]) -> None:
+        until(lambda: len(self.noted("ends")) >= 10)
+        fault()
+        (self.notes / "hold").unlink()
+
     def noted(self, name: str) -> list[str]:
         return (self.notes / name).read_text().splitlines()
 
@@ -84,7 +93,7 @@ class Runs:
             "unused": len(ends - right),
             "failed": status.failed,
             "twice": sum(bool(trial.other_results) for trial in trials),
-            "overspent": max(len(trials), status.spent) > self.budget,
+            "overspent": int(max(len(trials), status.spent) > self.budget),
         }
 
     def own_audit(self) -> dict[str, int]:

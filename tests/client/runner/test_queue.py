@@ -32,7 +32,7 @@ LIST = 'echo >> "$Q/polls"; [ -e "$Q/down" ] && echo no server >&2 && exit 255\n
 LIST += 'ids=$(cat "$Q"/*.job 2> /dev/null)\n'
 IMITATIONS = {
     "qsub": f"for script; do :; done; {START}echo $id.head.cluster.example",
-    "qstat": f'{LIST}echo "Job id  Name  S"; for id in $ids; do echo "$id.head.clu* job.sh R"; done',
+    "qstat": f'{LIST}echo "Job id Name S"; for id in $ids; do echo "$id.head.clu* job.sh R"; done',
     "qdel": 'for id; do kill "${id%%.*}"; done',
     "bsub": f'{START}echo "Job <$id> is submitted to default queue <normal>."',
     "bjobs": f'{LIST}[ -z "$ids" ] && echo No unfinished job found >&2 && exit 255\n'

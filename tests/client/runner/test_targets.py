@@ -14,7 +14,7 @@ def harms(figures, *more):
 
 
 def test_an_outage_in_mid_study_costs_no_budget_and_fails_no_trial(tmp_path, server):
-    figures = machines.outage(tmp_path, server.address, 2, budget=24)
+    figures = machines.outage(tmp_path, server.address, 2, budget=20)
     assert harms(figures) == {}
     assert figures["restarted"] > 0
 
@@ -23,7 +23,7 @@ def test_an_outage_in_mid_study_costs_no_budget_and_fails_no_trial(tmp_path, ser
 def test_a_full_disk_is_named_and_costs_no_budget(tmp_path, server, database_too):
     needs_namespaces("mount")
     address = "" if database_too else server.address
-    assert harms(machines.full_disk(tmp_path, address, 1, budget=16)) == {}
+    assert harms(machines.full_disk(tmp_path, address, 1, budget=18)) == {}
 
 
 def test_each_design_has_one_result_whatever_befalls_slurm_and_no_job_is_left(tmp_path, slurm):
