@@ -1,12 +1,14 @@
 """The machine's faults are not charged to designs, and designs' faults still are."""
 
 import signal
+import subprocess
 
 import pytest
 
+from benchmarks.faults_namespaces import SmallDisk
 from paretod._runner import outage, run
 from tests.client.runner.cases import ANSWER, Case
-from tests.processes import cli, eventually
+from tests.processes import PARETOD, cli, eventually, needs_namespaces
 
 pytestmark = pytest.mark.usefixtures("served")
 # Gives each run its number, if they take turns.
@@ -93,6 +95,20 @@ def test_a_run_that_is_stopped_in_an_outage_has_charged_nothing(tmp_path, how):
     (case.folder / "mended").touch()
     cli("run", case.file)
     assert (states(case), case.states()) == (["completed"] * 8, [])
+
+
+@pytest.mark.slow
+def test_a_full_disk_is_named_at_the_start_and_a_full_log_stops_nothing(tmp_path):
+    needs_namespaces("mount")
+    with SmallDisk(tmp_path / "disk") as disk:
+        inside = disk.folder / Case(disk.outside, ANSWER).file.relative_to(disk.outside)
+        disk.fill()
+        said = subprocess.run([*disk.enter, *PARETOD, "run", inside], capture_output=True).stderr
+    assert said.decode().endswith("study.paretod: No space left on device\n")
+    case = Case(tmp_path, f"{COUNTED}[ $run = 2 ] && exit 1; {ANSWER}", budget=2)
+    with open("/dev/full", "w") as full:
+        subprocess.run([*PARETOD, "run", case.file], stderr=full)
+    assert states(case) == ["completed"] * 2
 
 
 @pytest.mark.parametrize(

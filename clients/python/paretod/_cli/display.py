@@ -4,6 +4,7 @@ import json
 import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, is_dataclass
 from datetime import datetime
 from typing import Any
@@ -35,8 +36,9 @@ def safe(text: str) -> Text:
 
 
 def say(text: str, style: str | None = None) -> None:
-    """A message on standard error."""
-    errors.print(safe(text), style=style, soft_wrap=True)
+    """A message on standard error, which may well be a file on a disk that is full."""
+    with suppress(OSError):
+        errors.print(safe(text), style=style, soft_wrap=True)
 
 
 def warn(text: str) -> None:

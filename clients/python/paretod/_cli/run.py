@@ -23,6 +23,7 @@ from paretod._runner.outcomes import Finished
 from paretod._runner.record import Record, ending_of
 from paretod._runner.run import Run
 from paretod._runner.simulator import Simulator
+from paretod._runner.supervisor import disk
 from paretod._study import link_of
 
 
@@ -51,6 +52,7 @@ def run(
     with ExitStack() as stack:
         try:
             folder.mkdir(exist_ok=True)
+            disk.check_room(folder)
             if not server:
                 stack.enter_context(_only_run(folder))
         except OSError as error:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
+from paretod._errors import Error
 from paretod._link import Link
 from paretod._records import Trial
 
@@ -23,7 +24,10 @@ def trials_folder(run_folder: Path, study: Link, claim: bool = False) -> Path:
         if not claim:
             return first
         # A link appears whole or not at all, whichever run is first.
-        (draft := own.with_name(f".{own.name}")).write_text(study.uid)
+        try:
+            (draft := own.with_name(f".{own.name}")).write_text(study.uid)
+        except OSError as error:
+            raise Error(f"cannot work in {run_folder}: {error.strerror}") from None
         with suppress(FileExistsError, FileNotFoundError):
             try:
                 owner.hardlink_to(draft)
