@@ -25,6 +25,8 @@ UNTAGGED = -1  # proposed without a tag, or added by a user
 REPEAT = -2
 FOREIGN = -16  # and below: the local searches', which other optimisers take for no tag
 
+ROUNDING = 1e-9  # of a sum of costs: fifteen fifteenths are one evaluation, and no more
+
 
 @dataclass(frozen=True, eq=False)
 class Task:
@@ -42,6 +44,8 @@ class Task:
     formulas: Mapping[int, Callable[[Floats], Floats]] = field(default_factory=dict)
     # By objective: its target, and the place of the output itself, as a constraint with no limits.
     targets: Mapping[int, tuple[float, int]] = field(default_factory=dict)
+    # By fidelity level, cheapest first: its cost as a share of the last one's.
+    costs: tuple[float, ...] = (1.0,)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -63,22 +67,28 @@ class Task:
     def excess(self, constraints: Floats) -> Floats:
         return excess(constraints, self.limits)
 
+    def affordable(self, levels: Ints, funds: float) -> int:
+        """How many trials at these levels, taken in order, the funds pay for."""
+        return int(np.count_nonzero(np.take(self.costs, levels).cumsum() <= funds + ROUNDING))
+
 
 @dataclass(frozen=True, eq=False)
 class Results:
     """Results in the order told, one row a reading: most trials have one.
 
     A failed trial has one row, with NaN for every value. A partial result has NaN for some, and
-    counts as outside.
+    counts as outside. So does a result of a cheaper level than the last, and a trial that was
+    stopped early, whose row holds the final values that were predicted for it.
     """
 
     trial: Ints  # (n,)
-    design: Ints  # (n,) equal for replicates
+    design: Ints  # (n,) equal for replicates, and for one design at several levels
     tag: Ints  # (n,)
     points: Floats  # (n, d) as evaluated, which may differ from what was proposed
     objectives: Floats  # (n, m)
     constraints: Floats  # (n, k)
     outside: Bools  # (n,) not in the search space: may inform a model, but is no candidate
+    level: Ints  # (n,) an index into the task's costs
 
     @property
     def failed(self) -> Bools:
@@ -133,7 +143,7 @@ class Results:
         ids = np.zeros(0, dtype=np.int64)
         widths = task.space.dimension, task.objectives, len(task.limits)
         points, objectives, constraints = (np.zeros((0, width)) for width in widths)
-        return cls(ids, ids, ids, points, objectives, constraints, np.zeros(0, dtype=bool))
+        return cls(ids, ids, ids, points, objectives, constraints, np.zeros(0, dtype=bool), ids)
 
 
 class History(Protocol):
@@ -145,8 +155,8 @@ class History(Protocol):
         Given trials, only theirs.
         """
 
-    def is_new(self, points: Floats) -> Bools:
-        """Which points are designs that the study has no trial for. A repeat is not new."""
+    def is_new(self, points: Floats, level: int = -1) -> Bools:
+        """Which points are designs that have no trial at this level. A repeat is not new."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,11 +164,13 @@ class Request:
     """A call for designs."""
 
     count: int  # how many workers are waiting
-    room: int  # the budget that no trial has claimed yet; at least `count`
+    room: int  # the whole evaluations of the last level that `funds` pay for; at least `count`
     budget: int
     pending: Floats  # (p, d) proposed or added, and not answered yet
     pending_designs: Ints  # (p,)
     pending_tags: Ints  # (p,)
+    pending_levels: Ints  # (p,)
+    funds: float  # the budget that no trial has claimed yet; under 1, nothing more is planned
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,6 +179,7 @@ class Proposal:
 
     As a rule there are `count`. Up to `room` may come, where looking ahead costs nothing (a
     generation). None, unless `exhausted`, means that the optimiser waits for pending results.
+    With fidelity levels, as many are taken, in order, as the request's `funds` pay for.
     """
 
     points: Floats  # (n, d) valid designs
@@ -174,8 +187,11 @@ class Proposal:
     exhausted: bool = False  # there will be no more
     note: str = ""  # shown in the study's status
     figures: dict[str, float] = field(default_factory=dict)  # likewise
-    # After the points, another trial of each of these trials' designs, tagged REPEAT.
+    # After the points, another trial of each of these trials' designs and levels, tagged REPEAT.
     repeats: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    # (n,) the points' fidelity levels; the last unless given. A point may be of a design that has
+    # trials at other levels.
+    levels: Ints | None = None
 
     @classmethod
     def repeating(cls, trials: Ints) -> Self:

@@ -36,7 +36,7 @@ class StoredHistory:
             results = transaction.standing_results(self._study, after, until, self.as_of)
         return self._converted(results)
 
-    def is_new(self, points: Floats) -> Bools:
+    def is_new(self, points: Floats, level: int = -1) -> Bools:
         keys = design_keys(self._revision.definition.space.to_rows(points))
         with self._database.reading() as transaction:
             seen = set(transaction.designs(self._study, keys))
@@ -59,7 +59,7 @@ class StoredHistory:
         partial = ~found.whole & ~found.broken & (failed == 0)
         tag = own_tags(trial, tag, self._restarted_after)
         converted = Results(
-            trial, design, tag, points, objectives, constraints, partial | (outside > 0)
+            trial, design, tag, points, objectives, constraints, partial | (outside > 0), 0 * trial
         )
         # With nothing but recorded outputs, it would pass for a failure.
         return converted[~(partial & converted.failed)]

@@ -72,6 +72,8 @@ class Planner:
             points,
             designs,
             own_tags(ids, pending_tags, row.restarted_after),
+            0 * ids,
+            study.room,
         )
         proposal = optimizer.propose(request)
 
