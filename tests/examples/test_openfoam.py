@@ -3,6 +3,7 @@ import shutil
 
 import pytest
 
+import paretod
 from tests.processes import ROOT, blocks, cli, needs
 
 pytestmark = pytest.mark.slow
@@ -37,6 +38,9 @@ def test_three_more_lines_make_each_solve_a_slurm_job(study, slurm):
     [lines], before = blocks("examples/openfoam/README.md", "toml"), slurm.calls("sbatch")
     edit(study, "budget = 40", "budget = 1")
     study.write_text(study.read_text() + lines)
+    with paretod.local(study.with_suffix(".paretod") / "studies.db") as client:
+        gentle = {"length": 15.0, "wall_1": 1.15, "wall_2": 1.3, "outlet": 1.45}
+        client.create_study(study).add(gentle)
     [design] = json.loads(cli("run", study, "--json").stdout)["designs"]
     assert 0 < design["values"]["recovery"] < 1 - design["params"]["outlet"] ** -2
     assert (lines.count("\n"), slurm.calls("sbatch") - before) == (3, 1)
