@@ -1,10 +1,11 @@
-"""The optimisers by name, and what `auto` picks."""
+"""The optimisers by name."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from paretod_server.algorithms.auto.search import Auto
 from paretod_server.algorithms.front_finders import FRONT_FINDERS
 from paretod_server.algorithms.interface import History, Optimizer, Task
 from paretod_server.algorithms.local.guided import GuidedSearch
@@ -14,30 +15,26 @@ from paretod_server.errors import Invalid, suggestion
 from paretod_server.pareto.estimators import MEAN, MEDIAN
 from paretod_server.space.parameters import Value
 
-ALGORITHMS: dict[str, type[Optimizer]] = FRONT_FINDERS | {"local-optima": LocalOptima}
+ALGORITHMS: dict[str, type[Optimizer]] = {
+    "auto": Auto,
+    **FRONT_FINDERS,
+    "local-optima": LocalOptima,
+}
 
-_BAYESIAN_BUDGET = 1000
-_BAYESIAN_PARAMETERS = 50
-_AGE_OBJECTIVES = 3  # from where it wins in benchmarks/choice.py
-_AGE_BUDGET = 200_000  # its archive, and so its cost, grows with the results
 
-
-def choose(name: str, options: Mapping[str, Value], task: Task, budget: int) -> str:
-    """The algorithm to run: the one named, or the pick of `auto`. Checks its options."""
+def choose(name: str, options: Mapping[str, Value], task: Task) -> str:
+    """The algorithm to run, which as a rule is the one named. Checks its options."""
     if name == "auto":
         if particular := [option for option in options if option != "confirmation"]:
             raise Invalid(
                 f"algorithm.{particular[0]}: auto takes no options but confirmation; "
                 "name the algorithm that this one is meant for"
             )
-        small = budget <= _BAYESIAN_BUDGET and task.space.dimension <= _BAYESIAN_PARAMETERS
         # The models learn an output's centre, and nothing of its tails.
-        central = set(task.estimators) <= {MEAN, MEDIAN}
-        many = task.objectives >= _AGE_OBJECTIVES and budget <= _AGE_BUDGET
-        large = "racing" if task.noisy else "age" if many else "nsga2"
-        name = "ehvi" if small and central else large
+        if not set(task.estimators) <= {MEAN, MEDIAN}:
+            name = "racing"
     if name not in ALGORITHMS:
-        mend = suggestion(name, ["auto", *ALGORITHMS])
+        mend = suggestion(name, list(ALGORITHMS))
         raise Invalid(f"algorithm.name: {name!r} is not an algorithm; {mend}")
     if not adapted(task, name, options).noisy and (
         task.chosen_estimators or "confirmation" in options

@@ -3,6 +3,8 @@
 Shapes: n training points, c candidates, D features.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from paretod_server.arrays import Floats
@@ -15,10 +17,22 @@ class Basis:
     """What every model needs to know of some candidates, worked out once."""
 
     def __init__(self, features: Floats) -> None:
-        self.features, centred = features, features.T - 0.5
-        self.powers = np.vstack([centred, centred * centred, np.ones(len(features))])  # (2D + 1, c)
-        self.terms = np.vstack([trend_terms(features).T, self.powers[-1]])  # (2D + 1, c)
-        self.trend_variance = np.einsum("tc,tc->c", self.terms[:-1], self.terms[:-1])
+        self.features = features
+
+    @cached_property
+    def powers(self) -> Floats:
+        """(2D + 1, c)."""
+        centred = self.features.T - 0.5
+        return np.vstack([centred, centred * centred, np.ones(len(self.features))])
+
+    @cached_property
+    def terms(self) -> Floats:
+        """(2D + 1, c)."""
+        return np.vstack([trend_terms(self.features).T, self.powers[-1]])
+
+    @cached_property
+    def trend_variance(self) -> Floats:
+        return np.einsum("tc,tc->c", self.terms[:-1], self.terms[:-1])
 
 
 class Posterior:

@@ -1,10 +1,12 @@
 """Gaussian processes for several outputs, refitted only as often as it pays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Protocol, Self
 
 import numpy as np
 
-from paretod_server.arrays import Floats
+from paretod_server.arrays import Bools, Floats
 from paretod_server.models import fitting
 from paretod_server.models.posterior import Basis, Posterior
 from paretod_server.models.warping import Warp
@@ -14,23 +16,36 @@ _MOST_FITTED = 128  # points behind the hyperparameters; the posterior may use m
 _WARM_GROWTH, _WARM_STEPS = 1.1, 10
 _COLD_GROWTH, _COLD_STEPS = 1.6, 30
 _THOROUGH_STEPS = 200
+_MOST_FLAGS, _FLAG = 512, 0.7  # columns for all the choices together; and a flag's height
 _RADIUS = 0.4  # which spreads a circle's features as widely as those of a range
 
 
 def features_of(points: Floats, box: Box) -> Floats:
     """What a model sees: ordered parameters as they are, a periodic one as a place on a circle,
-    and one column for each choice."""
+    and one column for each choice. If those would be too many, each choice gets a short code."""
     if (plain := ~(box.categorical | box.periodic)).all():
         return points
     angles = 2 * np.pi * points[:, box.periodic]
     columns = [points[:, plain], 0.5 + _RADIUS * np.cos(angles), 0.5 + _RADIUS * np.sin(angles)]
+    many = box.levels[box.categorical].sum() > _MOST_FLAGS
+    width = max(_MOST_FLAGS // 4 // max(int(box.categorical.sum()), 1), 4)
     for column in np.flatnonzero(box.categorical):
         levels = int(box.levels[column])
         index = np.minimum(points[:, column] * levels, levels - 1).astype(int)
-        flags = (index[:, None] == np.arange(1 if levels == 2 else levels)) * 0.7
+        if many and levels > width:
+            flags = _codes(levels, width)[index]
+        else:
+            flags = (index[:, None] == np.arange(1 if levels == 2 else levels)) * _FLAG
         flags[points[:, column] > 1.1] = 0.35 * (levels == 2)  # a dropped choice is like no other
         columns.append(flags)
     return np.hstack(columns)
+
+
+@cache
+def _codes(levels: int, width: int) -> Floats:
+    """Fixed random directions, which lie about as far apart as flags do."""
+    codes = np.random.default_rng(0).normal(size=(levels, width))
+    return _FLAG * codes / np.linalg.norm(codes, axis=1, keepdims=True)
 
 
 class Candidates(Basis):
@@ -41,26 +56,37 @@ class Candidates(Basis):
         self.points = points
 
 
+class Process(Protocol):
+    """A Gaussian process that has been given its results: a global one, or a local one."""
+
+    @property
+    def noise(self) -> float: ...
+
+    def predict(self, candidates: Candidates) -> tuple[Floats, Floats]: ...
+
+    def expect(self, point: Candidates) -> None: ...
+
+
 @dataclass(frozen=True)
 class Model:
     """One output's process, which predicts warped values."""
 
-    posterior: Posterior
+    posterior: Process
     warp: Warp
 
     @property
     def noise(self) -> float:
         return float(self.posterior.noise)
 
-    def predict(self, candidates: Basis) -> tuple[Floats, Floats]:
+    def predict(self, candidates: Candidates) -> tuple[Floats, Floats]:
         return self.posterior.predict(candidates)
 
-    def expect(self, point: Basis) -> None:
+    def expect(self, point: Candidates) -> None:
         self.posterior.expect(point)
 
-    def moments(self, features: Floats) -> tuple[Floats, Floats]:
+    def moments(self, candidates: Candidates) -> tuple[Floats, Floats]:
         """The mean and deviation in the output's own units, by Gauss-Hermite quadrature."""
-        mean, deviation = self.posterior.predict(Basis(features))
+        mean, deviation = self.posterior.predict(candidates)
         nodes, weights = np.polynomial.hermite_e.hermegauss(15)
         values = self.warp.inverse(mean + deviation * nodes[:, None])
         mean = np.average(values, axis=0, weights=weights)
@@ -90,9 +116,14 @@ class Trainer:
     def untuned(self) -> Tuning:
         return Tuning(fitting.prior(self.features.shape[1], self.noisy)[0])
 
+    def only(self, rows: Bools) -> Self:
+        return replace(self, features=self.features[rows], results=self.results - int(sum(~rows)))
+
     def model(self, values: Floats, tuning: Tuning, changed: bool = False) -> Model:
         """The model of (n,) values that vary. Updates `tuning` if a refit is due, which it is
         whenever the values have `changed` their meaning."""
+        if len(tuning.hyperparameters) != self.features.shape[1] + 3:
+            vars(tuning).update(vars(self.untuned()))  # stored when every choice had a column
         warps = Warp.candidates(values)
         if changed or self.restarts or not self._recent(tuning.warm_at, _WARM_GROWTH):
             self._refit(values, warps, tuning)

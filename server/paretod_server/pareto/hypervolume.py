@@ -50,6 +50,21 @@ def hypervolume_with_each(points: Floats, others: Floats, reference: Floats) -> 
     return orthant_volume(m) * np.mean(reach**m, axis=1)
 
 
+def added_hypervolume(points: Floats, front: Floats, reference: Floats) -> float:
+    """What some points add to a front together. Beyond three objectives it is an estimate."""
+    points, front = (p[np.all(p < reference, axis=1)] for p in (points, front))
+    if not len(points):
+        return 0.0
+    m, both = len(reference), np.vstack([points, front])
+    if m in (2, 3):
+        before = moocore.hypervolume(front, ref=reference) if len(front) else 0.0
+        return max(float(moocore.hypervolume(both, ref=reference) - before), 0.0)
+    aims = np.abs(np.random.default_rng(0).normal(size=(_RAYS // 4, m)))
+    reach = reach_along(aims / np.linalg.norm(aims, axis=1, keepdims=True), reference - both) ** m
+    added = reach.max(axis=0) - reach[len(points) :].max(axis=0, initial=0)
+    return orthant_volume(m) * float(added.mean())
+
+
 def reach_along(aims: Floats, heights: Floats) -> Floats:
     """(n, rays): how far each ray from the reference stays dominated by each point.
 

@@ -74,11 +74,14 @@ def latin_hypercube(space: Space, count: int, random: np.random.Generator) -> Fl
     return space.valid(points)
 
 
-def farthest_first(candidates: Floats, taken: Floats, count: int) -> Floats:
-    """Up to `count` candidates, each the farthest from `taken` and from those before it."""
+def farthest_first(
+    candidates: Floats, taken: Floats, count: int, most: Floats | float = np.inf
+) -> Floats:
+    """Up to `count` candidates, each the farthest from `taken` and from those before it. No
+    candidate's distance counts for more than its `most`."""
     from scipy.spatial.distance import cdist
 
-    gaps = cdist(candidates, taken).min(axis=1, initial=np.inf)
+    gaps = np.minimum(cdist(candidates, taken).min(axis=1, initial=np.inf), most)
     chosen = []
     for _ in range(min(count, len(candidates))):
         chosen.append(int(np.argmax(gaps)))

@@ -95,8 +95,8 @@ def apply(study: Study, amendment: Amendment) -> None:
 def _revised(study: Study, given: Definition) -> Revision:
     old, row, columns = study.definition, study.row, study.revision.columns
     given = replace(given, seed=old.seed if given.seed is None else given.seed)
-    chosen = registry.choose(given.algorithm, given.options, given.task, row.budget)
-    # A budget that has grown since is no reason for auto to think again.
+    chosen = registry.choose(given.algorithm, given.options, given.task)
+    # A study that was stored when auto picked one of the others keeps that pick.
     grounds = [
         (d.algorithm, d.noisy, [o.estimator for o in d.objectives if o.estimator])
         for d in (old, given)

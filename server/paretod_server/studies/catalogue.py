@@ -67,9 +67,7 @@ def create(
     definition = replace(
         definition,
         seed=secrets.randbits(31) if definition.seed is None else definition.seed,
-        chosen=registry.choose(
-            definition.algorithm, definition.options, definition.task, settings.budget
-        ),
+        chosen=registry.choose(definition.algorithm, definition.options, definition.task),
     )
     uid = secrets.token_hex(6)
     row = StudyRow(uid, name, time.time(), settings.budget, _LEASE_SECONDS, _MAX_LAPSES)

@@ -85,7 +85,7 @@ def test_a_file_serves_instead_of_a_server(tmp_path):
     cli("create", "study.toml", "--db", "lab.db", cwd=tmp_path)
     cli("ask", "bench", "--db", "lab.db", cwd=tmp_path)
     assert (
-        "bench: active; ehvi; 1 of 3 spent" in cli("status", "--db", "lab.db", cwd=tmp_path).stdout
+        "bench: active; auto; 1 of 3 spent" in cli("status", "--db", "lab.db", cwd=tmp_path).stdout
     )
 
 

@@ -81,7 +81,7 @@ def test_a_power_law_over_decades_is_modelled_by_its_logarithm():
     trainer = Trainer(X, len(X), False, np.random.default_rng(0))
     model = trainer.model(law(X), trainer.untuned())
     assert np.corrcoef(model.warp(law(X)), np.log(law(X)))[0, 1] == pytest.approx(1)
-    assert np.median(np.abs(model.moments(CANDIDATES)[0] / law(CANDIDATES) - 1)) < 0.05
+    assert np.median(np.abs(model.moments(Basis(CANDIDATES))[0] / law(CANDIDATES) - 1)) < 0.05
 
 
 def test_the_classifier_finds_a_threshold_in_one_parameter_of_many():

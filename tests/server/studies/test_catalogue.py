@@ -83,18 +83,12 @@ def test_a_bad_definition_creates_nothing(client, change, message):
         client.study(definition["name"])
 
 
-def test_auto_chooses_once_and_says_what(client):
-    small = client.create_study(plane(algorithm="auto", budget=50))
-    assert small.update(budget=100_000).algorithm == "ehvi"
-    assert (
-        client.create_study(plane(algorithm="auto", budget=100_000)).status().algorithm == "nsga2"
-    )
-
-
-def test_auto_gives_many_objectives_and_a_large_budget_to_age(client):
-    objectives = dict.fromkeys("fgh", "minimize")
-    study = client.create_study(plane(algorithm="auto", budget=5000, objectives=objectives))
-    assert study.status().algorithm == "age"
+@pytest.mark.parametrize("budget", [50, 100_000])
+def test_auto_is_one_search_for_any_budget_and_says_what_it_is_doing(client, budget):
+    study = client.create_study(plane(algorithm="auto", budget=budget))
+    study.ask()
+    status = study.status()
+    assert (status.algorithm, status.note) == ("auto", "spreading the first designs over the space")
 
 
 def test_the_budget_is_spent_exactly_and_can_be_raised(client):

@@ -121,11 +121,11 @@ def test_a_level_is_cautious_for_either_goal(client):
     assert study.status().algorithm == "racing"
 
 
-def test_auto_chooses_by_budget(client):
+def test_auto_takes_noise_at_any_budget(client):
     studies = [
         client.create_study(plane(noisy=True, algorithm="auto", budget=b)) for b in (150, 10_000)
     ]
-    assert [study.status().algorithm for study in studies] == ["ehvi", "racing"]
+    assert [study.status().algorithm for study in studies] == ["auto", "auto"]
     assert len(measure(client.create_study(plane(noisy=True, algorithm="auto", budget=40)))) == 40
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from paretod_server.arrays import Floats
-from paretod_server.models.posterior import Basis
 from paretod_server.models.surrogate import Candidates, Model
 from paretod_server.models.warping import Warp
 
@@ -27,7 +26,7 @@ class Exact:
         mean = self.warp(self.formula(candidates.points))
         return np.where(np.isnan(mean), _WORST, mean.clip(-1e6, 1e6)), np.full(len(mean), _BLUR)
 
-    def expect(self, point: Basis) -> None:
+    def expect(self, point: Candidates) -> None:
         """There is nothing to learn."""
 
 
@@ -53,7 +52,7 @@ class Distance:
         distance = self.warp(self.scale * np.abs(values - self.target))
         return distance, deviation * self._slope((values + self.target) / 2)
 
-    def expect(self, point: Basis) -> None:
+    def expect(self, point: Candidates) -> None:
         self.output.expect(point)
 
     def _slope(self, values: Floats) -> Floats:

@@ -95,6 +95,7 @@ class Ego(Optimizer):
         self._results = Results.empty(task)
         self._modeller = Modeller(task, options.restarts, random)
         self._started = False
+        self._gathered: tuple[Results, TrainingData] | None = None
 
     @abstractmethod
     def criterion(self, inputs: CriterionInputs) -> Criterion:
@@ -108,13 +109,11 @@ class Ego(Optimizer):
         self._results = Results.joined([self._results, results])
 
     def propose(self, request: Request) -> Proposal:
-        d = self.task.space.dimension
-        initial = self.options.initial or max(4, min(d + 4, request.budget // 3))
-        data = TrainingData.gather(self._results, self.task)
+        data = self._data()
         known = data.size + len(data.failures) + len(request.pending)
         fresh, self._started = not self._started, True
-        if known < initial:
-            return hypercube(self, min(max(request.count, initial - known), request.room))
+        if (missing := self._initial(request.budget) - known) > 0:
+            return self._first(min(max(request.count, missing), request.room))
         if fresh and len(points := self._beyond(data, request.room)):
             return Proposal(points)
         if data.size < _FEWEST_MODELLED:
@@ -129,7 +128,7 @@ class Ego(Optimizer):
 
     def finalists(self, room: int) -> Results:
         everyone = super().finalists(room)
-        data = TrainingData.gather(self._results, self.task)
+        data = self._data()
         # With few designs the models know no more than the samples do.
         if len(np.unique(everyone.design)) < _FEWEST_TRUSTED or data.size < _FEWEST_TRUSTED:
             return everyone
@@ -141,7 +140,7 @@ class Ego(Optimizer):
             return everyone
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        data = TrainingData.gather(self._results, self.task)
+        data = self._data()
         if data.size < _FEWEST_MODELLED:
             raise WrongState(
                 f"a model needs results for {_FEWEST_MODELLED} designs, and there are "
@@ -156,6 +155,18 @@ class Ego(Optimizer):
         self._results = self.history.results()
         self._modeller.load(state["tunings"])
         self._started = state.get("started", True)
+
+    def _data(self) -> TrainingData:
+        if self._gathered is None or self._gathered[0] is not self._results:
+            self._gathered = self._results, TrainingData.gather(self._results, self.task)
+        return self._gathered[1]
+
+    def _initial(self, budget: int) -> int:
+        """How many designs come before the first model."""
+        return self.options.initial or max(4, min(self.task.space.dimension + 4, budget // 3))
+
+    def _first(self, count: int) -> Proposal:
+        return hypercube(self, count)
 
     def _beyond(self, data: TrainingData, room: int) -> Floats:
         """For a start from earlier results: variations on the best that reach where none has been,

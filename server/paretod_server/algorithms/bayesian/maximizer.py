@@ -15,14 +15,20 @@ Score = Callable[[Floats], Floats]
 
 _CANDIDATES = 720
 _NUMBERS_AT_ONCE = 2_000_000  # in one array of points, which bounds the memory
-_STARTS, _STEPS, _LAST_REPAIR = 4, 15, 8
+STARTS = 4  # each step of a climb scores a point for every parameter, from every start
+_STEPS, _LAST_REPAIR = 15, 8
 _DIFFERENCE = 1e-5
 _FINE_LEVELS = 12  # a discrete parameter with this many levels is climbed as if continuous
 _CMA_EVALUATIONS = 20_000  # for each parameter, as in Rahat et al.
 
 
 def by_variation(
-    score: Score, space: Space, elite: Floats, evaluations: int | None, random: np.random.Generator
+    score: Score,
+    space: Space,
+    elite: Floats,
+    evaluations: int | None,
+    random: np.random.Generator,
+    starts: int = STARTS,
 ) -> Floats:
     """Valid designs, best first: scattered ones, variations on the elite, and the best of those
     varied again and then climbed."""
@@ -43,10 +49,10 @@ def by_variation(
         consider(random_points(space, part, random), _varied(elite, 5 * part, space, random))
     if not len(points):
         return points
-    leaders = _leaders(points, scores, 2 * _STARTS)
+    leaders = _leaders(points, scores, 2 * STARTS)
     for part in shares:
         consider(_varied(leaders, 2 * part, space, random))
-    consider(_climbed(score, _leaders(points, scores, _STARTS), space))
+    consider(_climbed(score, _leaders(points, scores, starts), space))
     return points[np.argsort(-scores, kind="stable")]
 
 

@@ -1,7 +1,8 @@
 """Builds the models behind each design, and carries their tuning from one ask to the next."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.interface import State, Task
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.models.failures import FailureModel
+from paretod_server.models.local import LocalTrainer
 from paretod_server.models.surrogate import Candidates, Model, Trainer, Tuning, features_of
 from paretod_server.models.warping import Warp
 from paretod_server.pareto.ranking import nondominated
 
 Scalarize = Callable[[Floats, Floats], Floats | None]
+_Trainer = Trainer | LocalTrainer
 
 _MOST_DISCOUNTED = 128
 
@@ -28,15 +31,24 @@ class Fit:
     observed: Floats  # every modelled design
     reference: Floats  # (t,) the user's; NaN where none is given
     leaders: Ints  # the training data's rows that are on the surrogates' front
+    columns: Ints  # which objectives the goals are, unless they are scalarised
 
 
 class Modeller:
     def __init__(self, task: Task, restarts: int | None, random: np.random.Generator) -> None:
         self._task, self._restarts, self._random = task, restarts, random
-        self.tunings: dict[str, Tuning] = {}
+        self.tunings: dict[str, Any] = {}  # of the kind that the trainer in use makes
 
-    def fit(self, data: TrainingData, rows: Ints, scalarize: Scalarize, fickle: bool) -> Fit | None:
-        """Models on some rows of the data; None if nothing that matters has varied yet."""
+    def fit(
+        self,
+        data: TrainingData,
+        rows: Ints,
+        scalarize: Scalarize = lambda objectives, reference: None,
+        fickle: bool = False,
+        local: LocalTrainer | None = None,
+    ) -> Fit | None:
+        """Models on some rows of the data, global ones unless a `local` trainer is given. None if
+        nothing that matters has varied yet."""
         task, m = self._task, self._task.objectives
         varying = np.flatnonzero(np.ptp(data.objectives[rows], axis=0))
         values = data.objectives[rows][:, varying]
@@ -53,10 +65,12 @@ class Modeller:
         if not with_goals and (len(front) or not len(binding)):
             return None
 
-        trainer, failures = (
-            self._trainer(data, rows),
-            features_of(data.failures, task.space.box),
-        )
+        trainer, failures = local or self._trainer(data, rows), None
+        if len(data.failures):
+            worked, failed = (
+                features_of(points, task.space.box) for points in (data.points[rows], data.failures)
+            )
+            failures = FailureModel(worked, failed, self._random)
         changed = fickle and len(varying) > 1
         goals: list[Goal] = []
         if with_goals and scalar is not None:
@@ -74,7 +88,7 @@ class Modeller:
                 for j in binding
             ],
             task.limits[binding] / data.units[m + binding, None],
-            FailureModel(trainer.features, failures, self._random) if len(failures) else None,
+            failures,
         )
         if task.noisy and with_goals:
             # The observed front is made of lucky draws, so the models' own takes its place.
@@ -83,12 +97,12 @@ class Modeller:
             best = feasible[nondominated(expected[feasible])]
             surrogates.front, leaders = np.unique(expected[best], axis=0), rows[best]
         surrogates.discount(data.failures[-_MOST_DISCOUNTED:])
-        return Fit(surrogates, values, reference, leaders)
+        return Fit(surrogates, values, reference, leaders, varying)
 
     def moments(self, data: TrainingData, points: Floats) -> tuple[Floats, Floats]:
         """The (n, m + k) mean and deviation of the outputs, in their own units."""
         rows, task = data.modelled(self._random), self._task
-        trainer, features = self._trainer(data, rows), features_of(points, task.space.box)
+        trainer, candidates = self._trainer(data, rows), Candidates(points, task.space.box)
         names = [f"objective {j}" for j in range(task.objectives)]
         names += [f"constraint {j}" for j in range(len(task.limits))]
         outputs = np.hstack([data.objectives, data.constraints])[rows]
@@ -98,21 +112,21 @@ class Modeller:
             moments[0, :, j] = formula(points) / data.units[j]
         for j in np.setdiff1d(np.flatnonzero(np.ptp(outputs, axis=0)), list(task.formulas)):
             model = self._model(trainer, names[j], outputs[:, j], data.known[rows, j])
-            moments[:, :, j] = model.moments(features)
+            moments[:, :, j] = model.moments(candidates)
         return moments[0] * data.units, moments[1] * data.units
 
     def dump(self) -> State:
         return {name: vars(tuning) for name, tuning in self.tunings.items()}
 
-    def load(self, state: State) -> None:
-        self.tunings = {name: Tuning(**tuning) for name, tuning in state.items()}
+    def load(self, state: State, kind: Callable[..., Any] = Tuning) -> None:
+        self.tunings = {name: kind(**tuning) for name, tuning in state.items()}
 
     def _trainer(self, data: TrainingData, rows: Ints) -> Trainer:
         features = features_of(data.points[rows], self._task.space.box)
         return Trainer(features, len(data.points), self._task.noisy, self._random, self._restarts)
 
     def _goal(
-        self, trainer: Trainer, data: TrainingData, rows: Ints, j: int, changed: bool
+        self, trainer: _Trainer, data: TrainingData, rows: Ints, j: int, changed: bool
     ) -> Goal:
         task, values, unit = self._task, data.objectives[rows, j], data.units[j]
         if formula := task.formulas.get(j):
@@ -126,11 +140,9 @@ class Modeller:
         return self._model(trainer, f"objective {j}", values, data.known[rows, j], changed)
 
     def _model(
-        self, trainer: Trainer, name: str, values: Floats, known: Bools, changed: bool = False
+        self, trainer: _Trainer, name: str, values: Floats, known: Bools, changed: bool = False
     ) -> Model:
-        if not known.all():
-            results = trainer.results - int(np.sum(~known))
-            trainer = replace(trainer, features=trainer.features[known], results=results)
+        trainer = trainer if known.all() else trainer.only(known)
         if name not in self.tunings:
             self.tunings[name] = trainer.untuned()
         return trainer.model(values[known], self.tunings[name], changed)

@@ -8,8 +8,7 @@ from paretod_server.algorithms.bayesian.gaussian import log_between
 from paretod_server.algorithms.bayesian.goals import Goal
 from paretod_server.arrays import Bools, Floats
 from paretod_server.models.failures import FailureModel
-from paretod_server.models.posterior import Basis
-from paretod_server.models.surrogate import Candidates, Model, features_of
+from paretod_server.models.surrogate import Candidates, Model
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.space.box import Box
 
@@ -67,9 +66,10 @@ class Surrogates:
 
     def discount(self, points: Floats) -> None:
         """Expect to learn nothing more at these designs."""
-        for point in map(Basis, features_of(points, self._box)[:, None]):
+        for point in points:
+            lone = Candidates(point[None], self._box)
             for model in (*self.goals, *self._constraints):
-                model.expect(point)
+                model.expect(lone)
 
     def anticipate(self, points: Floats) -> None:
         """Count pending designs as if they had given what is predicted."""

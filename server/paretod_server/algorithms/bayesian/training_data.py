@@ -1,6 +1,7 @@
 """Turns a study's results into what models can learn from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -74,11 +75,15 @@ class TrainingData:
         """How many rows have the output that the fewest have."""
         return int(self.known.sum(axis=0).min())
 
-    @property
+    @cached_property
     def front(self) -> Ints:
         """The rows that are feasible and not dominated."""
         feasible = np.flatnonzero(self.violation == 0)
         return feasible[nondominated(self.objectives[feasible])]
+
+    def only(self, rows: Ints, failures: Floats) -> "TrainingData":
+        columns = ("trials", "points", "objectives", "constraints", "violation", "known")
+        return replace(self, failures=failures, **{c: getattr(self, c)[rows] for c in columns})
 
     def elite(self, count: int) -> Ints:
         """The best rows, as NSGA-II would select them."""

@@ -13,6 +13,7 @@ from paretod_server.algorithms.lhs import hypercube
 from paretod_server.algorithms.options import Options, real, whole
 from paretod_server.arrays import Floats
 from paretod_server.space.sampling import topped_up
+from paretod_server.space.space import Space
 
 
 @dataclass(frozen=True)
@@ -34,22 +35,23 @@ def generation(
 
 def offspring(optimizer: Optimizer, parents: Floats, count: int) -> Proposal:
     """Untried children of parents that are sorted best first."""
-    space, is_new = optimizer.task.space, optimizer.history.is_new
+    space, is_new, random = optimizer.task.space, optimizer.history.is_new, optimizer.random
     # A few spare children stand in for those that repeat a design; if the population has closed
     # in on a few discrete designs, many more are needed.
-    children = _children(optimizer, parents, count + count // 4 + 4)
-    if not space.box.continuous.all() and is_new(children).sum() < count:
-        children = np.vstack([children, _children(optimizer, parents, 8 * count + 32)])
-    points = topped_up(space, children, count, is_new, optimizer.random)
+    bred = children(space, optimizer.options, parents, count + count // 4 + 4, random)
+    if not space.box.continuous.all() and is_new(bred).sum() < count:
+        more = children(space, optimizer.options, parents, 8 * count + 32, random)
+        bred = np.vstack([bred, more])
+    points = topped_up(space, bred, count, is_new, random)
     return Proposal(points, exhausted=len(points) < count)
 
 
-def _children(optimizer: Optimizer, parents: Floats, count: int) -> Floats:
-    space, options, random = optimizer.task.space, optimizer.options, optimizer.random
+def children(
+    space: Space, options: BreedingOptions, parents: Floats, count: int, random: np.random.Generator
+) -> Floats:
+    """About `count` valid designs, from parents that are sorted best first."""
     mothers, fathers = parents[
         random.integers(len(parents), size=(2, 2, (count + 1) // 2)).min(axis=0)
     ]
-    children = simulated_binary_crossover(
-        mothers, fathers, options.crossover_eta, space.box, random
-    )
-    return space.valid(polynomial_mutation(children, options.mutation_eta, space.box, random))
+    crossed = simulated_binary_crossover(mothers, fathers, options.crossover_eta, space.box, random)
+    return space.valid(polynomial_mutation(crossed, options.mutation_eta, space.box, random))

@@ -1,0 +1,183 @@
+"""The default optimiser: one search for any budget, which changes with the results in hand."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from paretod_server.algorithms.auto.archive import MOST_KEPT, Extent, gain, thinned
+from paretod_server.algorithms.auto.descent import Descent
+from paretod_server.algorithms.auto.refinement import refined
+from paretod_server.algorithms.auto.shares import TAGS, Move, Shares, batch
+from paretod_server.algorithms.bayesian import maximizer
+from paretod_server.algorithms.bayesian.ehvi import Ehvi
+from paretod_server.algorithms.bayesian.loop import EgoOptions
+from paretod_server.algorithms.bayesian.modeller import Modeller
+from paretod_server.algorithms.bayesian.training_data import TrainingData
+from paretod_server.algorithms.evolution.breeding import BreedingOptions, children
+from paretod_server.algorithms.interface import History, Proposal, Request, Results, State, Task
+from paretod_server.arrays import Floats
+from paretod_server.models.local import LocalTuning
+from paretod_server.space.sampling import farthest_first, random_points, topped_up
+
+_MANY = 20  # parameters, beyond which a first design for each would eat a small budget
+_CLIMBED = 100  # parameters times starts, in climbing the global criterion
+_MOST_PARENTS, _MOST_AVOIDED = 100, 2000
+_DESCENT_TAGS = 1000
+
+
+class Auto(Ehvi):
+    """`ehvi`, which is its first move, with four more. Nothing but the size of the first
+    hypercube depends on the budget, so a longer study is a shorter one continued."""
+
+    def __init__(
+        self, task: Task, options: EgoOptions, history: History, random: np.random.Generator
+    ) -> None:
+        super().__init__(task, options, history, random)
+        self._trials = 0  # observed, whether or not the archive has kept them
+        self._thinned = False
+        self._shares = Shares()
+        self._descent: Descent | None = None
+        self._local = {move: Modeller(task, None, random) for move in (Move.REFINE, Move.DESCEND)}
+
+    def observe(self, results: Results) -> None:
+        super().observe(results)
+        trials = results.by_trial()
+        self._trials += len(trials)
+        if len(own := trials[trials.tag >= 0]):
+            self._credit(own, trials)
+        if len(self._results) > MOST_KEPT and len(self._results.trials) > MOST_KEPT:
+            self._results, self._thinned = thinned(self._results, self.task), True
+
+    def population(self) -> Results:
+        data = self._data()
+        return self.recalled(data.trials[data.front])
+
+    def dump(self) -> State:
+        return super().dump() | {
+            "trials": self._trials,
+            "kept": self._results.trials if self._thinned else None,
+            "shares": vars(self._shares),
+            "descent": self._descent.dump() if self._descent else None,
+            "local": [modeller.dump() for modeller in self._local.values()],
+        }
+
+    def load(self, state: State) -> None:
+        self._modeller.load(state["tunings"])
+        self._started, self._trials, kept = state["started"], state["trials"], state["kept"]
+        self._results, self._thinned = self.history.results(kept), kept is not None
+        # A withdrawn result may have pushed out others that deserve their place back.
+        if self._thinned and len(self._results.trials) < len(kept):
+            self._results = thinned(self.history.results(), self.task)
+        self._shares = Shares(**state["shares"])
+        self._descent = Descent.load(state["descent"]) if state["descent"] else None
+        for modeller, tunings in zip(self._local.values(), state["local"], strict=True):
+            modeller.load(tunings, LocalTuning)
+
+    def _initial(self, budget: int) -> int:
+        return min(super()._initial(budget), _MANY + max(self.task.space.dimension // 4, 4))
+
+    def _first(self, count: int) -> Proposal:
+        """With many parameters every random design is far from the middle of the ranges, which is
+        where engineers tend to put the design that they have."""
+        proposal, space = super()._first(count), self.task.space
+        if space.dimension > _MANY and len(proposal):
+            points = np.vstack([space.valid(np.full((1, space.dimension), 0.5)), proposal.points])
+            proposal = replace(proposal, points=points[self.history.is_new(points)][:count])
+        return replace(proposal, note="spreading the first designs over the space")
+
+    def _ranked(self, score: maximizer.Score, elite: Floats) -> Floats:
+        space = self.task.space
+        starts = int(np.clip(_CLIMBED // space.dimension, 1, maximizer.STARTS))
+        return maximizer.by_variation(score, space, elite, None, self.random, starts)
+
+    def _credit(self, own: Results, everyone: Results) -> None:
+        data, moves = self._data(), own.tag % TAGS
+        gained, spent = np.zeros(len(Move)), np.bincount(moves, minlength=TAGS)[: len(Move)]
+        if len(data.points):
+            extent, new = Extent.of(data, self.task), np.isin(data.trials, everyone.trial)
+            for move in np.flatnonzero(spent):
+                gained[move] = gain(
+                    data, extent, new, np.isin(data.trials, own.trial[moves == move])
+                )
+            if self._descent and (its := own.tag == self._tag(Move.DESCEND)).any():
+                rows = np.flatnonzero(np.isin(data.trials, own.trial[its]))
+                self._descent.observe(data, rows, int(its.sum()))
+        self._shares.record(gained, spent.astype(float), self._trials)
+
+    def _infill(self, request: Request, data: TrainingData) -> Proposal | None:
+        space, shares = self.task.space, self._shares
+        due = shares.due(self._trials, space.dimension, self.task.objectives)
+        points, tags, repeats = data.points[:0], list[int](), list[int]()
+        while (made := len(points) + len(repeats)) < request.count:
+            move, room = shares.turn(due), request.room - made
+            count = min(batch(move, self._trials, request.count), room)
+            pending = np.vstack([request.pending, points])
+            part = replace(request, count=count, room=room, pending=pending)
+            found = self._made(move, part, data)
+            shares.charge(move, due, count)
+            both = np.vstack([points, found.points[: 4 * count + 4]])
+            new = both[len(points) :][self.history.is_new(both)[len(points) :]][:count]
+            new = new[shares.allows(new, np.vstack([data.points, pending]), self._trials)]
+            repeats += found.repeats.tolist()
+            if not len(new) and not len(found.repeats):
+                move, others = self._instead(part, data)
+                both, size = np.vstack([points, others]), len(points) + count
+                new = topped_up(space, both, size, self.history.is_new, self.random)[len(points) :]
+                if not len(new):
+                    break
+            points = np.vstack([points, new])
+            tags += [self._tag(move)] * len(new)
+        return Proposal(
+            points,
+            np.array(tags, dtype=np.int64),
+            exhausted=made < request.count,
+            note=shares.words(),
+            repeats=np.array(repeats, dtype=np.int64),
+        )
+
+    def _made(self, move: Move, request: Request, data: TrainingData) -> Proposal:
+        """A move's designs, best first, which may be more than are wanted, or none."""
+        task, pending, count = self.task, request.pending, request.count
+        if move == Move.MODEL:
+            return super()._infill(request, data) or Proposal(data.points[:0])
+        if move == Move.EXPLORE:
+            return Proposal(self._unexplored(request, data))
+        if move == Move.BREED:
+            return Proposal(self._bred(data, count))
+        modeller = self._local[move]
+        if move == Move.REFINE:
+            return Proposal(refined(task, data, modeller, pending, count, self.random))
+        for over in () if task.space.box.categorical.all() else (False, True):
+            if self._descent is None or over:
+                self._descent = Descent.after(self._descent, task, data, self.random)
+                modeller.tunings.clear()
+            points = self._descent.designs(task, data, modeller, pending, count, self.random)
+            if len(points := points[self.history.is_new(points)]):
+                return Proposal(points)
+        return Proposal(data.points[:0])
+
+    def _instead(self, request: Request, data: TrainingData) -> tuple[Move, Floats]:
+        """For a move that has nothing worth trying. Blind designs seldom pay in a large space."""
+        if self.task.space.dimension > 3 and self.random.random() < 0.8:
+            return Move.BREED, self._bred(data, request.count)
+        return Move.EXPLORE, self._unexplored(request, data)
+
+    def _unexplored(self, request: Request, data: TrainingData) -> Floats:
+        """The middles of the largest holes. Half of a hole at a face of the box lies outside it."""
+        space, count = self.task.space, request.count
+        taken = np.vstack([data.points, data.failures, request.pending])[-_MOST_AVOIDED:]
+        points = random_points(space, 2 * count + 100, self.random)
+        faced = space.box.continuous & ~space.box.periodic
+        walls = np.minimum(points, 1 - points)[:, faced].min(axis=1, initial=np.inf)
+        return farthest_first(points, taken, count, 2 * space.dimension * walls)
+
+    def _bred(self, data: TrainingData, count: int) -> Floats:
+        size = max(min(len(data.points) // 10, _MOST_PARENTS), len(data.front), 4)
+        parents = data.points[data.front if len(data.front) == size else data.elite(size)]
+        return children(self.task.space, BreedingOptions(), parents, 2 * count + 8, self.random)
+
+    def _tag(self, move: Move) -> int:
+        """Each descent has its own, so that a late result is not taken for the next one's."""
+        if move == Move.DESCEND and self._descent:
+            return move + TAGS * (int(self._descent.runs.sum()) % _DESCENT_TAGS)
+        return move
