@@ -1,4 +1,4 @@
-"""150 noisy evaluations: the true front that ehvi recommends, against Optuna's GPSampler's."""
+"""150 noisy evaluations: the true front that auto recommends, against Optuna's GPSampler's."""
 
 from itertools import product
 from typing import Any
@@ -23,7 +23,7 @@ def volume(contender: str, name: str, seed: int) -> float:
     def recommended() -> Any:
         if contender == "optuna":
             return peers.optuna_gp(noisy, BUDGET, seed)["best"]
-        study = InMemoryStudy("ehvi", task_of(problem, noisy=True), BUDGET, seed)
+        study = InMemoryStudy("auto", task_of(problem, noisy=True), BUDGET, seed)
         study.run(noisy.evaluate)
         return study.recommended()
 
@@ -34,13 +34,13 @@ def volume(contender: str, name: str, seed: int) -> float:
 
 
 def main() -> None:
-    runs = each(volume, product(("optuna", "ehvi"), NAMES, range(SEEDS)), jobs_wanted(__doc__))
+    runs = each(volume, product(("optuna", "auto"), NAMES, range(SEEDS)), jobs_wanted(__doc__))
     print_table(
-        ["Problem", "`ehvi`", "Optuna"],
+        ["Problem", "`auto`", "Optuna"],
         [
             [
                 name,
-                *(np.median([runs[c, name, s] for s in range(SEEDS)]) for c in ("ehvi", "optuna")),
+                *(np.median([runs[c, name, s] for s in range(SEEDS)]) for c in ("auto", "optuna")),
             ]
             for name in NAMES
         ],

@@ -1,5 +1,6 @@
 """Other optimisers, each driven the way its own documentation recommends."""
 
+import contextlib
 import time
 import warnings
 from typing import Any
@@ -76,6 +77,75 @@ def botorch_nehvi(problem: Problem, budget: int, seed: int, reference: Floats) -
         )
         x = torch.cat([x, best.detach()])
     return {"outputs": -maximized(x.numpy())}
+
+
+def ax_default(problem: Problem, budget: int, seed: int) -> dict[str, Floats]:
+    """Ax's client with its default strategy on an unconstrained problem, one design at a time."""
+    import logging
+
+    from ax.api.client import Client
+    from ax.api.configs import RangeParameterConfig
+
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
+    bounds = enumerate(zip(problem.low.tolist(), problem.high.tolist(), strict=True))
+    ranges = [RangeParameterConfig(f"x{i}", pair, "float") for i, pair in bounds]
+    names = [f"y{j}" for j in range(problem.objectives)]
+    client, outputs = Client(random_seed=seed), []
+    client.configure_experiment(parameters=ranges)
+    client.configure_optimization(objective=", ".join(f"-{name}" for name in names))
+    for _ in range(budget):
+        [(trial, params)] = client.get_next_trials(max_trials=1).items()
+        outputs.append(problem.evaluate(np.array([[params[r.name] for r in ranges]]))[0])
+        client.complete_trial(trial, dict(zip(names, outputs[-1].tolist(), strict=True)))
+    return {"outputs": np.array(outputs)}
+
+
+def lq_cma(problem: Problem, budget: int, seed: int, solved: float) -> Floats:
+    """The values that `cma`'s lq-CMA-ES meets, with restarts, set up as in its paper on COCO."""
+    warnings.simplefilter("ignore")
+    import cma
+
+    random, values = np.random.default_rng(seed), []
+    middle, width = (problem.low + problem.high) / 2, problem.high - problem.low
+
+    class Finished(Exception):
+        """Its own limit counts the model's evaluations too."""
+
+    def objective(x: Floats) -> float:
+        values.append(float(problem.evaluate(np.asarray(x)[None])[0, 0]))
+        if len(values) >= budget or values[-1] <= solved:
+            raise Finished
+        return values[-1]
+
+    def start() -> Floats:
+        return middle + 0.8 * width * (random.random(len(width)) - 0.5)
+
+    with contextlib.suppress(Finished):
+        options = {"seed": seed + 1, "verbose": -9, "conditioncov_alleviate": False}
+        cma.fmin_lq_surr2(objective, start, 0.2 * width.max(), options, restarts=99)
+    return np.array(values)
+
+
+def sms_emoa(problem: Problem, budget: int, seed: int, population: int) -> Floats:
+    """The outputs of every design that pymoo's SMS-EMOA evaluates."""
+    from pymoo.algorithms.moo.sms import SMSEMOA
+    from pymoo.core.problem import Problem as PymooProblem
+    from pymoo.optimize import minimize
+
+    m, outputs = problem.objectives, []
+
+    class Wrapped(PymooProblem):  # type: ignore[misc]
+        def _evaluate(self, x: Floats, out: dict[str, Floats], *_: Any, **__: Any) -> None:
+            outputs.append(problem.evaluate(x))
+            out["F"], out["G"] = outputs[-1][:, :m], outputs[-1][:, m:]
+
+    shape = Wrapped(
+        n_var=len(problem.low), n_obj=m, n_ieq_constr=problem.constraints,
+        xl=problem.low, xu=problem.high,
+    )  # fmt: skip
+    minimize(shape, SMSEMOA(population), ("n_eval", budget), seed=seed)
+    return np.vstack(outputs)[:budget]
 
 
 def pymoo_run(name: str, problem: Problem, budget: int, seed: int, population: int = 100) -> Any:

@@ -35,3 +35,18 @@ def convergence(
     figure.supylabel(label)
     FOLDER.mkdir(exist_ok=True)
     figure.savefig(FOLDER / f"{name}.png", dpi=80)
+
+
+def lines(name: str, panels: Mapping[str, Mapping[str, Mapping[int, float]]], label: str) -> None:
+    """A panel for each problem: each contender's values by evaluations, on logarithmic axes."""
+    figure = Figure(figsize=(4.5 * len(panels), 3.6), layout="constrained")
+    row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    for axes, (problem, contenders) in zip(row, panels.items(), strict=True):
+        axes.set(title=problem, xscale="log", yscale="log", xlabel="evaluations")
+        for contender, values in contenders.items():
+            axes.plot(list(values), list(values.values()), marker="o", label=contender)
+        axes.grid(alpha=0.3)
+    row[0].set_ylabel(label)
+    row[0].legend(frameon=False)
+    FOLDER.mkdir(exist_ok=True)
+    figure.savefig(FOLDER / f"{name}.png", dpi=90)

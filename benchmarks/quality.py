@@ -1,4 +1,4 @@
-"""The front that 80 evaluations buy: ehvi against Optuna's GPSampler and BoTorch's qLogNEHVI."""
+"""The front that 80 evaluations buy: `auto` against Optuna's GPSampler, BoTorch and Ax."""
 
 from typing import Any
 
@@ -9,11 +9,13 @@ from benchmarks import peers, plots
 from benchmarks.in_memory import InMemoryStudy, task_of
 from benchmarks.ledger import each, jobs_wanted, print_table, recorded
 from benchmarks.scoring import BUDGET, PROBLEMS, yardstick
+from benchmarks.workers import in_parallel
 from paretod_server.arrays import Floats
 
 SEEDS, BOTORCH_SEEDS, WORKERS = 5, 3, 8
-OURS = ("ehvi", "ehvi-8-workers", "ehvi-reference", "ehvi-distant", "nsga2", "lhs")
+OURS = ("auto", "auto-8-workers", "auto-reference", "auto-distant", "nsga2", "lhs")
 BOTORCH_PROBLEMS = ("zdt3", "wfg2")
+AX_PROBLEMS = ("zdt3", "wfg2", "four-bar-truss")  # one seed, since a run takes minutes
 
 
 def outputs(contender: str, name: str, seed: int) -> Floats:
@@ -23,26 +25,16 @@ def outputs(contender: str, name: str, seed: int) -> Floats:
     def run() -> dict[str, Any]:
         if contender == "optuna":
             return peers.optuna_gp(problem, BUDGET, seed)
+        if contender == "ax":
+            return peers.ax_default(problem, BUDGET, seed)
         if contender == "botorch":
             return peers.botorch_nehvi(problem, BUDGET, seed, measure.reference)
         algorithm, _, variant = contender.partition("-")
         distant = measure.front.min(axis=0) + 5 * np.ptp(measure.front, axis=0)
         reference = {"reference": measure.reference, "distant": distant}.get(variant)
         study = InMemoryStudy(algorithm, task_of(problem, reference), BUDGET, seed)
-        # Each evaluation takes a random time, so results come back out of order.
-        clock, now = np.random.default_rng(seed), 0.0
-        running: list[tuple[float, Any, Any]] = []
-        while True:
-            while len(running) < (WORKERS if variant == "8-workers" else 1):
-                if not len((asked := study.ask())[0]):
-                    break
-                running.append((now + clock.lognormal(0, 0.5), *asked))
-            if not running:
-                told = study.told()
-                return {"outputs": np.hstack([told.objectives, told.constraints])}
-            running.sort(key=lambda job: job[0])
-            now, trials, rows = running.pop(0)
-            study.tell(trials, problem.evaluate(rows))
+        workers = WORKERS if variant == "8-workers" else 1
+        return {"outputs": in_parallel(study, problem, workers, seed)}
 
     return np.array(recorded(f"quality/{contender}/{name}-{seed}", run)["outputs"])
 
@@ -52,6 +44,7 @@ def main() -> None:
     best = {name: yardstick(p).hypervolume(yardstick(p).front) for name, p in PROBLEMS.items()}
     cases = [(c, name, s) for c in ("optuna", *OURS) for name in PROBLEMS for s in range(SEEDS)]
     cases += [("botorch", name, s) for name in BOTORCH_PROBLEMS for s in range(BOTORCH_SEEDS)]
+    cases += [("ax", name, 0) for name in AX_PROBLEMS]
     runs = each(outputs, cases, jobs)
 
     def curves(contender: str, name: str, ends: range) -> Floats:
@@ -62,11 +55,12 @@ def main() -> None:
     def median(contender: str, name: str) -> float:
         return float(np.median(curves(contender, name, range(BUDGET, BUDGET + 1))))
 
-    ratios = {n: (best[n] - median("ehvi", n)) / (best[n] - median("optuna", n)) for n in PROBLEMS}
+    ratios = {n: (best[n] - median("auto", n)) / (best[n] - median("optuna", n)) for n in PROBLEMS}
     print_table(
-        ["Problem", "Best known", "`ehvi`", "Optuna", "Shortfall ratio", "`nsga2`", "`lhs`"],
+        ["Problem", "Best known", "`auto`", "Optuna", "Shortfall ratio", "Ax", "`nsga2`", "`lhs`"],
         [
-            [n, best[n], median("ehvi", n), median("optuna", n), ratios[n]]
+            [n, best[n], median("auto", n), median("optuna", n), ratios[n]]
+            + [median("ax", n) if n in AX_PROBLEMS else ""]
             + [median(baseline, n) for baseline in ("nsga2", "lhs")]
             for n in PROBLEMS
         ],
@@ -77,16 +71,16 @@ def main() -> None:
         [
             [
                 n,
-                median("ehvi-reference", n),
+                median("auto-reference", n),
                 median("botorch", n) if n in BOTORCH_PROBLEMS else "",
-                median("ehvi-distant", n),
-                median("ehvi-8-workers", n) / median("ehvi", n),
+                median("auto-distant", n),
+                median("auto-8-workers", n) / median("auto", n),
             ]
             for n in PROBLEMS
         ],
     )
     ends = range(2, BUDGET + 1, 2)
-    shown = ("ehvi", "optuna", "nsga2", "lhs")
+    shown = ("auto", "optuna", "nsga2", "lhs")
     panels = {n: {c: best[n] - curves(c, n, ends) for c in shown} for n in PROBLEMS}
     plots.convergence("quality", ends, panels, "shortfall in hypervolume", log=True)
 

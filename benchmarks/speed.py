@@ -1,4 +1,4 @@
-"""Seconds for a tell plus an ask: ehvi over gRPC against Optuna's GPSampler in process.
+"""Seconds for a tell plus an ask: auto over gRPC against Optuna's GPSampler in process.
 
 Run it on an idle machine.
 """
@@ -19,7 +19,7 @@ SEEDS, TIMED = 5, 20
 
 
 def over_grpc(client: paretod.Client, problem: Problem, seed: int) -> dict[str, list[float]]:
-    study, seconds = client.create_study(served.definition(problem, "ehvi", BUDGET, seed)), []
+    study, seconds = client.create_study(served.definition(problem, "auto", BUDGET, seed)), []
     [trial] = study.ask()
     for _ in range(BUDGET - 1):
         values = served.values(problem, trial.params)
@@ -39,15 +39,15 @@ def main() -> None:
             means = []
             for seed in range(SEEDS):
                 ours = recorded(
-                    f"speed/ehvi/{name}-{seed}", partial(over_grpc, client, problem, seed)
+                    f"speed/auto/{name}-{seed}", partial(over_grpc, client, problem, seed)
                 )
                 theirs = recorded(
                     f"speed/optuna/{name}-{seed}", partial(peers.optuna_gp, problem, BUDGET, seed)
                 )
                 means.append([1000 * np.mean(run["seconds"][-TIMED:]) for run in (ours, theirs)])
-            ehvi, optuna = np.median(means, axis=0)
-            rows.append([name, f"{ehvi:.0f}", f"{optuna:.0f}", f"1/{optuna / ehvi:.0f}"])
-    print_table(["Problem", "`ehvi`, ms", "Optuna, ms", "Ratio"], rows)
+            auto, optuna = np.median(means, axis=0)
+            rows.append([name, f"{auto:.0f}", f"{optuna:.0f}", f"1/{optuna / auto:.0f}"])
+    print_table(["Problem", "`auto`, ms", "Optuna, ms", "Ratio"], rows)
 
 
 if __name__ == "__main__":

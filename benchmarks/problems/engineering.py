@@ -68,3 +68,18 @@ def welded_beam() -> Problem:
 
     low, high = np.array([0.125, 0.1, 0.1, 0.125]), np.array([5.0, 10, 10, 5])
     return Problem("welded-beam", low, high, 2, evaluate, constraints=4)
+
+
+def stepped_beam(segments: int) -> Problem:
+    """Volume against tip deflection of a cantilever, over each segment's width and height in cm."""
+    load, length, modulus = 5e4, 500.0, 2e7
+    ends = np.linspace(length, 0, segments + 1)  # distances from the tip
+
+    def evaluate(x: Floats) -> Floats:
+        width, height = x[:, :segments], x[:, segments:]
+        volume = length * np.mean(width * height, axis=1)
+        deflection = 4 * load / modulus * (1 / (width * height**3)) @ -np.diff(ends**3)
+        return np.column_stack([volume, deflection])
+
+    low, high = np.repeat([1.0, 30], segments), np.repeat([5.0, 65], segments)
+    return Problem(f"stepped-beam-{2 * segments}", low, high, 2, evaluate)
