@@ -109,9 +109,10 @@ class Studies:
             row.name, "predict", row.cache_key, await self.store.off_loop(points)
         )
 
-    async def overview(self, name: str, known_version: str = "") -> str:
+    async def view(self, name: str, method: str, *arguments: object) -> str:
+        """The JSON that a method of `Overviews` gives."""
         check_name("study", name)
-        return await self.viewers.call(name, "overview", known_version)
+        return await self.viewers.call(name, method, *arguments)
 
     async def tell(self, name: str, answers: Sequence[Answer]) -> list[Receipt]:
         study, receipts = await self.change(

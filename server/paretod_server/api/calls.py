@@ -245,7 +245,7 @@ class Calls:
         return pb.RefineChoicesResponse(study=encoding.study(study))
 
     async def GetReport(self, request: pb.GetReportRequest) -> pb.GetReportResponse:
-        overview = await self._studies.overview(request.study)
+        overview = await self._studies.view(request.study, "report")
         page = await self._studies.store.off_loop(
             lambda: gzip.compress(pages.report(overview).encode(), 6)
         )

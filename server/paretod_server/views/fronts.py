@@ -88,6 +88,14 @@ class Fronts:
             archive.latest(study.row.sequence, study.row.last_retired)
             return archive.designs()
 
+    def outside(self, study: Study) -> tuple[Designs, dict[int, bytes]]:
+        """By id, the designs whose whole results lie outside the space; and each one's blob."""
+        archive = self._archive(study)
+        with archive.lock:
+            archive.latest(study.row.sequence, study.row.last_retired)
+            results = [replace(result, outside=False) for result in archive.outside]
+        return _pooled(_samples(study.revision, results)[0]), {r.design_id: r.row for r in results}
+
     def _archive(self, study: Study) -> "_Archive":
         with self._lock:
             archive = self._archives.setdefault(
@@ -109,7 +117,8 @@ class _Archive:
         self.recent: dict[int, Front] = {}
         self._samples: list[Designs] = []
         self._seen: dict[int, int] = {}  # by design, the count of evaluations at its first
-        self._evaluations = self._outside = 0
+        self._evaluations = 0
+        self.outside: list[ResultRow] = []
 
     def latest(self, sequence: int, last_retired: int) -> Front:
         known = max(self.recent, default=None)
@@ -117,7 +126,7 @@ class _Archive:
             return self.recent[known]
         if known is not None and last_retired > known:
             self.recent, self._samples, self._seen, known = {}, [], {}, None
-            self._evaluations = self._outside = 0
+            self._evaluations, self.outside = 0, []
         new, designs = self._read(known or 0, sequence)
         ids = new.id.tolist()
         repeats = len(set(ids)) < len(ids) or not self._seen.keys().isdisjoint(ids)
@@ -135,7 +144,7 @@ class _Archive:
             candidates = self._samples[0] if noisy else _pooled(self._samples[0])
         select = _select_under_noise if noisy else _select
         self.recent[sequence] = Front(
-            sequence, *select(self._definition, candidates), self._outside
+            sequence, *select(self._definition, candidates), len(self.outside)
         )
         if len(self.recent) > 4:
             del self.recent[min(self.recent)]
@@ -158,7 +167,7 @@ class _Archive:
             samples, sampled = _samples(self._revision, results)
             parts.append(samples)
             designs += [result.design_id * (result.number in sampled) for result in results]
-            self._outside += sum(bool(r.outputs and r.outside) for r in results)
+            self.outside += [r for r in results if r.outputs and r.outside]
         return Designs.joined(parts), designs
 
 

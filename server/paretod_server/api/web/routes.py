@@ -92,7 +92,7 @@ def application(studies: Studies, tokens: Tokens, address: Address) -> Starlette
 
     async def overview(request: Request) -> Response:
         name, version = (request.query_params.get(key, "") for key in ("name", "version"))
-        return Response(await studies.overview(name, version), media_type=_JSON)
+        return Response(await studies.view(name, "overview", version), media_type=_JSON)
 
     async def no_route(request: Request, error: Exception) -> Response:
         mend = suggestion(request.url.path, [f"/v1/{name}" for name in SERVICE.methods_by_name])

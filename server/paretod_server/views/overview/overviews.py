@@ -65,6 +65,9 @@ class Overviews:
             content["plots"] = self._plotted(study, version)
         return json.dumps(_finite(content), separators=(",", ":"))
 
+    def report(self, name: str) -> str:
+        return self.overview(name, "")
+
     def _plotted(self, study: Study, version: str) -> dict[str, Any]:
         key = study.row.cache_key
         plots = self._plots[key] = self._plots.pop(key, _Plots())
