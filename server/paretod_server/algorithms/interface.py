@@ -46,6 +46,7 @@ class Task:
     targets: Mapping[int, tuple[float, int]] = field(default_factory=dict)
     # By fidelity level, cheapest first: its cost as a share of the last one's.
     costs: tuple[float, ...] = (1.0,)
+    level_names: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
