@@ -77,15 +77,21 @@ class _Runners:
             if runner.wait() < 0:
                 break
         self.running[self.running.index(runner)] = self.studies[-1].start(*self._flags)
-        self.crashes += runner.returncode > 0
+        self._judge(runner)
 
     def finish(self) -> None:
-        self.crashes += sum(runner.wait(_FINISH_SECONDS) != 0 for runner in self.running)
+        for runner in self.running:
+            self._judge(runner)
 
     def close(self) -> None:
         for runner in self.running:
             runner.kill()
             runner.wait()
+
+    def _judge(self, runner: Runner) -> None:
+        if runner.wait(_FINISH_SECONDS) > 0:
+            self.crashes += 1
+            print(f"a runner ended on an error:\n{runner.said}", file=sys.stderr)
 
     def _at_work(self, chance: random.Random) -> Runner | None:
         """One that has got as far as to show its progress, in a study that is not yet done."""
