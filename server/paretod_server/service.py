@@ -14,14 +14,17 @@ from paretod_server.planning.planner import Planner
 from paretod_server.planning.planner_pool import PlannerPool
 from paretod_server.space.parameters import Value
 from paretod_server.storage.database import Database
+from paretod_server.storage.rows import TrialRow
 from paretod_server.storage.store import Store
-from paretod_server.studies import amendments, catalogue, limits, results
+from paretod_server.studies import amendments, catalogue, limits, progress, results
 from paretod_server.studies.amendments import Amendment
 from paretod_server.studies.answers import Answer, Receipt
 from paretod_server.studies.catalogue import Settings
 from paretod_server.studies.definition import Definition
+from paretod_server.studies.progress import Progress
 from paretod_server.studies.reaper import reap_forever
 from paretod_server.studies.study import Study, request_key
+from paretod_server.views import curves
 from paretod_server.views.effects import Effects, effects
 from paretod_server.views.fronts import Fronts
 from paretod_server.views.overview.overviews import Overviews
@@ -120,6 +123,18 @@ class Studies:
         )
         self.dispatcher.told(study)
         return receipts
+
+    async def report_progress(self, name: str, given: Progress) -> TrialRow:
+        """The trial is judged where that holds up no writer."""
+        study, stop = await self.read(name, lambda study: study), None
+        if study.definition.early_stopping and not given.ended:
+            key = study.row.cache_key
+            front = await self.store.off_loop(lambda: self.fronts.front(study))
+            stop = await self.read(
+                name, lambda s: curves.verdict(s, given, front) if s.row.cache_key == key else None
+            )
+        wake = Wake.ALWAYS if stop else Wake.NEVER
+        return await self.change(name, lambda study: progress.record(study, given, stop), wake)
 
     async def read(self, name: str, work: Callable[[Study], T]) -> T:
         return await self.store.read(lambda transaction: work(Study.open(transaction, name)))

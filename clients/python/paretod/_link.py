@@ -52,6 +52,8 @@ class Link:
         """Take the study as it is now to be the one that this worker is meant for."""
         self._know(message)
         self._accepted = message.uid, message.revision
+        # A worker that was started before its study had levels would ignore them.
+        self.asks.heeds_fidelity = bool(message.definition.fidelity)
 
     def catch_up(self) -> None:
         """Follow any amendment since. A study that has been replaced is left for `take` to find."""
@@ -144,6 +146,22 @@ class Link:
         reply = self.call("Fail", reason=requests.free_text(reason), **named, **labels)
         self.let_go([result.trial_id])
         return records.receipt(reply.receipt)
+
+    def report(
+        self, trial_id: int, lease: str, reports: Sequence[pb.Progress], ended: bool = False
+    ) -> str:
+        """Why the trial is stopped, if it is."""
+        named = {"trial_id": trial_id, "lease": lease}
+        reply = self.call("ReportProgress", reports=reports, ended=ended, **named)
+        if reply.stop:
+            self.let_go([trial_id])
+        return str(reply.reason)
+
+    def level(self, name: str | None) -> str:
+        """The last, unless one is named."""
+        if name is not None:
+            return check.text("fidelity", name)
+        return self.definition.fidelity[-1].name if self.definition.fidelity else ""
 
     def correct(self, results: Sequence[pb.Result]) -> list[Receipt]:
         replies = (

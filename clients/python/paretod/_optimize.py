@@ -114,7 +114,9 @@ class Optimization:
             return False
         self._idle, self._unsubmitted = 0, trials[::-1]
         while self._unsubmitted:
-            future = self._executor.submit(_Call(self._function, self._unsubmitted[-1].params))
+            trial = self._unsubmitted[-1]
+            level = {"fidelity": trial.fidelity} if trial.fidelity else {}
+            future = self._executor.submit(_Call(self._function, trial.params | level))
             self._running[future] = self._unsubmitted.pop()
             future.add_done_callback(self._events.put)
         return not trials
@@ -168,10 +170,19 @@ class Optimization:
 
 def check_signature(function: Callable[..., Any], definition: pb.Definition) -> None:
     """Or every design that lacks a parameter would fail, as if the fault were its own."""
+    if definition.fidelity and any(each.name == "fidelity" for each in definition.parameters):
+        raise InvalidInput(
+            "parameters.fidelity: the function gets the level by this name; rename it"
+        )
     try:
         arguments = inspect.signature(function).parameters
     except (TypeError, ValueError):  # not every callable has one
         return
+    if definition.fidelity and "fidelity" not in arguments:
+        raise InvalidInput(
+            "function: the study has fidelity levels; add an argument named fidelity, which gets "
+            "the name of the level to evaluate"
+        )
     for parameter in (each for each in definition.parameters if each.when):
         name, argument = parameter.name, arguments.get(parameter.name)
         if argument and argument.default is argument.empty:

@@ -33,7 +33,7 @@ class Trial:
     params: dict[str, Any]
     """What to evaluate; once told, what really was. An inactive parameter is absent."""
     state: str
-    """queued, running, completed, partial, failed, abandoned or withdrawn."""
+    """queued, running, completed, partial, stopped, failed, abandoned or withdrawn."""
     values: dict[str, float] | None
     """Outputs and derived values, or None until it is told. A failed one has whatever came."""
     readings: list[dict[str, float]]
@@ -53,6 +53,8 @@ class Trial:
     """Where its worker keeps its files, if it has said."""
     derived: dict[str, float] = field(default_factory=dict)
     """The derived values that rest on parameters alone, where they can be worked out."""
+    fidelity: str | None = None
+    """The name of the level to evaluate it at, if the study has fidelity levels."""
 
     def __hash__(self) -> int:
         return hash((self.id, self.lease))
@@ -150,6 +152,14 @@ class Status:
     partial: int = 0
     revision: int = 1
     """One more for each amendment."""
+    stopped: int = 0
+    """How many trials were stopped early."""
+    seconds_saved: float = 0.0
+    """An estimate of how much longer they would have run."""
+    cost: float = 0.0
+    """In evaluations of the last fidelity level. `spent` is this, rounded up."""
+    fidelity: dict[str, int] = field(default_factory=dict)
+    """How many trials have been handed out at each level."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -187,7 +197,16 @@ def _words(enumeration: Any, prefix: str) -> dict[int, str]:
 
 
 TRIAL_STATES = _words(pb.TrialState, "TRIAL_STATE_")
-COUNTED = ("completed", "partial", "failed", "running", "queued", "abandoned", "withdrawn")
+COUNTED = (
+    "completed",
+    "partial",
+    "stopped",
+    "failed",
+    "running",
+    "queued",
+    "abandoned",
+    "withdrawn",
+)
 _STUDY_STATES = _words(pb.StudyState, "STUDY_STATE_")
 _DISPOSITIONS = _words(pb.Disposition, "DISPOSITION_")
 
@@ -224,6 +243,7 @@ class Reader:
                 "note": message.note,
                 "folder": message.folder,
                 "derived": self.values(message.derived),
+                "fidelity": message.fidelity or None,
             },
         )
 
@@ -312,6 +332,9 @@ def status(message: pb.Study) -> Status:
         max_lapses=message.settings.max_lapses,
         **{state: getattr(message.counts, state) for state in COUNTED},
         revision=message.revision or 1,
+        seconds_saved=message.seconds_saved,
+        cost=message.cost or message.spent,
+        fidelity={e.name: message.fidelity_counts[e.name] for e in message.definition.fidelity},
     )
 
 

@@ -55,12 +55,13 @@ def result(
     return message
 
 
-def new_trial(where: str, params: Any, values: Any) -> pb.NewTrial:
+def new_trial(where: str, params: Any, values: Any, fidelity: str = "") -> pb.NewTrial:
     if values is not None and not check.table(f"{where}values", values):
         raise check.wrong(f"{where}values", "every objective and constraint, or None", values)
     return pb.NewTrial(
         params=check.params(f"{where}params", params),
         values=check.values(f"{where}values", values or {}),
+        fidelity=fidelity,
     )
 
 

@@ -59,7 +59,8 @@ class Study:
     ) -> Front:
         """Call `function(**params)` for every trial until the study is finished; give the front.
 
-        An inactive parameter is left out, so the function needs a default for it.
+        An inactive parameter is left out, so the function needs a default for it. In a study with
+        fidelity levels, it also gets the level's name, as `fidelity`.
 
         It runs here, or in any `concurrent.futures` executor, with `workers` trials out at a time:
         by default as many as the executor has. An exception fails its trial. But if the function
@@ -78,11 +79,11 @@ class Study:
         if (early_failures := check.integer("early_failures", early_failures)) < 0:
             raise check.wrong("early_failures", "0 or more", early_failures)
         link, own = self._link, self._link.own
-        check_signature(function, link.definition)
         if not (own and own.fixed):
             # An amendment from elsewhere could make every call of the function fail.
             link.catch_up()
             link.own = Own(link.definition)
+        check_signature(function, link.definition)
         try:
             Optimization(link, function, executor or Inline(), workers, early_failures).run()
         finally:
@@ -115,6 +116,16 @@ class Study:
         pairs = check.pairs("results", results, "(trial, values)")
         return self._link.tell([self._result(*pair) for pair in pairs])
 
+    def progress(self, trial: Trial | int, share: float, values: Mapping[str, float]) -> bool:
+        """Report a running trial's outputs so far, at a share of its run from 0 to 1.
+
+        True means that it should stop, which needs early stopping in the study's definition. The
+        trial is then `stopped`, and needs no tell.
+        """
+        share, values = check.number("share", share), check.values("values", values)
+        report = pb.Progress(share=share, values=values)
+        return bool(self._link.report(*self._identify("", trial), [report]))
+
     def fail(
         self, trial: Trial | int, reason: str, *, values: Mapping[str, float] | None = None
     ) -> Receipt:
@@ -134,7 +145,7 @@ class Study:
 
     def retry(self, trial: Trial | int) -> Trial:
         """Queue a failed or abandoned trial again, at no cost, and take its failure out of the
-        models. It is handed out even if the budget is spent."""
+        models. It is handed out even if the budget is spent. A stopped one runs to its end."""
         return self._link.trials(ids=self._link.retry([self._identify("", trial)[0]]))[0]
 
     def release(self, trial: Trial | int) -> None:
@@ -142,16 +153,30 @@ class Study:
         trial_id, lease = self._identify("", trial)
         self._link.release({trial_id: lease} if lease else self._link.leases([trial_id]))
 
-    def add(self, params: Mapping[str, Any], values: Mapping[str, float] | None = None) -> Receipt:
-        """Add an earlier result, free of charge; or, without values, a design to try next."""
-        return _warned(self._link.add([requests.new_trial("", params, values)]))[0]
+    def add(
+        self,
+        params: Mapping[str, Any],
+        values: Mapping[str, float] | None = None,
+        *,
+        fidelity: str | None = None,
+    ) -> Receipt:
+        """Add an earlier result, free of charge; or, without values, a design to try next.
+
+        It is of the last fidelity level, unless another is named.
+        """
+        trial = requests.new_trial("", params, values, self._link.level(fidelity))
+        return _warned(self._link.add([trial]))[0]
 
     def add_many(
-        self, rows: Iterable[tuple[Mapping[str, Any], Mapping[str, float] | None]]
+        self,
+        rows: Iterable[tuple[Mapping[str, Any], Mapping[str, float] | None]],
+        *,
+        fidelity: str | None = None,
     ) -> list[Receipt]:
         """Add (params, values) pairs in one commit, or in several if there are thousands."""
         pairs = check.pairs("trials", rows, "(params, values)")
-        return _warned(self._link.add([requests.new_trial(*pair) for pair in pairs]))
+        level = self._link.level(fidelity)
+        return _warned(self._link.add([requests.new_trial(*pair, level) for pair in pairs]))
 
     def withdraw(self, trial: Trial | int, reason: str = "") -> Trial:
         """Take a trial out of the front and the models. Its record stays."""

@@ -20,7 +20,16 @@ from paretod.v1 import paretod_pb2 as pb
 
 _SETTINGS = ("name", "budget", "seed", "noisy", "lease_seconds", "max_lapses")
 _LISTS = ("input_constraints", "record")
-_TABLES = ("parameters", "derived", "objectives", "constraints", "algorithm", "simulator")
+_TABLES = (
+    "parameters",
+    "derived",
+    "objectives",
+    "constraints",
+    "algorithm",
+    "simulator",
+    "fidelity",
+    "early_stopping",
+)
 _RANGE = ("type", "low", "high", "step", "log", "periodic")
 _LISTED = ("choices", "values", "value")
 _TYPES = {"real": "real", "float": "real", "int": "integer", "integer": "integer"}
@@ -110,6 +119,8 @@ def to_request(content: Mapping[str, Any]) -> pb.CreateStudyRequest:
         seed=check.integer("seed", content["seed"], bits=64) if "seed" in content else None,
         record=[_recorded(entry) for entry in check.sequence("record", content.get("record", []))],
         noisy=check.flag("noisy", content.get("noisy", False)),
+        fidelity=[_level(name, entry) for name, entry in each("fidelity")],
+        early_stopping=_early_stopping(content.get("early_stopping", False)),
     )
     return pb.CreateStudyRequest(
         name=check.text("name", content["name"]), definition=definition, settings=settings(content)
@@ -233,6 +244,26 @@ def _recorded(entry: Any) -> pb.Recorded:
         return pb.Recorded(name=check.text("record", entry))
     name = check.text("record.name", check.table("record", entry, ("name", "unit")).get("name"))
     return pb.Recorded(name=name, unit=_unit(f"record.{name}", entry))
+
+
+def _level(name: str, entry: Any) -> pb.FidelityLevel:
+    where = f"fidelity.{name}"
+    if not isinstance(entry, Mapping):
+        raise check.wrong(where, "a level such as { cost = 1, mesh = 20 }", entry)
+    own = dict(check.table(where, entry))
+    if "cost" not in own:
+        raise InvalidInput(f"{where}.cost: missing; add what a run costs, such as its minutes")
+    cost = check.number(f"{where}.cost", own.pop("cost"))
+    return pb.FidelityLevel(name=name, cost=cost, settings=check.params(where, own))
+
+
+def _early_stopping(entry: Any) -> bool:
+    if not isinstance(entry, Mapping):
+        return check.flag("early_stopping", entry)
+    for key in entry:
+        mend = "move it to [simulator]" if key == "progress" else "its presence turns it on"
+        raise InvalidInput(f"early_stopping.{key}: this table takes no keys; {mend}")
+    return True
 
 
 def _unit(where: str, entry: Mapping[str, Any]) -> str:

@@ -111,6 +111,11 @@ class Calls:
         receipts = await self._studies.tell(request.study, [decoding.failed(request)])
         return pb.FailResponse(receipt=encoding.receipts(receipts, pb.TellResponse()).receipts[0])
 
+    async def ReportProgress(self, request: pb.ReportProgressRequest) -> pb.ReportProgressResponse:
+        trial = await self._studies.report_progress(request.study, decoding.progress(request))
+        stop = trial.state == TrialState.STOPPED_EARLY
+        return pb.ReportProgressResponse(stop=stop, reason=trial.reason if stop else "")
+
     async def Correct(self, request: pb.CorrectRequest) -> pb.CorrectResponse:
         answers = decoding.told(request)
         receipts = await self._studies.change(

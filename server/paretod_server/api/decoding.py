@@ -11,8 +11,9 @@ from paretod_server.space.parameters import Categorical, Numeric, Ordered, Param
 from paretod_server.studies.answers import Answer
 from paretod_server.studies.catalogue import Settings
 from paretod_server.studies.definition import Definition
-from paretod_server.studies.entries import Constraint, Derived, Objective, Recorded
+from paretod_server.studies.entries import Constraint, Derived, Level, Objective, Recorded
 from paretod_server.studies.leases import Ask
+from paretod_server.studies.progress import Progress
 from paretod_server.studies.refinement import Wish
 
 _LARGEST_PAGE = 2000
@@ -32,6 +33,11 @@ def definition(message: pb.Definition) -> Definition:
         noisy=message.noisy,
         record=tuple(Recorded(output.name, output.unit) for output in message.record),
         derived=tuple(Derived(each.name, each.formula, each.unit) for each in message.derived),
+        fidelity=tuple(
+            Level(level.name, level.cost, values(level.settings, f"fidelity.{level.name}"))
+            for level in message.fidelity
+        ),
+        early_stopping=message.early_stopping,
         **_present(message, "seed"),
     )
 
@@ -46,7 +52,12 @@ def ask(message: pb.AskRequest, time_left: float | None) -> Ask:
         # "Nothing yet" just before the deadline is kinder than DEADLINE_EXCEEDED at it.
         in_time = max(0.0, time_left - min(1.0, time_left / 5))
         given["wait_seconds"] = min(given.get("wait_seconds", Ask.wait_seconds), in_time)
-    return Ask(request_id=message.request_id, worker=message.worker, **given)
+    return Ask(
+        request_id=message.request_id,
+        worker=message.worker,
+        heeds_fidelity=message.heeds_fidelity,
+        **given,
+    )
 
 
 def told(message: pb.TellRequest | pb.CorrectRequest) -> list[Answer]:
@@ -74,6 +85,11 @@ def failed(message: pb.FailRequest) -> Answer:
     return answer
 
 
+def progress(message: pb.ReportProgressRequest) -> Progress:
+    reports = [(report.share, dict(sorted(report.values.items()))) for report in message.reports]
+    return Progress(message.trial_id, message.lease, reports, message.ended)
+
+
 def added(message: pb.AddTrialsRequest) -> list[Answer]:
     answers = []
     for i, trial in enumerate(message.trials):
@@ -82,6 +98,7 @@ def added(message: pb.AddTrialsRequest) -> list[Answer]:
         answer = Answer(where, dict(trial.values), params, **_present(trial, "failure"))
         answer.readings = [dict(reading.values) for reading in trial.readings]
         answer.occurrence, answer.repeat = trial.occurrence, trial.repeat
+        answer.fidelity = trial.fidelity
         answer.partial, answer.note, answer.units = trial.partial, trial.note, dict(trial.units)
         answers.append(answer)
     return answers

@@ -51,6 +51,9 @@ def study(source: Study) -> pb.Study:
         note=row.note,
         figures=json.loads(row.figures),
         spent=row.spent,
+        cost=round(source.cost, 9),
+        fidelity_counts=source.level_counts,
+        seconds_saved=max(row.seconds_saved, 0) if row.stopped_early else 0,
         counts=row.counts,
         create_time=timestamp(row.created_at),
         refinement=vars(refinement.preference) if refinement else None,
@@ -71,6 +74,7 @@ def trial(source: Study, record: TrialRecord) -> pb.Trial:
         outside=bool(row.outside),
         note=row.note,
         folder=row.folder,
+        fidelity=source.revision.levels.names[row.level],
         start_time=timestamp(row.started_at),
     )
     _fill(message.params, record.params)
@@ -197,6 +201,15 @@ def _definition(source: Definition) -> pb.Definition:
             pb.Derived(**vars(value), outputs=source.space.scope.outputs[value.name])
             for value in source.derived
         ],
+        fidelity=[
+            pb.FidelityLevel(
+                name=level.name,
+                cost=level.cost,
+                settings={name: _value(value) for name, value in level.settings.items()},
+            )
+            for level in source.fidelity
+        ],
+        early_stopping=source.early_stopping,
     )
 
 

@@ -37,6 +37,7 @@ def reply(grant: Grant) -> pb.AskResponse:
         or rows[0].state != TrialState.RUNNING
         or rows[0].asked_row
         or rows[0].note
+        or len(study.revision.levels.names) > 1
     ):
         response.trials.extend(encoding.trial(study, record) for record in described(study, rows))
         return response

@@ -8,6 +8,7 @@ from paretod_server.algorithms.interface import REPEAT, UNTAGGED, Results
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import ResultRow
+from paretod_server.studies.stored_levels import DROPPED
 from paretod_server.studies.study import Study, design_keys
 
 
@@ -38,8 +39,16 @@ class StoredHistory:
 
     def is_new(self, points: Floats, level: int = -1) -> Bools:
         keys = design_keys(self._revision.definition.space.to_rows(points))
+        levels = self._revision.levels
         with self._database.reading() as transaction:
-            seen = set(transaction.designs(self._study, keys))
+            designs = transaction.designs(self._study, keys)
+            seen = set(designs)
+            if designs and len(levels.names) > 1:
+                trials = transaction.trials_of_designs(
+                    self._study, [d.id for d in designs.values()]
+                )
+                tried = {t.design_id for t in trials if t.level == levels.numbers[level]}
+                seen = {key for key, design in designs.items() if design.id in tried}
         new = np.zeros(len(keys), dtype=bool)
         for i, key in enumerate(keys):
             new[i] = key not in seen
@@ -48,21 +57,24 @@ class StoredHistory:
 
     def _converted(self, results: Sequence[ResultRow]) -> Results:
         designs, found = self._revision.designs, self._revision.outputs.readings(results)
-        labels = [(r.trial_id, r.design_id, r.tag, r.outside, r.outputs is None) for r in results]
-        columns = np.array(labels, dtype=np.int64).reshape(-1, 5)[found.owner]
-        trial, design, tag, outside, failed = columns.T
+        labels = [
+            (r.trial_id, r.design_id, r.tag, r.outside, r.outputs is None, r.level, r.predicted)
+            for r in results
+        ]
+        columns = np.array(labels, dtype=np.int64).reshape(-1, 7)[found.owner]
+        trial, design, tag, outside, failed, level, predicted = columns.T
+        levels = self._revision.levels
         points = designs.points(designs.rows([result.row for result in results]))[found.owner]
         # One that a rig set a little past a bound counts as on it.
         points = np.where(outside[:, None], points, points.clip(0, 1))
         found.table[found.broken] = np.nan
         objectives, constraints = self._revision.definition.split(found.table)
-        partial = ~found.whole & ~found.broken & (failed == 0)
+        partial = (~found.whole & ~found.broken & (failed == 0)) | (predicted > 0)
         tag = own_tags(trial, tag, self._restarted_after)
-        converted = Results(
-            trial, design, tag, points, objectives, constraints, partial | (outside > 0), 0 * trial
-        )
+        apart, place = partial | (outside > 0) | (level != levels.last), levels.places[level]
+        converted = Results(trial, design, tag, points, objectives, constraints, apart, place)
         # With nothing but recorded outputs, it would pass for a failure.
-        return converted[~(partial & converted.failed)]
+        return converted[~(partial & converted.failed) & (place != DROPPED)]
 
 
 def own_tags(trials: Ints, tags: Ints, restarted_after: int) -> Ints:

@@ -13,7 +13,7 @@ import numpy as np
 
 from paretod_server.algorithms import registry, snapshot
 from paretod_server.algorithms.interface import REPEAT, UNTAGGED, Optimizer, Request
-from paretod_server.arrays import Floats
+from paretod_server.arrays import Floats, Ints
 from paretod_server.errors import Unavailable
 from paretod_server.planning.history import StoredHistory, own_tags
 from paretod_server.storage.database import Database
@@ -34,6 +34,7 @@ class Plan:
     optimizer: OptimizerRow
     rows: Floats
     tags: list[int]
+    levels: Ints  # by their places in the definition
     exhausted: bool
     note: str
     figures: dict[str, float]
@@ -72,8 +73,8 @@ class Planner:
             points,
             designs,
             own_tags(ids, pending_tags, row.restarted_after),
-            0 * ids,
-            study.room,
+            study.revision.levels.places[[trial.level for trial in pending]],
+            study.funds,
         )
         proposal = optimizer.propose(request)
 
@@ -84,12 +85,15 @@ class Planner:
             self._cache.popitem(last=False)
         new = proposal.points.reshape(-1, space.dimension)
         tags = [UNTAGGED] * len(new) if proposal.tags is None else proposal.tags.tolist()
+        levels = np.full(len(new), -1) if proposal.levels is None else proposal.levels
+        repeated_rows, repeated_levels = self._repeated(study, proposal.repeats.tolist())
         return Plan(
             row.cache_key,
             saved.plan_id,
             state,
-            np.vstack([space.to_rows(new), self._rows_of(study, proposal.repeats.tolist())]),
+            np.vstack([space.to_rows(new), repeated_rows]),
             tags + [REPEAT] * len(proposal.repeats),
+            np.append(levels, repeated_levels).astype(np.int64),
             proposal.exhausted or not (len(proposal) or pending),
             proposal.note,
             proposal.figures,
@@ -120,13 +124,14 @@ class Planner:
             )
         return study, self._caught_up(study, saved, cached)[0]
 
-    def _rows_of(self, study: Study, ids: list[int]) -> Floats:
-        """The designs of these trials, to the last bit."""
+    def _repeated(self, study: Study, ids: list[int]) -> tuple[Floats, Ints]:
+        """The designs of these trials, to the last bit, and their levels."""
         if not ids:
-            return np.zeros((0, study.definition.space.dimension))
+            return np.zeros((0, study.definition.space.dimension)), np.zeros(0, dtype=np.int64)
         with self._database.reading() as transaction:
-            trials = transaction.trials(study.row.id, ids)
-        return study.revision.placed([trials[i] for i in ids])[0]
+            found = transaction.trials(study.row.id, ids)
+        trials, revision = [found[i] for i in ids], study.revision
+        return revision.placed(trials)[0], revision.levels.places[[t.level for t in trials]]
 
     def _caught_up(
         self, study: Study, saved: OptimizerRow, cached: _Cached | None
@@ -162,8 +167,9 @@ def commit(study: Study, plan: Plan) -> None:
         return
     if transaction.optimizer(row).plan_id != plan.follows:
         return
-    rows = plan.rows[: study.room]
-    study.new_trials(rows, TrialState.PLANNED, plan.tags)
+    rows = plan.rows[: study.definition.task.affordable(plan.levels, study.funds)]
+    levels = study.revision.levels.numbers[plan.levels].tolist()
+    study.new_trials(rows, TrialState.PLANNED, levels, plan.tags)
     row.exhausted = plan.exhausted and len(rows) == len(plan.rows)
     row.note, row.figures = limits.clipped(plan.note), json.dumps(plan.figures)
     if not len(plan.rows):

@@ -28,10 +28,11 @@ class TrialState(IntEnum):
     ABANDONED = 6
     WITHDRAWN = 7
     PARTIAL = 8  # it has values, but lacks some objective or constraint
+    STOPPED_EARLY = 9  # its result holds the values that were predicted for it
 
 
 STATE_WORDS: dict[int, str] = {
-    state: "queued" if state <= TrialState.RETURNED else state.name.lower()
+    state: "queued" if state <= TrialState.RETURNED else state.name.lower().partition("_")[0]
     for state in TrialState
     if state != TrialState.PLANNED
 }
@@ -53,7 +54,14 @@ class StudyRow:
     note: str = ""
     figures: str = "{}"  # JSON
     refinement: str = ""  # JSON, while a local search has the place of the study's algorithm
-    spent: int = 0
+    spent: int = 0  # in evaluations of the last fidelity level, rounded up
+    spare: float = 0.0  # what that rounding has added
+    # With fidelity levels: what the added and planned trials will cost, and how many of them, in
+    # the order in which they go out, the budget pays for.
+    queue_cost: float = 0.0
+    queue_paid: int = 0
+    level_counts: str = "{}"  # JSON: by level, how many trials hold a place in the budget
+    seconds_saved: float = 0.0  # by the trials that are stopped early
     last_trial: int = 0
     last_design: int = 0
     # Numbers everything that an optimiser or a front may have to react to.
@@ -74,6 +82,7 @@ class StudyRow:
     abandoned: int = 0
     withdrawn: int = 0
     partial: int = 0
+    stopped_early: int = 0
 
     @property
     def cache_key(self) -> str:
@@ -128,6 +137,9 @@ class TrialRow:
     note: str = ""
     folder: str = ""  # where its worker keeps its files
     uncharged: bool = False  # it holds no place in the budget, and takes none if it is retried
+    level: int = 0  # its fidelity level, as `studies.columns` numbers them
+    cost: float = 1.0  # what it was charged
+    seconds_saved: float = 0.0  # while it is stopped early
 
 
 class Term(NamedTuple):
@@ -159,11 +171,25 @@ class ResultRow:
     # The sequence at which it stopped counting; its own number if it never counted.
     retired_by: int | None = None
     width: int = 0  # how many outputs each reading has room for
+    level: int = 0  # its trial's
+    predicted: bool = False  # the server made it, for a trial that it stopped
 
     @property
     def readings(self) -> int:
         """How many it has: none for a failure."""
         return len(self.outputs) // (8 * self.width) if self.outputs else 0
+
+
+@dataclass(slots=True)
+class CurveRow:
+    """What a trial has reported on the way."""
+
+    study_id: int
+    trial_id: int
+    level: int
+    lease: int
+    names: str  # JSON
+    reports: bytes  # for each: its share of the run, its time, and a value for each name
 
 
 @dataclass(slots=True)

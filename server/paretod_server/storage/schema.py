@@ -31,13 +31,15 @@ studies = Table(
     Column("refinement", Text, nullable=False),
     Column("amended_at", Double, nullable=False),
     Column("units", Text, nullable=False),
+    Column("level_counts", Text, nullable=False),
+    *(Column(name, Double, nullable=False) for name in ("spare", "queue_cost", "seconds_saved")),
     *(
         Column(name, BigInteger, nullable=False)
         for name in (
-            *("budget", "max_lapses", "spent", "last_trial", "last_design"),
+            *("budget", "max_lapses", "spent", "queue_paid", "last_trial", "last_design"),
             *("sequence", "last_retired", "idle_at", "revision", "restarted_after"),
             *("planned", "added", "returned", "running"),
-            *("completed", "failed", "abandoned", "withdrawn", "partial"),
+            *("completed", "failed", "abandoned", "withdrawn", "partial", "stopped_early"),
         )
     ),
     sqlite_autoincrement=True,
@@ -98,6 +100,9 @@ trials = Table(
     Column("note", Text, nullable=False),
     Column("folder", Text, nullable=False),
     Column("uncharged", Boolean, nullable=False),
+    Column("level", Integer, nullable=False),
+    Column("cost", Double, nullable=False),
+    Column("seconds_saved", Double, nullable=False),
     Index("trials_by_state", "study_id", "state", "id"),
     Index(
         "trials_by_expiry",
@@ -125,8 +130,21 @@ results = Table(
     Column("told_at", Double, nullable=False),
     Column("retired_by", BigInteger),
     Column("width", Integer, nullable=False),
+    Column("level", Integer, nullable=False),
+    Column("predicted", Boolean, nullable=False),
     Index("results_by_trial", "study_id", "trial_id"),
     sqlite_with_rowid=False,
+)
+
+curves = Table(
+    "curves",
+    metadata,
+    Column("study_id", Integer, primary_key=True),
+    Column("trial_id", Integer, primary_key=True),
+    Column("level", Integer, nullable=False),
+    Column("lease", Integer, nullable=False),
+    Column("names", Text, nullable=False),
+    Column("reports", LargeBinary, nullable=False),
 )
 
 # What each call that carried a request id was answered, as JSON.

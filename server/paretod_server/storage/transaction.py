@@ -23,6 +23,7 @@ from sqlalchemy import (
 from paretod_server.storage.migrations import TOUCH_VERSION
 from paretod_server.storage.rows import (
     ROLES,
+    CurveRow,
     DesignRow,
     OptimizerRow,
     ResultRow,
@@ -33,6 +34,7 @@ from paretod_server.storage.rows import (
     TrialState,
 )
 from paretod_server.storage.schema import (
+    curves,
     designs,
     metadata,
     optimizers,
@@ -68,13 +70,14 @@ def _of_study(kind: type, table: Table) -> Any:
 
 _WRITERS: dict[type, _Writer] = {
     StudyRow: _Writer(StudyRow, studies, fixed=["uid", "name", "created_at"]),
-    TrialRow: _Writer(TrialRow, trials, fixed=["tag"]),
+    TrialRow: _Writer(TrialRow, trials, fixed=["tag", "level"]),
     ResultRow: _Writer(ResultRow, results),
     DesignRow: _Writer(DesignRow, designs, fixed=["id"]),
+    CurveRow: _Writer(CurveRow, curves),
     RevisionRow: _Writer(RevisionRow, revisions),
     OptimizerRow: _Writer(OptimizerRow, optimizers),
 }
-_DESIGN = ("tag", "design_id", "replicate", "row", "asked_row", "outside", "stamp")
+_DESIGN = ("tag", "level", "design_id", "replicate", "row", "asked_row", "outside", "stamp")
 _PROGRESS = _Writer(TrialRow, trials, fixed=[*_DESIGN, "note", "folder"]).update
 _PLACED = {"design_id", "replicate", "outside", "state", "reason"}
 _PLACEMENT: dict[type, Any] = {
@@ -167,6 +170,12 @@ _STANDING = _RESULTS.where(
     results.c.number <= bindparam("until"),
     or_(results.c.retired_by.is_(None), results.c.retired_by > bindparam("as_of")),
 ).order_by(results.c.number)
+_CURVES = _of_study(CurveRow, curves)
+_LATEST_CURVES = (
+    _CURVES.where(curves.c.level == bindparam("level"))
+    .order_by(curves.c.trial_id.desc())
+    .limit(_LIMIT)
+)
 _ANSWER = select(requests.c.answer).where(
     requests.c.study_id == bindparam("study"), requests.c.request_id == bindparam("request_id")
 )
@@ -318,6 +327,14 @@ class Transaction:
         """The results numbered within (after, until] that counted at the sequence `as_of`."""
         rows = self._cursor.run(_STANDING, study=study, after=after, until=until, as_of=as_of)
         return list(starmap(ResultRow, rows))
+
+    def curve(self, study: int, trial: int) -> CurveRow | None:
+        rows = self._cursor.run_among(_CURVES, curves.c.trial_id, [trial], study=study)
+        return CurveRow(*rows[0]) if rows else None
+
+    def latest_curves(self, study: int, level: int, limit: int) -> list[CurveRow]:
+        rows = self._cursor.run(_LATEST_CURVES, study=study, level=level, limit=limit)
+        return list(starmap(CurveRow, rows))
 
     def answer(self, study: int, request_id: str) -> str | None:
         rows = self._cursor.run(_ANSWER, study=study, request_id=request_id)

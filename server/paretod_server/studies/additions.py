@@ -13,6 +13,8 @@ from paretod_server.studies import answers, limits
 from paretod_server.studies.answers import Answer, Content, Disposition, Receipt
 from paretod_server.studies.study import Study, design_keys, request_key
 
+_Key = tuple[bytes, int]  # a design's, and a level
+
 
 class _Outcome(NamedTuple):
     trial_id: int
@@ -47,10 +49,17 @@ def add(study: Study, given: Sequence[Answer], request_id: str) -> list[Receipt]
     rows = designs.rows(blobs)
     inside = study.definition.space.contains(rows).tolist()
     contents = [_content(study, *each) for each in zip(given, blobs, rows, inside, strict=True)]
-    outcomes, fresh, rivals = _sorted_out(study, given, contents, design_keys(rows))
+    levels = [
+        study.revision.levels.named(answer.fidelity, f"{answer.where}fidelity", content is not None)
+        for answer, content in zip(given, contents, strict=True)
+    ]
+    keys = list(zip(design_keys(rows), levels, strict=True))
+    outcomes, fresh, rivals = _sorted_out(study, given, contents, keys)
 
     new = []
-    trials = study.new_trials(rows[fresh], TrialState.ADDED, blobs=[blobs[i] for i in fresh])
+    trials = study.new_trials(
+        rows[fresh], TrialState.ADDED, [levels[i] for i in fresh], blobs=[blobs[i] for i in fresh]
+    )
     for i, trial in zip(fresh, trials, strict=True):
         answers.label(study, trial, given[i])
         if content := contents[i]:
@@ -90,7 +99,7 @@ def _content(
 
 
 def _sorted_out(
-    study: Study, given: Sequence[Answer], contents: Sequence[Content | None], keys: list[bytes]
+    study: Study, given: Sequence[Answer], contents: Sequence[Content | None], keys: list[_Key]
 ) -> tuple[list[_Outcome], list[int], list[_Known]]:
     """What becomes of each; which get a new trial; and which go on record against another."""
     noisy = study.definition.task.noisy
@@ -116,10 +125,11 @@ def _sorted_out(
     return outcomes, fresh, rivals
 
 
-def _known(study: Study, keys: Sequence[bytes]) -> dict[bytes, list[_Known]]:
+def _known(study: Study, keys: Sequence[_Key]) -> dict[_Key, list[_Known]]:
     transaction, number = study.transaction, study.row.id
-    key_of = {design.id: key for key, design in transaction.designs(number, keys).items()}
-    results = transaction.results_of_designs(number, list(key_of))
+    designs = transaction.designs(number, [key for key, _ in keys])
+    key_of = {design.id: key for key, design in designs.items()}
+    results = [r for r in transaction.results_of_designs(number, list(key_of)) if not r.predicted]
     retired = transaction.trials(number, [r.trial_id for r in results if r.retired_by])
     known = defaultdict(list)
     for result in results:
@@ -128,7 +138,7 @@ def _known(study: Study, keys: Sequence[bytes]) -> dict[bytes, list[_Known]]:
             counts or retired[result.trial_id].lease
         )
         content = Content.of(study, result)
-        known[key_of[result.design_id]].append(
+        known[key_of[result.design_id], result.level].append(
             _Known(result.trial_id, content, counts, counts or added)
         )
     return known
@@ -151,7 +161,7 @@ def _why_waiting(study: Study) -> str:
     row = study.row
     if row.stopped:
         return "the study is stopped, so it waits until that is resumed"
-    if row.spent + row.added > row.budget:
+    if study.ready - row.returned < row.added:
         needed = row.spent + row.added
         return f"the budget of {row.budget} has no room, so it waits; raise it to {needed}"
     return ""

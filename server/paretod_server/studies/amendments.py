@@ -60,6 +60,7 @@ def prepare(study: Study, definition: Definition, settings: Settings) -> Amendme
     if changes:
         amendment.revision = _revised(study, definition)
         _reappraise(study, amendment.revision, amendment)
+        amendment.changes += _about_levels(study.revision, amendment.revision, amendment.before)
     amendment.changes += [
         f"{key} changes from {getattr(row, key):g} to {value:g}"
         for key, value in vars(settings).items()
@@ -80,6 +81,8 @@ def apply(study: Study, amendment: Amendment) -> None:
         stored = revision.definition.to_json(), revision.columns.to_json()
         changes = json.dumps(amendment.changes)
         transaction.insert([RevisionRow(row.id, row.revision, row.amended_at, *stored, changes)])
+        if len(study.revision.columns.levels) == 1:
+            row.level_counts = json.dumps({0: row.spent})
         study.revision = revision
         _write_placements(study, amendment)
         if restart:
@@ -101,7 +104,8 @@ def _revised(study: Study, given: Definition) -> Revision:
         (d.algorithm, d.noisy, [o.estimator for o in d.objectives if o.estimator])
         for d in (old, given)
     ]
-    given = replace(given, chosen=old.chosen if grounds[0] == grounds[1] else chosen)
+    keeps = grounds[0] == grounds[1] and not (given.fidelity or given.early_stopping)
+    given = replace(given, chosen=old.chosen if keeps else chosen)
     if row.running or study.transaction.has_results(row.id):
         columns = columns.extended(given, set(old.required), row.last_trial)
     else:  # a misspelt name need leave no trace
@@ -116,7 +120,22 @@ def _search_of(definition: Definition) -> Definition:
         key: tuple(replace(item, unit="") for item in getattr(definition, key))
         for key in ("parameters", "objectives", "constraints", "derived")
     }
-    return replace(definition, record=(), **plain)  # type: ignore[arg-type]
+    levels = tuple(replace(level, settings={}) for level in definition.fidelity)
+    bare = replace(definition, record=(), fidelity=levels, early_stopping=False)
+    return replace(bare, **plain)  # type: ignore[arg-type]
+
+
+def _about_levels(old: Revision, new: Revision, results: list[ResultRow]) -> list[str]:
+    """What is taken for granted about the levels of the results so far."""
+    before = {level.name: level.settings for level in old.definition.fidelity}
+    used = {new.levels.names[result.level] for result in results}
+    remarks = []
+    for level in (level for level in new.definition.fidelity if level.name in used):
+        if not before and level is new.definition.fidelity[-1]:
+            remarks.append(f"the results so far count as {level.name}")
+        elif any(level.settings.get(k, v) != v for k, v in before.get(level.name, {}).items()):
+            remarks.append(f"earlier results still count as {level.name}, unless it is renamed")
+    return remarks
 
 
 def _reappraise(study: Study, revision: Revision, amendment: Amendment) -> None:
@@ -131,7 +150,7 @@ def _reappraise(study: Study, revision: Revision, amendment: Amendment) -> None:
     if not np.array_equal(rows, study.revision.placed(trials)[0], equal_nan=True):
         places, amendment.designs = _regrouped(study, trials, design_keys(rows))
 
-    valued = [result for result in amendment.before if result.outputs]
+    valued = [result for result in amendment.before if result.outputs and not result.predicted]
     verdicts = dict(
         zip((r.trial_id for r in valued), revision.outputs.verdicts(valued), strict=True)
     )

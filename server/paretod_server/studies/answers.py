@@ -33,6 +33,7 @@ class Answer:
     note: str = ""
     folder: str = ""
     units: Mapping[str, str] = field(default_factory=dict)  # as they stood beside the values
+    fidelity: str = ""  # of one that has no trial yet
 
 
 class Disposition(IntEnum):
@@ -57,6 +58,8 @@ class Content(NamedTuple):
 
     @classmethod
     def of(cls, study: Study, result: ResultRow) -> "Content":
+        if result.predicted:  # nothing may be joined to a prediction, or taken for a repeat of it
+            return cls(result.row, [{}], "it was stopped early")
         return cls(result.row, study.revision.outputs.as_told(result), result.failure)
 
     @property
@@ -147,6 +150,7 @@ def record(
         study.row.id, number, trial.id, lease, trial.design_id, trial.tag,
         content.row, bool(trial.outside), blob, failure, raw,
         told_at=time.time(), retired_by=None if counts else number, width=outputs.width,
+        level=trial.level,
     )  # fmt: skip
     if counts:
         trial.result = number

@@ -1,7 +1,8 @@
 """How a study's designs and results are stored: one number for each column that it has ever had.
 
 Columns and their choices are only ever added to, so an amendment rewrites no stored number. A
-shorter row lacks the later columns, and NaN also stands for a value that is lacking.
+shorter row lacks the later columns, and NaN also stands for a value that is lacking. Fidelity
+levels are numbered likewise.
 """
 
 import json
@@ -36,6 +37,8 @@ class OutputColumn:
 class Columns:
     parameters: tuple[ParameterColumn, ...] = ()
     outputs: tuple[OutputColumn, ...] = ()
+    levels: tuple[str, ...] = ("",)  # names; the one level of a study without any has none
+    last_level: int = 0
 
     def extended(self, definition: Definition, needed: set[str], last_trial: int) -> Self:
         """With room for a definition. `needed` are the outputs that results have had to have."""
@@ -51,7 +54,18 @@ class Columns:
         for name in (*definition.required, *definition.optional):
             if name not in outputs or (name in definition.required and name not in needed):
                 outputs[name] = OutputColumn(name, last_trial)
-        return type(self)(tuple(parameters), tuple(outputs.values()))
+        return type(self)(tuple(parameters), tuple(outputs.values()), *self._levels_for(definition))
+
+    def _levels_for(self, definition: Definition) -> tuple[tuple[str, ...], int]:
+        """When a study gains levels or loses them all, its last level stays the last."""
+        levels, names = list(self.levels), [level.name for level in definition.fidelity] or [""]
+        if names == [""] or (not levels[self.last_level] and names[-1] not in levels):
+            levels[self.last_level] = names[-1]
+            last = self.last_level
+        else:
+            levels += [names[-1]] * (names[-1] not in levels)
+            last = levels.index(names[-1])
+        return (*levels, *(name for name in names if name not in levels)), last
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), ensure_ascii=False)
@@ -66,7 +80,9 @@ class Columns:
             replace(ParameterColumn(**c), choices=c["choices"] and tuple(c["choices"]))
             for c in content["parameters"]
         )
-        return cls(tuple(parameters), tuple(OutputColumn(**c) for c in content["outputs"]))
+        outputs = tuple(OutputColumn(**c) for c in content["outputs"])
+        levels = tuple(content.get("levels", [""])), content.get("last_level", 0)
+        return cls(tuple(parameters), outputs, *levels)
 
 
 def _extended(column: ParameterColumn, parameter: Parameter) -> ParameterColumn:

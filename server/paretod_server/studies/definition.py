@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,16 @@ import numpy as np
 from paretod_server.algorithms import registry
 from paretod_server.algorithms.interface import Task
 from paretod_server.arrays import Floats
-from paretod_server.errors import Invalid, check_names
+from paretod_server.errors import Invalid, check_names, listing
 from paretod_server.space.parameters import Categorical, Numeric, Ordered, Parameter, Value
 from paretod_server.space.sampling import check_not_empty
 from paretod_server.space.space import Space
 from paretod_server.studies import limits
-from paretod_server.studies.entries import Constraint, Derived, Objective, Recorded
+from paretod_server.studies.entries import Constraint, Derived, Level, Objective, Recorded
+
+# Their models learn from what was predicted for a stopped trial; lhs learns from nothing anyway.
+_STOPPING_ALGORITHMS = ("auto", "ehvi", "sms-ego", "mpoi", "lhs")
+_WIDEST_COSTS = 1e6  # beyond which the cheapest would be lost in the rounding of the budget
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,8 @@ class Definition:
     chosen: str = ""  # the algorithm that runs, filled in with the seed at creation
     record: tuple[Recorded, ...] = ()
     derived: tuple[Derived, ...] = ()
+    fidelity: tuple[Level, ...] = ()
+    early_stopping: bool = False
 
     def check(self) -> None:
         """Refuse what no study could be run on."""
@@ -62,7 +69,56 @@ class Definition:
             for item in getattr(self, key):
                 if len(item.unit) > 40 or not item.unit.isprintable():
                     raise Invalid(f"{key}.{item.name}.unit: needs at most 40 printable characters")
+        if self.fidelity:
+            self._check_levels()
+        if self.early_stopping:
+            self._check_early_stopping()
         self._check_formulas()
+
+    def _check_levels(self) -> None:
+        limits.check("fidelity", len(self.fidelity), 2, limits.LEVELS, "a count of levels")
+        check_names("fidelity", (level.name for level in self.fidelity))
+        for cheap, dear in pairwise(self.fidelity):
+            if cheap.cost >= dear.cost:
+                raise Invalid(
+                    f"fidelity.{dear.name}.cost: needs more than the {cheap.cost:g} of "
+                    f"{cheap.name}, got {dear.cost:g}; list the levels cheapest first"
+                )
+            for one, other in ((dear, cheap), (cheap, dear)):
+                if missing := [name for name in other.settings if name not in one.settings]:
+                    raise Invalid(
+                        f"fidelity.{one.name}.{missing[0]}: missing, though {other.name} has it; "
+                        "give every level the same keys"
+                    )
+        first, last = self.fidelity[0], self.fidelity[-1]
+        check_names(f"fidelity.{last.name}", last.settings)
+        if first.cost * _WIDEST_COSTS < last.cost:
+            raise Invalid(
+                f"fidelity.{first.name}.cost: needs at least a millionth of the {last.cost:g} of "
+                f"{last.name}, got {first.cost:g}"
+            )
+        if self.algorithm != "auto":
+            raise Invalid(
+                f"fidelity: {self.algorithm!r} cannot choose among levels, and only auto can; "
+                "remove [algorithm], or [fidelity]"
+            )
+        if tails := [o.name for o in self.objectives if o.level is not None]:
+            raise Invalid(
+                f"fidelity: does not go with the estimator of {tails[0]}, since the models learn "
+                "nothing of an output's tails; remove one of them"
+            )
+
+    def _check_early_stopping(self) -> None:
+        if self.algorithm not in _STOPPING_ALGORITHMS:
+            raise Invalid(
+                f"early_stopping: {self.algorithm!r} cannot learn from a stopped trial; use one of "
+                f"{listing(_STOPPING_ALGORITHMS)}, or remove [early_stopping]"
+            )
+        if self.noisy:
+            raise Invalid(
+                "early_stopping: does not go with noisy = true, where one run cannot show that a "
+                "design is poor; remove one of them"
+            )
 
     def _check_formulas(self) -> None:
         space, scope = self.space, self.space.scope
@@ -151,6 +207,7 @@ class Definition:
         task = Task(self.space, self.signs * reference, bounds, self.noisy, estimators)
         task = replace(
             task,
+            costs=tuple(level.cost / self.fidelity[-1].cost for level in self.fidelity) or (1.0,),
             maximized=frozenset(np.flatnonzero(self.signs < 0).tolist()),
             objective_names=tuple(objective.name for objective in self.objectives),
             formulas={j: self._exactly(j) for j, name in enumerate(names) if name in exact},
@@ -164,7 +221,8 @@ class Definition:
     @cached_property
     def largest_batch(self) -> int:
         """How many trials are sure to fit in one reply."""
-        size = 1000 + sum(len(value.name.encode()) + 16 for value in self.derived)
+        size = 1000 + 800 * bool(self.fidelity)
+        size += sum(len(value.name.encode()) + 16 for value in self.derived)
         for parameter in self.parameters:
             choices = parameter.choices if isinstance(parameter, Categorical) else ()
             longest = max((len(str(choice).encode()) for choice in choices), default=0)
@@ -216,6 +274,7 @@ class Definition:
         content["parameters"] = tuple(map(_parameter, content["parameters"]))
         content["record"] = tuple(Recorded(**item) for item in content.get("record", ()))
         content["derived"] = tuple(Derived(**item) for item in content.get("derived", ()))
+        content["fidelity"] = tuple(Level(**item) for item in content.get("fidelity", ()))
         content["objectives"] = tuple(Objective(**item) for item in content["objectives"])
         content["constraints"] = tuple(Constraint(**item) for item in content["constraints"])
         content["input_constraints"] = tuple(content["input_constraints"])

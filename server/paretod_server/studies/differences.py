@@ -14,6 +14,7 @@ _LISTS = {
     "constraints": "constraint",
     "record": "recorded output",
     "derived": "derived value",
+    "fidelity": "fidelity level",
 }
 
 
@@ -67,6 +68,7 @@ def _by_path(definition: Definition) -> dict[tuple[str, str], Any]:
         ("algorithm", "name"): definition.algorithm,
         ("", "seed"): definition.seed,
         ("", "noisy"): definition.noisy,
+        ("", "early_stopping"): definition.early_stopping,
     }
     paths |= {("algorithm", name): value for name, value in definition.options.items()}
     for table in _LISTS:
@@ -76,7 +78,8 @@ def _by_path(definition: Definition) -> dict[tuple[str, str], Any]:
                 content["goal"] = "maximize" if content.pop("maximize") else "minimize"
             if "choices" in content:
                 content["choices"] = sorted(content["choices"], key=repr)
-            paths[table, content.pop("name")] = content
+            settings = content.pop("settings", {})
+            paths[table, content.pop("name")] = settings | content
     return paths
 
 

@@ -1,10 +1,12 @@
 """The entries of a definition, other than its parameters. Each checks itself."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from paretod_server.errors import Invalid
 from paretod_server.pareto.estimators import MEAN, MEDIAN, Estimator
+from paretod_server.space.parameters import Value
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,24 @@ class Derived:
     name: str
     formula: str
     unit: str = ""
+
+
+@dataclass(frozen=True)
+class Level:
+    """One way to evaluate a design. Its settings mean nothing to the server."""
+
+    name: str
+    cost: float
+    settings: Mapping[str, Value] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        where = f"fidelity.{self.name}"
+        if not 0 < self.cost < math.inf:
+            raise Invalid(
+                f"{where}.cost: needs a number above 0, such as a run's minutes, got {self.cost:g}"
+            )
+        for name, value in self.settings.items():
+            _check_finite(f"{where}.{name}", value if isinstance(value, float) else None)
 
 
 def _check_finite(where: str, value: float | None) -> None:

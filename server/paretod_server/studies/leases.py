@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from paretod_server.errors import WrongState
 from paretod_server.storage.rows import Term, TrialRow, TrialState
 from paretod_server.studies import limits
 from paretod_server.studies.study import Study, request_key
@@ -17,6 +18,7 @@ class Ask:
     worker: str = ""
     wait_seconds: float = 30.0
     lease_seconds: float | None = None
+    heeds_fidelity: bool = False
 
     def __post_init__(self) -> None:
         limits.check("count", self.count, 1, limits.BATCH)
@@ -38,6 +40,11 @@ def hand_out(study: Study, ask: Ask, settle_for_fewer: bool) -> Grant:
     key = request_key("ask", ask.request_id)
     if ask.request_id and (answer := transaction.answer(row.id, key)):
         return _again(study, **json.loads(answer))
+    if study.definition.fidelity and not ask.heeds_fidelity:
+        raise WrongState(
+            f"study {row.name!r} has fidelity levels, which this worker was not started for. Start "
+            "one that evaluates each trial at its fidelity, and says so (heeds_fidelity, in Ask)"
+        )
 
     seconds = row.lease_seconds if ask.lease_seconds is None else ask.lease_seconds
     count = min(ask.count, study.definition.largest_batch)
@@ -56,7 +63,8 @@ def hand_out(study: Study, ask: Ask, settle_for_fewer: bool) -> Grant:
         _restate(study, [trial for trial in trials if trial.state != TrialState.PLANNED])
     worker = limits.clipped(ask.worker, 200)
     for trial in trials:
-        row.spent += trial.state != TrialState.RETURNED
+        if trial.state != TrialState.RETURNED:
+            study.charge(trial)
         trial.lease += 1
         trial.lease_seconds, trial.worker, trial.started_at = seconds, worker, now
         _renew(study, trial, now)

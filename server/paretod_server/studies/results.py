@@ -53,10 +53,16 @@ class _Intake:
         trial = study.existing(self._trials, answer.trial_id, f"{answer.where}trial_id")
         readings, standing = answers.readings_of(study, answer), self._standing(trial)
         in_parts = standing is not None and self._is_part(trial, answer, standing)
-        lease = _lease_number(study, trial, answer) if trial.lease or not in_parts else 0
+        lease = lease_number(study, trial, answer) if trial.lease or not in_parts else 0
         clash = answers.unit_clash(study, answer) if answer.units else None
         row = self._row(answer, trial.asked_row or trial.row)
         content = answers.content_of(study, row, readings, answer.failure or clash)
+        if self._was_stopped(trial, lease):
+            # Its values may be those of a run that was cut short.
+            known = (Content.of(study, result) for result in self._earlier[trial.id])
+            again = any(self._same(content, other) for other in known)
+            how = Disposition.REPEATED if again else Disposition.RECORDED
+            return self._take(trial, lease, answer, content, how)
         if lease and (own := [r for r in self._earlier[trial.id] if r.lease == lease]):
             if receipt := self._follow_up(trial, own, answer, content):
                 return receipt
@@ -83,7 +89,7 @@ class _Intake:
                 f"{answer.where}trial_id: trial {trial.id} has no result to correct; tell it one"
             )
         old, readings = Content.of(study, standing), answers.readings_of(study, answer)
-        if readings[0]:
+        if readings[0] or standing.predicted:
             readings = answers.merged(old.readings, readings, answer.where)
             if old.failure is not None:
                 answers.check_whole(study, answer, readings[0], trial.id)
@@ -104,6 +110,12 @@ class _Intake:
         if trial.result is None:
             return None
         return next(result for result in self._earlier[trial.id] if result.number == trial.result)
+
+    def _was_stopped(self, trial: TrialRow, lease: int) -> bool:
+        """Whether the trial is stopped, or was under this lease."""
+        return trial.state == TrialState.STOPPED_EARLY or any(
+            result.predicted and result.lease == lease for result in self._earlier[trial.id]
+        )
 
     def _follow_up(
         self, trial: TrialRow, own: list[ResultRow], answer: Answer, content: Content
@@ -230,7 +242,7 @@ def _conflict(trial: TrialRow, changes: str, under: str = "") -> Conflict:
     )
 
 
-def _lease_number(study: Study, trial: TrialRow, answer: Answer) -> int:
+def lease_number(study: Study, trial: TrialRow, answer: Answer) -> int:
     if not trial.lease:
         raise WrongState(
             f"{answer.where}trial_id: trial {trial.id} was never handed out; "

@@ -8,10 +8,11 @@ import numpy as np
 
 from paretod_server.algorithms.interface import REPEAT
 from paretod_server.arrays import Bools, Floats
-from paretod_server.storage.rows import RevisionRow, TrialRow
+from paretod_server.storage.rows import ResultRow, RevisionRow, TrialRow
 from paretod_server.studies.columns import Columns
 from paretod_server.studies.definition import Definition
 from paretod_server.studies.stored_designs import StoredDesigns
+from paretod_server.studies.stored_levels import DROPPED, StoredLevels
 from paretod_server.studies.stored_outputs import StoredOutputs
 
 
@@ -32,8 +33,17 @@ class Revision:
     def outputs(self) -> StoredOutputs:
         return StoredOutputs(self.definition, self.columns.outputs, self.designs)
 
+    @cached_property
+    def levels(self) -> StoredLevels:
+        return StoredLevels(self.definition, self.columns)
+
+    def is_final(self, result: ResultRow) -> bool:
+        """Whether it has the values of a whole run at the last level, as the front needs."""
+        return bool(result.outputs) and not result.predicted and result.level == self.levels.last
+
     def placed(self, trials: Sequence[TrialRow]) -> tuple[Floats, Bools]:
-        """The row of each trial's design, and whether that lies outside the space.
+        """The row of each trial's design, and whether that lies outside the space, as do all at a
+        level that has been dropped.
 
         A trial is of the design that was really evaluated. But a rig that never quite hits a
         setting must still be able to repeat a design, and to put one on the front.
@@ -47,4 +57,4 @@ class Revision:
             rows = rows.copy()
             rows[moved] = np.where((repeats | nearly)[:, None], asked, rows[moved])
             inside[moved] = np.where(repeats, space.contains(asked), inside[moved] | nearly)
-        return rows, ~inside
+        return rows, ~inside | (self.levels.places[[t.level for t in trials]] == DROPPED)

@@ -49,13 +49,15 @@ def retry(study: Study, ids: Sequence[int], request_id: str) -> list[int]:
 
 
 def _checked(trial: TrialRow) -> TrialRow:
-    if trial.state not in _UNSUCCESSFUL:
+    if trial.state not in (*_UNSUCCESSFUL, TrialState.STOPPED_EARLY):
         raise WrongState(
-            f"trial_ids: trial {trial.id} is {STATE_WORDS[trial.state]}, and only a failed or "
-            "abandoned one can be retried; to evaluate its design again, add it"
+            f"trial_ids: trial {trial.id} is {STATE_WORDS[trial.state]}, and only a failed, "
+            "stopped or abandoned one can be retried; to evaluate its design again, add it"
         )
     if trial.outside:
-        raise WrongState(f"trial_ids: trial {trial.id} lies outside the search space")
+        raise WrongState(
+            f"trial_ids: trial {trial.id} lies outside the search space, or its level is dropped"
+        )
     return trial
 
 

@@ -149,6 +149,16 @@ class StoredOutputs:
             owner[counts], table[counts], np.all(finite[counts], axis=1), broken[counts]
         )
 
+    def supposing(self, blob: bytes, outputs: Floats) -> Floats:
+        """The (s, names) table of one design, if its required outputs had these values."""
+        table = np.full((len(outputs), len(self.names)), np.nan)
+        table[:, [self._place[name] for name in self._required]] = outputs
+        if self._scope.derived:
+            names = self._names(self._designs.rows([blob]).repeat(len(table), axis=0), table)
+            for name in self._scope.derived:
+                table[:, self._place[name]] = names.of(name)
+        return table
+
     def _table(self, results: Sequence[ResultRow]) -> tuple[Ints, Floats]:
         nothing = self.blob([{}])
         blobs = [result.outputs or nothing for result in results]

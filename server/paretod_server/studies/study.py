@@ -1,6 +1,7 @@
 """One study within one transaction: its counters, and the bookkeeping that all changes share."""
 
 import hashlib
+import json
 import zlib
 from collections.abc import Sequence
 from enum import Enum, auto
@@ -8,7 +9,7 @@ from itertools import repeat
 
 import numpy as np
 
-from paretod_server.algorithms.interface import UNTAGGED
+from paretod_server.algorithms.interface import ROUNDING, UNTAGGED
 from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid, NotFound, check_name, suggestion
 from paretod_server.storage.rows import (
@@ -67,7 +68,7 @@ class Study:
             return StudyState.STOPPED
         # A trial that is out may yet come back, so workers should stay until it is answered.
         if not row.running and not row.returned:
-            if row.spent >= row.budget:
+            if row.spent >= row.budget and not self.ready:
                 return StudyState.BUDGET_SPENT
             if row.exhausted and not row.planned and not row.added:
                 return StudyState.EXHAUSTED
@@ -77,12 +78,33 @@ class Study:
     def ready(self) -> int:
         """How many trials could be handed out now."""
         row = self.row
+        if self.definition.fidelity:
+            return row.returned + row.queue_paid
         return row.returned + min(row.added + row.planned, row.budget - row.spent)
 
     @property
-    def room(self) -> int:
+    def cost(self) -> float:
+        """The budget that has been handed out."""
+        return self.row.spent - self.row.spare
+
+    @property
+    def funds(self) -> float:
         """The budget that no trial has claimed."""
-        return max(0, self.row.budget - self.row.spent - self.row.added - self.row.planned)
+        row = self.row
+        queued = row.queue_cost if self.definition.fidelity else row.added + row.planned
+        return max(0.0, row.budget - row.spent + row.spare - queued)
+
+    @property
+    def room(self) -> int:
+        """How many evaluations of the last level that pays for."""
+        return int(self.funds + ROUNDING)
+
+    @property
+    def level_counts(self) -> dict[str, int]:
+        """How many trials hold a place in the budget, for each of the definition's levels."""
+        counts, levels = json.loads(self.row.level_counts), self.revision.levels
+        numbers = levels.numbers if self.definition.fidelity else ()
+        return {levels.names[number]: counts.get(str(number), 0) for number in numbers}
 
     @property
     def plannable(self) -> bool:
@@ -129,17 +151,16 @@ class Study:
         self,
         rows: Floats,
         state: TrialState,
+        levels: Sequence[int],
         tags: Sequence[int] | None = None,
         blobs: Sequence[bytes] | None = None,
     ) -> list[TrialRow]:
         study, number = self.row.id, int(state)
         stored = self.revision.designs.blobs(rows) if blobs is None else blobs
-        labelled = zip(self.enrol(rows), tags or repeat(UNTAGGED), stored, strict=False)
+        labelled = zip(self.enrol(rows), tags or repeat(UNTAGGED), stored, levels, strict=False)
         trials = [
-            TrialRow(study, trial, design, replicate, tag, blob, number, stamp=_stamp(blob))
-            for trial, ((design, replicate), tag, blob) in enumerate(
-                labelled, self.row.last_trial + 1
-            )
+            TrialRow(study, trial, *place, tag, blob, number, stamp=_stamp(blob), level=level)
+            for trial, (place, tag, blob, level) in enumerate(labelled, self.row.last_trial + 1)
         ]
         self.row.last_trial += len(trials)
         self._count(state, len(trials))
@@ -174,6 +195,11 @@ class Study:
         self.transaction.delete(planned)
         self.row.planned = 0
 
+    def charge(self, trial: TrialRow) -> None:
+        """Give a trial its place in the budget, at what its level costs now."""
+        trial.cost = self.revision.levels.cost(trial.level) if self.definition.fidelity else 1.0
+        self._spend(trial, 1)
+
     def move(self, trial: TrialRow, state: TrialState) -> None:
         """Put a trial in a state, and have `save` write its progress as it then is."""
         self.recount(trial, state)
@@ -184,6 +210,8 @@ class Study:
     def recount(self, trial: TrialRow, state: TrialState) -> None:
         """Likewise, for a caller that writes the trial itself."""
         self._count(trial.state, -1)
+        self.row.seconds_saved -= trial.seconds_saved
+        trial.seconds_saved = 0.0
         trial.state = int(state)
         self._count(trial.state, 1)
 
@@ -196,17 +224,47 @@ class Study:
     def turn_away(self, trial: TrialRow) -> None:
         """Give up a queued trial that lies outside the space, at no cost. A worker that has only
         gone silent may still bring its result."""
-        self.row.spent -= trial.state == TrialState.RETURNED and not trial.uncharged
+        if trial.state == TrialState.RETURNED and not trial.uncharged:
+            self._spend(trial, -1)
         trial.uncharged = True
-        trial.reason = "an amendment put its design outside the search space"
+        trial.reason = (
+            "an amendment dropped its fidelity level"
+            if self.revision.levels.is_dropped(trial.level)
+            else "an amendment put its design outside the search space"
+        )
         silent = trial.lease_seconds is not None
         self.move(trial, TrialState.ABANDONED if silent else TrialState.WITHDRAWN)
         self.advance()
 
     def save(self) -> None:
         self.transaction.update_progress(list(self._changed.values()))
+        if self.definition.fidelity:
+            self._price_queue()
         self.transaction.update([self.row])
         self._changed.clear()
+
+    def _spend(self, trial: TrialRow, count: int) -> None:
+        row = self.row
+        if trial.cost == 1:
+            row.spent += count
+        else:
+            row.spare -= count * trial.cost
+            whole = int((row.spare + ROUNDING) // 1)
+            row.spent, row.spare = row.spent - whole, row.spare - whole
+        if len(self.revision.columns.levels) > 1:
+            counts, level = json.loads(row.level_counts), str(trial.level)
+            row.level_counts = json.dumps(counts | {level: counts.get(level, 0) + count})
+
+    def _price_queue(self) -> None:
+        row, levels = self.row, self.revision.levels
+        costs = [
+            levels.cost(trial.level)
+            for state, count in ((TrialState.ADDED, row.added), (TrialState.PLANNED, row.planned))
+            if count
+            for trial in self.transaction.trials_in(row.id, state)
+        ]
+        left = row.budget - row.spent + row.spare + ROUNDING
+        row.queue_cost, row.queue_paid = float(sum(costs)), int(np.sum(np.cumsum(costs) <= left))
 
     def _count(self, state: int, change: int) -> None:
         setattr(self.row, _COUNTERS[state], getattr(self.row, _COUNTERS[state]) + change)

@@ -31,11 +31,11 @@ def effects(study: Study, amendment: Amendment) -> Effects:
         for a, b in pairs
         if a.design_id in before and b.design_id in after
     ]
-    valued = [result for result in amendment.after if result.outputs]
+    valued = [result for result in amendment.after if result.outputs and not result.predicted]
     return Effects(
         amendment.changes,
         results=len(valued),
-        outside=sum(bool(result.outside) for result in valued),
+        outside=sum(bool(r.outside) and not revision.levels.is_dropped(r.level) for r in valued),
         partial=amendment.partial,
         leaving=len(before - {old for old, _ in staying}),
         joining=len(after - {new for _, new in staying}),

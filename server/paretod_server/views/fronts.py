@@ -117,7 +117,7 @@ class _Archive:
         self.recent: dict[int, Front] = {}
         self._samples: list[Designs] = []
         self._seen: dict[int, int] = {}  # by design, the count of evaluations at its first
-        self._evaluations = 0
+        self._evaluations = 0.0  # those of a cheaper level count for their cost
         self.outside: list[ResultRow] = []
 
     def latest(self, sequence: int, last_retired: int) -> Front:
@@ -126,15 +126,15 @@ class _Archive:
             return self.recent[known]
         if known is not None and last_retired > known:
             self.recent, self._samples, self._seen, known = {}, [], {}, None
-            self._evaluations, self.outside = 0, []
+            self._evaluations, self.outside = 0.0, []
         new, designs = self._read(known or 0, sequence)
         ids = new.id.tolist()
         repeats = len(set(ids)) < len(ids) or not self._seen.keys().isdisjoint(ids)
         self._samples.append(new)
-        for design in designs:
-            self._evaluations += 1
+        for design, cost in designs:
+            self._evaluations += cost
             if design:
-                self._seen.setdefault(design, self._evaluations)
+                self._seen.setdefault(design, round(self._evaluations))
         noisy = self._definition.task.noisy
         if known is not None and len(self.recent[known].designs) and not repeats and not noisy:
             # What the old front dominates stays dominated, unless a repeat has moved a mean.
@@ -155,19 +155,20 @@ class _Archive:
         noisy = self._definition.task.noisy and len(samples)
         designs = _assessed(self._definition, samples)[0] if noisy else _pooled(samples)
         found_at = np.array([self._seen[design] for design in designs.id.tolist()], dtype=np.int64)
-        return designs, found_at, self._evaluations
+        return designs, found_at, round(self._evaluations)
 
-    def _read(self, after: int, until: int) -> tuple[Designs, list[int]]:
-        """The samples, and each result's design, or 0 if it gave none."""
-        parts, designs = [], []
+    def _read(self, after: int, until: int) -> tuple[Designs, list[tuple[int, float]]]:
+        """The samples; and each result's design, or 0 if it gave none, with its cost."""
+        parts, designs, levels = [], [], self._revision.levels
+        costs = [levels.cost(level) for level in range(len(levels.names))]
         for start in range(after, until + 1, _READ_AT_ONCE):
             with self._database.reading() as transaction:
                 end = min(start + _READ_AT_ONCE, until)
                 results = transaction.standing_results(self._study, start, end, as_of=until)
             samples, sampled = _samples(self._revision, results)
             parts.append(samples)
-            designs += [result.design_id * (result.number in sampled) for result in results]
-            self.outside += [r for r in results if r.outputs and r.outside]
+            designs += [(r.design_id * (r.number in sampled), costs[r.level]) for r in results]
+            self.outside += [r for r in results if r.outside and self._revision.is_final(r)]
         return Designs.joined(parts), designs
 
 
@@ -186,8 +187,8 @@ def front_of(revision: Revision, results: Sequence[ResultRow]) -> Designs:
 
 
 def _samples(revision: Revision, results: Sequence[ResultRow]) -> tuple[Designs, set[int]]:
-    """Those that are whole and inside the space; and the numbers of their results."""
-    results = [r for r in results if r.outputs is not None and not r.outside]
+    """Those that are final, whole and inside the space; and the numbers of their results."""
+    results = [r for r in results if revision.is_final(r) and not r.outside]
     found = revision.outputs.readings(results)
     owner, outputs = found.owner[found.whole], found.table[found.whole]
     labels = np.array([(r.design_id, r.number) for r in results], dtype=np.int64)

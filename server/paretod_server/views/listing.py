@@ -55,10 +55,12 @@ def with_results(study: Study, trials: Sequence[TrialRow]) -> list[TrialRecord]:
     for record in records:
         found = answers[record.trial.id]
         record.result = found.pop(record.trial.result or 0, None)
-        record.others = list(found.values())
-    values = iter(study.revision.outputs.values([r.result for r in records if r.result]))
-    for record in records:
-        record.values = next(values) if record.result else {}
+        record.others = [result for result in found.values() if not result.predicted]
+    # What was predicted for a stopped trial must never pass for its values.
+    told = [(r, r.result) for r in records if r.result and not r.result.predicted]
+    values = study.revision.outputs.values([result for _, result in told])
+    for (record, _), its in zip(told, values, strict=True):
+        record.values = its
     return records
 
 

@@ -39,6 +39,7 @@ class TrialState(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     TRIAL_STATE_ABANDONED: _ClassVar[TrialState]
     TRIAL_STATE_WITHDRAWN: _ClassVar[TrialState]
     TRIAL_STATE_PARTIAL: _ClassVar[TrialState]
+    TRIAL_STATE_STOPPED: _ClassVar[TrialState]
 
 class Disposition(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -67,6 +68,7 @@ TRIAL_STATE_FAILED: TrialState
 TRIAL_STATE_ABANDONED: TrialState
 TRIAL_STATE_WITHDRAWN: TrialState
 TRIAL_STATE_PARTIAL: TrialState
+TRIAL_STATE_STOPPED: TrialState
 DISPOSITION_UNSPECIFIED: Disposition
 DISPOSITION_ACCEPTED: Disposition
 DISPOSITION_REPEATED: Disposition
@@ -85,7 +87,7 @@ class Value(_message.Message):
     def __init__(self, real: _Optional[float] = ..., integer: _Optional[int] = ..., text: _Optional[str] = ..., flag: bool = ...) -> None: ...
 
 class Definition(_message.Message):
-    __slots__ = ("parameters", "objectives", "constraints", "input_constraints", "algorithm", "seed", "noisy", "record", "derived")
+    __slots__ = ("parameters", "objectives", "constraints", "input_constraints", "algorithm", "seed", "noisy", "record", "derived", "fidelity", "early_stopping")
     PARAMETERS_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVES_FIELD_NUMBER: _ClassVar[int]
     CONSTRAINTS_FIELD_NUMBER: _ClassVar[int]
@@ -95,6 +97,8 @@ class Definition(_message.Message):
     NOISY_FIELD_NUMBER: _ClassVar[int]
     RECORD_FIELD_NUMBER: _ClassVar[int]
     DERIVED_FIELD_NUMBER: _ClassVar[int]
+    FIDELITY_FIELD_NUMBER: _ClassVar[int]
+    EARLY_STOPPING_FIELD_NUMBER: _ClassVar[int]
     parameters: _containers.RepeatedCompositeFieldContainer[Parameter]
     objectives: _containers.RepeatedCompositeFieldContainer[Objective]
     constraints: _containers.RepeatedCompositeFieldContainer[Constraint]
@@ -104,7 +108,26 @@ class Definition(_message.Message):
     noisy: bool
     record: _containers.RepeatedCompositeFieldContainer[Recorded]
     derived: _containers.RepeatedCompositeFieldContainer[Derived]
-    def __init__(self, parameters: _Optional[_Iterable[_Union[Parameter, _Mapping]]] = ..., objectives: _Optional[_Iterable[_Union[Objective, _Mapping]]] = ..., constraints: _Optional[_Iterable[_Union[Constraint, _Mapping]]] = ..., input_constraints: _Optional[_Iterable[str]] = ..., algorithm: _Optional[_Union[Algorithm, _Mapping]] = ..., seed: _Optional[int] = ..., noisy: bool = ..., record: _Optional[_Iterable[_Union[Recorded, _Mapping]]] = ..., derived: _Optional[_Iterable[_Union[Derived, _Mapping]]] = ...) -> None: ...
+    fidelity: _containers.RepeatedCompositeFieldContainer[FidelityLevel]
+    early_stopping: bool
+    def __init__(self, parameters: _Optional[_Iterable[_Union[Parameter, _Mapping]]] = ..., objectives: _Optional[_Iterable[_Union[Objective, _Mapping]]] = ..., constraints: _Optional[_Iterable[_Union[Constraint, _Mapping]]] = ..., input_constraints: _Optional[_Iterable[str]] = ..., algorithm: _Optional[_Union[Algorithm, _Mapping]] = ..., seed: _Optional[int] = ..., noisy: bool = ..., record: _Optional[_Iterable[_Union[Recorded, _Mapping]]] = ..., derived: _Optional[_Iterable[_Union[Derived, _Mapping]]] = ..., fidelity: _Optional[_Iterable[_Union[FidelityLevel, _Mapping]]] = ..., early_stopping: bool = ...) -> None: ...
+
+class FidelityLevel(_message.Message):
+    __slots__ = ("name", "cost", "settings")
+    class SettingsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    COST_FIELD_NUMBER: _ClassVar[int]
+    SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    cost: float
+    settings: _containers.MessageMap[str, Value]
+    def __init__(self, name: _Optional[str] = ..., cost: _Optional[float] = ..., settings: _Optional[_Mapping[str, Value]] = ...) -> None: ...
 
 class Derived(_message.Message):
     __slots__ = ("name", "formula", "unit", "outputs")
@@ -242,7 +265,7 @@ class Settings(_message.Message):
     def __init__(self, budget: _Optional[int] = ..., lease_seconds: _Optional[float] = ..., max_lapses: _Optional[int] = ...) -> None: ...
 
 class Study(_message.Message):
-    __slots__ = ("name", "definition", "settings", "state", "algorithm", "note", "spent", "counts", "create_time", "figures", "refinement", "uid", "noisy", "revision", "recorded")
+    __slots__ = ("name", "definition", "settings", "state", "algorithm", "note", "spent", "counts", "create_time", "figures", "refinement", "uid", "noisy", "revision", "recorded", "cost", "fidelity_counts", "seconds_saved")
     class FiguresEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -250,6 +273,13 @@ class Study(_message.Message):
         key: str
         value: float
         def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    class FidelityCountsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
     NAME_FIELD_NUMBER: _ClassVar[int]
     DEFINITION_FIELD_NUMBER: _ClassVar[int]
     SETTINGS_FIELD_NUMBER: _ClassVar[int]
@@ -265,6 +295,9 @@ class Study(_message.Message):
     NOISY_FIELD_NUMBER: _ClassVar[int]
     REVISION_FIELD_NUMBER: _ClassVar[int]
     RECORDED_FIELD_NUMBER: _ClassVar[int]
+    COST_FIELD_NUMBER: _ClassVar[int]
+    FIDELITY_COUNTS_FIELD_NUMBER: _ClassVar[int]
+    SECONDS_SAVED_FIELD_NUMBER: _ClassVar[int]
     name: str
     definition: Definition
     settings: Settings
@@ -280,10 +313,13 @@ class Study(_message.Message):
     noisy: bool
     revision: int
     recorded: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, name: _Optional[str] = ..., definition: _Optional[_Union[Definition, _Mapping]] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., state: _Optional[_Union[StudyState, str]] = ..., algorithm: _Optional[str] = ..., note: _Optional[str] = ..., spent: _Optional[int] = ..., counts: _Optional[_Union[TrialCounts, _Mapping]] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., figures: _Optional[_Mapping[str, float]] = ..., refinement: _Optional[_Union[Preference, _Mapping]] = ..., uid: _Optional[str] = ..., noisy: bool = ..., revision: _Optional[int] = ..., recorded: _Optional[_Iterable[str]] = ...) -> None: ...
+    cost: float
+    fidelity_counts: _containers.ScalarMap[str, int]
+    seconds_saved: float
+    def __init__(self, name: _Optional[str] = ..., definition: _Optional[_Union[Definition, _Mapping]] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., state: _Optional[_Union[StudyState, str]] = ..., algorithm: _Optional[str] = ..., note: _Optional[str] = ..., spent: _Optional[int] = ..., counts: _Optional[_Union[TrialCounts, _Mapping]] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., figures: _Optional[_Mapping[str, float]] = ..., refinement: _Optional[_Union[Preference, _Mapping]] = ..., uid: _Optional[str] = ..., noisy: bool = ..., revision: _Optional[int] = ..., recorded: _Optional[_Iterable[str]] = ..., cost: _Optional[float] = ..., fidelity_counts: _Optional[_Mapping[str, int]] = ..., seconds_saved: _Optional[float] = ...) -> None: ...
 
 class TrialCounts(_message.Message):
-    __slots__ = ("queued", "running", "completed", "failed", "abandoned", "withdrawn", "partial")
+    __slots__ = ("queued", "running", "completed", "failed", "abandoned", "withdrawn", "partial", "stopped")
     QUEUED_FIELD_NUMBER: _ClassVar[int]
     RUNNING_FIELD_NUMBER: _ClassVar[int]
     COMPLETED_FIELD_NUMBER: _ClassVar[int]
@@ -291,6 +327,7 @@ class TrialCounts(_message.Message):
     ABANDONED_FIELD_NUMBER: _ClassVar[int]
     WITHDRAWN_FIELD_NUMBER: _ClassVar[int]
     PARTIAL_FIELD_NUMBER: _ClassVar[int]
+    STOPPED_FIELD_NUMBER: _ClassVar[int]
     queued: int
     running: int
     completed: int
@@ -298,10 +335,11 @@ class TrialCounts(_message.Message):
     abandoned: int
     withdrawn: int
     partial: int
-    def __init__(self, queued: _Optional[int] = ..., running: _Optional[int] = ..., completed: _Optional[int] = ..., failed: _Optional[int] = ..., abandoned: _Optional[int] = ..., withdrawn: _Optional[int] = ..., partial: _Optional[int] = ...) -> None: ...
+    stopped: int
+    def __init__(self, queued: _Optional[int] = ..., running: _Optional[int] = ..., completed: _Optional[int] = ..., failed: _Optional[int] = ..., abandoned: _Optional[int] = ..., withdrawn: _Optional[int] = ..., partial: _Optional[int] = ..., stopped: _Optional[int] = ...) -> None: ...
 
 class Trial(_message.Message):
-    __slots__ = ("id", "design_id", "replicate", "seed", "params", "state", "lease", "worker", "values", "reason", "asked_params", "outside", "other_results", "start_time", "end_time", "readings", "note", "folder", "derived")
+    __slots__ = ("id", "design_id", "replicate", "seed", "params", "state", "lease", "worker", "values", "reason", "asked_params", "outside", "other_results", "start_time", "end_time", "readings", "note", "folder", "derived", "fidelity")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -349,6 +387,7 @@ class Trial(_message.Message):
     NOTE_FIELD_NUMBER: _ClassVar[int]
     FOLDER_FIELD_NUMBER: _ClassVar[int]
     DERIVED_FIELD_NUMBER: _ClassVar[int]
+    FIDELITY_FIELD_NUMBER: _ClassVar[int]
     id: int
     design_id: int
     replicate: int
@@ -368,7 +407,8 @@ class Trial(_message.Message):
     note: str
     folder: str
     derived: _containers.ScalarMap[str, float]
-    def __init__(self, id: _Optional[int] = ..., design_id: _Optional[int] = ..., replicate: _Optional[int] = ..., seed: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., state: _Optional[_Union[TrialState, str]] = ..., lease: _Optional[str] = ..., worker: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., reason: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., other_results: _Optional[_Iterable[_Union[OtherResult, _Mapping]]] = ..., start_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., end_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., derived: _Optional[_Mapping[str, float]] = ...) -> None: ...
+    fidelity: str
+    def __init__(self, id: _Optional[int] = ..., design_id: _Optional[int] = ..., replicate: _Optional[int] = ..., seed: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., state: _Optional[_Union[TrialState, str]] = ..., lease: _Optional[str] = ..., worker: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., reason: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., other_results: _Optional[_Iterable[_Union[OtherResult, _Mapping]]] = ..., start_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., end_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., derived: _Optional[_Mapping[str, float]] = ..., fidelity: _Optional[str] = ...) -> None: ...
 
 class Reading(_message.Message):
     __slots__ = ("values",)
@@ -626,20 +666,22 @@ class DeleteStudyResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class AskRequest(_message.Message):
-    __slots__ = ("study", "count", "request_id", "worker", "wait_seconds", "lease_seconds")
+    __slots__ = ("study", "count", "request_id", "worker", "wait_seconds", "lease_seconds", "heeds_fidelity")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
     WORKER_FIELD_NUMBER: _ClassVar[int]
     WAIT_SECONDS_FIELD_NUMBER: _ClassVar[int]
     LEASE_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    HEEDS_FIDELITY_FIELD_NUMBER: _ClassVar[int]
     study: str
     count: int
     request_id: str
     worker: str
     wait_seconds: float
     lease_seconds: float
-    def __init__(self, study: _Optional[str] = ..., count: _Optional[int] = ..., request_id: _Optional[str] = ..., worker: _Optional[str] = ..., wait_seconds: _Optional[float] = ..., lease_seconds: _Optional[float] = ...) -> None: ...
+    heeds_fidelity: bool
+    def __init__(self, study: _Optional[str] = ..., count: _Optional[int] = ..., request_id: _Optional[str] = ..., worker: _Optional[str] = ..., wait_seconds: _Optional[float] = ..., lease_seconds: _Optional[float] = ..., heeds_fidelity: bool = ...) -> None: ...
 
 class AskResponse(_message.Message):
     __slots__ = ("trials", "finished", "state", "lease_seconds", "uid", "revision")
@@ -745,6 +787,43 @@ class FailResponse(_message.Message):
     receipt: Receipt
     def __init__(self, receipt: _Optional[_Union[Receipt, _Mapping]] = ...) -> None: ...
 
+class Progress(_message.Message):
+    __slots__ = ("share", "values")
+    class ValuesEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    SHARE_FIELD_NUMBER: _ClassVar[int]
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    share: float
+    values: _containers.ScalarMap[str, float]
+    def __init__(self, share: _Optional[float] = ..., values: _Optional[_Mapping[str, float]] = ...) -> None: ...
+
+class ReportProgressRequest(_message.Message):
+    __slots__ = ("study", "trial_id", "lease", "reports", "ended")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    TRIAL_ID_FIELD_NUMBER: _ClassVar[int]
+    LEASE_FIELD_NUMBER: _ClassVar[int]
+    REPORTS_FIELD_NUMBER: _ClassVar[int]
+    ENDED_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    trial_id: int
+    lease: str
+    reports: _containers.RepeatedCompositeFieldContainer[Progress]
+    ended: bool
+    def __init__(self, study: _Optional[str] = ..., trial_id: _Optional[int] = ..., lease: _Optional[str] = ..., reports: _Optional[_Iterable[_Union[Progress, _Mapping]]] = ..., ended: bool = ...) -> None: ...
+
+class ReportProgressResponse(_message.Message):
+    __slots__ = ("stop", "reason")
+    STOP_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    stop: bool
+    reason: str
+    def __init__(self, stop: bool = ..., reason: _Optional[str] = ...) -> None: ...
+
 class CorrectRequest(_message.Message):
     __slots__ = ("study", "results", "request_id")
     STUDY_FIELD_NUMBER: _ClassVar[int]
@@ -806,7 +885,7 @@ class ReleaseResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class NewTrial(_message.Message):
-    __slots__ = ("params", "values", "failure", "readings", "occurrence", "repeat", "partial", "note", "units")
+    __slots__ = ("params", "values", "failure", "readings", "occurrence", "repeat", "partial", "note", "units", "fidelity")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -837,6 +916,7 @@ class NewTrial(_message.Message):
     PARTIAL_FIELD_NUMBER: _ClassVar[int]
     NOTE_FIELD_NUMBER: _ClassVar[int]
     UNITS_FIELD_NUMBER: _ClassVar[int]
+    FIDELITY_FIELD_NUMBER: _ClassVar[int]
     params: _containers.MessageMap[str, Value]
     values: _containers.ScalarMap[str, float]
     failure: str
@@ -846,7 +926,8 @@ class NewTrial(_message.Message):
     partial: bool
     note: str
     units: _containers.ScalarMap[str, str]
-    def __init__(self, params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., failure: _Optional[str] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., occurrence: _Optional[int] = ..., repeat: bool = ..., partial: bool = ..., note: _Optional[str] = ..., units: _Optional[_Mapping[str, str]] = ...) -> None: ...
+    fidelity: str
+    def __init__(self, params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., failure: _Optional[str] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., occurrence: _Optional[int] = ..., repeat: bool = ..., partial: bool = ..., note: _Optional[str] = ..., units: _Optional[_Mapping[str, str]] = ..., fidelity: _Optional[str] = ...) -> None: ...
 
 class AddTrialsRequest(_message.Message):
     __slots__ = ("study", "trials", "request_id")

@@ -90,6 +90,11 @@ class StudyServiceStub(object):
                 request_serializer=paretod_dot_v1_dot_paretod__pb2.FailRequest.SerializeToString,
                 response_deserializer=paretod_dot_v1_dot_paretod__pb2.FailResponse.FromString,
                 _registered_method=True)
+        self.ReportProgress = channel.unary_unary(
+                '/paretod.v1.StudyService/ReportProgress',
+                request_serializer=paretod_dot_v1_dot_paretod__pb2.ReportProgressRequest.SerializeToString,
+                response_deserializer=paretod_dot_v1_dot_paretod__pb2.ReportProgressResponse.FromString,
+                _registered_method=True)
         self.Correct = channel.unary_unary(
                 '/paretod.v1.StudyService/Correct',
                 request_serializer=paretod_dot_v1_dot_paretod__pb2.CorrectRequest.SerializeToString,
@@ -238,6 +243,13 @@ class StudyServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ReportProgress(self, request, context):
+        """Takes a running trial's values so far, and says whether it should stop.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Correct(self, request, context):
         """Replaces values of results. The old ones stay on record.
         """
@@ -247,7 +259,7 @@ class StudyServiceServicer(object):
 
     def Retry(self, request, context):
         """Queues failed or abandoned trials again at no cost in budget, even in a finished study, and
-        takes their failures out of the models.
+        takes their failures out of the models. A stopped trial that is named runs to its end.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -391,6 +403,11 @@ def add_StudyServiceServicer_to_server(servicer, server):
                     servicer.Fail,
                     request_deserializer=paretod_dot_v1_dot_paretod__pb2.FailRequest.FromString,
                     response_serializer=paretod_dot_v1_dot_paretod__pb2.FailResponse.SerializeToString,
+            ),
+            'ReportProgress': grpc.unary_unary_rpc_method_handler(
+                    servicer.ReportProgress,
+                    request_deserializer=paretod_dot_v1_dot_paretod__pb2.ReportProgressRequest.FromString,
+                    response_serializer=paretod_dot_v1_dot_paretod__pb2.ReportProgressResponse.SerializeToString,
             ),
             'Correct': grpc.unary_unary_rpc_method_handler(
                     servicer.Correct,
@@ -756,6 +773,33 @@ class StudyService(object):
             '/paretod.v1.StudyService/Fail',
             paretod_dot_v1_dot_paretod__pb2.FailRequest.SerializeToString,
             paretod_dot_v1_dot_paretod__pb2.FailResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReportProgress(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/paretod.v1.StudyService/ReportProgress',
+            paretod_dot_v1_dot_paretod__pb2.ReportProgressRequest.SerializeToString,
+            paretod_dot_v1_dot_paretod__pb2.ReportProgressResponse.FromString,
             options,
             channel_credentials,
             insecure,

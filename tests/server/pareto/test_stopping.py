@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from paretod_server.pareto import stopping
+from paretod_server.pareto.ranking import nondominated
+
+
+def run(*halfway):
+    return stopping.Run(np.array([0.5]), np.array([halfway], dtype=float), lambda finals: finals)
+
+
+def examples(early, finals):
+    runs = [run(*row) for row in early]
+    return stopping.Examples(runs, finals, finals, finals[nondominated(finals)])
+
+
+def noisy_line(count=30):
+    random = np.random.default_rng(0)
+    early = random.uniform(0, 1, (count, 1))
+    return early, 2 * early + random.normal(0, 0.1, early.shape)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1, 1e200])
+def test_it_stops_where_the_textbook_prediction_interval_says(scale):
+    early, finals = noisy_line()
+    fit, n = stats.linregress(early[:, 0], finals[:, 0]), len(early)
+    spread = np.sum((early - early.mean()) ** 2)
+    for now in np.linspace(0, 0.5, 26):
+        mean = fit.intercept + fit.slope * now
+        deviation = fit.stderr * np.sqrt(spread * (1 + 1 / n) + (now - early.mean()) ** 2)
+        chance = stats.t.cdf(finals.min(), n - 2, mean, deviation)
+        verdict = stopping.hopeless(run(now * scale), examples(early * scale, finals * scale))
+        assert not verdict if chance > 0.03 else verdict or chance > 0.002
+        assert not verdict or verdict.predicted == pytest.approx([mean * scale])
+
+
+def test_nothing_stops_once_a_late_bloomer_has_reached_the_front():
+    early, finals = noisy_line(200)
+    assert stopping.hopeless(run(0.9), examples(early, finals))
+    early[0], finals[0] = 0.9, finals.min() - 0.01
+    assert not stopping.hopeless(run(0.9), examples(early, finals))
+
+
+def test_nothing_stops_on_few_examples_or_on_values_that_say_nothing():
+    early, finals = noisy_line()
+    assert not stopping.hopeless(run(0.9), examples(early[:7], finals[:7]))
+    assert not stopping.hopeless(run(0.9), examples(0 * early, finals))
+    assert not stopping.hopeless(run(0.9), examples(early, finals[::-1]))
+
+
+def test_an_objective_that_comes_only_at_the_end_keeps_a_run_going():
+    early, finals = noisy_line()
+    both = np.hstack([finals, finals[::-1]])
+    assert not stopping.hopeless(
+        run(0.9, np.nan), examples(np.hstack([early, np.nan * early]), both)
+    )
