@@ -79,6 +79,53 @@ def botorch_nehvi(problem: Problem, budget: int, seed: int, reference: Floats) -
     return {"outputs": -maximized(x.numpy())}
 
 
+def botorch_momf(
+    cheap: Problem, problem: Problem, cost: float, budget: int, seed: int, reference: Floats
+) -> Floats:
+    """BoTorch's MOMF on two levels, with trust in a result as one more objective.
+
+    Gives the outputs of the last level. It keeps no budget for that level, so the last fifth is
+    spent there, on what the same criterion picks.
+    """
+    import torch
+    from botorch.acquisition.multi_objective.multi_fidelity import MOMF
+    from botorch.fit import fit_gpytorch_mll
+    from botorch.models import SingleTaskGP
+    from botorch.optim import optimize_acqf_mixed
+    from botorch.utils.multi_objective.box_decompositions.non_dominated import (
+        FastNondominatedPartitioning,
+    )
+    from gpytorch.mlls import ExactMarginalLogLikelihood
+
+    warnings.simplefilter("ignore")
+    torch.manual_seed(seed)
+    d = len(problem.low)
+
+    def maximized(x: Any) -> Any:
+        rows = problem.low + x[:, :d].numpy() * (problem.high - problem.low)
+        outputs = np.where(x[:, d:].numpy() > 0.5, problem.evaluate(rows), cheap.evaluate(rows))
+        return torch.cat([-torch.tensor(outputs), 0.5 + x[:, d:] / 2], dim=1)
+
+    def costs(x: Any) -> Any:
+        return cost + (1 - cost) * x[..., d:]
+
+    x = torch.quasirandom.SobolEngine(d + 1, scramble=True, seed=seed).draw(2 * (d + 1)).double()
+    x[:, d] = torch.arange(len(x)) < 5
+    bounds = torch.stack([torch.zeros(d + 1), torch.ones(d + 1)]).double()
+    corner = torch.tensor([*-reference, 0.0]).double()
+    while (spent := float(costs(x).sum())) <= budget - 1:
+        model = SingleTaskGP(x, y := maximized(x))
+        fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
+        criterion = MOMF(model, corner, FastNondominatedPartitioning(corner, y), cost_call=costs)
+        levels = [{d: 1.0}] if spent > 0.8 * budget else [{d: 0.0}, {d: 1.0}]
+        best, _ = optimize_acqf_mixed(
+            criterion, bounds, q=1, num_restarts=4, raw_samples=256, fixed_features_list=levels,
+            options={"maxiter": 50},
+        )  # fmt: skip
+        x = torch.cat([x, best.detach()])
+    return -maximized(x[x[:, d] > 0.5])[:, :-1].numpy()
+
+
 def ax_default(problem: Problem, budget: int, seed: int) -> dict[str, Floats]:
     """Ax's client with its default strategy on an unconstrained problem, one design at a time."""
     import logging

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from paretod_server.algorithms.auto.search import Auto
+from paretod_server.algorithms.fidelity.search import Levelled
 from paretod_server.algorithms.front_finders import FRONT_FINDERS
 from paretod_server.algorithms.interface import History, Optimizer, Task
 from paretod_server.algorithms.local.guided import GuidedSearch
@@ -53,8 +54,9 @@ def adapted(task: Task, name: str, options: Mapping[str, Value]) -> Task:
 def create(
     name: str, options: Mapping[str, Value], task: Task, history: History, seed: int
 ) -> Optimizer:
-    """The optimiser for an adapted task."""
-    return _made(ALGORITHMS[name], name, options, task, history, seed)
+    """The optimiser for an adapted task. Only `auto` is ever given fidelity levels."""
+    kind = Levelled if len(task.costs) > 1 else ALGORITHMS[name]
+    return _made(kind, name, options, task, history, seed)
 
 
 def refiner(options: Mapping[str, Value], task: Task, history: History, seed: int) -> Optimizer:

@@ -207,6 +207,7 @@ class Definition:
         task = Task(self.space, self.signs * reference, bounds, self.noisy, estimators)
         task = replace(
             task,
+            level_names=tuple(level.name for level in self.fidelity),
             costs=tuple(level.cost / self.fidelity[-1].cost for level in self.fidelity) or (1.0,),
             maximized=frozenset(np.flatnonzero(self.signs < 0).tolist()),
             objective_names=tuple(objective.name for objective in self.objectives),

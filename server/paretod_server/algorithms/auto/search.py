@@ -15,7 +15,7 @@ from paretod_server.algorithms.bayesian.modeller import Modeller
 from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.evolution.breeding import BreedingOptions, children
 from paretod_server.algorithms.interface import History, Proposal, Request, Results, State, Task
-from paretod_server.arrays import Floats
+from paretod_server.arrays import Floats, Ints
 from paretod_server.models.local import LocalTuning
 from paretod_server.space.sampling import farthest_first, random_points, topped_up
 
@@ -47,6 +47,14 @@ class Auto(Ehvi):
             self._credit(own, trials)
         if len(self._results) > MOST_KEPT and len(self._results.trials) > MOST_KEPT:
             self._results, self._thinned = thinned(self._results, self.task), True
+
+    def revise(self, new: Ints) -> None:
+        """Observe these trials, in a history whose earlier results may have changed too."""
+        results = self.history.results()
+        fresh = np.isin(results.trial, new)
+        self._results = results[~fresh]
+        self._trials = len(self._results.trials)
+        self.observe(results[fresh])
 
     def population(self) -> Results:
         data = self._data()

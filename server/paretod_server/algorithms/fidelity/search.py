@@ -1,0 +1,264 @@
+"""The optimiser that chooses each design and its fidelity level."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from paretod_server.algorithms.auto.search import Auto
+from paretod_server.algorithms.bayesian.loop import EgoOptions
+from paretod_server.algorithms.fidelity.estimates import FEWEST_PAIRS, Estimates
+from paretod_server.algorithms.fidelity.promotion import promoted
+from paretod_server.algorithms.interface import (
+    ROUNDING,
+    UNTAGGED,
+    History,
+    Optimizer,
+    Proposal,
+    Request,
+    Results,
+    State,
+    Task,
+)
+from paretod_server.arrays import Bools, Floats, Ints, row_bytes
+from paretod_server.space.sampling import farthest_first, latin_hypercube
+
+_FIRST = FEWEST_PAIRS + 1  # designs that are tried at every level
+# To judge a level it is run on this many of the last level's designs, for this share of the budget.
+_TEST_PAIRS, _TEST_SHARE = 12, 0.06
+# Cheap levels get one share of the budget over its early part, and another over all of it. More
+# would find a better front, and leave fewer evaluations to confirm its designs.
+_EARLY, _EARLY_SHARE, _STEADY_SHARE = 0.4, 0.18, 0.05
+# One design in so many at the last level is not a promotion, and may be where cheap levels err.
+_DIRECT_TURN = 4
+_MOST_SCOUTS = 12  # cheap results for each unit of budget; more would cost planning time alone
+
+
+class _View:
+    """The history as one of the two searches sees it."""
+
+    def __init__(self, results: Callable[[], Results], is_new: Callable[[Floats], Bools]) -> None:
+        self._results, self._is_new = results, is_new
+
+    def results(self, trials: Ints | None = None) -> Results:
+        results = self._results()
+        return results if trials is None else results[np.isin(results.trial, trials)]
+
+    def is_new(self, points: Floats, level: int = -1) -> Bools:
+        return self._is_new(points)
+
+
+@dataclass
+class _Plan:
+    """A proposal as it grows, with the trials that were pending before it."""
+
+    points: Floats
+    levels: Ints
+    tags: Ints
+    funds: float
+    repeats: list[int] = field(default_factory=list)
+    note: str = ""
+
+
+class Levelled(Optimizer):
+    """Two searches share the estimates. The scout runs a cheap level, and believes them. The other
+    runs the last level, whenever no design that the scout has found is promoted instead."""
+
+    options_type = EgoOptions
+    confirmation, confirming_samples = Auto.confirmation, Auto.confirming_samples
+
+    def __init__(
+        self, task: Task, options: EgoOptions, history: History, random: np.random.Generator
+    ) -> None:
+        super().__init__(task, options, history, random)
+        self._last, self._results = len(task.costs) - 1, Results.empty(task)
+        self._estimates = Estimates(self._results, task)
+        self._plan = _Plan(self._results.points, self._results.level, self._results.tag, 0)
+        self._spent = np.zeros(len(task.costs))  # on its own proposals, by level
+        believed = _View(lambda: self._estimates.believed(), self._untried)
+        informing = _View(lambda: self._estimates.informing(), self._untried_at)
+        self._scout = Auto(task, options, believed, random)
+        self._direct = Auto(task, options, informing, random)
+
+    def observe(self, results: Results) -> None:
+        self._results = Results.joined([self._results, results])
+        self._estimates = Estimates(self._results, self.task)
+        for search in (self._scout, self._direct):
+            search.revise(results.trial)
+
+    def propose(self, request: Request) -> Proposal:
+        before = len(request.pending)
+        # Whoever has cut the room has kept that much of the funds for itself.
+        funds = request.funds - (int(request.funds + ROUNDING) - request.room)
+        self._plan = plan = _Plan(
+            request.pending, request.pending_levels, request.pending_tags, funds
+        )
+        moves = self._start, self._pair, self._look_ahead, self._promote, self._search
+        while (made := len(plan.points) - before + len(plan.repeats)) < request.count:
+            if plan.funds < 1 - ROUNDING or not any(move(request) for move in moves):
+                break
+        notes = [
+            f"{self._named(place)} is dropped, since {level.misleads}"
+            for place, level in enumerate(self._estimates.levels)
+            if level.misleads
+        ]
+        return Proposal(
+            plan.points[before:],
+            plan.tags[before:],
+            exhausted=made < request.count and plan.funds >= 1 - ROUNDING,
+            note="; ".join([*notes, plan.note]),
+            repeats=np.array(plan.repeats, dtype=np.int64),
+            levels=plan.levels[before:],
+        )
+
+    def finalists(self, room: int) -> Results:
+        return self._direct.finalists(room)
+
+    def population(self) -> Results:
+        return self._direct.population()
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+        """From the last level alone: a model would take the estimates for exact."""
+        alone = Auto(self.task, self.options, self.history, self.random)
+        alone.observe(replace(real := self._estimates.real, tag=np.full(len(real), UNTAGGED)))
+        return alone.predict(points)
+
+    def dump(self) -> State:
+        return {"scout": self._scout.dump(), "direct": self._direct.dump(), "spent": self._spent}
+
+    def load(self, state: State) -> None:
+        self._results, self._spent = self.history.results(), state["spent"]
+        self._estimates = Estimates(self._results, self.task)
+        self._scout.load(state["scout"])
+        self._direct.load(state["direct"])
+
+    def _start(self, request: Request) -> bool:
+        """The last level's first designs: far apart, and among the cheap results if any."""
+        missing = min(_FIRST, request.budget // 2) - self._tried_at(self._last)
+        if (missing := min(missing, int(self._plan.funds + ROUNDING))) <= 0:
+            return False
+        rows, space = self._estimates.rows, self.task.space
+        points = np.vstack([
+            farthest_first(rows.points[rows.eligible][:2000], self._estimates.real.points, missing),
+            latin_hypercube(space, missing, self.random),
+        ])  # fmt: skip
+        points = points[self._untried_at(points)][:missing]
+        return self._add(points, self._last, "trying the first designs at every level")
+
+    def _pair(self, request: Request) -> bool:
+        """Cheap results for the last level's designs, which is what translations learn from."""
+        plan, real, estimates = self._plan, self._estimates.real, self._estimates
+        points = np.vstack([real.points[real.eligible], plan.points[plan.levels == self._last]])
+        for place, level in enumerate(estimates.levels):
+            cost = self.task.costs[place]
+            wanted = int(np.clip(_TEST_SHARE * request.budget / cost, _FIRST, _TEST_PAIRS))
+            fresh = self._untried_at(points := points[-2000:], place)
+            paired = max(len(points) - int(fresh.sum()), level.pairs)
+            if level.pairs < FEWEST_PAIRS and not level.misleads:
+                wanted = max(wanted, min(paired + 1, 2 * _TEST_PAIRS))  # some have failed
+            missing = min(wanted - paired, self._spare(cost))
+            chosen = farthest_first(points[fresh], points[~fresh], max(missing, 0))
+            if self._add(chosen, place, "comparing the levels"):
+                return True
+        return False
+
+    def _look_ahead(self, request: Request) -> bool:
+        """The scout spends most of its share early, so that most promotions are of good designs."""
+        estimates, costs = self._estimates, self.task.costs
+        if not estimates.guides or not self._spare(costs[place := estimates.guides[0]]):
+            return False
+        if estimates.levels[place].pairs < FEWEST_PAIRS < len(estimates.real):
+            return False  # it has had its chance to be judged
+        progress = self._spent.sum() / (budget := self._spent.sum() + self._plan.funds)
+        share = _EARLY_SHARE * min(progress / _EARLY, 1) + _STEADY_SHARE * progress
+        scouts = self._spent[place] / costs[place]
+        if (
+            self._spent[:-1].sum() > share * budget
+            or scouts > _MOST_SCOUTS * budget * progress**0.5
+        ):
+            return False
+        found = self._scout.propose(
+            self._part(request, place, np.ones(len(self._plan.points), bool))
+        )
+        told = self._results
+        repeats = found.repeats[np.isin(found.repeats, told.trial[told.level == place])]
+        note = f"at {self._named(place)}, {found.note or 'spreading designs'}"
+        return self._add(found.points, place, note, found.tags, repeats)
+
+    def _promote(self, request: Request) -> bool:
+        """To the last level, or to one between if that settles more doubt for its cost."""
+        estimates, plan, costs = self._estimates, self._plan, self.task.costs
+        rows = estimates.rows
+        if not len(rows) or round(self._spent[-1]) % _DIRECT_TURN == 0:
+            return False
+        above = set(row_bytes(plan.points[plan.levels > min(estimates.guides)]))
+        pending = np.array([key in above for key in row_bytes(rows.points)])
+        free = ~pending
+        while (row := promoted(self.task, estimates, free, pending, self.random)) is not None:
+            free[row], point, level = False, rows.points[[row]], int(rows.level[row])
+            if not self._untried_at(point)[0]:
+                continue
+            doubt = estimates.levels[level].doubt
+            for place in estimates.guides:
+                settles = doubt - estimates.levels[place].doubt if place > level else 0
+                pays = settles > 2 * costs[place] * doubt and self._spare(costs[place])
+                if pays and self._untried_at(point, place)[0]:
+                    return self._add(point, place, "checking promising designs at a finer level")
+            return self._add(point, self._last, "confirming the best designs at the last level")
+        return False
+
+    def _search(self, request: Request) -> bool:
+        part = self._part(request, self._last, self._plan.levels == self._last)
+        found = self._direct.propose(part)
+        return self._add(found.points, self._last, found.note, found.tags, found.repeats)
+
+    def _part(self, request: Request, level: int, pending: Bools) -> Request:
+        """A call on one of the two searches, for one design or for a batch of its own choice."""
+        plan, cost = self._plan, self.task.costs[level]
+        room = int(plan.funds + ROUNDING) if level == self._last else self._spare(cost)
+        count = min(max(request.count // 8, 1), room)
+        labels = np.zeros(pending.sum(), dtype=np.int64), plan.tags[pending], plan.levels[pending]
+        budget = int(request.budget * (1 if level == self._last else max(0.3 / cost, 1)))
+        return Request(count, room, budget, plan.points[pending], *labels, room)
+
+    def _add(
+        self,
+        points: Floats,
+        level: int,
+        note: str,
+        tags: Ints | None = None,
+        repeats: Ints | None = None,
+    ) -> bool:
+        plan, again = self._plan, [] if repeats is None else repeats.tolist()
+        if not (count := len(points) + len(again)):
+            return False
+        if len(points):
+            plan.points = np.vstack([plan.points, points])
+            plan.levels = np.append(plan.levels, np.full(len(points), level))
+            plan.tags = np.append(
+                plan.tags, np.full(len(points), UNTAGGED) if tags is None else tags
+            )
+        plan.repeats += again
+        plan.funds -= count * self.task.costs[level]
+        plan.note = note
+        self._spent[level] += count * self.task.costs[level]
+        return True
+
+    def _named(self, level: int) -> str:
+        return f"level {self.task.level_names[level] if self.task.level_names else level}"
+
+    def _spare(self, cost: float) -> int:
+        """How many cheap trials leave enough for one more at the last level."""
+        return max(int((self._plan.funds - 1 + ROUNDING) / cost), 0)
+
+    def _tried_at(self, level: int) -> int:
+        return int(np.sum(self._plan.levels == level) + np.sum(self._results.level == level))
+
+    def _untried_at(self, points: Floats, level: int = -1) -> Bools:
+        """By the study, or by the plan in hand."""
+        plan = self._plan
+        planned = plan.points[plan.levels == level % len(self.task.costs)]
+        return self.history.is_new(np.vstack([planned, points]), level)[len(planned) :]
+
+    def _untried(self, points: Floats) -> Bools:
+        return np.all([self._untried_at(points, level) for level in range(self._last + 1)], axis=0)

@@ -1,0 +1,143 @@
+"""`auto` with fidelity levels."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.in_memory import InMemoryStudy
+from paretod_server.models.translation import Translation
+from paretod_server.pareto.hypervolume import hypervolume
+from paretod_server.space.parameters import Numeric
+from tests.server.algorithms.test_contract import MIXED, bowls, distinct, failed_fit, mixed, task
+
+
+def levelled(problem, costs=(0.1, 1), **changes):
+    names = ("coarse", "medium", "fine")[: len(costs) - 1]
+    return replace(problem, costs=costs, level_names=(*names, "last"), **changes)
+
+
+def two_levels(cheap, last=bowls):
+    return lambda rows, levels: np.where(levels[:, None] == 0, cheap(rows), last(rows))
+
+
+def rough(rows):
+    return 0.8 * bowls(rows) + 0.3 + 0.02 * np.sin(3 * rows[:, :2])
+
+
+def volume(told):
+    return hypervolume(told.objectives[told.eligible], np.full(2, 1.5))[0]
+
+
+def cost(study):
+    return np.take(study.task.costs, study.told().level).sum()
+
+
+def test_a_cheap_level_buys_a_better_front_within_the_budget():
+    study = InMemoryStudy("auto", levelled(task(8)), 16)
+    told, plain = study.run(two_levels(rough)), InMemoryStudy("auto", task(8), 16).run(bowls)
+    assert volume(told) > 1.2 * volume(plain)
+    assert 15 < cost(study) <= 16 + 1e-9
+    assert told.level[-1] == 1
+    assert "dropped" not in study.note
+
+
+@pytest.mark.parametrize(
+    ("cheap", "reason"),
+    [
+        (lambda x: 3 - bowls(x), "it is no guide to f0 or f1"),
+        (lambda x: np.sin(50 * x[:, :2] + 70 * x[:, 2:]), "it is no guide to f0 or f1"),
+        (lambda x: np.ones((len(x), 2)), "it is no guide to f0 or f1"),
+        (lambda x: bowls(x) * [1, -1], "it is no guide to f1"),
+        (lambda x: np.full((len(x), 2), np.nan), "it fails where the last level works"),
+    ],
+    ids=["reversed", "unrelated", "constant", "one reversed", "failing"],
+)
+def test_a_level_that_misleads_is_dropped_and_named(cheap, reason):
+    study = InMemoryStudy("auto", levelled(task(), (0.05, 1)), 16)
+    told = study.run(two_levels(cheap))
+    assert f"level coarse is dropped, since {reason};" in study.note
+    assert np.sum(told.level == 1) >= 13
+
+
+def test_the_last_level_is_tried_where_the_cheap_one_fails():
+    study = InMemoryStudy("auto", levelled(task(2), (0.25, 1)), 24)
+    told = study.run(two_levels(lambda x: np.where(x[:, :1] < 0.35, np.nan, rough(x))))
+    assert told.objectives[told.eligible, 0].min() < 0.01  # at 0.2
+
+
+def test_a_loaded_optimiser_goes_on_as_the_original_would():
+    def designs(restarting):
+        study = InMemoryStudy("auto", levelled(task(MIXED, constraints=1), (0.1, 0.3, 1)), 14)
+        out = []
+        while len((asked := study.ask(2))[0]) or out:
+            out += zip(*asked, strict=True)
+            trial, row = out.pop(len(out) // 2)
+            values = mixed(row[None]) + 0.1 * (2 - study.levels(trial)) * np.sin(5 * row[0])
+            study.tell(trial[None], values if row[0] < 0.9 else np.full((1, 3), np.nan))
+            if restarting and len(out) % 2:
+                study.restart()
+        assert 13 < cost(study) <= 14 + 1e-9
+        assert not failed_fit(study)
+        return np.column_stack([study.told().points, study.told().level])
+
+    assert np.array_equal(designs(True), unbroken := designs(False))
+    assert distinct(unbroken) == len(unbroken)
+    assert set(unbroken[:, -1]) == {0, 1, 2}
+
+
+@pytest.mark.parametrize("level", [0, 1])
+def test_earlier_results_of_either_level_are_used(level):
+    study, rows = (
+        InMemoryStudy("auto", levelled(task()), 10),
+        np.random.default_rng(0).random((40, 3)),
+    )
+    study.add(rows, (rough, bowls)[level](rows), level)
+    told = study.run(two_levels(rough))
+    others = told.points[40:][told.level[40:] != level]
+    assert np.sum(np.abs(others[:, None] - rows).max(axis=2) < 1e-5) >= 5
+    assert "dropped" not in study.note
+
+
+@pytest.mark.parametrize("budget", [1, 2, 3])
+def test_a_tiny_budget_still_gives_a_front(budget):
+    study = InMemoryStudy("auto", levelled(task()), budget)
+    assert study.run(two_levels(rough)).eligible.any()
+    assert budget - 1 < cost(study) <= budget + 1e-9
+
+
+def test_a_small_space_is_used_up_at_the_last_level():
+    problem = task([Numeric(name, 0, 2, integer=True) for name in "ab"])
+    told = InMemoryStudy("auto", levelled(problem), 30).run(two_levels(rough))
+    assert distinct(told.points[told.level == 1]) == np.sum(told.level == 1) == 9
+
+
+def test_noise_leaves_its_share_for_repeats_of_the_last_level():
+    random, study = (
+        np.random.default_rng(0),
+        InMemoryStudy("auto", levelled(task(), noisy=True), 20),
+    )
+    told = study.run(lambda x, at: two_levels(rough)(x, at) + random.normal(0, 0.01, (len(x), 2)))
+    assert told.level[-4:].tolist() == [1] * 4
+    assert len(study.recommended()) >= 2
+    assert cost(study) <= 20 + 1e-9
+
+
+def test_one_objective_under_a_constraint_that_the_cheap_level_misplaces():
+    def outputs(x, levels):
+        return np.column_stack([bowls(x)[:, 0], 0.5 - x[:, 0] - 0.1 * (levels == 0)])
+
+    told = InMemoryStudy("auto", levelled(task(4, 1, constraints=1)), 15).run(outputs)
+    assert told.objectives[told.eligible & (told.constraints[:, 0] <= 0)].min() < 0.1  # of 0.09
+
+
+@pytest.mark.parametrize("scale", [1, -1e-9])
+def test_a_translation_learns_a_factor_and_a_smooth_difference(scale):
+    x = np.random.default_rng(0).random((120, 2))
+    true = scale * (2 + np.sin(25 * x[:, 0]) + np.cos(19 * x[:, 1]) / 2)
+    cheap = 0.7 * true + scale * 0.2 * x[:, 0]
+    translation = Translation.fitted(x[:20], cheap[:20], true[:20], cheap)
+    mean, deviation = translation.predict(x[20:], cheap[20:])
+    assert translation.helps
+    assert np.std(mean - true[20:]) < 0.03 * true.std()
+    assert np.mean(np.abs(mean - true[20:]) < 3 * deviation) > 0.9
