@@ -210,7 +210,9 @@ class Optimizer(ABC):
     gone from its history.
     """
 
-    NO_MODELS = "this study's algorithm has no model for each objective; ehvi, sms-ego and mpoi do"
+    NO_MODELS = (
+        "this study's algorithm has no model for each objective; auto, ehvi, sms-ego and mpoi do"
+    )
     options_type: ClassVar[type[Options]] = Options
     # In a noisy study: the usual share of the budget for confirming the finalists, and the fewest
     # further samples that each should be able to get from it.
