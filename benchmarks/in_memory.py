@@ -68,7 +68,8 @@ class InMemoryStudy:
         """Results as (n, m + k): minimised objectives, then constraints. Those of trials that
         were `stopped` early are predictions."""
         rows, space, m = self._rows[trials], self.task.space, self.task.objectives
-        outputs = np.where(np.isfinite(outputs).all(axis=1, keepdims=True), outputs, np.nan)
+        if not stopped:  # a prediction may lack some
+            outputs = np.where(np.isfinite(outputs).all(axis=1, keepdims=True), outputs, np.nan)
         if np.array_equal(self._pending, trials):
             self._pending = trials[:0]
         else:

@@ -25,6 +25,13 @@ const CHANNEL = {
 const CONNECT_SECONDS = 5;
 const after = (seconds) => Date.now() + 1000 * seconds;
 
+/** Protobuf would send null as 0. */
+function checkNumbers(values) {
+  for (const [name, value] of Object.entries(values ?? {})) {
+    if (typeof value !== "number") throw new TypeError(`values.${name}: needs a number, got ${value}`);
+  }
+}
+
 /**
  * One server. A call that times out may have met a dead connection, so later ones get a new
  * channel. The old one stays open for the calls still on it, which may be merely slow.
@@ -95,6 +102,8 @@ export class Client {
   #metadata = new grpc.Metadata();
   #retrySeconds;
   #reached = false;
+  #stopped = new WeakSet(); // of trials
+  #refusals = new WeakMap(); // by trial: of a report, which is no fault of the design
   #closed = false;
 
   /**
@@ -148,11 +157,13 @@ export class Client {
    * @param {(params: object, trial: object) => Promise<object> | object} evaluate Gives every
    *   output by name, and no derived value. If it throws, the trial fails. Leases are renewed on
    *   a timer, so a long evaluation must not block the event loop.
+   * @param {object} [options] `heedsFidelity` says that it evaluates at the level `trial.fidelity`,
+   *   which a study with fidelity levels insists on.
    */
-  async work(study, evaluate) {
+  async work(study, evaluate, { heedsFidelity = false } = {}) {
     const worker = `node ${hostname()}:${process.pid}`;
     for (let count = 0; ; ) {
-      const reply = await this.call("Ask", { study, worker, requestId: randomUUID() });
+      const reply = await this.call("Ask", { study, worker, heedsFidelity, requestId: randomUUID() });
       if (reply.finished) return count;
       for (const trial of reply.trials) {
         const answered = new AbortController();
@@ -164,6 +175,24 @@ export class Client {
         }
         count += 1;
       }
+    }
+  }
+
+  /**
+   * Reports a running trial's outputs so far, at a share of its run from 0 to 1. True means that
+   * it is stopped: return at once, and nothing is told.
+   */
+  async progress(study, trial, share, values) {
+    try {
+      if (typeof share !== "number") throw new TypeError(`share: needs a number, got ${share}`);
+      checkNumbers(values);
+      const request = { study, trialId: trial.id, lease: trial.lease, reports: [{ share, values }] };
+      const { stop } = await this.call("ReportProgress", request);
+      if (stop) this.#stopped.add(trial);
+      return stop;
+    } catch (error) {
+      this.#refusals.set(trial, error);
+      throw error;
     }
   }
 
@@ -206,17 +235,19 @@ export class Client {
   async #answer(study, trial, evaluate) {
     const named = { trialId: trial.id, lease: trial.lease };
     const params = Object.entries(trial.params).map(([name, value]) => [name, value[value.kind]]);
-    let values;
+    let values, refusal;
     try {
       values = await evaluate(Object.fromEntries(params), trial);
     } catch (error) {
-      return this.call("Fail", { study, ...named, reason: String(error).slice(0, 2000) });
-    }
-    try {
-      for (const [name, value] of Object.entries(values ?? {})) {
-        // Protobuf would send null as 0.
-        if (typeof value !== "number") throw new TypeError(`values.${name}: needs a number, got ${value}`);
+      refusal = this.#refusals.get(trial);
+      if (!refusal && !this.#stopped.has(trial)) {
+        return this.call("Fail", { study, ...named, reason: String(error).slice(0, 2000) });
       }
+    }
+    if (this.#stopped.has(trial)) return;
+    try {
+      if (refusal) throw refusal;
+      checkNumbers(values);
       return await this.call("Tell", { study, results: [{ ...named, values }] });
     } catch (error) {
       if (!PASSING.includes(error.code)) {

@@ -1,25 +1,35 @@
-"""Meshes and solves the diffuser in ./case, and prints its pressure recovery."""
+"""Meshes and solves the diffuser in ./case, and prints its pressure recovery.
+
+solve.py [ALONG ACROSS] sets the mesh's cells. The recovery on the way goes to history.dat.
+"""
 
 import os
 import re
+import shutil
 import subprocess
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
-CASE, ALONG = Path("case"), 110  # cells, as in blockMeshDict
+CASE = Path("case")
+ALONG, ACROSS = map(int, sys.argv[1:] or (110, 20))
 
 
-def run(program: str) -> str:
+def run(program: str) -> Iterator[str]:
+    """Its log, line by line."""
     # Debian's programs need to be told where their settings are.
     environment = {"WM_PROJECT_DIR": "/usr/share/openfoam", "FOAM_SIGFPE": "true", **os.environ}
-    with (log := CASE / f"log.{program}").open("w") as output:
-        status = subprocess.call(
-            [program, "-case", CASE], env=environment, stdout=output, stderr=subprocess.STDOUT
-        )
-    if status:
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with (
+        (log := CASE / f"log.{program}").open("w") as output,
+        subprocess.Popen([program, "-case", CASE], env=environment, **pipes) as process,
+    ):
+        for line in process.stdout:
+            output.write(line)
+            yield line
+    if process.returncode:
         what = "diverged" if "sigFpe::sigHandler" in log.read_text() else "failed"
         sys.exit(f"{program} {what}: see {log}")
-    return log.read_text()
 
 
 def cells(field: Path) -> list[list[float]]:
@@ -33,10 +43,24 @@ def mean(column: list[list[float]]) -> float:
     return sum(cell[0] for cell in column) / len(column)
 
 
-run("blockMesh")
-if not (converged := re.search(r"converged in (\d+) iterations", run("simpleFoam"))):
+def recovery(folder: Path) -> float:
+    velocity, pressure = (cells(folder / name) for name in ("U", "p"))
+    first, last = slice(0, None, ALONG), slice(ALONG - 1, None, ALONG)
+    return (mean(pressure[last]) - mean(pressure[first])) / (mean(velocity[first]) ** 2 / 2)
+
+
+(CASE / "system/cells").write_text(f"along {ALONG};\nacross {ACROSS};\n")
+list(run("blockMesh"))
+converged = None
+with open("history.dat", "w", buffering=1) as history:
+    print("# Time recovery", file=history)
+    for line in run("simpleFoam"):
+        converged = converged or re.search(r"converged in (\d+) iterations", line)
+        # Once an iteration starts, the fields of the one before are whole.
+        done = int(found[1]) - 1 if (found := re.match(r"Time = (\d+)", line)) else 0
+        if done and (folder := CASE / str(done)).exists():
+            print(done, recovery(folder), file=history)
+            shutil.rmtree(folder)
+if not converged:
     sys.exit("simpleFoam did not converge")
-velocity, pressure = (cells(CASE / converged[1] / name) for name in ("U", "p"))
-first, last = slice(0, None, ALONG), slice(ALONG - 1, None, ALONG)
-rise = mean(pressure[last]) - mean(pressure[first])
-print("recovery", rise / (mean(velocity[first]) ** 2 / 2))
+print("recovery", recovery(CASE / converged[1]))

@@ -58,10 +58,12 @@ def programs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("clients")
     for name in ("proto", "clients/node", "clients/cpp"):
         shutil.copytree(ROOT / name, folder / name)
-    shutil.copy(ROOT / "tests/client/workers/vane.js", folder / "clients/node")
-    shutil.copy(ROOT / "tests/client/workers/vane.cc", folder / "clients/cpp")
-    with (folder / "clients/cpp/CMakeLists.txt").open("a") as build:
-        build.write("add_executable(vane vane.cc)\ntarget_link_libraries(vane paretod::client)\n")
+    for name in ("vane", "settling"):
+        shutil.copy(ROOT / f"tests/client/workers/{name}.js", folder / "clients/node")
+        shutil.copy(ROOT / f"tests/client/workers/{name}.cc", folder / "clients/cpp")
+        with (folder / "clients/cpp/CMakeLists.txt").open("a") as build:
+            build.write(f"add_executable({name} {name}.cc)\n")
+            build.write(f"target_link_libraries({name} paretod::client)\n")
     for command in (
         [npm, "install", "--no-audit", "--no-fund"],
         [cmake, "-S", "../cpp", "-B", folder / "build"],
@@ -217,3 +219,28 @@ def test_a_call_that_is_merely_slow_is_left_to_finish(programs, own_server):
 
 def metrics(server):
     return fetch(f"{server.url}/metrics").text
+
+
+@pytest.mark.parametrize("language", ["node", "c++"])
+def test_levels_and_early_stopping(programs, server, client, language):
+    (node, script), (example,) = programs
+    worker = [node, script.with_name("settling.js")]
+    study = client.create_study(
+        {
+            "name": "settling",
+            "budget": 10,
+            "parameters": {"x": {"low": 0, "high": 1}},
+            "objectives": {"f": "minimize"},
+            "fidelity": {"coarse": {"cost": 1}, "fine": {"cost": 2}},
+            "early_stopping": {},
+        }
+    )
+    study.add_many([({"x": i / 10}, None) for i in range(1, 10)])
+    study.add_many([({"x": x}, None) for x in (0.5, 0.6)], fidelity="coarse")
+    command = worker if language == "node" else [example.with_name("settling")]
+    subprocess.run([*command, server.address], check=True)
+    trials = study.trials()
+    study.delete()
+    assert [trial.id for trial in trials if trial.state != "completed"] == [9]
+    assert (trials[8].state, trials[8].other_results) == ("stopped", [])
+    assert [trial.values for trial in trials[-2:]] == [{"f": -0.5}, {"f": -0.6}]

@@ -171,6 +171,7 @@ int Client::Work(const std::string& study, const std::function<Values(const v1::
   v1::AskRequest ask;
   ask.set_study(study);
   ask.set_worker(WorkerName());
+  ask.set_heeds_fidelity(options_.heeds_fidelity);
   for (int count = 0;;) {
     ask.set_request_id(RequestId());
     const auto reply = Call(&Stub::Ask, ask);
@@ -191,6 +192,26 @@ int Client::Work(const std::string& study, const std::function<Values(const v1::
   }
 }
 
+bool Client::Progress(const std::string& study, const v1::Trial& trial, double share,
+                      const Values& values) {
+  v1::ReportProgressRequest request;
+  request.set_study(study);
+  request.set_trial_id(trial.id());
+  request.set_lease(trial.lease());
+  auto& report = *request.add_reports();
+  report.set_share(share);
+  report.mutable_values()->insert(values.begin(), values.end());
+  if (!Call(&Stub::ReportProgress, request).stop()) return false;
+  const std::lock_guard lock(mutex_);
+  stopped_.insert(trial.lease());
+  return true;
+}
+
+bool Client::WasStopped(const v1::Trial& trial) {
+  const std::lock_guard lock(mutex_);
+  return stopped_.erase(trial.lease()) > 0;
+}
+
 void Client::Answer(const std::string& study, const v1::Trial& trial,
                     const std::function<Values(const v1::Trial&)>& evaluate) {
   Values values;
@@ -199,6 +220,7 @@ void Client::Answer(const std::string& study, const v1::Trial& trial,
   } catch (const Error&) {
     throw;  // a mistake in the program, and no fault of the design
   } catch (const std::exception& error) {
+    if (WasStopped(trial)) return;
     v1::FailRequest fail;
     fail.set_study(study);
     fail.set_trial_id(trial.id());
@@ -207,6 +229,7 @@ void Client::Answer(const std::string& study, const v1::Trial& trial,
     Call(&Stub::Fail, fail);
     return;
   }
+  if (WasStopped(trial)) return;
   v1::TellRequest tell;
   tell.set_study(study);
   auto& result = *tell.add_results();

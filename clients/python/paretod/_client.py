@@ -9,7 +9,7 @@ from paretod import _checks as check
 from paretod import _study_file
 from paretod._connection import Connection, forked, log
 from paretod._credentials import Credentials, File
-from paretod._errors import InvalidInput
+from paretod._errors import InvalidInput, WrongState
 from paretod._heartbeats import Heartbeats
 from paretod._link import Link, Own
 from paretod._private_server import PrivateServer
@@ -41,6 +41,12 @@ class Client:
         """
         request = _study_file.to_request(_study_file.content_of(source))
         reply = self._connection.call("CreateStudy", request)
+        asked, made = request.definition, reply.study.definition
+        if (len(asked.fidelity), asked.early_stopping) != (len(made.fidelity), made.early_stopping):
+            raise WrongState(
+                f"the server is too old for [fidelity] and [early_stopping], so study "
+                f"{request.name!r} has neither; upgrade the server, and amend the study"
+            )
         if reply.resumed:
             _study_file.warn_of_budget(request, status(reply.study))
         elif reply.study.note:

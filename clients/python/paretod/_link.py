@@ -148,11 +148,18 @@ class Link:
         return records.receipt(reply.receipt)
 
     def report(
-        self, trial_id: int, lease: str, reports: Sequence[pb.Progress], ended: bool = False
+        self,
+        trial_id: int,
+        lease: str,
+        reports: Sequence[pb.Progress],
+        ended: bool = False,
+        limit: float | None = None,
     ) -> str:
         """Why the trial is stopped, if it is."""
-        named = {"trial_id": trial_id, "lease": lease}
-        reply = self.call("ReportProgress", reports=reports, ended=ended, **named)
+        request = pb.ReportProgressRequest(
+            study=self.name, trial_id=trial_id, lease=lease, reports=reports, ended=ended
+        )
+        reply = self.connection.call("ReportProgress", request, limit)
         if reply.stop:
             self.let_go([trial_id])
         return str(reply.reason)

@@ -4,6 +4,9 @@ Each output's final value is regressed on its value at this share of the run. Fi
 drawn from the regressions' predictive distributions, and the run is hopeless if almost none of the
 draws would be feasible and escape domination. Drawing serves any formula, target or limit alike.
 
+A run that converged before this share stands at its last values. Such examples say nothing of how
+far a slower run has yet to go, so its own recent movement is added to the doubt.
+
 n finished runs, q outputs, m objectives, which are minimised.
 """
 
@@ -36,12 +39,18 @@ class Run(NamedTuple):
     judge: Judge
 
     def at(self, share: float) -> Floats:
-        """(q,) NaN for an output whose reports do not span this share."""
+        """(q,) NaN for an output that had not been reported by this share."""
         found = np.full(self.values.shape[1], np.nan)
         for j, column in enumerate(self.values.T):
             if (known := ~np.isnan(column)).any():
-                found[j] = np.interp(share, self.shares[known], column[known], np.nan, np.nan)
+                found[j] = np.interp(share, self.shares[known], column[known], np.nan)
         return found
+
+    def movement(self, share: float) -> Floats:
+        """(q,) the range of its values over the latter half of the way to this share."""
+        recent = self.values[(self.shares > share / 2) & (self.shares < share)]
+        recent = np.vstack([self.at(max(share / 2, self.shares[0])), recent, self.at(share)])
+        return np.nan_to_num(np.fmax.reduce(recent) - np.fmin.reduce(recent))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +78,18 @@ def hopeless(run: Run, examples: Examples) -> Verdict | None:
     if len(lengths) < _FEWEST_EXAMPLES or not _EARLIEST * np.median(lengths) <= share <= _LATEST:
         return None
     early = np.array([each.at(share) for each in examples.runs])
-    verdict = _verdict(run.values[-1], run.judge, early, examples.finals, examples.front)
-    return None if not verdict or _would_lose_a_best_run(early, examples) else verdict
+    now = _Now(share, early, float(np.mean(np.array(lengths) < share)))
+    verdict = _verdict(run, now, examples.finals, examples.front, _FEWEST_EXAMPLES)
+    return None if not verdict or _would_lose_a_best_run(now, examples) else verdict
 
 
-def _would_lose_a_best_run(early: Floats, examples: Examples) -> bool:
+class _Now(NamedTuple):
+    share: float
+    early: Floats  # (n, q) the examples' values at this share
+    ended: float  # the share of the examples that had ended by then
+
+
+def _would_lose_a_best_run(now: _Now, examples: Examples) -> bool:
     """Replays the rule on each finished run that is on the front, as if it had come last."""
     finals, objectives = examples.finals, examples.objectives
     feasible = np.isfinite(objectives).all(axis=1)
@@ -82,23 +98,22 @@ def _would_lose_a_best_run(early: Floats, examples: Examples) -> bool:
         others = rivals[np.any(rivals != objectives[i], axis=1)]
         if _dominated(objectives[[i]], others)[0]:
             continue
-        rest = np.arange(len(early)) != i
-        if _verdict(early[i], examples.runs[i].judge, early[rest], finals[rest], others, spare=1):
+        rest = np.arange(len(finals)) != i
+        then = now._replace(early=now.early[rest])
+        if _verdict(examples.runs[i], then, finals[rest], others, _FEWEST_EXAMPLES - 1):
             return True
     return False
 
 
-def _verdict(
-    now: Floats, judge: Judge, early: Floats, finals: Floats, rivals: Floats, spare: int = 0
-) -> Verdict | None:
-    """`spare` examples fewer will do, since a replay leaves one out."""
-    fewest = _FEWEST_EXAMPLES - spare
-    fits = [_regression(*each, fewest) for each in zip(now, early.T, finals.T, strict=True)]
+def _verdict(run: Run, now: _Now, finals: Floats, rivals: Floats, fewest: int) -> Verdict | None:
+    values = run.values[-1] if run.shares[-1] == now.share else run.at(now.share)
+    columns = values, now.ended * run.movement(now.share), now.early.T, finals.T
+    fits = [_regression(*each, fewest) for each in zip(*columns, strict=True)]
     mean, deviation, freedom, vagueness = np.array(fits).T
     if np.isinf(vagueness).all():
         return None
     noise = np.column_stack([_student(j, int(count)) for j, count in enumerate(freedom)])
-    objectives = judge(mean + deviation * noise)
+    objectives = run.judge(mean + deviation * noise)
     feasible = objectives[np.isfinite(objectives).all(axis=1)]
     if np.count_nonzero(~_dominated(feasible, rivals)) > _MOST_HOPEFUL:
         return None
@@ -107,7 +122,7 @@ def _verdict(
 
 
 def _regression(
-    now: float, early: Floats, finals: Floats, fewest: int
+    now: float, doubt: float, early: Floats, finals: Floats, fewest: int
 ) -> tuple[float, float, int, float]:
     """The final value's Student distribution: its mean, scale and degrees of freedom. And that
     scale as a share of the final values' deviation, or infinity if there is no regression."""
@@ -122,6 +137,7 @@ def _regression(
             residual = np.linalg.norm(y - y.mean() - slope * offsets[:-1]) / np.sqrt(len(x) - 2)
             # The floor keeps rounding from deciding a tie.
             scale = max(residual, 1e-9) * np.sqrt(1 + 1 / len(x) + offsets[-1] ** 2)
+            scale = np.hypot(scale, doubt / unit)
             mean = (y.mean() + slope * offsets[-1]) * unit
             if np.isfinite(mean + scale * unit) and spread:
                 return mean, scale * unit, len(x) - 2, scale / spread

@@ -43,8 +43,8 @@ def verdict(study: Study, given: Progress, front: Front) -> Stop | None:
     rests = [
         max(result.told_at - np.interp(share, each.shares, each.times), 0)
         for each, result in zip(curves, results, strict=True)
-        if each.shares[0] <= share <= each.shares[-1]
-    ]
+        if share <= each.shares[-1]
+    ] or [0.0]  # it has outlasted them all, and nothing says by how much it would have
     heading = ", ".join(f"{name} near {value:.4g}" for name, value in predicted.items())
     aim = "be feasible" if found.infeasible else "reach the front"
     reason = f"at {share:.0%} of its run it was heading for {heading}: very unlikely to {aim}"

@@ -31,7 +31,16 @@ READS = {
     "GetReport",
     "Predict",
 }
-WORKS = {"CreateStudy", "Ask", "Tell", "Fail", "Heartbeat", "Release", "AddTrials"}
+WORKS = {
+    "CreateStudy",
+    "Ask",
+    "Tell",
+    "Fail",
+    "ReportProgress",
+    "Heartbeat",
+    "Release",
+    "AddTrials",
+}
 METHODS = list(pb.DESCRIPTOR.services_by_name["StudyService"].methods)
 
 

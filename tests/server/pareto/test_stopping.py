@@ -55,3 +55,15 @@ def test_an_objective_that_comes_only_at_the_end_keeps_a_run_going():
     assert not stopping.hopeless(
         run(0.9, np.nan), examples(np.hstack([early, np.nan * early]), both)
     )
+
+
+def test_a_run_that_outlasts_all_others_stops_only_once_it_has_settled():
+    finals = np.linspace(0, 1, 10)[:, None]
+    converged = [stopping.Run(np.array([0.2]), row[None], lambda each: each) for row in finals]
+    known = stopping.Examples(converged, finals, finals, finals[:1])
+
+    def slow(*values):
+        return stopping.Run(np.array([0.3, 0.6]), np.array(values)[:, None], lambda each: each)
+
+    assert not stopping.hopeless(slow(1.0, 0.5), known)
+    assert stopping.hopeless(slow(0.52, 0.5), known).predicted == pytest.approx([0.5])

@@ -9,6 +9,7 @@
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <set>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -35,6 +36,9 @@ struct Options {
   // How long calls wait for a server that is away: by default 10 s if it has never answered, and
   // otherwise for ever.
   std::optional<double> retry_seconds;
+  // The program evaluates each trial at the level trial.fidelity(), which a study with fidelity
+  // levels insists on.
+  bool heeds_fidelity = false;
 };
 
 using Values = std::map<std::string, double>;
@@ -57,6 +61,11 @@ class Client {
   // output, and no derived value. If it throws a std::exception, the trial fails.
   int Work(const std::string& study, const std::function<Values(const v1::Trial&)>& evaluate);
 
+  // Reports a running trial's outputs so far, at a share of its run from 0 to 1. True means that it
+  // is stopped: return at once, and nothing is told.
+  bool Progress(const std::string& study, const v1::Trial& trial, double share,
+                const Values& values);
+
   // Any RPC, such as Call(&Client::Stub::GetFront, request), sent again after passing faults.
   template <typename Request, typename Response>
   Response Call(grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&, Response*),
@@ -76,13 +85,15 @@ class Client {
   void AwaitConnection();
   grpc::Status Try(const Attempt& attempt);
   void Retry(const Attempt& attempt);
+  bool WasStopped(const v1::Trial& trial);
   void Answer(const std::string& study, const v1::Trial& trial,
               const std::function<Values(const v1::Trial&)>& evaluate);
 
   Options options_;
   std::shared_ptr<grpc::ChannelCredentials> credentials_;
   std::vector<std::string> addresses_;
-  std::mutex mutex_;  // for channels_
+  std::mutex mutex_;  // for the next two
+  std::set<std::string> stopped_;  // the leases of trials whose evaluations have yet to return
   std::vector<std::shared_ptr<grpc::Channel>> channels_;
   std::atomic<size_t> current_{0};
   std::atomic<bool> reached_{false};

@@ -13,6 +13,7 @@ from paretod._cli import display, sheets, words
 from paretod._cli.options import (
     Db,
     Decimal,
+    Fidelity,
     Json,
     Note,
     Pairs,
@@ -136,6 +137,7 @@ def add(
     study: StudyName,
     values: Pairs = None,
     note: Note = "",
+    fidelity: Fidelity = None,
     server: Server = None,
     db: Db = None,
     json: Json = False,
@@ -148,7 +150,7 @@ def add(
     with opened(study, server, db) as one:
         params, outputs = words.typed(given, link_of(one).layout)
         trial = requests.new_trial("", params, outputs if len(params) < len(given) else None)
-        trial.note = requests.free_text(note)
+        trial.note, trial.fidelity = requests.free_text(note), link_of(one).level(fidelity)
         [receipt] = link_of(one).add([trial])
     if receipt.disposition == "recorded":
         raise Conflict(f"this result is on record, but does not count: {receipt.reason}")

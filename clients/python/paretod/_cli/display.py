@@ -162,7 +162,8 @@ def write_front(front: Front, layout: Layout, folders: Mapping[int, str] = _NONE
         write("No design has samples enough to be recommended yet. These look best so far:\n")
         _write_designs(front.unconfirmed, layout, folders)
     else:
-        write("The front is empty: no design in the search space has a result yet.")
+        level = f" at the level {layout.levels[-1]}" if layout.levels else ""
+        write(f"The front is empty: no design in the search space has a result{level} yet.")
     if front.outside:
         write(
             f"{front.outside} result(s) are left out, because their designs lie outside the search "
@@ -173,14 +174,22 @@ def write_front(front: Front, layout: Layout, folders: Mapping[int, str] = _NONE
 
 def summary(status: Status) -> str:
     listed = [f"{getattr(status, state)} {state}" for state in COUNTED if getattr(status, state)]
+    levels = [f"{count} {level}" for level, count in status.fidelity.items()]
     return (
         f"{status.name}: {status.state.replace('_', ' ')}; {status.algorithm}; "
         + (f"refining its {status.refining} choices; " if status.refining else "")
-        + f"{status.spent} of {status.budget} spent"
+        + f"{round(status.cost, 2):.15g} of {status.budget} spent"
+        + (f" ({', '.join(levels)})" if levels else "")
         + (f"; {', '.join(listed)}" if listed else "")
+        + (f"; stopping saved about {_duration(status.seconds_saved)}" if status.stopped else "")
         + (f"\n{pairs(status.figures)}" if status.figures else "")
         + (f"\nNote: {status.note}" if status.note else "")
     )
+
+
+def _duration(seconds: float) -> str:
+    size, unit = (3600, "h") if seconds >= 3600 else (60, "min") if seconds >= 60 else (1, "s")
+    return f"{float(f'{seconds / size:.2g}'):g} {unit}"
 
 
 def _write_designs(designs: Sequence[Design], layout: Layout, folders: Mapping[int, str]) -> None:

@@ -14,7 +14,17 @@ import typer
 
 from paretod import Error, InvalidInput, Receipt, Study, Trial
 from paretod._cli import display
-from paretod._cli.options import Db, Decimal, Json, Server, Sheet, StudyName, opened, opened_or_made
+from paretod._cli.options import (
+    Db,
+    Decimal,
+    Fidelity,
+    Json,
+    Server,
+    Sheet,
+    StudyName,
+    opened,
+    opened_or_made,
+)
 from paretod._link import Link
 from paretod._study import link_of
 from paretod._tables import importing, writing
@@ -27,6 +37,7 @@ def import_(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx or JSON.")],
     sheet: Sheet = None,
     decimal: Decimal = None,
+    fidelity: Fidelity = None,
     skip_bad_rows: Annotated[
         bool, typer.Option("--skip-bad-rows", help="Import the rows that can be read.")
     ] = False,
@@ -39,7 +50,7 @@ def import_(
 
     def read(layout: Layout, trials: Iterable[Trial] | None = None) -> importing.Found:
         try:
-            found = importing.read(data, layout, sheet, decimal)
+            found = importing.read(data, layout, sheet, decimal, fidelity or "")
         except InvalidInput as error:
             raise InvalidInput(f"{file}: {error}. Nothing was imported.") from None
         if trials is not None:
@@ -59,6 +70,8 @@ def import_(
         found = read(link.layout, None if link.noisy else link.trials())
         while (receipts := _added(link, found)) is None:
             stop_at_problems(found)
+    if found.warning:
+        display.warn(found.warning)
     skipped = found.skipped | found.problems
     remarks = found.remarks | {row: f"skipped: {why}" for row, why in skipped.items()}
     remarks |= {

@@ -55,6 +55,7 @@ def write_front(study: Study, run_folder: Path | None, json: bool) -> None:
     link, best = link_of(study), study.front()
     ids = [design.id for design in best or best.least_violating or best.unconfirmed]
     found = link.trials("completed", design_ids=ids[:_MOST_WITH_FOLDERS]) if ids else []
+    found = [trial for trial in found if (trial.fidelity or "") == link.level(None)]
     attempts = Attempts(run_folder, link)
     folders = {t.design_id: folder for t in found if (folder := _folder(t, attempts))}
     if json:
@@ -93,7 +94,10 @@ def show(
         if parameter.when and name not in params
     ]
     for trial in found:
-        lines.append(f"\nTrial {trial.id} is {': '.join(filter(None, [trial.state, _why(trial)]))}")
+        level = f" ({trial.fidelity})" if trial.fidelity else ""
+        lines.append(
+            f"\nTrial {trial.id}{level} is {': '.join(filter(None, [trial.state, _why(trial)]))}"
+        )
         values = {name: v for name, v in (trial.values or {}).items() if name not in derived}
         lines += _in_full(values, layout.values, layout)
         lines += [f"  {k}: {v}" for k, v in (("note", trial.note), ("files", trial.folder)) if v]
@@ -118,11 +122,21 @@ def trials(
         display.write("There are no such trials.")
     else:
         notes = ["note"] * any(trial.note for trial in found)
+        levels = ["fidelity"] * any(trial.fidelity for trial in found)
         display.write_table(
-            ["trial", "design", "state", *map(layout.heading, layout.columns), "reason", *notes],
+            [
+                "trial",
+                "design",
+                "state",
+                *levels,
+                *map(layout.heading, layout.columns),
+                "reason",
+                *notes,
+            ],
             [
                 [
                     *(trial.id, trial.design_id, trial.state),
+                    *[trial.fidelity or ""] * len(levels),
                     *(trial.params.get(name, "") for name in layout.parameters),
                     *(values.get(name, "") for name in layout.values),
                     *(_why(trial), *[trial.note] * len(notes)),

@@ -37,6 +37,9 @@ Used = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME=VALUE", help="A parameter as it really was set. Repeatable."),
 ]
+Fidelity = Annotated[
+    str | None, typer.Option(metavar="LEVEL", help="The fidelity level.  [default: the last]")
+]
 Note = Annotated[str, typer.Option(metavar="TEXT", help="A note to keep with the trial.")]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")]
 Decimal = Annotated[

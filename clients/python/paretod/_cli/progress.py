@@ -50,6 +50,9 @@ class _Meter:
             return f"{self.done}/{self.budget}  waiting for the server; results are kept on disk"
         now, counts = time.monotonic(), study.counts
         done = max(0, study.spent - counts.running - min(counts.queued, study.spent))
+        if handed_out := sum(study.fidelity_counts.values()):
+            open_share = min((counts.running + counts.queued) / handed_out, 1)
+            done = round(study.cost * (1 - open_share))
         self._first = self._first or (now, done)
         self.budget, self.away = study.settings.budget, False
         if done != self.done and done > self._first[1]:
@@ -59,6 +62,8 @@ class _Meter:
         parts = [f"{done}/{self.budget}", self._volume]
         if counts.failed:
             parts.append(f"{counts.failed} failed")
+        if counts.stopped:
+            parts.append(f"{counts.stopped} stopped")
         if self._finish and done < self.budget:
             minutes, seconds = divmod(max(0, round(self._finish - now)), 60)
             parts.append(f"{minutes // 60}:{minutes % 60:02}:{seconds:02} left")

@@ -15,6 +15,8 @@ from paretod._records import Reader, plain
 from paretod._study import link_of
 from paretod.v1 import paretod_pb2 as pb
 
+_OF_THE_SEARCH = ("algorithm", "noisy", "fidelity", "early_stopping")
+
 
 class ScratchStudy:
     """Without a client it checks nothing, and knows no formulas."""
@@ -25,7 +27,7 @@ class ScratchStudy:
         self.definition, self._link = definition, None
         if client:
             client.create_study(content).delete()
-            kept = {key: content[key] for key in content if key not in ("algorithm", "noisy")}
+            kept = {key: content[key] for key in content if key not in _OF_THE_SEARCH}
             objectives = dict.fromkeys(content["objectives"], "minimize")
             search = {"algorithm": "lhs", "budget": 1, "seed": 1, "objectives": objectives}
             self._link = link_of(client.create_study(kept | search))

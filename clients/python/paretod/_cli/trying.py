@@ -10,15 +10,17 @@ import typer
 
 from paretod import Error, InvalidInput, Trial, _study_file
 from paretod._cli import display
-from paretod._cli.options import Json, Pairs, StudyFile, run_folder, split_pairs
+from paretod._cli.options import Fidelity, Json, Pairs, StudyFile, run_folder, split_pairs
 from paretod._cli.scratch_study import scratch_study
 from paretod._cli.signals import stopping_on_signals
 from paretod._cli.words import typed
+from paretod._errors import suggest
 from paretod._private_server import require_posix
 from paretod._runner.attempt import Attempt
 from paretod._runner.launchers.interface import Refused
 from paretod._runner.outcomes import Fault, outcome_of
 from paretod._runner.probation import submission_hint
+from paretod._runner.progress import Follower, ProgressFile
 from paretod._runner.reading.files import Outcome
 from paretod._runner.record import Ending
 from paretod._runner.simulator import Simulator
@@ -43,7 +45,9 @@ def init(
     display.write(f"Wrote {file}. Edit it, then check it with: paretod try {file}")
 
 
-def try_(file: StudyFile, values: Pairs = None, json: Json = False) -> None:
+def try_(
+    file: StudyFile, values: Pairs = None, fidelity: Fidelity = None, json: Json = False
+) -> None:
     """Run the simulator once, at no cost in budget, and show what is read and from where.
 
     A parameter that is not given as NAME=VALUE takes the middle of its range.
@@ -52,12 +56,16 @@ def try_(file: StudyFile, values: Pairs = None, json: Json = False) -> None:
     content = _study_file.load(file)
     definition = _study_file.to_request(content).definition
     Simulator(file, content, definition)  # which finds most mistakes before a server has to start
+    levels = [level.name for level in definition.fidelity]
+    if fidelity is not None and fidelity not in levels:
+        mend = suggest(fidelity, levels) if levels else "it has none"
+        raise InvalidInput(f"--fidelity: {fidelity!r} is no level of the study; {mend}")
     with scratch_study(content, definition) as study:
         simulator = Simulator(file, content, study.definition)
         given, outputs = typed(split_pairs(values), Layout.of(study.definition))
         if unwanted := outputs.keys() - given.keys():
             raise InvalidInput(f"{min(unwanted)}: is an output; give only parameters")
-        trial = study.trial(given)
+        trial = replace(study.trial(given), fidelity=fidelity or next(reversed(levels), None))
         for warning in simulator.warnings:
             display.warn(warning)
         attempt, outcome = _run(simulator, trial, run_folder(file) / "tries")
@@ -71,6 +79,8 @@ def try_(file: StudyFile, values: Pairs = None, json: Json = False) -> None:
         display.write_json({**design, "folder": str(attempt.directory), **asdict(outcome)})
     elif outcome.values:
         _write_values(outcome, definition, derived)
+    if simulator.progress:
+        _say_progress(simulator.progress, attempt.directory)
     for name, why in outcome.unread.items():
         display.warn(f"{name} would not be recorded: {why}")
     if outcome.failure:
@@ -86,7 +96,8 @@ def _run(simulator: Simulator, trial: Trial, folder: Path) -> tuple[Attempt, Out
         try:
             attempt = Attempt.prepare(simulator, trial, folder)
             verb = "Submitting" if simulator.queue else "Running"
-            display.say(f"{verb} {display.pairs(attempt.params)}\nin {attempt.directory}")
+            level = f", at the level {trial.fidelity}" if trial.fidelity else ""
+            display.say(f"{verb} {display.pairs(attempt.params)}{level}\nin {attempt.directory}")
             obstacle = simulator.inputs.obstacle(trial)
             ending = None if obstacle else _ending(attempt, Watch(folder.parent, stop))
         except OSError as error:
@@ -114,6 +125,14 @@ def _ending(attempt: Attempt, watch: Watch) -> Ending | None:
     finally:
         watch.cancel([attempt])
         watch.close()
+
+
+def _say_progress(settings: ProgressFile, directory: Path) -> None:
+    if reports := Follower(settings, directory).reports(ended=True):
+        values = display.pairs(dict(sorted(reports[-1].values.items())))
+        display.say(f"Its progress was read up to {reports[-1].share:.0%} of a run: {values}")
+    else:
+        display.warn(settings.unread)
 
 
 def _write_values(outcome: Outcome, definition: pb.Definition, derived: dict[str, float]) -> None:

@@ -129,6 +129,8 @@ def _environment(simulator: Simulator, trial: Trial, directory: Path) -> dict[st
         "PARETOD_SEED": str(trial.seed),
         "PWD": str(directory),
     }
+    if trial.fidelity:
+        environment["PARETOD_FIDELITY"] = trial.fidelity
     if simulator.dakota:
         environment["DAKOTA_PARAMETERS_FILE"] = str(directory / dakota.PARAMS_FILE)
         environment["DAKOTA_RESULTS_FILE"] = environment["PARETOD_RESULTS"]
@@ -153,7 +155,8 @@ def _write_inputs(
         else:
             shutil.copy2(source, directory / target)
     # A copied case may hold the results of a run by hand, which must never pass for ours.
-    for name in simulator.results.literal:
+    histories = simulator.progress.file.literal if simulator.progress else []
+    for name in (*simulator.results.literal, *histories):
         (directory / name).unlink(missing_ok=True)
     if simulator.dakota:
         text = simulator.dakota.parameters(values, intent.trial)

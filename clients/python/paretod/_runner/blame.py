@@ -106,6 +106,10 @@ class Blame:
         ruling.again += [each.attempt for each in again]
         return ruling
 
+    def stopped(self, attempt: Attempt) -> Ruling:
+        """It shows that the machine works, but not that a new command's results can be read."""
+        return self.worked(attempt) if self._probation.trusted else Ruling()
+
     def running(self, attempts: Iterable[Attempt]) -> Ruling:
         """Those under way can show that the machine works, long before they end."""
         starts, now = sorted(each.started for each in attempts if each.running), self._clock()

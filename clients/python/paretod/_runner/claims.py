@@ -13,6 +13,7 @@ from paretod._records import Trial
 from paretod._runner.attempt import Attempt
 from paretod._runner.outbox import Outbox
 from paretod._runner.outcomes import Finished
+from paretod._runner.progress import Follower
 from paretod._runner.record import Record, result_of
 from paretod._runner.supervisor import states
 from paretod._runner.watch import Watch
@@ -105,6 +106,13 @@ class Claims:
         except BaseException:
             self.forget(attempt.trial.id for attempt, _ in finished)
             raise
+
+    def report(self, attempt: Attempt, follower: Follower, ended: bool = False) -> bool:
+        """Pass on an attempt's progress, and say whether its trial is stopped."""
+        claim = self._claims.get(attempt.trial.id)
+        lease = claim.lease if claim else attempt.trial.lease
+        follower.report(self._study, attempt.trial.id, lease, ended)
+        return bool(follower.stopped)
 
     def hand_back(self, trial_ids: Iterable[int]) -> None:
         self._release(self.forget(trial_ids))

@@ -22,7 +22,8 @@ _NOTICEABLE = 1e-4
 def names(definition: pb.Definition) -> list[str]:
     """Those that may stand in a placeholder."""
     declared = [each.name for each in definition.parameters] + [d.name for d in definition.derived]
-    return list(dict.fromkeys([*declared, *_BUILT_IN]))
+    of_levels = [name for values in _by_level(definition).values() for name in values]
+    return list(dict.fromkeys([*declared, *_BUILT_IN, *of_levels]))
 
 
 def mentioned(wanted: Iterable[str], formulas: Iterable[str]) -> list[str]:
@@ -38,6 +39,8 @@ class Inputs:
         self, definition: pb.Definition, used: Sequence[Placeholder], folder: Path
     ) -> None:
         self._used, self._folder = used, folder
+        self._levels = _by_level(definition)
+        self.tells_level = any(p.name in each for each in self._levels.values() for p in used)
         self._parameters = {parameter.name: parameter for parameter in definition.parameters}
         self._derived = {d.name: d for d in definition.derived if d.name not in self._parameters}
         self._formats = {n: {p.format for p in used if p.name == n} for n in names(definition)}
@@ -55,8 +58,11 @@ class Inputs:
             choices = [plain(choice) for choice in self._parameters[name].choices.values]
             if value not in choices if choices else type(value) not in (int, float):
                 raise Error(f"the server sent {name} = {value!r}, which the file does not allow")
+        if trial.fidelity not in (self._levels or [None]):
+            raise Error(f"the server sent trial {trial.id} at a level that the file lacks")
         built_in = zip(_BUILT_IN, (trial.id, trial.seed, str(self._folder)), strict=True)
         values: dict[str, Value] = dict(built_in)  # type: ignore[arg-type]
+        values |= self._levels.get(trial.fidelity or "", {})
         for name, parameter in self._parameters.items():
             value = trial.params[name] if name in trial.params else _while_inactive(parameter)
             values[name] = formats.as_written(value, self._formats[name])
@@ -94,7 +100,8 @@ class Inputs:
             elif placeholder.format and name in self._parameters:
                 yield from formats.check(placeholder, *_samples(self._parameters[name]))
             elif placeholder.format:
-                yield from formats.check(placeholder, _BUILT_IN[name], ranged=False)
+                samples = _BUILT_IN.get(name) or [each[name] for each in self._levels.values()]
+                yield from formats.check(placeholder, samples, ranged=False)
 
     def unused(self, definition: pb.Definition) -> list[str]:
         """The parameters that vary to no visible effect, while others have placeholders."""
@@ -140,6 +147,21 @@ class Inputs:
         """The conditional ones of its sources that have nothing to stand in for them."""
         sources = (self._parameters[source] for source in self._sources(name))
         return [p.name for p in sources if p.when and not p.HasField("default_value")]
+
+
+def _by_level(definition: pb.Definition) -> dict[str, dict[str, Value]]:
+    """What each level's placeholders stand for."""
+    keys = sorted({key for level in definition.fidelity for key in level.settings})
+    for level in definition.fidelity:
+        if missing := [key for key in keys if key not in level.settings]:
+            raise InvalidInput(
+                f"fidelity.{level.name}.{missing[0]}: missing; give every level the same keys"
+            )
+    return {
+        level.name: {"trial.fidelity": level.name}
+        | {f"fidelity.{key}": plain(level.settings[key]) for key in keys}
+        for level in definition.fidelity
+    }
 
 
 def _samples(parameter: pb.Parameter) -> tuple[list[Value], bool]:

@@ -29,7 +29,9 @@ class Pruner:
             ids[start : start + _MOST_AT_ONCE] for start in range(0, len(ids), _MOST_AT_ONCE)
         )
         trials = [
-            t for each in batches for t in self._study.trials("completed", "failed", ids=each)
+            t
+            for each in batches
+            for t in self._study.trials("completed", "failed", "stopped", ids=each)
         ]
         if self._simulator.keep == "front":
             best = self._best_designs() if trials else set()  # read after them, so it has them all

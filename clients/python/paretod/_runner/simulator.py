@@ -14,6 +14,7 @@ from paretod import _checks as check
 from paretod._errors import InvalidInput
 from paretod._outputs import Outputs
 from paretod._runner import command, dakota, inputs, queue_settings
+from paretod._runner.progress import ProgressFile
 from paretod._runner.reading import patterns
 from paretod._runner.result_files import PARAMS_FILE, STDERR_FILE, STDOUT_FILE, ResultFiles
 from paretod._runner.templates import Placeholder, Placeholders, Template
@@ -22,8 +23,10 @@ from paretod.v1 import paretod_pb2 as pb
 _KEYS = (
     *("command", "templates", "files", "results", "patterns"),
     *("timeout", "ok_statuses", "delimiters", "early_failures", "format"),
-    *("retry_statuses", "keep", "queue"),
+    *("retry_statuses", "keep", "queue", "progress"),
 )
+
+_PROGRESS = 'progress = { file = "history.dat", column = "Time", end = 2000 }'
 
 
 class Simulator:
@@ -76,6 +79,7 @@ class Simulator:
             raise check.wrong("simulator.keep", '"all", "front" or "failed"', self.keep)
         self.queue = queue_settings.parse(table["queue"], self.folder) if "queue" in table else None
         self.patterns = self._patterns(table.get("patterns", {}), definition)
+        self.progress = _progress(table["progress"], outputs) if "progress" in table else None
         self.timeout = check.number("simulator.timeout", table.get("timeout", math.inf))
         if not self.timeout > 0:
             raise check.wrong("simulator.timeout", "a positive number of seconds", self.timeout)
@@ -97,6 +101,16 @@ class Simulator:
             f"way. Unless the simulator reads {PARAMS_FILE}, it has no effect"
             for name in ([] if self.dakota else self.inputs.unused(definition))
         ]
+        if definition.fidelity and not self.inputs.tells_level:
+            self.warnings.append(
+                "no template or argument uses the fidelity level, as {{trial.fidelity}} or "
+                "{{fidelity.KEY}} would. Unless the simulator reads PARETOD_FIDELITY, all levels "
+                "are the same"
+            )
+        if definition.early_stopping and not self.progress:
+            self.warnings.append(
+                f"early_stopping has nothing to go by; give [simulator] a line such as {_PROGRESS}"
+            )
         lines = command.script_lines(self.command, self.folder) if self.queue else []
         if directives := [line for line in lines if line.startswith(("#SBATCH", "#PBS", "#BSUB"))]:
             self.warnings.append(
@@ -173,8 +187,21 @@ def _delimiters(table: Mapping[str, Any]) -> list[str]:
     return pair
 
 
-def _results(given: Any) -> ResultFiles:
-    where = "simulator.results"
+def _progress(given: Any, outputs: Outputs) -> ProgressFile:
+    where, keys = "simulator.progress", ("file", "column", "end")
+    if not isinstance(given, Mapping):
+        raise check.wrong(where, f"a table, as in {_PROGRESS}", given)
+    if missing := [key for key in keys if key not in check.table(where, given, keys)]:
+        raise InvalidInput(f"{where}.{missing[0]}: missing; it needs all three, as in {_PROGRESS}")
+    if not 0 < (end := check.number(f"{where}.end", given["end"])) < math.inf:
+        raise check.wrong(f"{where}.end", "the column's value at the end of a full run", end)
+    if not (column := check.text(f"{where}.column", given["column"]).strip()):
+        raise check.wrong(f"{where}.column", "the heading of the steps or the time", column)
+    file = _results(check.text(f"{where}.file", given["file"]), f"{where}.file")
+    return ProgressFile(file, column, end, outputs.told, outputs.units)
+
+
+def _results(given: Any, where: str = "simulator.results") -> ResultFiles:
     if given is None:
         return ResultFiles()
     if not (listed := given if isinstance(given, list | tuple) else [given]):

@@ -13,9 +13,11 @@ from paretod._runner.blame import Blame, Ruling
 from paretod._runner.claims import Claims, taken_over
 from paretod._runner.launchers.interface import UNSTARTED, VANISHED, Refused
 from paretod._runner.outcomes import Fault, outcome_of
+from paretod._runner.progress import Follower
 from paretod._runner.reading.files import Outcome
 from paretod._runner.record import Ending, Record, result_of
 from paretod._runner.simulator import Simulator
+from paretod._runner.supervisor import states
 from paretod._runner.watch import Watch
 
 _CHECKS = "checks"
@@ -44,13 +46,13 @@ class Work:
         self.halted = False  # nothing more is to start
         self._lock, self._starting = threading.Lock(), threading.Semaphore(_MOST_STARTING)
         self._vanishings = Counter[int]()
-        self._has_run = False
+        self._has_run = self._warned_of_progress = False
         self._last_check: Attempt | None = None
 
     def follow(self, work: Trial | Attempt, probe: bool = False) -> None:
         """If the run stops meanwhile, the attempt goes on. Only a `probe` starts in an outage."""
         attempt = work if isinstance(work, Attempt) else self._begin(work, probe)
-        if attempt and (ending := self._wait(attempt, lambda: True)):
+        if attempt and (ending := self._reporting(attempt)):
             self._conclude(attempt, ending)
 
     def check(self, trial: Trial) -> None:
@@ -146,6 +148,27 @@ class Work:
             return self.watch.wait(attempt, wanted)
         finally:
             self.underway.discard(attempt)
+
+    def _reporting(self, attempt: Attempt) -> Ending | None:
+        """Wait for it, passing on its progress. None also if its trial is stopped early."""
+        if not (settings := self._simulator.progress):
+            return self._wait(attempt, lambda: True)
+        follower = Follower(settings, attempt.directory)
+        ending = self._wait(attempt, lambda: not self._claims.report(attempt, follower))
+        if ending:
+            self._claims.report(attempt, follower, ended=True)
+        if follower.stopped:
+            self.watch.cancel([attempt])
+            self._claims.forget([attempt.trial.id])
+            attempt.record.remove()
+            log.warning("trial %d is stopped: %s", attempt.trial.id, follower.stopped)
+            self.rule(lambda: self._blame.stopped(attempt))
+            return None
+        worked = ending and ending[:2] == (states.EXITED, 0)
+        if worked and not (follower.has_read or self._warned_of_progress):
+            self._warned_of_progress = True
+            log.warning("trial %d: %s", attempt.trial.id, settings.unread)
+        return ending
 
     def _conclude(self, attempt: Attempt, ending: Ending) -> None:
         trial = attempt.trial.id

@@ -4,19 +4,18 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from paretod import _checks as check
-from paretod._errors import InvalidInput
+from paretod._errors import InvalidInput, suggest
 from paretod._records import Trial, plain
 from paretod._tables import sources
 from paretod._tables.cells import Unclear
 from paretod._tables.grids import Cell
-from paretod._tables.layout import ID, STUDY, Layout
+from paretod._tables.layout import FIDELITY, ID, STUDY, Layout
 from paretod._tables.rows import Rows
 from paretod.v1 import paretod_pb2 as pb
 
-DesignKey = frozenset[tuple[str, bool, object]]
+DesignKey = tuple[str, frozenset[tuple[str, bool, object]]]
 
 
 @dataclass
@@ -26,6 +25,7 @@ class Found:
     skipped: dict[int, str] = field(default_factory=dict)  # why, by row
     problems: dict[int, str] = field(default_factory=dict)
     remarks: dict[int, str] = field(default_factory=dict)
+    warning: str = ""
 
     def refuse(self, problems: dict[int, str]) -> None:
         kept = [i for i, row in enumerate(self.rows) if row not in problems]
@@ -33,11 +33,17 @@ class Found:
         self.problems |= problems
 
 
-def read(data: bytes, layout: Layout, sheet: str | None, decimal: str | None) -> Found:
-    """In the first encoding that makes sense of every row, or else of the most."""
+def read(
+    data: bytes, layout: Layout, sheet: str | None, decimal: str | None, level: str = ""
+) -> Found:
+    """In the first encoding that makes sense of every row, or else of the most. `level` is for
+    the rows that name none."""
+    if level and level not in layout.levels:
+        mend = suggest(level, layout.levels) if layout.levels else "it has none"
+        raise InvalidInput(f"--fidelity: {level!r} is no level of the study; {mend}")
     attempts = []
     for table in sources.readings(data, layout, sheet):
-        attempts.append(_found(Rows(table, layout, decimal)))
+        attempts.append(_found(Rows(table, layout, decimal), layout.levels, level))
         if not attempts[-1].problems:
             break
     found = min(attempts, key=lambda attempt: len(attempt.problems))
@@ -49,10 +55,10 @@ def read(data: bytes, layout: Layout, sheet: str | None, decimal: str | None) ->
     return found
 
 
-def design_key(params: Mapping[str, Any]) -> DesignKey:
-    """Equal for equal designs, whether their values are plain or in messages."""
-    values = {name: plain(v) if isinstance(v, pb.Value) else v for name, v in params.items()}
-    return frozenset((name, isinstance(value, bool), value) for name, value in values.items())
+def design_key(trial: Trial | pb.NewTrial) -> DesignKey:
+    """Equal for equal designs at one level."""
+    values = {n: plain(v) if isinstance(v, pb.Value) else v for n, v in trial.params.items()}
+    return trial.fidelity or "", frozenset((n, isinstance(v, bool), v) for n, v in values.items())
 
 
 def clashes(found: Found, trials: Iterable[Trial]) -> dict[int, str]:
@@ -61,10 +67,10 @@ def clashes(found: Found, trials: Iterable[Trial]) -> dict[int, str]:
     for trial in trials:
         counts = trial.state in ("completed", "partial")
         if trial.values and (counts or (trial.state == "withdrawn" and not trial.lease)):
-            known[design_key(trial.params)].append((f"trial {trial.id}", trial.values, counts))
+            known[design_key(trial)].append((f"trial {trial.id}", trial.values, counts))
     problems = {}
     for row, new in zip(found.rows, found.trials, strict=True):
-        values, others = dict(new.values), known[design_key(new.params)]
+        values, others = dict(new.values), known[design_key(new)]
         failed = new.HasField("failure") or not all(map(math.isfinite, values.values()))
         if failed or not values or not all(_differing(values, theirs) for _, theirs, _ in others):
             continue
@@ -90,19 +96,29 @@ def _differing(ours: Mapping[str, float], theirs: Mapping[str, float]) -> list[s
     return [name for name in ours if name in theirs and ours[name] != theirs[name]]
 
 
-def _found(rows: Rows) -> Found:
+def _found(rows: Rows, levels: list[str], level: str) -> Found:
     if STUDY in rows.table.places:
         raise InvalidInput("it is a sheet from paretod ask; send it with paretod tell --from")
     found = Found(remarks=rows.table.remarks)
+    if levels and not level and FIDELITY not in rows.table.places:
+        level = levels[-1]
+        found.warning = f"no column says {FIDELITY}, so every row is taken for {level}"
     ids: dict[DesignKey, str] = {}  # each design's first trial
     for number, cells in rows.with_content(found.skipped, found.problems):
         try:
             trial = _trial(rows, cells)
+            trial.fidelity = rows.level(cells) or level
+            if levels and not trial.fidelity:
+                raise Unclear("its fidelity level is blank; fill it in, or pass --fidelity")
         except Unclear as problem:
             found.problems[number] = str(problem)
             continue
         earlier = found.trials[-1] if found.trials and rows.follows(cells) else None
-        if earlier and earlier.params == trial.params and not (earlier.failure or trial.failure):
+        if (
+            earlier
+            and design_key(earlier) == design_key(trial)
+            and not (earlier.failure or trial.failure)
+        ):
             if earlier.values:
                 earlier.readings.add(values=dict(earlier.values))
                 earlier.values.clear()
@@ -110,7 +126,7 @@ def _found(rows: Rows) -> Found:
         else:
             # Rows that are different trials of one design are no corrections of each other.
             trial_id = rows.text(cells, ID)
-            trial.repeat = ids.setdefault(design_key(trial.params), trial_id) != trial_id
+            trial.repeat = ids.setdefault(design_key(trial), trial_id) != trial_id
             found.trials.append(trial)
             found.rows.append(number)
     return found

@@ -12,7 +12,7 @@ from paretod._tables.numbers import is_number
 from paretod.v1 import paretod_pb2 as pb
 
 ID, DESIGN, STATE, REASON = "trial.id", "trial.design", "trial.state", "trial.reason"
-NOTE, STUDY = "trial.note", "trial.study"
+NOTE, STUDY, FIDELITY = "trial.note", "trial.study", "trial.fidelity"
 TRUTHS = {"true": True, "false": False}
 
 
@@ -29,6 +29,7 @@ class Layout:
     objectives: list[str]
     targets: dict[str, float]  # by objective
     units: dict[str, str]  # by column
+    levels: list[str]  # of fidelity
     by_trial: bool = False  # its rows are of trials that the study has, and may leave out the rest
 
     @classmethod
@@ -50,6 +51,7 @@ class Layout:
             objectives=[objective.name for objective in definition.objectives],
             targets={o.name: o.target for o in definition.objectives if o.HasField("target")},
             units=units | {name: p.unit for name, p in parameters.items() if p.unit},
+            levels=[level.name for level in definition.fidelity],
         )
 
     @cached_property
@@ -59,7 +61,7 @@ class Layout:
     @cached_property
     def design_columns(self) -> list[str]:
         """Those that are known before a trial is evaluated."""
-        return [*self.parameters, *self.exact]
+        return [*[FIDELITY] * bool(self.levels), *self.parameters, *self.exact]
 
     @cached_property
     def needed(self) -> list[str]:

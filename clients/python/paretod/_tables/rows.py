@@ -6,11 +6,11 @@ from contextlib import suppress
 from typing import Any
 
 from paretod import _requests as requests
-from paretod._errors import InvalidInput
+from paretod._errors import InvalidInput, suggest
 from paretod._tables import headers, units
 from paretod._tables.cells import Cells, Unclear
 from paretod._tables.grids import SPACES, Cell, Row
-from paretod._tables.layout import ID, NOTE, REASON, STATE, Layout
+from paretod._tables.layout import FIDELITY, ID, NOTE, REASON, STATE, Layout
 from paretod._tables.names import folded, unescaped
 from paretod._tables.numbers import decimal_marks, is_number, to_number
 from paretod._tables.sources import Table
@@ -94,6 +94,16 @@ class Rows:
         if state in _FAILED or (state == "fail" and folded(self._heading(STATE)) != "status"):
             return requests.free_text(unescaped(str(self._cell(cells, REASON)))) or "it failed"
         return None
+
+    def level(self, cells: list[Cell]) -> str:
+        """Empty if it names none."""
+        text, levels = self.text(cells, FIDELITY), self._layout.levels
+        if not text or text in levels:
+            return text
+        if len(alike := [level for level in levels if folded(level) == folded(text)]) == 1:
+            return alike[0]
+        mend = suggest(text, levels) if levels else "it has none"
+        raise Unclear(f"{text[:60]!r} is no fidelity level of the study; {mend}")
 
     def note(self, cells: list[Cell]) -> str:
         return requests.free_text(unescaped(str(self._cell(cells, NOTE))))

@@ -28,6 +28,7 @@ class Entry:
     readings: list[dict[str, float]]
     failure: str | None
     note: str
+    level: str
 
 
 @dataclass
@@ -71,6 +72,7 @@ def _entries(rows: Rows, uid: str) -> Sheet:
                 [values] if values else [],
                 rows.failure(cells),
                 rows.note(cells),
+                rows.level(cells),
             )
             if (first := sheet.entries.setdefault(trial_id, entry)) is not entry and values:
                 if first.params != entry.params or not rows.follows(cells):
@@ -97,6 +99,11 @@ def news(sheet: Sheet, trials: Mapping[int, Trial], layout: Layout, correct: boo
 
 
 def _sort(entry: Entry, trial: Trial, layout: Layout, correct: bool, found: News) -> None:
+    if entry.level and entry.level != trial.fidelity:
+        raise Unclear(
+            f"trial {trial.id} is of the level {trial.fidelity}, and the sheet says {entry.level}; "
+            "a result at another level needs `paretod add --fidelity`"
+        )
     used = {n: v for n, v in entry.params.items() if not _same(v, trial.params.get(n))}
     # A parameter that the trial lacks can come into play only through a change in another.
     if all(layout.parameters[name].when and name not in trial.params for name in used):

@@ -12,12 +12,13 @@ from paretod._errors import InvalidInput, suggest
 from paretod._tables import grids, headers
 from paretod._tables.grids import Grid, Row
 from paretod._tables.headers import Header, Places
-from paretod._tables.layout import ID, NOTE, REASON, STATE, STUDY, Layout, escaped
+from paretod._tables.layout import FIDELITY, ID, NOTE, REASON, STATE, STUDY, Layout, escaped
 from paretod._tables.names import columns
 from paretod._text import decoded, encodings
 
 _HEADER_WITHIN = 200  # rows
 _OTHER_STATES = ("state", "trial_status", "status")  # as other programs head a trial's state
+_OTHER_LEVELS = ("fidelity", "fidelity level", "level")
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def readings(data: bytes, layout: Layout, sheet: str | None) -> Iterator[Table]:
 def _places(headings: Sequence[str], layout: Layout) -> Places:
     ours = {layout.heading(column): column for column in layout.units}
     headings = [ours.get(heading.removeprefix("'"), heading) for heading in headings]
-    labels = filter(layout.is_free, (ID, STATE, REASON, NOTE, STUDY))
+    labels = filter(layout.is_free, (ID, STATE, REASON, NOTE, STUDY, FIDELITY))
     places = columns(headings, [*layout.columns, *labels])
     for name, column in layout.outputs.items():
         if column not in places and name in places:  # it is a parameter too
@@ -72,6 +73,8 @@ def _places(headings: Sequence[str], layout: Layout) -> Places:
         states = columns(spare, _OTHER_STATES)
         if first := next((states[other] for other in _OTHER_STATES if other in states), None):
             places[STATE] = first[:1]
+    if layout.levels and FIDELITY not in places and (found := columns(spare, _OTHER_LEVELS)):
+        places[FIDELITY] = [place for each in found.values() for place in each]
     if not layout.by_trial:
         return _by_order(spare, layout) | places
     if ID not in places and (found := columns(spare, ["trial", "trial id"])):
@@ -180,6 +183,7 @@ def _from_json(text: str, layout: Layout) -> Grid:
                 ID: entry.get("id", "") if layout.by_trial else number,
                 NOTE: entry.get("note", ""),
             }
+            own |= {FIDELITY: entry["fidelity"]} if entry.get("fidelity") else {}
             for values in entry.get("readings") or [entry.get("values") or {}]:
                 outputs = {
                     layout.outputs.get(name, name): value

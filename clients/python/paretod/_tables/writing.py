@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from paretod._errors import Error
 from paretod._records import Trial
-from paretod._tables.layout import DESIGN, ID, NOTE, REASON, STATE, STUDY, Layout, escaped
+from paretod._tables.layout import DESIGN, FIDELITY, ID, NOTE, REASON, STATE, STUDY, Layout, escaped
 
 _MOST_ROWS, _WIDEST = 1_048_575, 40  # in a workbook's sheet; of a column, in characters
 
@@ -20,6 +20,7 @@ class Table(NamedTuple):
 
 def of_trials(layout: Layout, trials: Sequence[Trial], by_reading: bool = True) -> Table:
     before = {ID: "id", DESIGN: "design_id", STATE: "state"}
+    before |= {FIDELITY: "fidelity"} if any(trial.fidelity for trial in trials) else {}
     after = {REASON: "reason"} | ({NOTE: "note"} if any(trial.note for trial in trials) else {})
     before, after = ({c: f for c, f in own.items() if layout.is_free(c)} for own in (before, after))
     rows = [
@@ -48,7 +49,12 @@ def to_fill_in(layout: Layout, trials: Sequence[Trial], uid: str) -> Table:
 
 def design_cells(layout: Layout, trial: Trial) -> list[Any]:
     """For the layout's design columns, with None for what the design does not have."""
-    return [*map(trial.params.get, layout.parameters), *map(trial.derived.get, layout.exact)]
+    level = [trial.fidelity] * bool(layout.levels)
+    return [
+        *level,
+        *map(trial.params.get, layout.parameters),
+        *map(trial.derived.get, layout.exact),
+    ]
 
 
 def csv_lines(table: Table) -> Iterator[str]:
@@ -70,6 +76,7 @@ def json_content(name: str, layout: Layout, trials: Sequence[Trial]) -> dict[str
         "id",
         "design_id",
         "state",
+        *["fidelity"] * any(trial.fidelity for trial in trials),
         "params",
         *derived,
         "values",
