@@ -5,12 +5,13 @@ import os
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from pathlib import Path
 from typing import Any
 
 from paretod import _checks as check
+from paretod import _figures, _reports, _study_file
 from paretod import _records as records
 from paretod import _requests as requests
-from paretod import _study_file
 from paretod._errors import InvalidInput, suggest
 from paretod._link import Link, Own
 from paretod._optimize import Inline, Optimization, check_signature
@@ -200,6 +201,15 @@ class Study:
         """A pandas data frame with a row for each trial, and the columns of `paretod export`."""
         self._link.differences(None)
         return writing.data_frame(self._link.layout, self.trials())
+
+    def plot(self, kind: str = "front") -> Any:
+        """One of the dashboard's plots, as a Plotly figure: "front", "parallel", "parameters",
+        "progress" or "importance". It needs the plotly package."""
+        return _figures.plot(self._link, kind)
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write the dashboard's view as one HTML file, which works offline, and give its path."""
+        return _reports.write(self._link, _reports.destination(path))
 
     def front(self, *, reference: Mapping[str, float] | None = None) -> Front:
         """The best designs so far. `reference` bounds the hypervolume, by objective."""
