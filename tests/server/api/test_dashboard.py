@@ -1,16 +1,19 @@
+"""The dashboard and the report, in real Chromium."""
+
+import csv
 import json
 import os
 import random
 import subprocess
 from urllib.parse import urlencode
 
-import moocore
 import numpy as np
 import pytest
-from selenium.webdriver import ActionChains
+from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.support.select import Select
 
 import paretod
-from paretod_server.pareto.progress import growth
+from paretod.v1 import paretod_pb2 as pb
 from tests.browser import chromium
 from tests.processes import PARETOD, Server, cli, eventually, fetch
 from tests.studies import evaluate, plane, work
@@ -44,12 +47,68 @@ def visit(browser, url, study):
     assert eventually(lambda: text(browser, "connection").replace("Loading…", "")) == "Live"
 
 
-def traces(browser):
-    return {trace["name"]: trace for trace in browser.execute_script("return $('front').data")}
+def traces(browser, plot="front"):
+    found = browser.execute_script("return $(arguments[0]).data", plot)
+    return {trace["meta"]["group"]: trace for trace in found}
 
 
-def overview(server, study):
-    return json.loads(fetch(f"{server.url}/dashboard/study?name={study.name}").text)
+def drawn_ids(browser, plot):
+    found = traces(browser, plot)
+    groups = found.keys() & {"front", "dominated", "infeasible", "outside"}
+    return {point[0] for group in groups for point in found[group]["customdata"] if point}
+
+
+def rows(browser, name):
+    script = "return [...$(arguments[0]).querySelectorAll('tr')].map((row) => "
+    return browser.execute_script(script + "[...row.cells].map((c) => c.textContent))", name)[1:]
+
+
+def click(browser, xpath):
+    target = browser.find_element("xpath", xpath)
+    browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", target)
+    target.click()
+
+
+def choose(browser, menu, label):
+    Select(browser.find_element("id", menu)).select_by_visible_text(label)
+
+
+def pointer_at(browser, plot, *points):
+    """Actions that move the mouse to each of these places in a plot's own units."""
+    script = """
+        const [plot, points] = [$(arguments[0]), arguments[1]];
+        plot.scrollIntoView({block: "center"});
+        const [{xaxis, yaxis}, {left, top}] = [plot._fullLayout, plot.getBoundingClientRect()];
+        return points.map(([x, y]) => [
+            left + xaxis._offset + xaxis.d2p(x), top + yaxis._offset + yaxis.d2p(y)]);
+    """
+    actions = ActionChains(browser, duration=50)
+    for x, y in browser.execute_script(script, plot, points):
+        actions.w3c_actions.pointer_action.move_to_location(round(x), round(y))
+        actions.w3c_actions.key_action.pause()
+        yield actions.pause(0.3)
+
+
+def drag(browser, plot, start, end):
+    moves = pointer_at(browser, plot, start, np.mean([start, end], axis=0).tolist(), end)
+    next(moves).click_and_hold()
+    list(moves)[-1].release().perform()
+
+
+def downloaded(browser, folder):
+    where = {"behavior": "allow", "downloadPath": str(folder)}
+    browser.execute_cdp_cmd("Browser.setDownloadBehavior", where)
+    click(browser, "//button[@id='download']")
+    [file] = eventually(lambda: list(folder.glob("*.csv")))
+    with file.open(encoding="utf-8-sig", newline="") as lines:
+        return list(csv.DictReader(lines))
+
+
+def lattice(client, **changes):
+    """A study of 36 imported designs, and those by id."""
+    study, steps = client.create_study(plane(**changes)), [0, 0.2, 0.4, 0.6, 0.8, 1]
+    study.add_many((p := {"x": x, "y": y}, evaluate(p)) for x in steps for y in steps)
+    return study, {trial.design_id: trial.params | trial.values for trial in study.trials()}
 
 
 def test_it_follows_a_study_from_nothing_and_a_click_gives_the_parameters(browser, server, client):
@@ -58,7 +117,7 @@ def test_it_follows_a_study_from_nothing_and_a_click_gives_the_parameters(browse
     eventually(lambda: browser.find_elements("link text", study.name))[0].click()
     eventually(lambda: "No design has a result" in text(browser, "front"))
     study.add({"x": 0.25, "y": 0.123456789}, {"f": 0.25, "g": 0.6})
-    eventually(lambda: "1 on the front" in text(browser, "front-note"))
+    eventually(lambda: "front 1" in text(browser, "groups"))
     work(study, 18)
     failed, running = study.ask(2)
     study.fail(failed, "the mesh folded")
@@ -68,23 +127,133 @@ def test_it_follows_a_study_from_nothing_and_a_click_gives_the_parameters(browse
     drawn, front = traces(browser), study.front()
     assert drawn["front"]["x"] == [design.values["f"] for design in front]
     assert drawn["choices"]["x"] == [choice.values["f"] for choice in study.choices()]
+    assert [row[1] for row in rows(browser, "choices")] == [str(c.id) for c in study.choices()]
     assert min(drawn["infeasible"]["x"]) > 0.8 >= max(drawn["dominated"]["x"])
-    place = next(i for i, design in enumerate(front) if design.id != study.choices()[0].id)
-    dot = browser.find_elements("css selector", "#front .trace")[2].find_elements(
-        "class name", "point"
-    )[place]
-    ActionChains(browser).move_to_element(dot).pause(0.3).click().perform()
-    eventually(lambda: f"Design {front[place].id}" == text(browser, "details-title"))
-    assert repr(front[place].params["y"]) in text(browser, "details")
+    design = next(design for design in front if design.id != study.choices()[0].id)
+    next(pointer_at(browser, "front", list(design.values.values()))).click().perform()
+    eventually(lambda: f"Design {design.id}" == text(browser, "details-title"))
+    assert ["y", f"{design.params['y']:.5g}"] in rows(browser, "details")
+    click(browser, "//input[@id='digits']")
+    eventually(lambda: ["y", repr(design.params["y"])] in rows(browser, "details"))
 
 
-@pytest.mark.parametrize("objectives", [1, 2, 3, 5])
+def test_every_view_follows_one_selection(browser, server, client, tmp_path):
+    study, designs = lattice(client)
+    visit(browser, server.url, study)
+
+    def expect(condition):
+        wanted = {design for design, values in designs.items() if condition(**values)}
+        eventually(lambda: text(browser, "selected") == f"{len(wanted)} of 36 selected", 20)
+        assert drawn_ids(browser, "front") == drawn_ids(browser, "parallel") == wanted
+        assert {int(row[0]) for row in rows(browser, "designs")} == wanted
+        return wanted
+
+    drag(browser, "parallel", [3, 0.1], [3, 0.7])  # along y, after f, g and x
+    expect(lambda y, **_: 0.1 < y < 0.7)
+    drag(browser, "front", [0.3, 0.25], [0.9, 0.75])
+    expect(lambda y, f, g, **_: 0.1 < y < 0.7 and 0.3 < f < 0.9 and 0.25 < g < 0.75)
+    click(browser, "//button[@id='clear']")
+    expect(lambda **_: True)
+    drag(browser, "along", [0.1, 0.5], [0.9, 0.9])
+    expect(lambda x, **_: 0.5 < x < 0.9)
+    choose(browser, "add-range", "g")
+    browser.find_element("xpath", "//input[@aria-label='g, high end']").send_keys("0.7", Keys.TAB)
+    click(browser, "//span[@id='groups']/label[contains(., 'front')]")
+    wanted = expect(lambda x, y, g, **_: 0.5 < x < 0.9 and g <= 0.7 and y > 0)
+
+    ordered = sorted(wanted, key=lambda design: designs[design]["g"])
+    for order in (ordered, ordered[::-1]):
+        click(browser, "//div[@id='designs']//button[starts-with(., 'g')]")
+        eventually(lambda o=order: [int(row[0]) for row in rows(browser, "designs")] == o, 20)
+    listed = [{n: float(row[n]) for n in "xyfg"} for row in downloaded(browser, tmp_path)]
+    assert listed == [designs[design] for design in ordered[::-1]]
+
+
+def test_any_quantities_go_on_the_axes_with_their_lines_and_what_is_outside(
+    browser, server, client
+):
+    study, designs = lattice(client, constraints={"g": {"max": 1.7}})
+    visit(browser, server.url, study)
+    narrower = {"x": {"low": 0.1, "high": 0.7}, "y": {"low": 0, "high": 1}}
+    study.amend(plane(name=study.name, parameters=narrower, constraints={"g": {"max": 1.3}}))
+    eventually(lambda: "outside the space 18" in text(browser, "groups"))
+    choose(browser, "x", "x")
+    eventually(lambda: traces(browser)["front"]["meta"]["x"] == 1)
+    layout = browser.execute_script("return $('front').layout")
+    lines = {(s["x0"], None) if s["xref"] == "x" else (None, s["y0"]) for s in layout["shapes"]}
+    assert lines == {(0.1, None), (0.7, None), (None, 1.3)}
+    assert layout["xaxis"]["range"][0] < 0 and layout["xaxis"]["range"][1] > 1
+    outside = traces(browser)["outside"]
+    expected = [(d["x"], d["g"]) for d in designs.values() if not 0.1 < d["x"] < 0.7]
+    assert sorted(zip(outside["x"], outside["y"], strict=True)) == sorted(expected)
+
+
+def test_weights_move_the_choice_and_designs_are_compared(browser, server, client, stub):
+    study, _ = lattice(client)
+    trial, folder = study.ask()[0], "/scratch/trials/37"
+    values = {"f": 0.01, "g": 0.7}
+    result = pb.Result(trial_id=trial.id, lease=trial.lease, values=values, folder=folder)
+    stub.Tell(pb.TellRequest(study=study.name, results=[result]))
+    visit(browser, server.url, study)
+    slider = browser.find_elements("css selector", "#weights input")[0]
+    seen = []
+    for key, weight in ((Keys.ARROW_RIGHT * 10, 2), (Keys.ARROW_LEFT * 17, 0.3)):
+        slider.send_keys(key)
+        seen.append(best := study.choices(weights={"f": weight})[0])
+        eventually(lambda b=best: f"Design {b.id}, the star" in text(browser, "weights-note"), 20)
+        assert traces(browser)["weighted"]["x"] == [best.values["f"]]
+        click(browser, "//button[@id='keep']")
+    first, second = seen
+    assert (first.id, second.values) == (trial.design_id, {"f": 1, "g": 0})
+    table = {name: cells for name, *cells in rows(browser, "details")}
+    assert table["f"] == ["0.01", "1" + "0.99 worse"]
+    assert table["g"] == ["0.7", "0" + "0.7 better"]
+    assert table["files"] == [folder, ""]
+
+
+def test_what_if_follows_the_design_in_view(browser, server, client):
+    study, designs = lattice(client, algorithm={"name": "nsga2"})
+    visit(browser, server.url, study)
+    eventually(lambda: "The model of f predicts well" in text(browser, "trust"))
+    design = next(key for key, each in designs.items() if (each["x"], each["y"]) == (0.6, 0.4))
+    click(browser, f"//div[@id='designs']//tr[td[1]='{design}']")
+    choose(browser, "modelled", "g")
+    eventually(lambda: f"design {design} " in text(browser, "what-if-title"))
+    eventually(lambda: "The model of g" in text(browser, "trust"))
+    slices = browser.execute_script("return $('slices').data")
+    along_y = [trace for trace in slices if trace.get("name") == "mean"][1]
+    assert along_y["y"] == pytest.approx(1 - 0.6**0.5 + np.array(along_y["x"]), abs=0.03)
+    choose(browser, "contour-x", "x")
+    eventually(lambda: browser.execute_script("return $('contour').layout.xaxis.title.text") == "x")
+    contour = browser.execute_script("return $('contour').data[0]")
+    x, y = np.meshgrid(contour["x"], contour["y"])
+    assert np.array(contour["z"])[x >= 0.4] == pytest.approx((1 - x**0.5 + y)[x >= 0.4], abs=0.05)
+    assert "y at its lower bound" in text(browser, "advice")
+
+
+def test_one_objective_has_a_best_value_and_no_front(browser, server, client):
+    study = client.create_study(plane(objectives={"g": "maximize"}))
+    values = [t.params["x"] for t in work(study, function=lambda params: {"g": params["x"]})]
+    visit(browser, server.url, study)
+    eventually(lambda: text(browser, "trust"))
+    assert browser.execute_script("return $('progress').data[0].y") == [
+        *np.maximum.accumulate(values)
+    ]
+    assert f"{max(values):.5g}best g" in text(browser, "summary")
+    visible = browser.find_element("tag name", "body").text.lower()
+    assert [word for word in ("front", "hypervolume", "dominated") if word in visible] == []
+
+
+@pytest.mark.parametrize("objectives", [1, 3, 5])
 def test_users_text_stays_text_live_and_in_a_report(browser, server, client, tmp_path, objectives):
-    names = [f"{MARKUP}{j}" for j in range(objectives)]
+    names, words = [f"{MARKUP}{j}" for j in range(objectives)], [MARKUP, "=1+1", "007", 'a,"b']
     study = client.create_study(
         plane(
             name=f"{MARKUP} {objectives}",
-            parameters={MARKUP: {"choices": [MARKUP, "b"]}, "x": {"low": 0, "high": 1}},
+            parameters={
+                MARKUP: {"choices": words},
+                "@x": {"low": 0, "high": 1, "unit": "<b>%{x}"},
+            },
             objectives=dict.fromkeys(names, "minimize"),
         )
     )
@@ -94,13 +263,24 @@ def test_users_text_stays_text_live_and_in_a_report(browser, server, client, tmp
     for show in (lambda: visit(browser, server.url, study), lambda: browser.get(report.as_uri())):
         show()
         assert text(browser, "name") == study.name
-        assert MARKUP in text(browser, "failures")
-        assert all("</script><img" in text(browser, plot) for plot in ("front", "importance"))
-        assert browser.find_elements("css selector", "img, tspan[style*=bold]") == []
-        assert len(traces(browser)["front"]["x"]) == len(study.front()) * (
-            6 if objectives > 3 else 1
-        )
+        assert MARKUP in eventually(lambda: text(browser, "trust"))
+        assert all(MARKUP in text(browser, table) for table in ("failures", "details", "designs"))
+        plots = ("front", "parallel", "along", "importance", "slices", "contour")
+        assert [plot for plot in plots if "</script><i" not in text(browser, plot)] == []
+        assert "[<b>%{x}]" in text(browser, "parallel")
+        assert browser.find_elements("tag name", "img") == []
+        assert len(traces(browser)["front"]["x"]) == len(study.front())
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+    listed = downloaded(browser, tmp_path)
+    assert {row[MARKUP] for row in listed} == {MARKUP, "'=1+1", "'007", 'a,"b'}
+    assert "'@x [<b>%{x}]" in listed[0]
+
+    for kind, plot in (("parallel", "parallel"), ("parameters", "along")):
+        on_page = browser.execute_script("return $(arguments[0]).data", plot)
+        on_page = [t for t in on_page if t["meta"]["group"] not in ("picked", "weighted")]
+        for ours, theirs in zip(study.plot(kind).data, on_page, strict=True):
+            assert ours.name == theirs["name"]
+            assert [*ours.x, *ours.y] == pytest.approx(theirs["x"] + theirs["y"])
 
 
 def test_noise_gives_error_bars(browser, server, client):
@@ -112,15 +292,23 @@ def test_noise_gives_error_bars(browser, server, client):
     visit(browser, server.url, study)
     margins = [design.intervals["g"][1] - design.values["g"] for design in study.front()]
     assert traces(browser)["front"]["error_y"]["array"] == pytest.approx(margins)
+    assert study.plot("front").data[-2].error_y.array == pytest.approx(margins)
 
 
-def test_a_hundred_thousand_trials_make_a_small_page(browser, server, client):
+def test_a_hundred_thousand_trials_make_a_small_page_and_a_whole_csv(
+    browser, server, client, tmp_path
+):
     study, line = client.create_study(plane()), np.random.default_rng(0).random(100_000).tolist()
     study.add_many(({"x": x, "y": i % 2}, {"f": x, "g": i % 2 - x}) for i, x in enumerate(line))
     visit(browser, server.url, study)
-    assert "50,000 on the front, 50,000 dominated" in text(browser, "front-note")
-    assert "levelled off" in text(browser, "verdict")
-    assert browser.execute_script("return document.querySelectorAll('*').length") < 10_000
+    assert "front 50,000 dominated 50,000" in text(browser, "groups")
+    assert "a sample of" in text(browser, "selected")
+    assert browser.execute_script("return document.querySelectorAll('*').length") < 12_000
+    choose(browser, "add-range", "x")
+    browser.find_element("xpath", "//input[@aria-label='x, high end']").send_keys("0.01", Keys.TAB)
+    wanted = sorted(x for x in line if x <= 0.01)
+    assert sorted(float(row["x"]) for row in downloaded(browser, tmp_path)) == wanted
+    assert text(browser, "selected") == f"{len(wanted):,} of 100,000 selected"
 
 
 def test_a_token_is_taken_as_the_password_and_an_outage_is_shown(browser, tmp_path):
@@ -150,32 +338,3 @@ def test_a_run_serves_it(tmp_path):
             )
         finally:
             run.terminate()
-
-
-@pytest.mark.parametrize("store", ["sqlite", "postgresql"])
-def test_the_figures_against_their_definitions(server, client):
-    objectives = {
-        "f": {"goal": "minimize", "reference": 1},
-        "g": {"goal": "maximize", "reference": 0},
-    }
-    study = client.create_study(plane(objectives=objectives, budget=60))
-    study.fail(study.ask()[0], "first")
-    trials = work(study, function=lambda params: {"f": params["x"], "g": params["y"] ** 3})
-    overview(server, study)
-    study.withdraw(trials.pop(5))
-    content = overview(server, study)
-    values = np.array([[t.params["x"], -(t.params["y"] ** 3)] for t in trials])
-    volumes = [0] + [moocore.hypervolume(values[: n + 1], ref=[1, 0]) for n in range(len(values))]
-    progress, (first, second) = content["plots"]["progress"], content["plots"]["importances"]
-    assert progress["evaluations"] == list(range(1, 60))
-    assert np.multiply(progress["shares"], progress["value"]) == pytest.approx(volumes)
-    assert min(first["shares"][0], second["shares"][1]) > 0.9
-    assert content["failures"] == [{"reason": "first", "count": 1, "latest": 1}]
-    assert content["workers"]["latest"][0]["completed"] == 58
-    assert [trial["id"] for trial in content["trials"]] == list(range(60, 0, -1))
-
-
-def test_the_estimated_growth_is_close_to_the_exact():
-    points, counts = np.random.default_rng(0).random((200, 5)), np.array([10, 50, 200])
-    exact = np.array([moocore.hypervolume(points[:n], ref=np.ones(5)) for n in counts])
-    assert growth(points, counts, np.ones(5)) == pytest.approx(exact / exact[-1], abs=0.04)

@@ -110,6 +110,7 @@ def test_every_route_needs_its_role(tmp_path):
                 call(server, method, {}, Authorization=f"Bearer {t}")[0] for t in TOKENS.values()
             ]
             assert statuses.count(403) == (method not in READS) + (method not in READS | WORKS)
-        for path in ("", "static/plotly.js", "dashboard/studies", "dashboard/study?name=a"):
+        views = (f"dashboard/{view}?name=a" for view in ("studies", "study", "models"))
+        for path in ("", "static/plotly.js", *views):
             assert fetch(f"{server.url}/{path}").status == 401
             assert fetch(f"{server.url}/{path}", Authorization=as_password).status in (200, 404)

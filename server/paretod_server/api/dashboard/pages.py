@@ -8,7 +8,10 @@ from pathlib import Path
 from string import Template
 
 _STATIC = Path(__file__).with_name("static")
-SCRIPTS = ("plotly.js", "format.js", "plots.js", "tables.js", "dashboard.js")
+SCRIPTS = (
+    *("plotly.js", "format.js", "selection.js", "figures.js", "plots.js", "designs.js"),
+    *("models.js", "tables.js", "dashboard.js"),
+)
 
 
 @cache

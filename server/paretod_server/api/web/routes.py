@@ -20,7 +20,7 @@ from paretod_server.api.listening import Address
 from paretod_server.api.owner import Owner
 from paretod_server.api.web import json_calls, monitoring
 from paretod_server.api.web.guard import check_site
-from paretod_server.errors import Forbidden, suggestion
+from paretod_server.errors import Forbidden, Invalid, suggestion
 from paretod_server.service import Studies
 from paretod_server.views.overview import activity
 
@@ -92,7 +92,13 @@ def application(studies: Studies, tokens: Tokens, address: Address) -> Starlette
 
     async def overview(request: Request) -> Response:
         name, version = (request.query_params.get(key, "") for key in ("name", "version"))
-        return Response(await studies.view(name, "overview", version), media_type=_JSON)
+        whole = "whole" in request.query_params
+        return Response(await studies.view(name, "overview", version, whole), media_type=_JSON)
+
+    async def models(request: Request) -> Response:
+        design, x, y = (_index(request, key) for key in ("design", "x", "y"))
+        name, pair = request.query_params.get("name", ""), None if x == y else (x, y)
+        return Response(await studies.view(name, "models", design, pair), media_type=_JSON)
 
     async def no_route(request: Request, error: Exception) -> Response:
         mend = suggestion(request.url.path, [f"/v1/{name}" for name in SERVICE.methods_by_name])
@@ -109,6 +115,7 @@ def application(studies: Studies, tokens: Tokens, address: Address) -> Starlette
             route("/", page, Role.READ),
             route("/dashboard/studies", listing, Role.READ),
             route("/dashboard/study", overview, Role.READ),
+            route("/dashboard/models", models, Role.READ),
             route("/healthz", health, None),
             route("/metrics", metrics, Role.READ),
         ],
@@ -131,6 +138,13 @@ def for_owner(routes: ASGIApp, owner: Owner) -> ASGIApp:
 def refusal(code: StatusCode, message: str, challenge: str = "Bearer") -> Response:
     headers = {"WWW-Authenticate": challenge} if code == StatusCode.UNAUTHENTICATED else None
     return JSONResponse({"code": code.name, "message": message}, _STATUSES[code], headers)
+
+
+def _index(request: Request, key: str) -> int:
+    text = request.query_params.get(key, "0")
+    if not (text.isascii() and text.isdecimal() and len(text) < 16):
+        raise Invalid(f"{key}: needs a whole number of 0 or more, got {text[:40]!r}")
+    return int(text)
 
 
 def _for_reading(request: Request) -> str:

@@ -36,12 +36,14 @@ def trials(study: Study) -> list[dict[str, Any]]:
         listed.append(
             {
                 "id": trial.id,
+                "design": trial.design_id,
                 "state": STATE_WORDS[TrialState(trial.state)],
                 "params": [params.get(parameter.name) for parameter in definition.parameters],
                 "values": list(map(values.get, outputs.names)),
                 "worker": trial.worker,
                 "reason": trial.reason[:300] or "outside the search space" * trial.outside,
                 "note": trial.note[:300],
+                "folder": trial.folder,
                 "started": trial.started_at,
                 "ended": result and result.told_at,
                 "expires": trial.expires_at,

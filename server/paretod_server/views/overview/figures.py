@@ -1,74 +1,74 @@
-"""The data of the plots, which depend on the results alone."""
+"""The designs that are plotted, the choices among them, and the parameters' importance."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from paretod_server.arrays import Ints
 from paretod_server.models.importance import importance
-from paretod_server.pareto.progress import growth
+from paretod_server.space.parameters import Value
+from paretod_server.storage.rows import TrialRow, TrialState
 from paretod_server.studies.definition import Definition
 from paretod_server.studies.refinement import Wish
-from paretod_server.views import choices, fronts
-from paretod_server.views.fronts import Designs, Front
+from paretod_server.studies.revision import Revision
+from paretod_server.views import choices
+from paretod_server.views.fronts import Designs
 
-_MOST_POINTS, _MOST_VALUES = 1500, 40_000  # in each group
-_STEPS = 120
+_SAMPLE, _WHOLE = (1500, 40_000), (1_000_000, 3_000_000)  # the most designs and values in a group
+_MOST_TRIALS = 5  # of one design
 
 
-def points(definition: Definition, front: Front, designs: Designs) -> dict[str, Any]:
-    """The front, the other feasible designs and the infeasible, each thinned evenly if large."""
+def points(
+    revision: Revision,
+    front: Designs,
+    designs: Designs,
+    outside: tuple[Designs, dict[int, bytes]],
+    whole: bool = False,
+) -> dict[str, Any]:
+    """The front, the other feasible designs, the infeasible and those outside the space. Each
+    group is thinned evenly if large, and far less if it is wanted `whole`."""
+    definition, (beyond, blobs) = revision.definition, outside
     feasible = definition.task.feasible(definition.split(designs.outputs)[1])
-    rest = ~np.isin(designs.id, front.designs.id)
+    rest = ~np.isin(designs.id, front.id)
     groups = {
-        "front": front.designs,
+        "front": front,
         "dominated": designs[np.flatnonzero(rest & feasible)],
         "infeasible": designs[np.flatnonzero(rest & ~feasible)],
+        "outside": beyond[np.flatnonzero(~np.isin(beyond.id, designs.id))],
     }
-    most = min(
-        _MOST_POINTS, _MOST_VALUES // (definition.space.dimension + designs.outputs.shape[1])
-    )
-    return {
-        name: {
-            "total": len(group),
-            "designs": _listed(definition, group[_spread(len(group), most)]),
-        }
-        for name, group in groups.items()
-    }
+    most_designs, most_values = _WHOLE if whole else _SAMPLE
+    most = min(most_designs, most_values // (designs.rows.shape[1] + designs.outputs.shape[1]))
+    found = {}
+    for name, group in groups.items():
+        some = group[spread(len(group), most)]
+        if name == "outside":  # whose rows cannot hold every value
+            params = revision.designs.params([blobs[design] for design in some.id.tolist()])
+        else:
+            params = definition.space.to_params(some.rows)
+        found[name] = {"total": len(group), "designs": _listed(definition, some, params)}
+    return found
 
 
-def chosen(definition: Definition, front: Front, wish: Wish) -> list[dict[str, Any]]:
-    found = choices.choose(definition, front.designs, wish)
+def chosen(definition: Definition, front: Designs, wish: Wish) -> list[dict[str, Any]]:
+    found = choices.choose(definition, front, wish)
+    listed = _listed(definition, found.designs, definition.space.to_params(found.designs.rows))
     return [
         design | {"basin": int(size), "gains": gains.tolist()}
-        for design, size, gains in zip(
-            _listed(definition, found.designs), found.basin_sizes, found.gains, strict=True
-        )
+        for design, size, gains in zip(listed, found.basin_sizes, found.gains, strict=True)
     ]
 
 
-def progress(
-    definition: Definition, front: Front, designs: Designs, found_at: Ints, evaluations: int
-) -> dict[str, Any] | None:
-    """The hypervolume of the designs found by each count of evaluations, at today's estimates."""
-    if not (volume := fronts.volume(definition, front.designs, {})):
-        return None
-    objectives, constraints = definition.split(designs.outputs)
-    counted = definition.task.feasible(constraints)
-    if definition.task.noisy:
-        # A design that seems to lie beyond the front owes that to luck.
-        counted &= np.isin(designs.id, front.designs.id) | _covered(definition, designs, front)
-    rows = np.flatnonzero(counted)[np.argsort(found_at[counted])]
-    steps = _spread(evaluations, _STEPS) + 1
-    reference = definition.signs * list(volume.reference.values())
-    shares = growth(objectives[rows], found_at[rows].searchsorted(steps, "right"), reference)
-    return {
-        "evaluations": steps.tolist(),
-        "shares": shares.tolist(),
-        **vars(volume),
-        "reference": list(volume.reference.values()),
-    }
+def add_trials(listed: Iterable[dict[str, Any]], trials: Iterable[TrialRow]) -> None:
+    """Give each design its latest completed trials, each with the folder that holds its files."""
+    by_design = defaultdict(list)
+    for trial in sorted(trials, key=lambda trial: trial.id):
+        if trial.state == TrialState.COMPLETED:
+            by_design[trial.design_id].append([trial.id, trial.folder])
+    for design in listed:
+        design["trials"] = by_design[design["id"]][-_MOST_TRIALS:]
 
 
 def importances(definition: Definition, designs: Designs) -> list[dict[str, Any] | None]:
@@ -77,26 +77,24 @@ def importances(definition: Definition, designs: Designs) -> list[dict[str, Any]
     return [each and {"shares": each[0].tolist(), "fit": each[1]} for each in found]
 
 
-def _covered(definition: Definition, designs: Designs, front: Front) -> Any:
-    objectives, best = (definition.split(each.outputs)[0] for each in (designs, front.designs))
-    covered = np.zeros(len(designs), dtype=bool)
-    for point in best[_spread(len(best), 300)]:
-        covered |= np.all(point <= objectives, axis=1)
-    return covered
-
-
-def _spread(count: int, most: int) -> Ints:
+def spread(count: int, most: int) -> Ints:
+    """At most so many of `count` places, evenly apart."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
 
 
-def _listed(definition: Definition, designs: Designs) -> list[dict[str, Any]]:
+def _listed(
+    definition: Definition, designs: Designs, params: Iterable[Mapping[str, Value]]
+) -> list[dict[str, Any]]:
+    columns = (each.tolist() for each in (designs.id, designs.outputs, designs.samples))
     return [
         {
-            "id": int(designs.id[i]),
-            "params": list(map(params.get, definition.space.scope.parameters)),
-            "values": [None if math.isnan(v) else v for v in designs.outputs[i].tolist()],
-            "samples": int(designs.samples[i]),
-            "margins": designs.margins[i].tolist() if designs.samples[i] > 1 else [],
+            "id": design,
+            "params": list(map(own.get, definition.space.scope.parameters)),
+            "values": [None if math.isnan(value) else value for value in values],
+            "samples": samples,
+            "margins": margins.tolist() if samples > 1 else [],
         }
-        for i, params in enumerate(definition.space.to_params(designs.rows))
+        for design, values, samples, own, margins in zip(
+            *columns, params, designs.margins, strict=True
+        )
     ]

@@ -3,35 +3,48 @@
 import json
 import math
 import time
-from dataclasses import dataclass, field
 from itertools import repeat
 from typing import Any
 
-from paretod_server.pareto.preferences import KINDS
 from paretod_server.storage.database import Database
 from paretod_server.studies.definition import Definition
-from paretod_server.studies.refinement import Wish
 from paretod_server.studies.study import Study
 from paretod_server.views.fronts import Fronts
-from paretod_server.views.overview import activity, figures
+from paretod_server.views.overview import activity
+from paretod_server.views.overview.plots import Plots
 
 _MOST_CACHED = 8
 
 
-@dataclass
-class _Plots:
-    version: str = ""
-    content: dict[str, Any] = field(default_factory=dict)
-    fitted: tuple[int, int] = (-1, 0)  # the last withdrawal, and the designs, at the last forest
-
-
 class Overviews:
+    """Each method gives JSON."""
+
     def __init__(self, database: Database) -> None:
         self._database, self._fronts = database, Fronts(database)
-        self._plots: dict[str, _Plots] = {}
+        self._cache: dict[str, Plots] = {}
 
-    def overview(self, name: str, known_version: str) -> str:
-        """As JSON. The plots are left out if the caller has this version of them."""
+    def overview(self, name: str, known_version: str, whole: bool) -> str:
+        """The plots are left out if the caller has this version of them."""
+        study, content = self._tables(name)
+        if content["version"] != known_version:
+            content["plots"] = self._plots(study).content(study, whole)
+        return _json(content)
+
+    def models(self, name: str, design: int, pair: tuple[int, int] | None) -> str:
+        """They take seconds to fit, so the page asks for them once it has drawn the rest."""
+        with self._database.reading() as transaction:
+            study = Study.open(transaction, name)
+        models = self._plots(study).models(study, [design], pair)
+        return _json(models | {"revision": study.row.revision})
+
+    def report(self, name: str) -> str:
+        """The overview with its models."""
+        study, content = self._tables(name)
+        plots = self._plots(study)
+        models = plots.models(study, plots.reported(study))
+        return _json(content | {"plots": plots.content(study), "models": models})
+
+    def _tables(self, name: str) -> tuple[Study, dict[str, Any]]:
         with self._database.reading() as transaction:
             study = Study.open(transaction, name)
             version = f"{study.row.cache_key}-{study.row.sequence}"
@@ -61,35 +74,21 @@ class Overviews:
             "maximized": [objective.maximize for objective in definition.objectives],
             "targets": [objective.target for objective in definition.objectives],
         }
-        if version != known_version:
-            content["plots"] = self._plotted(study, version)
-        return json.dumps(_finite(content), separators=(",", ":"))
+        return study, content
 
-    def report(self, name: str) -> str:
-        return self.overview(name, "")
-
-    def _plotted(self, study: Study, version: str) -> dict[str, Any]:
+    def _plots(self, study: Study) -> Plots:
         key = study.row.cache_key
-        plots = self._plots[key] = self._plots.pop(key, _Plots())
-        if len(self._plots) > _MOST_CACHED:
-            del self._plots[next(iter(self._plots))]
-        if plots.version == version:
-            return plots.content
-        definition, front = study.definition, self._fronts.front(study)
-        designs, found_at, evaluations = self._fronts.designs(study)
-        own = Wish().completed(study)
-        wishes = {kind: Wish(kind) for kind in KINDS} | {own.kind: own}
-        plots.content |= {
-            "points": figures.points(definition, front, designs),
-            "preference": own.kind,
-            "choices": {kind: figures.chosen(definition, front, w) for kind, w in wishes.items()},
-            "progress": figures.progress(definition, front, designs, found_at, evaluations),
-        }
-        if plots.fitted[0] != study.row.last_retired or len(designs) > 1.05 * plots.fitted[1]:
-            plots.content["importances"] = figures.importances(definition, designs)
-            plots.fitted = study.row.last_retired, len(designs)
-        plots.version = version
-        return plots.content
+        plots = self._cache[key] = self._cache.pop(key, None) or Plots(self._database, self._fronts)
+        if len(self._cache) > _MOST_CACHED:
+            del self._cache[next(iter(self._cache))]
+        return plots
+
+
+def _json(content: dict[str, Any]) -> str:
+    try:
+        return json.dumps(content, separators=(",", ":"), allow_nan=False)
+    except ValueError:
+        return json.dumps(_finite(content), separators=(",", ":"))
 
 
 def _kinds(definition: Definition) -> dict[str, str]:
@@ -104,4 +103,4 @@ def _finite(content: Any) -> Any:
         return content if math.isfinite(content) else str(content)
     if isinstance(content, dict):
         return {key: _finite(item) for key, item in content.items()}
-    return list(map(_finite, content)) if isinstance(content, list) else content
+    return list(map(_finite, content)) if isinstance(content, list | tuple) else content

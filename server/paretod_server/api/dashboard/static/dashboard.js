@@ -1,33 +1,59 @@
 "use strict";
 
 const [PAUSE_MS, LONGEST_PAUSE_MS] = [1500, 15000];
-let study = null;
-let picked = null;
+const live = () => !$("overview");
+let whole = false; // whether every design is loaded, rather than a sample
+let pair = {}; // the parameters of the contour, once the user has chosen some
+let [due, dragging] = [false, false];
 
-function pick(design) {
-  showDetails(study, (picked = design));
+function redraw() {
+  showSelection();
+  const groups = grouped();
+  showChoices();
+  showWeights();
+  showDetails();
+  showDesigns();
+  drawScatter(groups);
+  drawParallel(groups);
+  drawAlong(groups);
+  showModels();
+  $("whole").hidden = !live() || whole || !sampled();
+  if (live()) setTimeout(followModels);
 }
 
-function showFront() {
-  const { choices, preference } = study.plots;
-  const kinds = Object.keys(choices).map((kind) => [kind, `by ${kind}`]);
-  const chosen = choices[menu("preference", kinds, preference)];
-  drawFront(study, chosen, pick);
-  showChoices(study, chosen, pick);
-  showDetails(study, picked ?? chosen[0]);
+/** Redraws soon, once for any number of calls, but never under a hand that is dragging. */
+function refresh() {
+  if (due) return;
+  due = true;
+  setTimeout(function attempt() {
+    if (dragging) return setTimeout(attempt, 50);
+    due = false;
+    redraw();
+  });
 }
 
 /** An overview without plots leaves them as they are. */
 function show(overview) {
-  if (overview.revision !== study?.revision) picked = null; // its columns may have changed
+  const definition = (content) => content?.version.replace(/-\d+$/, "");
+  const amended = definition(overview) !== definition(study);
   study = { ...study, ...overview };
   $("study").hidden = false;
-  showSummary(study);
-  showActivity(study, pick);
+  if (overview.plots) gatherDesigns();
+  if (amended) {
+    // The quantities may have changed, and whatever refers to them must go.
+    [picked, kept, order, pair, models] = [null, [], { q: null, sign: 1 }, {}, overview.models ?? null];
+    ranges.clear();
+    $("ranges").replaceChildren();
+    makeWeights();
+  }
+  showSummary();
+  showActivity();
   if (!overview.plots) return;
-  showFront();
-  drawProgress(study);
-  drawImportance(study);
+  followDesigns();
+  drawProgress();
+  drawImportance();
+  if (dragging) refresh();
+  else redraw();
 }
 
 function say(text, fault = false) {
@@ -45,6 +71,17 @@ async function read(path, query = {}) {
   return content;
 }
 
+let reading = Promise.resolve();
+
+/** One at a time, so that an older overview never replaces a newer one. */
+function readStudy(name, afresh = false) {
+  reading = reading.catch(() => {}).then(async () => {
+    const version = afresh ? "" : (study?.version ?? "");
+    show(await read("dashboard/study", { name, version, ...(whole && { whole }) }));
+  });
+  return reading;
+}
+
 async function follow(name) {
   const start = performance.now();
   try {
@@ -52,7 +89,8 @@ async function follow(name) {
       showStudies(await read("dashboard/studies"));
       $("list").hidden = false;
     } else if (!document.hidden || !study) {
-      show(await read("dashboard/study", { name, version: study?.version ?? "" }));
+      await readStudy(name);
+      followModels();
     }
     say("Live");
   } catch (error) {
@@ -62,12 +100,64 @@ async function follow(name) {
   setTimeout(follow, Math.min(Math.max(PAUSE_MS, 3 * (performance.now() - start)), LONGEST_PAUSE_MS), name);
 }
 
-$("view").onchange = $("preference").onchange = showFront;
-$("state").onchange = () => showActivity(study, pick);
-if ($("overview")) {
+let [asking, answered] = [false, null];
+
+/** Asks for the models round the design in view, unless they are here or on their way. */
+async function followModels() {
+  const design = inView();
+  const query = { name: study.name, design: design && !design.state ? design.id : 0, ...pair };
+  const question = JSON.stringify([query, study.version]);
+  if (asking || question === answered) return;
+  asking = true;
+  const answer = await read("dashboard/models", query).catch((error) => {
+    return { revision: study.revision, reason: `${error.message}.`, failed: true, outputs: [], advice: [], designs: {} };
+  });
+  asking = false;
+  if (answer.revision !== study.revision || (answer.failed && models)) return;
+  [models, answered] = [answer, answer.failed ? null : question];
+  showModels();
+  if (!answer.failed) followModels();
+}
+
+/** Whether every design could be loaded. */
+async function loadWhole() {
+  whole = $("whole").disabled = true;
+  try {
+    await readStudy(study.name, true);
+  } catch (error) {
+    whole = false;
+    say(error.message, true);
+  }
+  $("whole").disabled = false;
+  return whole;
+}
+
+for (const id of ["x", "y", "colour", "solid", "distant", "preference", "digits", "against", "modelled"]) $(id).onchange = refresh;
+$("contour-x").onchange = $("contour-y").onchange = () => {
+  const [x, y] = ["contour-x", "contour-y"].map((id) => Number($(id).value));
+  const before = models.designs[inView().id]?.contour?.parameters ?? [x, y];
+  pair = x === y ? { x: before[1], y: before[0] } : { x, y };
+  followModels();
+};
+$("state").onchange = showActivity;
+$("add-range").onchange = addRange;
+$("clear").onclick = clearSelection;
+$("whole").onclick = loadWhole;
+$("keep").onclick = () => toggleKept(inView());
+$("equal").onclick = () => (makeWeights(), pick(weighted()));
+$("download").onclick = async () => {
+  if (live() && sampled() && !whole && !(await loadWhole())) return;
+  showSelection();
+  download();
+};
+addEventListener("pointerdown", (event) => (dragging = Boolean(event.target.closest?.(".plot"))), true);
+for (const end of ["pointerup", "pointercancel", "blur"]) addEventListener(end, () => (dragging = false), end !== "blur");
+addEventListener("resize", () => study && refresh());
+
+if (live()) {
+  follow(new URLSearchParams(location.search).get("study"));
+} else {
   $("home").removeAttribute("href");
   show(JSON.parse($("overview").textContent));
   say(`Report of ${new Date(1000 * study.time).toLocaleString()}`);
-} else {
-  follow(new URLSearchParams(location.search).get("study"));
 }

@@ -1,6 +1,8 @@
 "use strict";
 // Users' text reaches the page only as text nodes, or through `plain`.
 
+let study = null; // the latest overview
+
 const $ = (id) => document.getElementById(id);
 
 function element(tag, properties = {}, ...children) {
@@ -32,32 +34,40 @@ function duration(seconds) {
 }
 
 /** The names of a study's "parameters" or "outputs", each with its unit. */
-function labels(study, kind) {
+function labels(kind) {
   return study[kind].map((name, i) => (study.units[kind][i] ? `${name} [${study.units[kind][i]}]` : name));
 }
 
-function estimate(design, column, digits) {
-  const margin = design.margins?.[column];
-  return shown(design.values[column], digits) + (typeof margin === "number" ? ` ± ${shown(margin, 2)}` : "");
+const sentences = (...parts) => parts.filter(Boolean).join(" ");
+
+/** Whether an element was last made from other content than this, which it is then taken to be. */
+function outdated(target, content) {
+  const signature = JSON.stringify(content, (_, value) => value?.outerHTML ?? value);
+  return target.signature !== signature && Boolean((target.signature = signature));
 }
 
-/** Fills an element with a table, or with a sentence if there are no rows. Keeps its scrolling. */
-function table(id, headings, rows, empty, onClick) {
-  const [target, signature] = [$(id), JSON.stringify([headings, rows, empty], (_, v) => v?.outerHTML ?? v)];
-  if (target.signature === signature && !onClick) return;
-  target.signature = signature;
+/**
+ * Fills an element with a table, or with a sentence if there are no rows. Keeps its scrolling.
+ * `onClick` takes a row's place, and `marked` is the place of a row to highlight.
+ */
+function table(id, headings, rows, empty, onClick, marked) {
+  const target = $(id);
+  target.onRow = onClick;
+  if (!outdated(target, [headings, rows, empty, marked])) return;
   if (!rows.length) return target.replaceChildren(element("p", {}, empty));
-  const numeric = (cell) => typeof cell === "number" || /^-?\d[\d.,e+\- ±]*$/.test(cell);
+  const numeric = (cell) => typeof cell === "number" || /^-?\d[\d.,e+\- ±%]*$/.test(cell?.firstChild?.data ?? cell);
   const kinds = headings.map((_, i) => (rows.some((row) => numeric(row[i])) ? "number" : ""));
   const cell = (value, i) => {
+    if (value?.tagName === "TD") return Object.assign(value, { className: `${kinds[i]} ${value.className}` });
     const content = value instanceof Node ? value : shown(value);
     return element("td", { className: content.length > 48 ? "long" : kinds[i] }, content);
   };
   const line = (row, place) => {
     const node = element("tr", {}, ...row.map(cell));
     if (!onClick) return node;
-    const onkeydown = (event) => event.key === "Enter" && onClick(place);
-    return Object.assign(node, { className: "link", tabIndex: 0, onclick: () => onClick(place), onkeydown });
+    const onclick = () => target.onRow(place);
+    const onkeydown = (event) => event.key === "Enter" && onclick();
+    return Object.assign(node, { className: place === marked ? "link picked" : "link", tabIndex: 0, onclick, onkeydown });
   };
   const head = element("tr", {}, ...headings.map((text, i) => element("th", { className: kinds[i] }, text)));
   if (!target.querySelector(".scroll")) target.replaceChildren(element("div", { className: "scroll" }));
@@ -66,12 +76,13 @@ function table(id, headings, rows, empty, onClick) {
   );
 }
 
-/** Gives a menu these [value, label] options, and returns the one that is chosen. */
-function menu(id, options, usual = options[0][0]) {
+/** Gives a menu these [value, label] options, and returns the value of the one that is chosen. */
+function menu(id, options, usual = options[0]?.[0]) {
   const select = $(id);
-  if (!select.options.length) {
-    select.append(...options.map(([value, label]) => element("option", { value }, label)));
-    select.value = usual;
+  if (outdated(select, options)) {
+    const before = select.selectedOptions[0]?.textContent;
+    select.replaceChildren(...options.map(([value, label]) => element("option", { value }, label)));
+    select.value = options.find(([, label]) => label === before)?.[0] ?? usual;
   }
-  return select.value;
+  return options[select.selectedIndex]?.[0];
 }

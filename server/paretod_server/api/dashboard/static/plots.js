@@ -1,268 +1,176 @@
 "use strict";
+// The plots of results.
 
-const GROUPS = {
-  infeasible: { colour: "#d1495b", symbol: "x-thin", size: 7, opacity: 0.6, lines: 40 },
-  dominated: { colour: "#a9b2bf", symbol: "circle", size: 6, opacity: 0.7, lines: 60 },
-  front: { colour: "#1f63b5", symbol: "circle", size: 9, opacity: 1, lines: 200 },
-  choices: { colour: "#e07b00", symbol: "circle-open", size: 19, opacity: 1, lines: 50 },
-};
-const AXIS = { gridcolor: "#eceff3", zeroline: false, automargin: true, exponentformat: "e" };
+const NOTHING = "No design has a result yet.";
 
-function draw(id, traces, layout, empty) {
-  const target = $(id);
-  if (!traces.length) {
-    Plotly.purge(target);
-    return target.replaceChildren(element("p", {}, empty));
+/** The band that a quantity's range makes across a plot. */
+function bands(q, letter, panel = "") {
+  const [range, { span, log }, across] = [ranges.get(q), quantity(q), letter === "x" ? "y" : "x"];
+  if (!range) return [];
+  const [least, most] = log ? [span[0] / 1e3, span[1] * 1e3] : [span[0] - 9 * (span[1] - span[0]), span[1] + 9 * (span[1] - span[0])];
+  const ends = range.choices ? [...range.choices].map((i) => [i - 0.5, i + 0.5]) : [[Math.max(range.low, least), Math.min(range.high, most)]];
+  return ends.filter(([low, high]) => low <= high).map(([low, high]) => ({
+    ...SHADE,
+    [`${letter}ref`]: letter + panel, [`${letter}0`]: low, [`${letter}1`]: high,
+    [`${across}ref`]: `${across}${panel} domain`, [`${across}0`]: 0, [`${across}1`]: 1,
+  }));
+}
+
+/** A quantity's axis, if need be stretched to reach every design. */
+function axisOf(q, stretched) {
+  const { axis, span, log, choices } = quantity(q);
+  if (!stretched || choices || log) return axis;
+  let [low, high] = span;
+  for (const design of designs.values()) {
+    const at = position(design, q) ?? low;
+    [low, high] = [Math.min(low, at), Math.max(high, at)];
   }
-  if (!target.data) target.replaceChildren();
-  return Plotly.react(
-    target,
-    traces,
-    {
-      font: { family: "system-ui, sans-serif", size: 12, color: "#1c2430" },
-      margin: { l: 50, r: 16, t: 10, b: 40 },
-      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemsizing: "constant" },
-      hovermode: "closest",
-      uirevision: id, // keeps the user's zoom through updates
-      ...layout,
-    },
-    {
-      responsive: true,
-      displaylogo: false,
-      modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
-      displayModeBar: id === "front" && !layout.scene ? "hover" : false,
-    },
-  );
+  return { ...axis, range: [low - (high / 20 - low / 20), high + (high / 20 - low / 20)] };
 }
 
-function axisTitle(study, j) {
-  const better = study.targets[j] === null ? (study.maximized[j] ? "higher" : "lower") : `closer to ${shown(study.targets[j])}`;
-  return { text: `${plain(labels(study, "outputs")[j])} (${better} is better)` };
+function drawScatter(groups) {
+  const template = structuredClone(study.plots.templates.scatter);
+  const best = template.data.find(({ meta }) => meta.group === "front");
+  const [x, y] = ["x", "y"].map((letter) => menu(letter, everyQuantity(), best.meta[letter]));
+  const colour = menu("colour", [["", "none"], ...everyQuantity()], best.meta.colour ?? "");
+  const [solid, stretched] = [colour !== "" && $("solid").checked, $("distant").checked];
+  $("solid-label").hidden = colour === "";
+  $("third").textContent = solid ? "z" : "colour";
+  $("front-title").textContent = single() ? "Results" : "Front";
+
+  delete best.meta.colour;
+  if (colour !== "" && !solid) {
+    const { title, tickvals, ticktext } = quantity(colour).axis;
+    const colorbar = { title: { text: title.text, side: "right" }, tickvals, ticktext, thickness: 10, outlinewidth: 0, exponentformat: "e" };
+    // With one objective the best design stands alone, so the others take the colour.
+    const tinted = single() ? template.data.find(({ meta }) => meta.group === "dominated") : best;
+    Object.assign(tinted.marker, { colorscale: "Viridis", colorbar });
+    tinted.meta.colour = colour;
+  }
+  const unlisted = Object.entries({ x, y }).filter(([, q]) => ["parameter", "derived", "recorded"].includes(quantity(q).kind));
+  const more = unlisted.map(([letter, q]) => `<br>${plain(quantity(q).label)}: %{${letter}}`).join("");
+  for (const trace of template.data) {
+    Object.assign(trace.meta, { x, y }, solid && { z: colour });
+    trace.hovertemplate = trace.hovertemplate.replace("<extra>", `${more}<extra>`);
+    if (!solid) continue;
+    const symbol = { "x-thin": "cross", star: "diamond" }[trace.marker.symbol] ?? trace.marker.symbol;
+    Object.assign(trace, { type: "scatter3d" }).marker = { ...trace.marker, symbol, size: 0.55 * trace.marker.size };
+  }
+  const { xaxis, yaxis, shapes, ...layout } = template.layout;
+  layout.uirevision = [x, y, solid, stretched].join();
+  if (solid) {
+    const side = (q) => ({ ...axisOf(q, stretched), title: { text: plain(quantity(q).name, 20) }, gridcolor: "#b9c1cc" });
+    Object.assign(layout, { scene: { xaxis: side(x), yaxis: side(y), zaxis: side(colour), aspectmode: "cube" }, dragmode: "turntable" });
+  } else {
+    const lines = [...quantity(x).shapes.x, ...quantity(y).shapes.y];
+    Object.assign(layout, { xaxis: axisOf(x, stretched), yaxis: axisOf(y, stretched), shapes: [...bands(x, "x"), ...bands(y, "y"), ...lines] });
+  }
+  const figure = filled({ data: template.data, layout }, groups);
+  draw("front", figure, designs.size ? "No group is ticked." : NOTHING, solid ? null : (box) => (brush(x, box.x), brush(y, box.y)));
+  noteScatter(solid ? [x, y, colour] : [x, y], groups, stretched);
 }
 
-/** An objective's name and value where only one direction can be better: for a target, the distance. */
-function oneWayName(study, j) {
-  return study.targets[j] === null ? study.outputs[j] : `|${study.outputs[j]} − ${shown(study.targets[j])}|`;
-}
-
-function oneWay(study, design, j) {
-  return study.targets[j] === null ? design.values[j] : Math.abs(design.values[j] - study.targets[j]);
-}
-
-function label(study, design) {
-  const values = labels(study, "outputs").slice(0, 12).map((name, j) => `${plain(name)}: ${estimate(design, j)}`);
-  return [`Design ${design.id}`, ...values].join("<br>");
-}
-
-/** The view is the objective that gives the colour, or "3d". */
-function scatter(study, groups, view) {
-  const m = study.maximized.length;
-  const solid = view === "3d";
-  const tint = m === 3 && !solid ? Number(view) : null;
-  const axes = study.maximized.map((_, j) => j).filter((j) => j !== tint);
-  const letters = m === 1 ? ["y"] : ["x", "y", "z"];
-  const traces = groups.map(([name, designs]) => {
-    const { colour, symbol, opacity, size } = GROUPS[name];
-    const shrink = (designs.length > 200 ? 0.6 : 1) * (solid ? 0.55 : 1);
-    const trace = {
-      name,
-      type: solid ? "scatter3d" : "scatter",
-      mode: name === "choices" ? "markers+text" : "markers",
-      x: designs.map((design) => design.id),
-      text: designs.map((_, place) => String(place + 1)),
-      textposition: "top right",
-      textfont: { color: "#a85a00", size: 14 },
-      cliponaxis: name !== "choices",
-      hovertext: designs.map((design) => label(study, design)),
-      hoverinfo: "text",
-      customdata: designs,
-      marker: {
-        color: colour,
-        opacity,
-        size: size * shrink,
-        symbol: solid && name === "infeasible" ? "cross" : symbol,
-        line: { color: colour, width: { infeasible: 1.2, choices: 2.5 }[name] ?? 0 },
-      },
-    };
-    axes.forEach((j, i) => {
-      trace[letters[i]] = designs.map((design) => design.values[j]);
-      if (name !== "front" || !study.noisy) return;
-      const array = designs.map((design) => Number(design.margins[j]) || 0);
-      trace[`error_${letters[i]}`] = { array, color: "#7fa6d6", thickness: 1, width: 0 };
-    });
-    if (name === "front" && tint !== null && designs.length > 1) {
-      Object.assign(trace.marker, {
-        color: designs.map((design) => design.values[tint]),
-        colorscale: "Viridis",
-        colorbar: { title: { ...axisTitle(study, tint), side: "right" }, thickness: 10, outlinewidth: 0 },
-      });
-    }
-    return trace;
-  });
-  const layout = { xaxis: { ...AXIS, title: { text: "design" } } };
-  axes.forEach((j, i) => {
-    const title = solid ? { text: plain(study.outputs[j], 20) } : axisTitle(study, j);
-    layout[`${letters[i]}axis`] = { ...AXIS, title, ...focus(groups, j), ...(solid ? { gridcolor: "#b9c1cc" } : {}) };
-  });
-  return [traces, solid ? { scene: { ...layout, aspectmode: "cube" } } : layout];
-}
-
-/** A range that leaves out distant designs, where they would squeeze the front into a corner. */
-function focus(groups, j) {
-  const values = (wanted) => groups.filter(wanted).flatMap(([, all]) => all.map((d) => d.values[j]));
-  const [best, every] = [values(([name]) => name === "front"), values(() => true)];
-  const [low, high] = [Math.min(...best), Math.max(...best)];
-  if (best.length < 5 || !(Math.max(...every) - Math.min(...every) > 3 * (high - low))) return {};
-  const pad = (high - low) / 12;
-  const near = every.filter((value) => value > low - 9 * pad && value < high + 9 * pad);
-  return pad ? { range: [Math.min(...near) - pad, Math.max(...near) + pad] } : {};
-}
-
-/** Lines, since Plotly's own parallel coordinates cannot be clicked. Better is always up. */
-function parallel(study, groups) {
-  const columns = study.maximized.map((_, j) => j);
-  const thinned = groups.map(([name, designs]) => {
-    const stride = Math.ceil(designs.length / GROUPS[name].lines);
-    return [name, designs.filter((_, i) => i % stride === 0)];
-  });
-  const best = thinned.filter(([name]) => name === "front" || name === "choices");
-  const scaled = (best[0]?.[1].length > 4 ? best : thinned).flatMap(([, designs]) => designs);
-  const ranges = columns.map((j) => {
-    const values = scaled.map((design) => oneWay(study, design, j));
-    const range = [Math.max(...values), Math.min(...values)];
-    return study.maximized[j] ? range.reverse() : range;
-  });
-  const height = (value, [worst, top]) => (worst === top ? 0.5 : (value - worst) / (top - worst));
-  const traces = thinned.map(([name, designs]) => {
-    const each = (value) => designs.flatMap((design) => [...columns.map((j) => value(design, j)), null]);
-    const chosen = name === "choices";
-    return {
-      name,
-      mode: "lines+markers",
-      x: each((_, j) => j),
-      y: each((design, j) => height(oneWay(study, design, j), ranges[j])),
-      customdata: each((design) => design),
-      hovertext: each((design) => label(study, design)),
-      hoverinfo: "text",
-      visible: name === "front" || chosen || !best.length ? true : "legendonly",
-      opacity: chosen ? 1 : designs.length > 50 ? 0.3 : 0.6,
-      line: { color: GROUPS[name].colour, width: chosen ? 3 : 1, dash: name === "infeasible" ? "dot" : "solid" },
-      marker: { size: chosen ? 7 : 3 },
-      error_y: {
-        visible: study.noisy && chosen,
-        array: each((d, j) => Math.abs(d.margins[j] / (ranges[j][1] - ranges[j][0])) || 0),
-      },
-    };
-  });
-  const annotations = ranges.flatMap((range, x) =>
-    range.map((value, y) => ({ x, y, text: shown(value, 3), showarrow: false, yshift: y ? 14 : -14, bgcolor: "#fff" })),
-  );
-  const ticktext = columns.map((j) => plain(oneWayName(study, j), 18));
-  return [
-    traces,
-    {
-      annotations,
-      xaxis: { ...AXIS, tickvals: columns, ticktext, gridcolor: "#8a94a3", range: [-0.3, columns.length - 0.7] },
-      yaxis: { range: [-0.08, 1.08], showticklabels: false, showgrid: false, zeroline: false, title: { text: "better →" } },
-    },
-  ];
-}
-
-function drawFront(study, choices, onPick) {
-  const m = study.maximized.length;
+function noteScatter(axes, groups, stretched) {
   const { points } = study.plots;
-  const groups = Object.keys(GROUPS)
-    .map((name) => [name, name === "choices" ? choices : points[name].designs])
-    .filter(([, designs]) => designs.length);
-  const views = [2, 1, 0].map((j) => [j, `colour by ${study.outputs[j]}`]);
-  const view = m === 3 ? menu("view", [...views, ["3d", "3-D"]]) : "";
-  $("view").hidden = m !== 3 || !groups.length;
-  const [traces, layout] = m > 3 ? parallel(study, groups) : scatter(study, groups, view);
-  const focused = m <= 3 && Boolean(layout.xaxis?.range || layout.yaxis?.range);
-  const settings = { ...layout, height: 500, showlegend: true, uirevision: `view ${view}` };
-  draw("front", traces, settings, "No design has a result yet.")?.then((plot) => {
-    plot.removeAllListeners("plotly_click");
-    plot.on("plotly_click", ({ points: [point] }) => point.customdata && onPick(point.customdata));
-  });
-
-  const tally = Object.entries(points).filter(([, group]) => group.total);
-  const words = { front: "on the front", dominated: study.noisy ? "dominated or unconfirmed" : "dominated" };
-  const thinned = tally.some(([name, { total, designs }]) => total > (m > 3 ? GROUPS[name].lines : designs.length));
-  $("front-note").textContent = !tally.length ? "" : [
-    `${tally.map(([name, { total }]) => `${count(total)} ${words[name] ?? name}`).join(", ")}.`,
+  const beyond = (design, q) => {
+    const [at, { log, axis }] = [position(design, q), quantity(q)];
+    return !log && at !== null && (at < axis.range[0] || at > axis.range[1]);
+  };
+  const distant = stretched ? 0 : selected.filter((design) => axes.some((q) => beyond(design, q))).length;
+  const lacking = selected.filter((design) => axes.some((q) => position(design, q) === null)).length;
+  const kinds = new Set(axes.flatMap((q) => quantity(q).lines.map(([kind]) => kind)));
+  const words = { bound: "Dotted lines are bounds.", limit: "Red dashes are limits.", target: "Green dashes are targets." };
+  $("front-note").textContent = !designs.size ? "" : sentences(
     !points.front.total && !points.dominated.total && "No design is feasible yet.",
-    thinned && "An even sample of them is drawn.",
-    study.noisy && points.front.total && "Bars are 95% intervals.",
-    layout.scene && "Distant designs may be cut off.",
-    focused && "Double-click to see distant designs.",
-  ].filter(Boolean).join(" ");
+    axes.length < 3 && "Drag a box to select.",
+    "Click a design to see it.",
+    ...[...kinds].map((kind) => words[kind]),
+    study.noisy && points.front.total && "Bars are 95% intervals. Designs that are not confirmed yet are grey.",
+    (sampled() || Object.values(groups).some((listed) => listed.length > 1500)) && "An even sample is drawn.",
+    study.maximized.length > 3 && "The front is that of all the objectives, not only of those in view.",
+    distant && `Tick “distant designs” to see ${count(distant)} more.`,
+    lacking && `Designs with no such value: ${count(lacking)}.`,
+  );
 }
 
-function verdict({ evaluations, shares, value }) {
-  const total = evaluations.at(-1);
-  if (!value) return "No design is better than the reference point in every objective yet.";
-  if (total < 10) return "It is too early to tell.";
-  const then = evaluations.findLastIndex((n) => n <= 0.8 * total);
-  const gain = 1 - shares[then];
-  const fact = `the last ${count(total - evaluations[then])} evaluations brought ${percent(gain)} of the hypervolume.`;
-  return `${gain >= 0.02 ? "Still improving" : gain >= 0.005 ? "Slowing down" : "It has levelled off"}: ${fact}`;
+function drawParallel(groups) {
+  const template = study.plots.templates.parallel;
+  const { axes } = template.data[0].meta;
+  const marks = axes.flatMap((q, x) =>
+    bands(q, "y").map((band) => ({
+      ...band, xref: "x", x0: x - 0.07, x1: x + 0.07, y0: height(q, band.y0), y1: height(q, band.y1),
+      fillcolor: "#1f63b540", line: { color: BLUE, width: 1 }, layer: "above",
+    })),
+  );
+  $("parallel").style.minWidth = `${100 * axes.length}px`;
+  const figure = filled({ ...template, layout: { ...template.layout, shapes: [...template.layout.shapes, ...marks] } }, groups);
+  draw("parallel", figure, designs.size ? "No group is ticked." : NOTHING, (box) => {
+    const q = axes[Math.min(Math.max(Math.round((box.x[0] + box.x[1]) / 2), 0), axes.length - 1)];
+    brush(q, box.y.map((share) => fromHeight(q, share)));
+  });
+  const drawn = template.data.every(({ meta }) => meta.group === "unselected" || groups[meta.group].length <= meta.most);
+  $("parallel-note").textContent = !designs.size ? "" : sentences(
+    "Each line is a design. Drag along an axis to select a range of it. Arrows point to better values, and red bars are limits.",
+    !drawn && "An even sample of the selection is drawn.",
+  );
 }
 
-function drawProgress(study) {
-  const { progress } = study.plots;
-  const scale = typeof progress?.value === "number" ? progress.value : 1;
-  const trace = progress && {
-    x: progress.evaluations,
-    y: progress.shares.map((share) => share * scale),
-    mode: progress.evaluations.length > 1 ? "lines" : "markers",
-    line: { color: GROUPS.front.colour, shape: "hv" },
-    hovertemplate: "%{y:.5g} after %{x}<extra></extra>",
-  };
-  const few = progress?.evaluations.length < 6 ? { dtick: 1, range: [0, 6] } : {};
-  const layout = {
-    height: 280,
-    xaxis: { ...AXIS, ...few, tickformat: ",d", title: { text: "evaluations" }, rangemode: "tozero" },
-    yaxis: { ...AXIS, title: { text: "hypervolume" }, rangemode: "nonnegative", ...(few.dtick && scale ? { range: [0, 1.2 * scale] } : {}) },
-  };
-  draw("progress", trace ? [trace] : [], layout, "This needs a design on the front.");
-  $("verdict").textContent = progress ? verdict(progress) : "";
-  const reference = progress?.reference.map((value, j) => `${oneWayName(study, j)} = ${shown(value, 4)}`);
-  $("progress-note").textContent = !progress ? "" : [
-    `${progress.estimated || reference.length > 3 ? "Estimated" : "Measured"} up to ${reference.join(", ")}.`,
+function drawAlong(groups) {
+  const template = structuredClone(study.plots.templates.parameters);
+  const options = objectives().map((q) => [q, quantity(q).label]);
+  const against = menu("against", options);
+  $("against-label").hidden = single();
+  $("along-title").textContent = single() ? "The objective against each parameter" : "Parameters along the front";
+  const panels = new Map(template.data.map(({ xaxis, meta }) => [xaxis.slice(1), meta]));
+  const { layout } = template;
+  if (!single()) {
+    groups = { ...groups, unselected: groups.unselected.filter(({ group }) => group === "front") };
+    groups.picked = groups.picked.filter(({ group }) => group === "front");
+    template.data.forEach(({ meta }) => (meta.x = against));
+    layout.shapes = layout.shapes.filter(({ xref }) => xref.endsWith("domain"));
+    [...panels].forEach(([panel, { y }], place) => {
+      const title = { text: plain(quantity(against).label, 26), standoff: 4 };
+      layout[`xaxis${panel}`] = { ...quantity(against).axis, title, nticks: 5, range: undefined };
+      layout.annotations[place].text = plain(study.plots.rules[against - firstOutput()][y - 1]);
+    });
+  }
+  for (const [panel, { x, y }] of panels) layout.shapes.push(...(single() ? bands(x, "x", panel) : bands(y, "y", panel)));
+  Object.assign(layout, grid("along", panels.size), { uirevision: against });
+  const enough = single() || study.plots.points.front.total > 1;
+  draw("along", enough ? filled(template, groups) : { data: [] }, single() ? NOTHING : "This needs two designs on the front.", (box) => {
+    const letter = single() ? "x" : "y";
+    const name = Object.keys(box).find((axis) => axis.startsWith(letter));
+    brush(panels.get(name.slice(1))[letter], box[name]);
+  });
+  const free = study.plots.quantities.filter(({ kind, fixed }) => kind === "parameter" && !fixed).length;
+  $("along-note").textContent = !$("along").data ? "" : sentences(
+    !single() && "The words above each plot describe the whole front: they are the design rules that the study has found so far.",
+    "Dotted lines are bounds. Drag a box to select a range of a parameter.",
+    panels.size < free && `The ${panels.size} that matter most of ${free} are shown.`,
+  );
+}
+
+function drawProgress() {
+  const { progress, templates } = study.plots;
+  draw("progress", structuredClone(templates.progress), "This needs a feasible design.");
+  $("verdict").textContent = progress?.verdict ?? "";
+  const name = (j) => (study.targets[j] === null ? study.outputs[j] : `|${study.outputs[j]} − ${shown(study.targets[j])}|`);
+  const reference = progress?.reference.map((value, j) => `${name(j)} = ${shown(value, 4)}`);
+  const how = progress?.estimated || reference?.length > 3 ? "estimated" : "measured";
+  $("progress-note").textContent = !progress ? "" : sentences(
+    !single() && `The hypervolume is the room that the front has won, ${how} up to ${reference.join(", ")}.`,
     study.noisy && "Each design counts from its first trial, at today's estimate.",
-  ].filter(Boolean).join(" ");
+  );
 }
 
-function drawImportance(study) {
-  const fitted = study.plots.importances.map((found, j) => found && { ...found, j }).filter(Boolean);
-  const weight = (i) => Math.max(...fitted.map(({ shares }) => shares[i]));
-  const rows = study.parameters.map((_, i) => i).sort((a, b) => weight(b) - weight(a)).slice(0, 12);
-  const z = rows.map((i) => fitted.map(({ shares }) => shares[i]));
-  const ticks = (names) => ({ tickvals: names.map((_, i) => i), ticktext: names, automargin: true, zeroline: false, showgrid: false, ticks: "", fixedrange: true });
-  const trace = {
-    type: "heatmap",
-    z,
-    text: z.map((row) => row.map((share) => `${Math.round(100 * share)}%`)),
-    texttemplate: "%{text}",
-    hoverinfo: "none",
-    zmin: 0,
-    zmax: 1,
-    xgap: 2,
-    ygap: 2,
-    showscale: false,
-    colorscale: [[0, "#f4f7fc"], [1, GROUPS.front.colour]],
-  };
-  const layout = {
-    height: Math.min(70 + 50 * rows.length, 310),
-    margin: { l: 10, r: 10, t: 30, b: 6 },
-    xaxis: { ...ticks(fitted.map(({ j }) => plain(study.outputs[j], 18))), side: "top" },
-    yaxis: { ...ticks(rows.map((i) => plain(study.parameters[i], 24))), autorange: "reversed" },
-  };
-  draw("importance", fitted.length ? [trace] : [], layout, "This needs eight designs whose values differ.");
-  const poor = fitted.filter(({ fit }) => !(fit > 0.3)).map(({ j }) => study.outputs[j]);
-  $("importance-note").textContent = !fitted.length ? "" : [
+function drawImportance() {
+  const { importances, templates } = study.plots;
+  draw("importance", structuredClone(templates.importance), "This needs eight designs whose values differ.");
+  const poor = study.outputs.filter((_, j) => importances[j] && !(importances[j].fit > 0.3));
+  const rows = templates.importance.data[0]?.z.length;
+  $("importance-note").textContent = !rows ? "" : sentences(
     "Each parameter's share of an objective's variation among the designs tried, by a random forest.",
-    rows.length < study.parameters.length && `The first ${rows.length} of ${study.parameters.length} are shown.`,
+    rows < study.parameters.length && `The first ${rows} of ${study.parameters.length} are shown.`,
     poor.length && `Do not rely on it yet for ${poor.join(", ")}, which it predicts poorly.`,
-  ].filter(Boolean).join(" ");
+  );
 }

@@ -12,7 +12,15 @@ function showStudies(studies) {
   table("studies", headings, rows, "There are no studies yet. Make one with: paretod create study.toml");
 }
 
-function showSummary(study) {
+/** What the study has found, as facts for the summary. */
+function headline() {
+  const { total, designs: [best] } = study.plots.points.front;
+  if (!total) return [];
+  const [first] = objectives();
+  return single() ? [[`best ${quantity(first).label}`, written(best, first)]] : [["on the front", count(total)]];
+}
+
+function showSummary() {
   document.title = `${study.name} · paretod`;
   $("name").textContent = study.name;
   const facts = [
@@ -20,6 +28,7 @@ function showSummary(study) {
     ["algorithm", study.algorithm],
     ["budget spent", `${count(study.spent)} of ${count(study.budget)}`],
     ...Object.entries(study.counts).filter(([, n]) => n).map(([state, n]) => [state, count(n)]),
+    ...headline(),
     ...Object.entries(study.figures).map(([name, value]) => [name, shown(value, 3)]),
   ];
   $("summary").replaceChildren(...facts.map(([name, value]) => element("span", {}, element("b", {}, value), name)));
@@ -29,30 +38,7 @@ function showSummary(study) {
   table("amendments", ["when", "what changed"], amendments.reverse(), "");
 }
 
-function showChoices(study, choices, onPick) {
-  const objectives = labels(study, "outputs").slice(0, study.maximized.length);
-  const rows = choices.map((c, place) => [place + 1, ...objectives.map((_, j) => estimate(c, j, 4)), c.basin]);
-  table("choices", ["rank", ...objectives, "basin"], rows, "The front is empty.", (place) => onPick(choices[place]));
-}
-
-/** Parameters come in full, since these are the values to set. */
-function showDetails(study, picked) {
-  $("details-title").textContent = picked ? `${picked.state ? "Trial" : "Design"} ${picked.id}` : "Design";
-  const change = (gain) => (gain ? ` (${shown(Math.abs(gain), 3)} ${gain > 0 ? "better" : "worse"} than choice 1)` : "");
-  const rows = !picked ? [] : [
-    ...labels(study, "parameters").map((name, i) => [name, "parameter", String(picked.params[i] ?? "")]),
-    ...labels(study, "outputs").map((name, j) => [
-      name,
-      study.kinds[j],
-      estimate(picked, j) + change(picked.gains?.[j]),
-    ]),
-    ...(picked.samples > 1 ? [["samples", "", picked.samples]] : []),
-    ...(picked.note ? [["note", "", picked.note]] : []),
-  ];
-  table("details", ["name", "kind", "value"], rows, "Click a point or a row to see its parameters.");
-}
-
-function showActivity(study, onPick) {
+function showActivity() {
   const ago = (time) => `${duration(study.time - time)} ago`;
   const { latest, total } = study.workers;
   table(
@@ -74,15 +60,16 @@ function showActivity(study, onPick) {
 
   const state = menu("state", [["", "all"], ...Object.keys(study.counts).map((word) => [word, word])]);
   const trials = study.trials.filter((trial) => !state || trial.state === state).slice(0, 200);
-  const params = labels(study, "parameters").slice(0, 12);
+  const params = labels("parameters").slice(0, 12);
   const rows = trials.map((t) => [
-    t.id, t.state, ...t.values, ...t.params.slice(0, params.length), t.worker,
+    t.id, t.design, t.state, ...t.values, ...t.params.slice(0, params.length), t.worker,
     t.started && t.ended ? duration(t.ended - t.started) : "", t.reason, t.note,
   ]);
-  const headings = ["trial", "state", ...labels(study, "outputs"), ...params, "worker", "took", "reason", "note"];
+  const headings = ["trial", "design", "state", ...labels("outputs"), ...params, "worker", "took", "reason", "note"];
   table("trials", headings, rows, "There are none.", (place) => {
-    onPick(trials[place]);
-    $("details-card").scrollIntoView({ block: "nearest" });
+    const trial = trials[place];
+    pick((trial.state === "completed" && designs.get(trial.design)) || { ...trial, trials: [[trial.id, trial.folder]] });
+    $("details-card").scrollIntoView({ block: "center" });
   });
   const all = state ? study.counts[state] : Object.values(study.counts).reduce((a, b) => a + b);
   $("trials-note").textContent =

@@ -1,0 +1,164 @@
+"""What the best designs have in common, and what a user could do about it."""
+
+from typing import Any
+
+import numpy as np
+
+from paretod_server.arrays import Bools, Floats
+from paretod_server.pareto.ranking import nondominated
+from paretod_server.space.parameters import Categorical, Numeric, Ordered
+from paretod_server.studies.definition import Definition
+from paretod_server.views.fronts import Designs
+from paretod_server.views.overview.quantities import Quantity, shown, word
+
+_FEWEST_DESIGNS, _FEWEST_FOR_A_RULE = 10, 5
+_NEAR = 0.01  # of a range: a continuous search seldom lands exactly on a bound or a limit
+_PRESSING = 0.4  # of the front; beyond one end of it, where bounds are met as a matter of course
+_STEADY, _MOST = 0.1, 0.9  # within this share of its range, for this share of the front
+_TREND = 0.8  # of Spearman's rank correlation
+
+
+def rules(definition: Definition, quantities: list[Quantity], front: Designs) -> list[list[str]]:
+    """By objective and parameter, a few words on how that one changes along the front."""
+    space, m = definition.space, len(definition.objectives)
+    active, points = space.active(front.rows), space.box.to_points(front.rows)
+    found = [[""] * space.dimension for _ in range(m)]
+    for i in range(space.dimension if len(front) >= _FEWEST_FOR_A_RULE else 0):
+        on, quantity = active[:, i], quantities[1 + i]
+        steady = _steady(definition, quantity, i, front.rows[on, i], points[on, i])
+        for j in range(m):
+            against = quantities[1 + space.dimension + j].name
+            found[j][i] = steady or _trend(front.rows[on, i], front.outputs[on, j], against)
+    return found
+
+
+def advice(
+    definition: Definition, quantities: list[Quantity], front: Designs, designs: Designs
+) -> list[dict[str, Any]]:
+    """Each piece has its `kind`, the `quantity` that it is about, and its `text`."""
+    if len(designs) < _FEWEST_DESIGNS:
+        return []
+    pieces = _on_limits(definition, quantities, front, designs)
+    return _on_bounds(definition, quantities, front) + pieces if len(front) else pieces
+
+
+def _steady(definition: Definition, quantity: Quantity, i: int, row: Floats, unit: Floats) -> str:
+    """The rule of a parameter that has no trend to look for."""
+    parameter = definition.parameters[i]
+    if len(row) < _FEWEST_FOR_A_RULE:
+        return f"active in only {len(row)} designs" if len(row) else "never active"
+    if parameter.levels:
+        values, counts = np.unique(row, return_counts=True)
+        if counts.max() >= _MOST * len(row):
+            value = parameter.to_value(float(values[counts.argmax()]))
+            text = word(value) if quantity.choices else quantity.shown(float(value))
+            return f"{'always' if len(values) == 1 else 'nearly always'} {text}"
+        if isinstance(parameter, Categorical):
+            return f"takes {len(values)} of its {parameter.levels} choices"
+    middle = np.argsort(row)[len(row) // 2]
+    if np.mean(np.abs(unit - unit[middle]) <= _STEADY / 2) >= _MOST:
+        for side, there in _at_bounds(definition, i, row, unit).items():
+            if there[middle]:
+                return f"stays at or near its {side} bound"
+        value = float(parameter.to_value(float(row[middle])))
+        return f"stays near {shown(value, quantity.digits - 2)} {quantity.unit}".strip()
+    return "varies" if isinstance(parameter, Numeric) and parameter.periodic else ""
+
+
+def _trend(row: Floats, output: Floats, against: str) -> str:
+    from scipy.stats import spearmanr
+
+    if row.min() < row.max() and output.min() < output.max():
+        correlation, chance = spearmanr(row, output)
+        if abs(correlation) >= _TREND and chance < 0.02:
+            return f"{'rises' if correlation > 0 else 'falls'} as {against} rises"
+    return "no steady trend"
+
+
+def _at_bounds(definition: Definition, i: int, row: Floats, unit: Floats) -> dict[str, Bools]:
+    box = definition.space.box
+    if box.categorical[i] or box.periodic[i]:
+        return {}
+    return {
+        "lower": (row == box.low[i]) | (unit <= _NEAR),
+        "upper": (row == box.high[i]) | (unit >= 1 - _NEAR),
+    }
+
+
+def _on_bounds(
+    definition: Definition, quantities: list[Quantity], front: Designs
+) -> list[dict[str, Any]]:
+    space, pieces = definition.space, []
+    active, points = space.active(front.rows), space.box.to_points(front.rows)
+    for i, parameter in enumerate(definition.parameters):
+        # With few levels, many designs are at one end by chance.
+        share = max(_PRESSING, 2 / parameter.levels if parameter.levels else 0)
+        for side, there in _at_bounds(definition, i, front.rows[:, i], points[:, i]).items():
+            count = int(np.sum(there & active[:, i]))
+            if parameter.levels in (1, 2) or count < share * len(front):
+                continue
+            end = (space.box.low if side == "lower" else space.box.high)[i]
+            bound = quantities[1 + i].shown(float(parameter.to_value(float(end))))
+            mend = "extend its list" if isinstance(parameter, Ordered) else "widen its range"
+            text = (
+                f"{_some(definition, count, len(front))} {parameter.name} at its {side} bound, "
+                f"{bound}. If it can be {'smaller' if side == 'lower' else 'larger'}, {mend} "
+                "with paretod amend, which keeps every result."
+            )
+            pieces.append({"kind": "bound", "quantity": 1 + i, "text": text})
+    return pieces
+
+
+def _on_limits(
+    definition: Definition, quantities: list[Quantity], front: Designs, designs: Designs
+) -> list[dict[str, Any]]:
+    objectives, constraints = definition.split(designs.outputs)
+    excess, pieces = definition.task.excess(constraints), []
+    broken = excess > 0
+    single = len(definition.objectives) == 1
+    for k, constraint in enumerate(definition.constraints):
+        if constraint.name in definition.space.scope.exact:
+            continue  # no design that breaks it is ever tried, so the results cannot judge it
+        column = definition.outputs[constraint.name]
+        q = 1 + definition.space.dimension + column
+        name, show, values = constraint.name, quantities[q].shown, designs.outputs[:, column]
+        alone = broken[:, k] & (broken.sum(axis=1) == 1)
+        if broken[:, k].all():
+            kind, closest = "unmet", show(values[excess[:, k].argmin()])
+            text = f"No design has met the limit on {name}; the closest has {closest}. "
+            text += "See whether the limit can be relaxed, or a range widened."
+        elif not len(front):
+            continue
+        elif barred := _undominated(objectives[alone], definition.split(front.outputs)[0]):
+            kind, place = "binding", "be as good as the best" if single else "reach the front"
+            text = f"The limit on {name} binds: but for it, {barred:,} more "
+            text += f"design{'s' * (barred > 1)} would {place}. If it has slack, relax it."
+        else:
+            own, limits = front.outputs[:, column], definition.task.limits[k]
+            gaps = np.abs(own[:, None] / 2 - limits / 2)
+            row, side = np.unravel_index(gaps.argmin(), gaps.shape)
+            low, high = quantities[q].span
+            near = gaps.min() <= 5 * _NEAR * (high / 2 - low / 2)
+            best = "the best design has" if single else "the closest design on the front has"
+            fact = f"{best} {show(own[row])}, against {show(limits[side])}"
+            kind, text = "slack", f"The limit on {name} has not bound so far: {fact}. "
+            text += "The answer would be the same without it; check that it is the limit you meant."
+            if near:
+                kind, text = "binding", f"The limit on {name} is nearly reached: {fact}. "
+                text += "If it has slack, relaxing it may give better designs."
+        pieces.append({"kind": kind, "quantity": q, "text": text})
+    return pieces
+
+
+def _undominated(objectives: Floats, front: Floats) -> int:
+    """How many of the points no other of them dominates, nor any of the front."""
+    return int(nondominated(np.vstack([objectives, front]))[: len(objectives)].sum())
+
+
+def _some(definition: Definition, count: int, total: int) -> str:
+    if total == 1:
+        return "The best design has"
+    among = "best designs" if len(definition.objectives) == 1 else "designs on the front"
+    if count == total:
+        return f"All {total:,} {among} have"
+    return f"{count:,} of the {total:,} {among} {'has' if count == 1 else 'have'}"

@@ -1,0 +1,82 @@
+"""A model of one output for people to look at, and how well it predicts what it has not seen.
+
+It is the Gaussian process of the Bayesian algorithms, fitted here whatever the study's algorithm.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from paretod_server.algorithms.bayesian.modeller import Modeller
+from paretod_server.algorithms.bayesian.training_data import TrainingData
+from paretod_server.algorithms.interface import Results, Task
+from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.space.space import Space
+
+Predict = Callable[[Floats], tuple[Floats, Floats]]
+"""From (c, d) points to their (c,) means and deviations."""
+
+FEWEST = 8
+_FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """On designs that were left out of the whole fit, its tuning included."""
+
+    explained: float  # R²: 1 is perfect, and 0 no better than their mean
+    error: float  # root mean square, in the output's units
+    covered: float  # the share that lay within two deviations
+    tested: int
+    fitted: int
+    wild: int  # values left out of both for lying absurdly far from the rest
+
+
+def surface(
+    space: Space, noisy: bool, points: Floats, values: Floats, spare: Bools
+) -> tuple[Predict, Accuracy] | None:
+    """It is tested on the `spare` rows if there are any, and otherwise by cross-validation. None
+    if the values are too few or all alike."""
+    task = Task(space, np.full(1, np.nan), np.zeros((0, 2)), noisy)
+
+    def gathered(rows: Ints) -> TrainingData:
+        none, zeros = np.zeros((len(rows), 0)), np.zeros_like(rows)
+        results = Results(
+            rows, rows, zeros, points[rows], values[rows, None], none, zeros > 0, zeros
+        )
+        return TrainingData.gather(results, task)
+
+    def fitted(rows: Ints) -> Predict:
+        data, modeller = gathered(rows), Modeller(task, None, np.random.default_rng(0))
+
+        def predict(at: Floats) -> tuple[Floats, Floats]:
+            mean, deviation = modeller.moments(data, at)
+            return mean[:, 0], deviation[:, 0]
+
+        return predict
+
+    if len(known := np.flatnonzero(np.isfinite(values))) < FEWEST:
+        return None
+    kept = gathered(known).trials
+    train, tested = kept[~spare[kept]], kept[spare[kept]]
+    if len(train) < FEWEST or values[train].min() == values[train].max():
+        return None
+    predict = fitted(train)
+    if len(tested) >= FEWEST and values[tested].min() < values[tested].max():
+        mean, deviation = predict(points[tested])
+    else:
+        tested, (mean, deviation) = train, np.zeros((2, len(train)))
+        fold = np.random.default_rng(0).permutation(len(train)) % _FOLDS
+        for out in (fold == each for each in range(_FOLDS)):
+            mean[out], deviation[out] = fitted(train[~out])(points[train[out]])
+    unit = np.abs(values[tested]).max()  # so that squares cannot overflow
+    truth, errors = values[tested] / unit, mean / unit - values[tested] / unit
+    return predict, Accuracy(
+        explained=float(1 - np.mean(errors**2) / truth.var()),
+        error=float(np.sqrt(np.mean(errors**2)) * unit),
+        covered=float(np.mean(np.abs(errors) <= 2 * deviation / unit)),
+        tested=len(tested),
+        fitted=len(train),
+        wild=len(known) - len(kept),
+    )

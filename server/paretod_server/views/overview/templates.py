@@ -1,0 +1,264 @@
+"""The Plotly figures of the dashboard, the report and notebooks, less the designs in them.
+
+A trace's `meta` says what whoever draws it has to fill in: a `group` of designs, at `most` so many,
+and the quantities for "x", "y" and "colour", or else the `axes` of parallel coordinates. Each point
+has its design's number and its first outputs as `customdata`.
+"""
+
+import math
+from typing import Any
+
+from paretod_server.views.overview.quantities import AXIS, Quantity, aside, plain, shown, word
+
+Figure = dict[str, Any]
+
+BLUE = "#1f63b5"
+MOST_PANELS, _MOST_AXES, _MOST_HOVERED = 12, 24, 12
+# From back to front: colour, symbol, size, and how many are drawn as lines.
+_GROUPS = {
+    "unselected": ("#dde1e7", "circle", 5, 60),
+    "infeasible": ("#d1495b", "x-thin", 6, 60),
+    "outside": ("#8458b3", "diamond-open", 7, 60),
+    "dominated": ("#9aa5b4", "circle", 6, 60),
+    "front": (BLUE, "circle", 9, 150),
+    "choices": ("#e07b00", "circle-open", 18, 10),
+    "weighted": ("#2a8a5c", "star", 13, 1),
+    "picked": ("#1c2430", "square-open", 24, 1),
+}
+_LAYOUT = {
+    "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c2430"},
+    "margin": {"l": 50, "r": 16, "t": 30, "b": 40},
+    "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "itemsizing": "constant"},
+    "hovermode": "closest",
+    "paper_bgcolor": "#fff",
+    "plot_bgcolor": "#fff",
+}
+
+
+class Templates:
+    def __init__(self, quantities: list[Quantity], leading: list[int], noisy: bool) -> None:
+        """`leading` are the quantities of the parameters that can vary, the weightiest first."""
+        self._quantities, self._leading, self._noisy = quantities, leading, noisy
+        self._objectives = self._of("objective")
+        self._judged = self._objectives + self._of("constraint")
+        single = len(self._objectives) == 1
+        self.names = {
+            "unselected": "not selected",
+            "infeasible": "infeasible",
+            "outside": "outside the space",
+            "dominated": "others" if single else "dominated",
+            "front": "best" if single else "front",
+            "choices": "choices",
+            "weighted": "best by your weights",
+            "picked": "in view",
+        }
+        lines = [
+            f"{quantities[q].short(40)}: %{{customdata[{place}]:.{quantities[q].digits}~g}}"
+            for place, q in enumerate(self._judged[:_MOST_HOVERED], 1)
+        ]
+        self._hover = "<br>".join(["Design %{customdata[0]}", *lines]) + "<extra></extra>"
+
+    def scatter(self) -> Figure:
+        x, y, *rest = self._objectives if len(self._objectives) > 1 else [0, *self._objectives]
+        traces = [self._markers(group, x, y, 1500) for group in self._groups()]
+        for trace in traces:
+            if trace["meta"]["group"] == "front" and rest:
+                title = {"text": self._quantities[rest[0]].axis["title"]["text"], "side": "right"}
+                bar = {"title": title, "thickness": 10, "outlinewidth": 0, "exponentformat": "e"}
+                trace["marker"] |= {"colorscale": "Viridis", "colorbar": bar}
+                trace["meta"]["colour"] = rest[0]
+            if trace["meta"]["group"] == "front" and self._noisy:
+                bars = {"color": "#7fa6d6", "thickness": 1, "width": 0}
+                trace |= {"error_x": bars, "error_y": bars}
+        across, up = self._quantities[x], self._quantities[y]
+        shapes = across.shapes("x") + up.shapes("y")
+        return _figure(
+            traces, height=480, showlegend=True, xaxis=across.axis, yaxis=up.axis, shapes=shapes
+        )
+
+    def parallel(self) -> Figure:
+        """Lines, since Plotly's own parallel coordinates need WebGL and cannot be clicked."""
+        outputs = self._judged[: max(len(self._objectives), _MOST_AXES // 2)]
+        axes = outputs + sorted(self._leading[: min(MOST_PANELS, _MOST_AXES - len(outputs))])
+        traces = []
+        for group in self._groups():
+            colour, _, _, most = _GROUPS[group]
+            bold = group in ("choices", "weighted", "picked")
+            opacity = {"front": 0.65, "outside": 0.5, "dominated": 0.4, "infeasible": 0.2}
+            trace = self._trace(group, axes=axes, most=most) | {
+                "mode": "lines+markers" + "+text" * (group == "choices"),
+                "textposition": "middle left",
+                "opacity": opacity.get(group, 1),
+                "line": {"color": colour, "width": 2.5 if bold else 1},
+                "marker": {"size": 6 if bold else 3, "color": colour},
+            }
+            traces.append(trace)
+        notes, shapes = [], []
+        for x, quantity in enumerate(self._quantities[q] for q in axes):
+            for y, text in _marks(quantity):
+                edge = {"yshift": 0 if 0 < y < 1 else 13 if y else -13, "bgcolor": "white"}
+                notes.append({"x": x, "y": y, "text": text, "showarrow": False} | edge)
+            for shape in quantity.shapes("y"):
+                if quantity.kind != "parameter":
+                    y = _height(quantity, shape["y0"])
+                    across = {"xref": "x", "x0": x - 0.12, "x1": x + 0.12, "y0": y, "y1": y}
+                    shapes.append(shape | across | {"layer": "above", "line": _solid(shape)})
+        still = {"zeroline": False, "fixedrange": True}
+        return _figure(
+            traces,
+            height=380,
+            showlegend=True,
+            margin={"l": 10, "r": 10, "t": 30, "b": 40},
+            annotations=notes,
+            shapes=shapes,
+            xaxis=AXIS
+            | still
+            | {
+                "tickvals": list(range(len(axes))),
+                "ticktext": [_caption(self._quantities[q]) for q in axes],
+                "tickangle": 0,
+                "gridcolor": "#8a94a3",
+                "range": [-0.5, len(axes) - 0.5],
+            },
+            yaxis=still | {"range": [-0.12, 1.12], "showticklabels": False, "showgrid": False},
+        )
+
+    def parameters(self, rules: list[list[str]]) -> Figure:
+        """Each parameter along the front, under its rule; or the one objective against each."""
+        first, single = self._objectives[0], len(self._objectives) == 1
+        off_front = () if single else ("infeasible", "outside", "dominated")
+        groups = [group for group in self._groups() if group not in off_front]
+        shown_parameters = sorted(self._leading[:MOST_PANELS])
+        traces, layout = [], dict[str, Any](shapes=[], annotations=[])
+        for place, q in enumerate(shown_parameters, 1):
+            panel, (x, y) = str(place) * (place > 1), (q, first) if single else (first, q)
+            for group in groups:
+                trace = self._markers(group, x, y, 200, 0.7)
+                traces.append(trace | {"xaxis": f"x{panel}", "yaxis": f"y{panel}"})
+            for letter, quantity in (("x", self._quantities[x]), ("y", self._quantities[y])):
+                title = {"text": quantity.short(26), "standoff": 4}
+                layout[f"{letter}axis{panel}"] = quantity.axis | {"title": title, "nticks": 5}
+                layout["shapes"] += quantity.shapes(letter, panel)
+            if not single:
+                layout["annotations"].append(
+                    {"text": plain(rules[0][q - 1], 40), "x": 0.5, "y": 1, "yanchor": "bottom"}
+                    | {"xref": f"x{panel} domain", "yref": f"y{panel} domain", "showarrow": False}
+                )
+        rows = math.ceil(len(shown_parameters) / 3) or 1
+        columns = math.ceil(len(shown_parameters) / rows) or 1
+        grid = {"rows": rows, "columns": columns, "pattern": "independent"}
+        grid |= {"xgap": 0.25, "ygap": 0.38}
+        return _figure(traces, height=20 + 230 * rows, showlegend=False, grid=grid, **layout)
+
+    def progress(self, progress: dict[str, Any] | None) -> Figure:
+        if not progress:
+            return _figure([])
+        counts, up = progress["evaluations"], AXIS | {"rangemode": "nonnegative"}
+        if "best" in progress:
+            objective, values = self._quantities[self._objectives[0]], progress["best"]
+            title = objective.short(28) + aside("the best so far")
+            up, shapes = AXIS, objective.shapes("y")
+        else:
+            known = math.isfinite(progress["value"])
+            values = [share * (progress["value"] if known else 1) for share in progress["shares"]]
+            title, shapes = "hypervolume" if known else "share of the hypervolume", []
+        trace = {
+            "type": "scatter",
+            "x": counts,
+            "y": values,
+            "mode": "lines" if len(counts) > 12 else "lines+markers",
+            "line": {"color": BLUE, "shape": "hv"},
+            "hovertemplate": "%{y:.5~g} after %{x}<extra></extra>",
+        }
+        across = {"tickformat": ",d", "rangemode": "tozero", "title": {"text": "evaluations"}}
+        return _figure(
+            [trace],
+            height=280,
+            margin={"l": 50, "r": 16, "t": 10, "b": 40},
+            shapes=shapes,
+            xaxis=AXIS | across | ({"dtick": 1} if counts[-1] < 8 else {}),
+            yaxis=up | {"title": {"text": title, "standoff": 8}},
+        )
+
+    def importance(self, importances: list[dict[str, Any] | None]) -> Figure:
+        fitted = {q: found for q, found in zip(self._objectives, importances, strict=True) if found}
+        if not fitted or not (rows := self._leading[:MOST_PANELS]):
+            return _figure([])
+        shares = [[found["shares"][q - 1] for found in fitted.values()] for q in rows]
+        trace = {
+            "type": "heatmap",
+            "z": shares,
+            "text": [[f"{share:.0%}" for share in row] for row in shares],
+            "texttemplate": "%{text}",
+            "hoverinfo": "none",
+            "showscale": False,
+            "colorscale": [[0, "#f4f7fc"], [1, BLUE]],
+        } | {"zmin": 0, "zmax": 1, "xgap": 2, "ygap": 2}
+
+        def ticks(listed: list[int], most: int) -> dict[str, Any]:
+            names = [plain(self._quantities[q].name, most) for q in listed]
+            bare = {"showgrid": False, "ticks": "", "fixedrange": True, "ticklabelstandoff": 4}
+            return AXIS | bare | {"tickvals": list(range(len(names))), "ticktext": names}
+
+        return _figure(
+            [trace],
+            height=min(70 + 45 * len(rows), 340),
+            margin={"l": 10, "r": 10, "t": 30, "b": 6},
+            xaxis=ticks(list(fitted), 18) | {"side": "top"},
+            yaxis=ticks(rows, 24) | {"autorange": "reversed"},
+        )
+
+    def _of(self, kind: str) -> list[int]:
+        return [q for q, quantity in enumerate(self._quantities) if quantity.kind == kind]
+
+    def _groups(self) -> list[str]:
+        several = len(self._objectives) > 1
+        return [group for group in _GROUPS if several or group not in ("choices", "weighted")]
+
+    def _trace(self, group: str, **meta: Any) -> dict[str, Any]:
+        return {
+            "type": "scatter",
+            "name": self.names[group],
+            "meta": {"group": group, **meta},
+            "hovertemplate": self._hover,
+            "textfont": {"color": "#a85a00", "size": 14},
+        }
+
+    def _markers(self, group: str, x: int, y: int, most: int, scale: float = 1) -> dict[str, Any]:
+        colour, symbol, size, _ = _GROUPS[group]
+        width = {"infeasible": 1.2, "outside": 1.2, "choices": 2.5, "picked": 1.5}.get(group, 0)
+        marker = {"color": colour, "symbol": symbol, "size": size * scale}
+        return self._trace(group, x=x, y=y, most=most) | {
+            "mode": "markers" + "+text" * (group == "choices" and scale == 1),
+            "textposition": "top right",
+            "cliponaxis": group != "choices",
+            "marker": marker | {"line": {"color": colour, "width": width}},
+        }
+
+
+def _figure(traces: list[dict[str, Any]], **layout: Any) -> Figure:
+    return {"data": traces, "layout": _LAYOUT | layout}
+
+
+def _height(quantity: Quantity, at: float) -> float:
+    """Of a position on a linear axis of the parallel coordinates."""
+    low, high = quantity.span
+    return (at / 2 - low / 2) / (high / 2 - low / 2) if high > low else 0.5
+
+
+def _marks(quantity: Quantity) -> list[tuple[float, str]]:
+    if quantity.choices is None:
+        return [(y, shown(at, quantity.digits - 2)) for y, at in enumerate(quantity.span)]
+    marked = range(0, len(quantity.choices), math.ceil(len(quantity.choices) / 8))
+    return [(_height(quantity, i), plain(word(quantity.choices[i]), 12)) for i in marked]
+
+
+def _caption(quantity: Quantity) -> str:
+    arrow = {"lower is better": " ↓", "higher is better": " ↑"}.get(quantity.goal, "")
+    name = plain(quantity.name, 13) + arrow
+    name = name if quantity.kind == "parameter" else f"<b>{name}</b>"
+    return name + f"<br>[{plain(quantity.unit, 12)}]" * bool(quantity.unit)
+
+
+def _solid(shape: dict[str, Any]) -> dict[str, Any]:
+    return shape["line"] | {"dash": "solid", "width": 3}
