@@ -13,7 +13,7 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-test
 	$(PYTEST) -m "not slow"
 
-test-slow: $(VENV)/installed-test
+test-slow: $(VENV)/installed-test-slow
 	$(PYTEST) -m slow
 
 lint: $(VENV)/installed-test
@@ -37,6 +37,10 @@ $(VENV)/installed: pyproject.toml
 
 $(VENV)/installed-test: $(VENV)/installed
 	$(BIN)/pip install --quiet --editable '.[test]'
+	touch $@
+
+$(VENV)/installed-test-slow: $(VENV)/installed-test
+	$(BIN)/pip install --quiet --editable '.[test,test-slow]'
 	touch $@
 
 $(VENV)-stubs/installed: Makefile

@@ -1,0 +1,111 @@
+"""A study on a private server, for a framework that keeps the results and decides when to stop."""
+
+import math
+import threading
+import uuid
+import weakref
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from paretod import _requests as requests
+from paretod._client import local
+from paretod._records import Trial
+from paretod._study import Study, link_of
+
+# A server with no design left waits for the trials that are out, and does not say so. Their
+# results may have to come from the very thread that is asking.
+_PATIENCE_SECONDS = 120.0
+
+
+class Result(NamedTuple):
+    trial: Trial | None  # None if the design was not ours
+    params: dict[str, Any]  # those really used
+    values: dict[str, float]  # NaN for a failure
+
+
+class _Server:
+    """All the searches of a process share one, which ends with the last of them."""
+
+    _lock = threading.Lock()
+    _running: "weakref.WeakSet[_Server]" = weakref.WeakSet()
+
+    def __init__(self) -> None:
+        self.client = local()
+        weakref.finalize(self, self.client.close)
+
+    @classmethod
+    def shared(cls) -> "_Server":
+        with cls._lock:
+            cls._running.add(server := next(iter(cls._running), None) or cls())
+            return server
+
+
+class Search:
+    """Its budget keeps ahead of what is spent."""
+
+    _study: Study
+
+    def __init__(self, definition: Mapping[str, Any]) -> None:
+        self._server = _Server.shared()
+        self.restart(definition)
+
+    def restart(self, definition: Mapping[str, Any]) -> None:
+        """Forget every trial."""
+        # With less, the first hypercube would be cut short.
+        budget = max(100, 3 * len(definition["parameters"]) + 12)
+        settings = {"name": uuid.uuid4().hex, "budget": budget, "lease_seconds": 0}
+        self._study = self._server.client.create_study({**definition, **settings})
+        self._budget, self._spent, self._added = budget, 0, 0
+        self._out: set[int] = set()
+
+    def amend(self, definition: Mapping[str, Any]) -> None:
+        self._study.amend({**definition, "budget": self._budget, "lease_seconds": 0})
+
+    def take(self, count: int, designs: float = math.inf) -> list[Trial]:
+        """Fewer than `count` only if the space, which has so many `designs`, is used up."""
+        self._make_room(count)
+        link, trials = link_of(self._study), list[Trial]()
+        while len(trials) < count:
+            if not self._out:
+                more = link.ask(count, None)
+            else:
+                covered = self._spent + self._added >= designs and not link.noisy
+                seconds = 0 if covered else _PATIENCE_SECONDS
+                wanted = int(max(min(count - len(trials), designs - self._spent - self._added), 1))
+                more = link.take(link.asks.once(wanted, seconds, None))
+            if not more:
+                break
+            trials += self._counted(more)
+        return trials
+
+    def reserve(self, params: Mapping[str, Any]) -> Trial:
+        """A trial for a design that is being evaluated unasked, so that the search avoids it."""
+        self._make_room(1)
+        self._study.add(params)
+        return self._counted(self._study.ask())[0]
+
+    def record(self, results: Sequence[Result]) -> None:
+        link = link_of(self._study)
+        added = [requests.new_trial("", r.params, r.values) for r in results if not r.trial]
+        told = [
+            requests.result("", trial.id, trial.lease, values, params)
+            for trial, params, values in results
+            if trial
+        ]
+        for message in added:
+            message.repeat = not link.noisy  # or other values for a known design would not count
+        link.add(added)
+        link.tell(told)
+        self._added += len(added)
+        self._out -= {result.trial_id for result in told}
+
+    def _counted(self, trials: list[Trial]) -> list[Trial]:
+        self._spent += len(trials)
+        self._out |= {trial.id for trial in trials}
+        return trials
+
+    def _make_room(self, count: int) -> None:
+        """A noisy study would spend the end of its budget on sampling its best designs again."""
+        if 2 * (self._spent + count) > self._budget:
+            self._budget = 4 * (self._spent + count)
+            self._study.update(budget=self._budget)
