@@ -132,7 +132,7 @@ class Status:
     state: str
     """active, stopped, budget_spent or exhausted."""
     algorithm: str
-    """The one at work: what auto chose."""
+    """The one named, unless auto has handed the study to another."""
     refining: str | None
     """The preference whose choices are being refined instead, if any."""
     note: str
