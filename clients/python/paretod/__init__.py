@@ -8,10 +8,12 @@
         for design in study.front():
             print(design.params, design.values)
 
-The names below and the wire contract in `paretod.v1` are public. Nothing else is.
+The names below, `paretod.integrations` and the wire contract in `paretod.v1` are public. Nothing
+else is.
 """
 
 from paretod._client import Client, connect, local
+from paretod._definition import Definition
 from paretod._errors import (
     Conflict,
     Denied,
@@ -41,6 +43,7 @@ __all__ = [
     "Choice",
     "Client",
     "Conflict",
+    "Definition",
     "Denied",
     "Design",
     "Error",

@@ -9,6 +9,7 @@ from paretod import _checks as check
 from paretod import _study_file
 from paretod._connection import Connection, forked, log
 from paretod._credentials import Credentials, File
+from paretod._definition import Definition
 from paretod._errors import InvalidInput, WrongState
 from paretod._heartbeats import Heartbeats
 from paretod._link import Link, Own
@@ -33,7 +34,9 @@ class Client:
         """Where other workers can connect; to a private server, only those of this user."""
         return self._connection.address
 
-    def create_study(self, source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
+    def create_study(
+        self, source: str | os.PathLike[str] | Definition | Mapping[str, Any]
+    ) -> Study:
         """Create a study from a TOML file or a dict of the same shape, or resume the same one.
 
         On resuming, a larger budget replaces the study's, and a smaller one does not. For any

@@ -140,6 +140,7 @@ class Optimization:
             self._study.fail(requests.result("", trial.id, trial.lease, {}), _reason(failure))
 
     def _tell(self, trial: Trial, values: Any) -> None:
+        values = self._study.layout.by_name(values)
         self._study.tell([requests.result("", trial.id, trial.lease, values)])
 
     def _given_up(self) -> bool:

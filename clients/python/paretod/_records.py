@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, TypeVar
 
+from paretod import _html
 from paretod._outputs import Outputs
+from paretod._text import shown
 from paretod.v1 import paretod_pb2 as pb
 
 R = TypeVar("R")
@@ -107,7 +109,28 @@ class Prediction:
     deviation: dict[str, float]
 
 
-class Front(list[Design]):
+class _Table(list[R]):
+    """A list of designs that a notebook shows as a table."""
+
+    def __init__(self, designs: Iterable[R] = (), units: Mapping[str, str] | None = None) -> None:
+        super().__init__(designs)
+        self._units = dict(units or {})
+
+
+class Choices(_Table[Choice]):
+    """A study's choices, best first."""
+
+    def _repr_html_(self) -> str:
+        def by(changes: dict[str, float]) -> str:
+            return ", ".join(f"{name} by {shown(size)}" for name, size in changes.items())
+
+        caption = "Best first. Gains and losses are against the first." if self else "No choices."
+        return _html.designs(
+            self, self._units, caption, gains=lambda c: by(c.gains), losses=lambda c: by(c.losses)
+        )
+
+
+class Front(_Table[Design]):
     """The feasible designs that no other dominates, best first in the first objective."""
 
     hypervolume: float | None = None
@@ -122,6 +145,17 @@ class Front(list[Design]):
     """In a noisy study: a few that look good, but whose samples do not bear that out yet."""
     outside: int = 0
     """How many results are left out because their designs lie outside the search space."""
+
+    def _repr_html_(self) -> str:
+        designs: list[Design] = self
+        caption = f"{len(self)} design{'s' * (len(self) != 1)} on the front."
+        if not self and (designs := getattr(self, "least_violating", [])):
+            caption = "No design is feasible yet. These come closest."
+        elif not self and (designs := getattr(self, "unconfirmed", [])):
+            caption = "No design has samples enough to be recommended yet. These look best."
+        if self.outside:
+            caption += f" {self.outside} result(s) lie outside the search space."
+        return _html.designs(designs, self._units, caption)
 
 
 @dataclass(frozen=True, kw_only=True)

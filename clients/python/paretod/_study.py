@@ -9,17 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from paretod import _checks as check
-from paretod import _figures, _reports, _study_file
+from paretod import _figures, _overview, _reports, _study_file
 from paretod import _records as records
 from paretod import _requests as requests
+from paretod._definition import Definition
 from paretod._errors import InvalidInput, suggest
 from paretod._link import Link, Own
 from paretod._optimize import Inline, Optimization, check_signature
 from paretod._records import Amendment, Choice, Design, Front, Prediction, Receipt, Status, Trial
-from paretod._tables import writing
+from paretod._tables import frames
 from paretod.v1 import paretod_pb2 as pb
 
-Values = Mapping[str, float] | Sequence[Mapping[str, float]]
+Values = float | Mapping[str, float] | Sequence[Mapping[str, float]]
 
 log = logging.getLogger("paretod")
 
@@ -33,6 +34,9 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<paretod.Study {self.name!r} at {self._link.connection.address}>"
+
+    def _repr_html_(self) -> str | None:
+        return _overview.html(self._link)
 
     def ask(
         self, count: int = 1, timeout: float | None = None, *, lease_seconds: float | None = None
@@ -60,6 +64,7 @@ class Study:
     ) -> Front:
         """Call `function(**params)` for every trial until the study is finished; give the front.
 
+        The function returns the outputs by name, or a number if one objective is all there is.
         An inactive parameter is left out, so the function needs a default for it. In a study with
         fidelity levels, it also gets the level's name, as `fidelity`.
 
@@ -103,7 +108,8 @@ class Study:
         """Store a trial's outputs: those that are objectives or constraints, and those that
         formulas use. Derived values are never told. NaN or infinity fails the trial.
 
-        A list of such values is several readings, each of which counts as a sample.
+        A list of such values is several readings, each of which counts as a sample. If one
+        objective is the only output, a number will do.
         `params` are the parameters really used, where they differ from those asked for.
         With `partial`, some outputs are left for a later tell. `note` is any text to keep with it.
         """
@@ -174,7 +180,14 @@ class Study:
         *,
         fidelity: str | None = None,
     ) -> list[Receipt]:
-        """Add (params, values) pairs in one commit, or in several if there are thousands."""
+        """Add (params, values) pairs in one commit, or in several if there are thousands.
+
+        A pandas data frame is read as `paretod import` reads a file, with NaN for a blank. One that
+        has only parameters holds designs to try.
+        """
+        if frames.is_frame(rows):
+            level = None if fidelity is None else check.text("fidelity", fidelity)
+            return _warned(self._link.add(frames.new_trials(rows, self._link.layout, level)))
         pairs = check.pairs("trials", rows, "(params, values)")
         level = self._link.level(fidelity)
         return _warned(self._link.add([requests.new_trial(*pair, level) for pair in pairs]))
@@ -198,9 +211,11 @@ class Study:
         return self._link.trials(*filter(None, [state]))
 
     def to_dataframe(self) -> Any:
-        """A pandas data frame with a row for each trial, and the columns of `paretod export`."""
-        self._link.differences(None)
-        return writing.data_frame(self._link.layout, self.trials())
+        """A pandas data frame with a row for each trial. It has the columns of `paretod export`,
+        and then `trial.feasible`, `trial.on_front` and `trial.duration`."""
+        (link := self._link).differences(None)
+        trials, front = self.trials(), {design.id for design in self.front()}
+        return frames.of_trials(link.layout, link.definition.constraints, trials, front)
 
     def plot(self, kind: str = "front") -> Any:
         """One of the dashboard's plots, as a Plotly figure: "front", "parallel", "parameters",
@@ -215,9 +230,8 @@ class Study:
         """The best designs so far. `reference` bounds the hypervolume, by objective."""
         reference = check.values("reference", reference or {})
         replies = list(self._link.pages("GetFront", reference=reference))
-        front = Front(
-            design for reply in replies for design in self._link.read.designs(reply.designs)
-        )
+        designs = (design for reply in replies for design in self._link.read.designs(reply.designs))
+        front = Front(designs, self._link.layout.units)
         volume = replies[0].hypervolume
         front.hypervolume = volume.value if front else None
         front.reference, front.estimated = (
@@ -252,7 +266,7 @@ class Study:
             preference=requests.preference(preference, weights, raw),
             limit=check.integer("limit", limit),
         )
-        return list(map(self._link.read.choice, reply.choices))
+        return records.Choices(map(self._link.read.choice, reply.choices), self._link.layout.units)
 
     def refine(
         self,
@@ -278,6 +292,9 @@ class Study:
         return self.predict_many([params])[0]
 
     def predict_many(self, designs: Iterable[Mapping[str, Any]]) -> list[Prediction]:
+        """A prediction for each design in a list, or for each row of a pandas data frame."""
+        if frames.is_frame(designs):
+            designs = frames.designs(designs, self._link.layout)
         messages = [
             pb.Params(params=check.params(f"designs[{i}].params", params))
             for i, params in enumerate(check.items("designs", designs, "designs"))
@@ -291,6 +308,7 @@ class Study:
         ]
 
     def status(self) -> Status:
+        """The study's state, its budget, and how many trials are in each state."""
         return self._link.status()
 
     def update(
@@ -307,7 +325,7 @@ class Study:
         return self._status("UpdateStudy", settings=settings)
 
     def amend(
-        self, source: str | os.PathLike[str] | Mapping[str, Any], dry_run: bool = False
+        self, source: str | os.PathLike[str] | Definition | Mapping[str, Any], dry_run: bool = False
     ) -> Amendment:
         """Make a TOML file, or a dict of the same shape, the study's definition and settings.
 
@@ -336,6 +354,7 @@ class Study:
         return self._status("StopStudy")
 
     def resume(self) -> Status:
+        """Hand out trials again, after `stop`."""
         return self._status("ResumeStudy")
 
     def delete(self) -> None:
@@ -352,8 +371,9 @@ class Study:
         trial_id = check.integer(f"{where}trial", trial)
         return trial_id, self._link.lease_of(trial_id)
 
-    def _result(self, where: str, trial: Trial | int, *content: Any) -> pb.Result:
-        return requests.result(where, *self._identify(where, trial), *content)
+    def _result(self, where: str, trial: Trial | int, values: Any, *more: Any) -> pb.Result:
+        values = self._link.layout.by_name(values)
+        return requests.result(where, *self._identify(where, trial), values, *more)
 
     def _status(self, method: str, **fields: Any) -> Status:
         return records.status(self._link.call(method, **fields).study)

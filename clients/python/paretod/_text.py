@@ -1,4 +1,4 @@
-"""Text files, however an editor or a simulator saved them."""
+"""Text files, however an editor or a simulator saved them, and values as text."""
 
 import codecs
 from pathlib import Path
@@ -62,3 +62,10 @@ def read_bytes(path: Path, where: str) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise InvalidInput(f"{where}: cannot read {str(path)!r}: {error.strerror}") from None
+
+
+def shown(value: object) -> str:
+    """A value for the eye: six digits, unless a few more make it exact."""
+    if isinstance(value, float):
+        return f"{value:.9g}" if float(f"{value:.9g}") == value else f"{value:.6g}"
+    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -297,7 +297,7 @@ def test_a_run_starts_from_what_was_imported_before_it(tmp_path):
 
 def test_a_data_frame(client):
     study = client.create_study(plane(**BRACKET))
-    assert list(study.to_dataframe())[3:-1] == [*BRACKET["parameters"], "mass"]
+    assert list(study.to_dataframe())[3:-4] == [*BRACKET["parameters"], "mass"]
     first, second = study.ask(2)
     study.tell(first, {"mass": 0.1 + 0.2})
     frame = study.to_dataframe()

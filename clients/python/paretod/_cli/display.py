@@ -15,8 +15,10 @@ from rich.table import Table
 from rich.text import Text
 
 from paretod import Design, Front, Receipt, Status
+from paretod._html import estimate
 from paretod._records import COUNTED
 from paretod._tables.layout import Layout
+from paretod._text import shown as shown
 
 _MOST_LISTED = 20
 _NONE: Mapping[int, str] = {}
@@ -79,13 +81,6 @@ def write_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
         if group is not groups[0]:
             print()
         Console(highlight=False, width=100_000).print(table)
-
-
-def shown(value: object) -> str:
-    """A value for the eye: six digits, unless a few more make it exact."""
-    if isinstance(value, float):
-        return f"{value:.9g}" if float(f"{value:.9g}") == value else f"{value:.6g}"
-    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def in_full(value: object) -> object:
@@ -198,7 +193,7 @@ def _write_designs(designs: Sequence[Design], layout: Layout, folders: Mapping[i
     for name in layout.parameters:
         columns[_heading(name, name, layout)] = [design.params.get(name, "") for design in designs]
     for name in outputs:
-        columns[_heading(name, layout.values[name], layout)] = [_estimate(d, name) for d in designs]
+        columns[_heading(name, layout.values[name], layout)] = [estimate(d, name) for d in designs]
     further: list[tuple[str, list[object]]] = []
     if any(design.samples > 1 for design in designs):
         further.append(("samples", [design.samples for design in designs]))
@@ -213,13 +208,6 @@ def _write_designs(designs: Sequence[Design], layout: Layout, folders: Mapping[i
 def _heading(name: str, column: str, layout: Layout) -> str:
     aimed = name in layout.targets and layout.values.get(name, name) == column
     return layout.heading(column) + (f" (target {shown(layout.targets[name])})" if aimed else "")
-
-
-def _estimate(design: Design, name: str) -> object:
-    if name not in design.intervals:
-        return design.values.get(name, "")
-    low, high = design.intervals[name]
-    return f"{design.values[name]:.5g} ± {(high - low) / 2:.2g}"
 
 
 def _jsonable(content: Any) -> Any:

@@ -26,7 +26,7 @@ from paretod._cli.display import ConsoleHandler, say
 app = typer.Typer(
     help="Multi-objective optimisation of costly simulations, through a durable ask/tell server.",
     no_args_is_help=True,
-    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )

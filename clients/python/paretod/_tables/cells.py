@@ -10,6 +10,7 @@ from paretod._tables.layout import TRUTHS, Layout
 from paretod._tables.names import folded, unescaped
 from paretod._tables.numbers import Ambiguous, to_local_number, to_number
 
+NAN_MEND = "write NaN for an evaluation that failed"
 _TRUTHS = TRUTHS | dict.fromkeys(("yes", "wahr", "vrai"), True)
 _TRUTHS |= dict.fromkeys(("no", "falsch", "faux"), False)
 
@@ -44,7 +45,7 @@ class Cells:
         if type(cell) in (int, float):
             return check.number("it", cell)
         if not (text := unescaped(str(cell).strip())):
-            raise Unclear("is blank; fill it in, or write NaN for an evaluation that failed")
+            raise Unclear(f"is blank; fill it in, or {NAN_MEND}")
         try:
             number = to_local_number(text, self._decimal, self._stated)
         except Ambiguous as doubt:

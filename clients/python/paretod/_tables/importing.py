@@ -41,8 +41,15 @@ def read(
     if level and level not in layout.levels:
         mend = suggest(level, layout.levels) if layout.levels else "it has none"
         raise InvalidInput(f"--fidelity: {level!r} is no level of the study; {mend}")
+    return of_tables(sources.readings(data, layout, sheet), layout, decimal, level)
+
+
+def of_tables(
+    readings: Iterable[sources.Table], layout: Layout, decimal: str | None, level: str
+) -> Found:
+    """From the best of one table's readings."""
     attempts = []
-    for table in sources.readings(data, layout, sheet):
+    for table in readings:
         attempts.append(_found(Rows(table, layout, decimal), layout.levels, level))
         if not attempts[-1].problems:
             break

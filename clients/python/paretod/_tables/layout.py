@@ -1,5 +1,6 @@
 """How a study's trials lie in a table, and how text is kept from being taken for anything else."""
 
+import numbers
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -74,6 +75,13 @@ class Layout:
             if not (p.when or p.HasField("default_value"))
         ]
         return given + [self.outputs[name] for name in self.outputs if name in self.required]
+
+    def by_name(self, values: Any) -> Any:
+        """A bare number stands for the objective, if no other output has to be told."""
+        if len(self.required) == 1 and self.required.issubset(self.objectives):
+            bare = isinstance(values, numbers.Number) or getattr(values, "ndim", None) == 0
+            return dict.fromkeys(self.required, values) if bare else values
+        return values
 
     def heading(self, column: str) -> str:
         return with_unit(column, self.units.get(column, ""))

@@ -32,7 +32,7 @@ class Table:
 def readings(data: bytes, layout: Layout, sheet: str | None) -> Iterator[Table]:
     """The table, once for each encoding in which it has a header."""
     if grids.is_workbook(data):
-        yield _table(_chosen(grids.sheets(data), layout, sheet), layout)
+        yield table_in(_chosen(grids.sheets(data), layout, sheet), layout)
         return
     if sheet is not None:
         raise InvalidInput("--sheet: only a workbook has sheets; leave it out")
@@ -48,7 +48,7 @@ def readings(data: bytes, layout: Layout, sheet: str | None) -> Iterator[Table]:
                     grids.splittings(text, _HEADER_WITHIN), key=lambda g: _header(g, layout)[0]
                 )
                 grid = grids.split(text, best.delimiter)
-            table, found = _table(grid, layout), True
+            table, found = table_in(grid, layout), True
         except InvalidInput as refusal:
             refusals.append(refusal)
             continue
@@ -124,7 +124,7 @@ def _chosen(sheets: list[Grid], layout: Layout, name: str | None) -> Grid:
     return max(sheets, key=lambda grid: counts[grid.sheet], default=Grid([]))
 
 
-def _table(grid: Grid, layout: Layout) -> Table:
+def table_in(grid: Grid, layout: Layout) -> Table:
     if grid.fault or not grid.rows:
         raise InvalidInput(grid.fault or "it is empty")
     (count, _), place = _header(grid, layout)

@@ -1,4 +1,4 @@
-"""A study's trials as CSV, xlsx, JSON or a data frame, and as a sheet to fill in."""
+"""A study's trials as CSV, xlsx or JSON, and as a sheet to fill in."""
 
 import codecs
 import io
@@ -86,22 +86,6 @@ def json_content(name: str, layout: Layout, trials: Sequence[Trial]) -> dict[str
     )
     listed = [{field: getattr(trial, field) for field in fields} for trial in trials]
     return {"study": name, "units": layout.units, "trials": listed}
-
-
-def data_frame(layout: Layout, trials: Sequence[Trial]) -> Any:
-    try:
-        import pandas
-    except ImportError:
-        raise Error("to_dataframe needs pandas: pip install pandas") from None
-    headings, rows = of_trials(layout, trials, by_reading=False)
-    frame = pandas.DataFrame(rows, columns=headings, dtype=object)
-    for name in headings:
-        if name in layout.values.values():
-            frame[name] = frame[name].astype(float)
-        # Left as objects, choices such as 1 and 2.5 keep their kinds.
-        elif len(set(map(type, layout.choices.get(name, [])))) < 2:
-            frame[name] = frame[name].infer_objects()
-    return frame
 
 
 def _cell(value: Any) -> str:

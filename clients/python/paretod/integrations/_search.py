@@ -5,7 +5,7 @@ import threading
 import uuid
 import weakref
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from paretod import _requests as requests
 from paretod._client import local
@@ -27,7 +27,7 @@ class _Server:
     """All the searches of a process share one, which ends with the last of them."""
 
     _lock = threading.Lock()
-    _running: "weakref.WeakSet[_Server]" = weakref.WeakSet()
+    _running: ClassVar[weakref.WeakSet["_Server"]] = weakref.WeakSet()
 
     def __init__(self) -> None:
         self.client = local()
