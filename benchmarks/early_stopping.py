@@ -1,7 +1,7 @@
 """Solver time and hypervolume of `auto` with early stopping, against `auto` without it.
 
-The diffuser's histories are real, but replayed: two searches with the real solver are recorded
-once. A design then gets a recovery interpolated between theirs, and the length, the outcome and
+The diffuser's histories are real, but replayed: a search of 40 real solves is recorded once. A
+design then gets a recovery interpolated between theirs, and the length, the outcome and
 the wobble of the nearest recorded run. The other histories are made up, around test problems.
 """
 
@@ -33,7 +33,7 @@ from paretod_server.arrays import Floats
 from paretod_server.pareto import stopping
 
 EXAMPLE = Path(__file__).parent.parent / "examples/openfoam"
-SEEDS, RECORDING_SEEDS, ITERATIONS = range(5), (100, 101), 1000
+SEEDS, RECORDING_SEED, ITERATIONS = range(5), 100, 1000
 
 
 class Solve(NamedTuple):
@@ -150,12 +150,11 @@ def record_diffuser(seed: int) -> list[dict[str, Any]]:
 @cache
 def diffuser() -> Case:
     task = diffuser_task()
-    solves = [
-        solve
-        for seed in RECORDING_SEEDS
-        for solve in recorded(f"early_stopping/solves-{seed}", partial(record_diffuser, seed))
-        if solve["history"]
-    ]
+    key, record = (
+        f"early_stopping/solves-{RECORDING_SEED}",
+        partial(record_diffuser, RECORDING_SEED),
+    )
+    solves = [solve for solve in recorded(key, record) if solve["history"]]
     points = task.space.box.to_points(np.array([solve["row"] for solve in solves]))
     ends = np.array([solve["history"][-1] for solve in solves])
     recovery = RBFInterpolator(points, ends[:, 1], kernel="linear", degree=1, smoothing=1e-6)

@@ -157,13 +157,13 @@ export class Client {
    * @param {(params: object, trial: object) => Promise<object> | object} evaluate Gives every
    *   output by name, and no derived value. If it throws, the trial fails. Leases are renewed on
    *   a timer, so a long evaluation must not block the event loop.
-   * @param {object} [options] `heedsFidelity` says that it evaluates at the level `trial.fidelity`,
-   *   which a study with fidelity levels insists on.
+   * @param {object} [options] `levels` names the fidelity levels that it can evaluate, which have
+   *   to include all of the study's. `trial.fidelity` says which one is wanted.
    */
-  async work(study, evaluate, { heedsFidelity = false } = {}) {
+  async work(study, evaluate, { levels = [] } = {}) {
     const worker = `node ${hostname()}:${process.pid}`;
     for (let count = 0; ; ) {
-      const reply = await this.call("Ask", { study, worker, heedsFidelity, requestId: randomUUID() });
+      const reply = await this.call("Ask", { study, worker, levels, requestId: randomUUID() });
       if (reply.finished) return count;
       for (const trial of reply.trials) {
         const answered = new AbortController();

@@ -171,7 +171,7 @@ int Client::Work(const std::string& study, const std::function<Values(const v1::
   v1::AskRequest ask;
   ask.set_study(study);
   ask.set_worker(WorkerName());
-  ask.set_heeds_fidelity(options_.heeds_fidelity);
+  for (const auto& level : options_.levels) ask.add_levels(level);
   for (int count = 0;;) {
     ask.set_request_id(RequestId());
     const auto reply = Call(&Stub::Ask, ask);

@@ -30,7 +30,7 @@ class Asks:
 
     def __init__(self, connection: Connection, study: str) -> None:
         self._connection, self._study = connection, study
-        self.heeds_fidelity = False
+        self.levels: list[str] = []  # of fidelity, which the worker can evaluate
         self._unanswered: dict[tuple[int, float | None], list[_Ask]] = {}
 
     def ask(self, count: int, timeout: float | None, lease_seconds: float | None) -> pb.AskResponse:
@@ -62,7 +62,7 @@ class Asks:
             request_id=uuid.uuid4().hex,
             worker=f"{socket.gethostname()}:{os.getpid()}",
             lease_seconds=lease_seconds,
-            heeds_fidelity=self.heeds_fidelity,
+            levels=self.levels,
         )
 
     def _poll(self, ask: _Ask, timeout: float | None) -> pb.AskResponse:

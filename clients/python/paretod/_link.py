@@ -52,8 +52,8 @@ class Link:
         """Take the study as it is now to be the one that this worker is meant for."""
         self._know(message)
         self._accepted = message.uid, message.revision
-        # A worker that was started before its study had levels would ignore them.
-        self.asks.heeds_fidelity = bool(message.definition.fidelity)
+        # A worker that was started before its study had a level would take it for another.
+        self.asks.levels = [level.name for level in message.definition.fidelity]
 
     def catch_up(self) -> None:
         """Follow any amendment since. A study that has been replaced is left for `take` to find."""

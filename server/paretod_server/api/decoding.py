@@ -55,7 +55,7 @@ def ask(message: pb.AskRequest, time_left: float | None) -> Ask:
     return Ask(
         request_id=message.request_id,
         worker=message.worker,
-        heeds_fidelity=message.heeds_fidelity,
+        levels=list(message.levels),
         **given,
     )
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from paretod_server.errors import WrongState
+from paretod_server.errors import WrongState, listing
 from paretod_server.storage.rows import Term, TrialRow, TrialState
 from paretod_server.studies import limits
 from paretod_server.studies.study import Study, request_key
@@ -18,7 +18,7 @@ class Ask:
     worker: str = ""
     wait_seconds: float = 30.0
     lease_seconds: float | None = None
-    heeds_fidelity: bool = False
+    levels: Sequence[str] = ()  # of fidelity, which the worker can evaluate
 
     def __post_init__(self) -> None:
         limits.check("count", self.count, 1, limits.BATCH)
@@ -40,10 +40,11 @@ def hand_out(study: Study, ask: Ask, settle_for_fewer: bool) -> Grant:
     key = request_key("ask", ask.request_id)
     if ask.request_id and (answer := transaction.answer(row.id, key)):
         return _again(study, **json.loads(answer))
-    if study.definition.fidelity and not ask.heeds_fidelity:
+    if unknown := [each.name for each in study.definition.fidelity if each.name not in ask.levels]:
         raise WrongState(
-            f"study {row.name!r} has fidelity levels, which this worker was not started for. Start "
-            "one that evaluates each trial at its fidelity, and says so (heeds_fidelity, in Ask)"
+            f"study {row.name!r} has fidelity levels that this worker was not started for: "
+            f"{listing(unknown)}. Start one that evaluates each trial at its fidelity, and lists "
+            "them in its asks as levels"
         )
 
     seconds = row.lease_seconds if ask.lease_seconds is None else ask.lease_seconds

@@ -3,7 +3,7 @@
 
 int main(int, char** argv) {
   auto options = paretod::Options::FromEnvironment();
-  options.heeds_fidelity = true;
+  options.levels = {"coarse", "fine"};
   paretod::Client client(argv[1], options);
   client.Work("settling", [&](const paretod::v1::Trial& trial) -> paretod::Values {
     const double f = paretod::Number(trial, "x") * (trial.fidelity() == "fine" ? 1 : -1);

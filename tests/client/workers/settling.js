@@ -7,5 +7,5 @@ async function evaluate({ x }, trial) {
   if (await client.progress("settling", trial, 0.5, { f: f + 1 })) return;
   return { f };
 }
-await client.work("settling", evaluate, { heedsFidelity: true });
+await client.work("settling", evaluate, { levels: ["coarse", "fine"] });
 client.close();

@@ -71,12 +71,17 @@ def test_a_worker_that_does_not_know_of_levels_is_refused(client, stub):
         worker.ask()
     with pytest.raises(paretod.InvalidInput, match="fidelity: missing"):
         worker.add(HERE, {"f": 1, "g": 1})
-    with pytest.raises(grpc.RpcError, match="heeds_fidelity"):
+    with pytest.raises(grpc.RpcError, match="'coarse', 'fine'"):
         stub.Ask(pb.AskRequest(study=worker.name))
     with pytest.raises(paretod.InvalidInput, match="an argument named fidelity"):
         worker.optimize(lambda **params: evaluate(params))
     worker.tell(out, evaluate(out.params))
     assert [trial.fidelity for trial in worker.trials()] == ["fine"]
+
+    worker, finer = client.study(worker.name), LEVELS | {"finest": {"cost": 9, "mesh": 200}}
+    client.study(worker.name).amend(content | {"fidelity": finer})
+    with pytest.raises(paretod.WrongState, match="not started for: 'finest'"):
+        worker.ask()
 
 
 def test_results_stay_with_their_level_through_amendments(client):

@@ -36,9 +36,9 @@ struct Options {
   // How long calls wait for a server that is away: by default 10 s if it has never answered, and
   // otherwise for ever.
   std::optional<double> retry_seconds;
-  // The program evaluates each trial at the level trial.fidelity(), which a study with fidelity
-  // levels insists on.
-  bool heeds_fidelity = false;
+  // The fidelity levels that the program can evaluate, which have to include all of the study's.
+  // trial.fidelity() says which one is wanted.
+  std::vector<std::string> levels;
 };
 
 using Values = std::map<std::string, double>;

@@ -95,9 +95,8 @@ def show(
     ]
     for trial in found:
         level = f" ({trial.fidelity})" if trial.fidelity else ""
-        lines.append(
-            f"\nTrial {trial.id}{level} is {': '.join(filter(None, [trial.state, _why(trial)]))}"
-        )
+        state = ": ".join(filter(None, [trial.state, _why(trial, layout)]))
+        lines.append(f"\nTrial {trial.id}{level} is {state}")
         values = {name: v for name, v in (trial.values or {}).items() if name not in derived}
         lines += _in_full(values, layout.values, layout)
         lines += [f"  {k}: {v}" for k, v in (("note", trial.note), ("files", trial.folder)) if v]
@@ -139,7 +138,7 @@ def trials(
                     *[trial.fidelity or ""] * len(levels),
                     *(trial.params.get(name, "") for name in layout.parameters),
                     *(values.get(name, "") for name in layout.values),
-                    *(_why(trial), *[trial.note] * len(notes)),
+                    *(_why(trial, layout), *[trial.note] * len(notes)),
                 ]
                 for trial in found
                 for values in [trial.derived | (trial.values or {})]
@@ -147,7 +146,9 @@ def trials(
         )
 
 
-def _why(trial: Trial) -> str:
+def _why(trial: Trial, layout: Layout) -> str:
+    if not trial.reason and trial.fidelity and trial.fidelity not in layout.levels:
+        return "its level is dropped"
     return trial.reason or ("outside the search space" if trial.outside else "")
 
 
