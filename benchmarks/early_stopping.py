@@ -5,16 +5,9 @@ design then gets a recovery interpolated between theirs, and the length, the out
 the wobble of the nearest recorded run. The other histories are made up, around test problems.
 """
 
-import resource
-import shutil
-import subprocess
-import sys
-import tempfile
-import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import moocore
@@ -23,16 +16,14 @@ from scipy.interpolate import RBFInterpolator
 
 from benchmarks.in_memory import InMemoryStudy, task_of
 from benchmarks.ledger import print_table, recorded
+from benchmarks.problems.diffuser import diffuser_task, solve_diffuser
 from benchmarks.problems.dtlz import dtlz
 from benchmarks.problems.engineering import welded_beam
 from benchmarks.problems.problem import Problem
-from paretod import _study_file
 from paretod_server.algorithms.interface import Task
-from paretod_server.api import decoding
 from paretod_server.arrays import Floats
 from paretod_server.pareto import stopping
 
-EXAMPLE = Path(__file__).parent.parent / "examples/openfoam"
 SEEDS, RECORDING_SEED, ITERATIONS = range(5), 100, 1000
 
 
@@ -109,29 +100,6 @@ def made_up(problem: Problem, reference: list[float], misleading: bool) -> Case:
         return Solve(shares, values, shares, final, 1.0)
 
     return Case(task_of(problem, np.array(reference)), 60, np.array(reference), solve)
-
-
-def diffuser_task() -> Task:
-    content = tomllib.loads((EXAMPLE / "study.toml").read_text())
-    return decoding.definition(_study_file.to_request(content).definition).task
-
-
-def solve_diffuser(params: dict[str, Any]) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as folder:
-        mesh = Path(shutil.copytree(EXAMPLE / "case", Path(folder, "case")), "system/blockMeshDict")
-        text = mesh.read_text()
-        for name, value in params.items():
-            text = text.replace(f"{{{{{name}}}}}", repr(value))
-        mesh.write_text(text)
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        command = [sys.executable, str(EXAMPLE / "solve.py")]
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-        lines = Path(folder, "history.dat").read_text().splitlines()[1:]
-        return {
-            "seconds": sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before,
-            "history": [list(map(float, line.split())) for line in lines],
-            "recovery": np.nan if done.returncode else float(done.stdout.split()[-1]),
-        }
 
 
 def record_diffuser(seed: int) -> list[dict[str, Any]]:
