@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from paretod import Error, local
-from paretod._cli import demo_worker, display, files, progress
+from paretod import Error, _reports, local
+from paretod._cli import demo_worker, display, progress
 from paretod._cli.options import Json
 from paretod._study import link_of
 
@@ -42,5 +42,5 @@ def demo(
             display.write_json(display.front_json(study.front()))
         else:
             display.write_front(study.front(), link_of(study).layout)
-        files.write_report(study, report)
+        _reports.write(link_of(study), report)
     display.say(f"\nOpen {report.absolute()} in a browser for the plots.")

@@ -1,18 +1,15 @@
 """`paretod import`, `export` and `report`."""
 
-import gzip
-import os
 import re
 import sys
 from collections import Counter
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from paretod import Error, InvalidInput, Receipt, Study, Trial
+from paretod import InvalidInput, Receipt, Trial, _reports
 from paretod._cli import display
 from paretod._cli.options import (
     Db,
@@ -25,6 +22,7 @@ from paretod._cli.options import (
     opened,
     opened_or_made,
 )
+from paretod._files import write_file
 from paretod._link import Link
 from paretod._study import link_of
 from paretod._tables import importing, writing
@@ -118,31 +116,13 @@ def report(
     json: Json = False,
 ) -> None:
     """Write the dashboard's view of a study as one HTML file, which works offline."""
-    if file.suffix.lower() not in (".html", ".htm"):
-        raise InvalidInput(f"{file}: needs to end in .html")
+    file = _reports.destination(file)
     with opened(study, server, db) as one:
-        write_report(one, file)
+        one.report(file)
     if json:
         display.write_json({"file": str(file.absolute())})
     else:
         display.write(f"Wrote {file.absolute()}")
-
-
-def write_report(study: Study, file: Path) -> None:
-    reply = link_of(study).call("GetReport")
-    write_file(file, gzip.decompress(reply.gzipped_html))
-
-
-def write_file(file: Path, data: bytes) -> None:
-    """Whole or not at all, so that a full disk spoils no earlier copy."""
-    partial = file.with_name(f".{file.name}.{os.getpid()}")
-    try:
-        partial.write_bytes(data)
-        partial.replace(file)
-    except OSError as error:
-        with suppress(OSError):
-            partial.unlink()
-        raise Error(f"cannot write {file}: {error.strerror}") from None
 
 
 def _added(link: Link, found: importing.Found) -> list[Receipt] | None:

@@ -39,12 +39,12 @@ class _Meter:
         self.done, self.budget, self.away = 0, 1, False
         self._first: tuple[float, int] | None = None  # when watching began, and how much was done
         self._finish: float | None = None
-        self._counted, self._volume = (0, 0), ""
+        self._counted, self._found = (0, 0, 0), ""
 
     def look(self) -> str:
         try:
             study = self._call("GetStudy", pb.GetStudyRequest(study=self._study.name), 2).study
-            self._look_at_front(study.counts)
+            self._look_at_front(study)
         except Unavailable:
             self.away = True
             return f"{self.done}/{self.budget}  waiting for the server; results are kept on disk"
@@ -59,7 +59,7 @@ class _Meter:
             pace = (now - self._first[0]) / (done - self._first[1])
             self._finish = now + pace * (self.budget - done)
         self.done = done
-        parts = [f"{done}/{self.budget}", self._volume]
+        parts = [f"{done}/{self.budget}", self._found]
         if counts.failed:
             parts.append(f"{counts.failed} failed")
         if counts.stopped:
@@ -69,11 +69,23 @@ class _Meter:
             parts.append(f"{minutes // 60}:{minutes % 60:02}:{seconds:02} left")
         return "  ".join(filter(None, parts))
 
-    def _look_at_front(self, counts: pb.TrialCounts) -> None:
-        if self._counted == (counts.completed, counts.withdrawn):
-            return
-        front = self._call("GetFront", pb.GetFrontRequest(study=self._study.name, page_size=1), 10)
-        self._counted = counts.completed, counts.withdrawn
-        about = "about " if front.hypervolume.estimated else ""
-        volume = f"front {front.total_size}  hypervolume {about}{front.hypervolume.value:.5g}"
-        self._volume = volume if front.total_size else "no front yet"
+    def _look_at_front(self, study: pb.Study) -> None:
+        counted = study.counts.completed, study.counts.withdrawn, study.revision
+        if counted != self._counted:
+            request = pb.GetFrontRequest(study=self._study.name, page_size=1)
+            self._found = _found(study.definition, self._call("GetFront", request, 10))
+            self._counted = counted
+
+
+def _found(definition: pb.Definition, front: pb.GetFrontResponse) -> str:
+    objectives = definition.objectives
+    if not front.total_size:
+        return "no front yet" if len(objectives) > 1 else "no best design yet"
+    if len(objectives) == 1:
+        name = objectives[0].name
+        return f"best {name} {front.designs[0].values[name]:.5g}"
+    # With a reference point that follows the front, the hypervolume can fall as that improves.
+    if not all(objective.HasField("reference") for objective in objectives):
+        return f"front {front.total_size}"
+    about = "about " if front.hypervolume.estimated else ""
+    return f"front {front.total_size}  hypervolume {about}{front.hypervolume.value:.5g}"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from paretod import InvalidInput, Trial
 from paretod._cli import display
-from paretod._cli.files import write_file
+from paretod._files import write_file
 from paretod._link import Link
 from paretod._tables import sheets, writing
 from paretod._text import read_bytes
