@@ -26,9 +26,13 @@ def rules(definition: Definition, quantities: list[Quantity], front: Designs) ->
     for i in range(space.dimension if len(front) >= _FEWEST_FOR_A_RULE else 0):
         on, quantity = active[:, i], quantities[1 + i]
         steady = _steady(definition, quantity, i, front.rows[on, i], points[on, i])
+        ends = _at_bounds(definition, i, front.rows[on, i], points[on, i])
+        mostly = [side for side, there in ends.items() if there.sum() > len(there) / 2]
+        otherwise = f"mostly at its {mostly[0]} bound" if mostly else "no steady trend"
         for j in range(m):
             against = quantities[1 + space.dimension + j].name
-            found[j][i] = steady or _trend(front.rows[on, i], front.outputs[on, j], against)
+            trend = steady or _trend(front.rows[on, i], front.outputs[on, j], against)
+            found[j][i] = trend or otherwise
     return found
 
 
@@ -72,7 +76,7 @@ def _trend(row: Floats, output: Floats, against: str) -> str:
         correlation, chance = spearmanr(row, output)
         if abs(correlation) >= _TREND and chance < 0.02:
             return f"{'rises' if correlation > 0 else 'falls'} as {against} rises"
-    return "no steady trend"
+    return ""
 
 
 def _at_bounds(definition: Definition, i: int, row: Floats, unit: Floats) -> dict[str, Bools]:

@@ -46,10 +46,10 @@ class Templates:
             "unselected": "not selected",
             "infeasible": "infeasible",
             "outside": "outside the space",
-            "dominated": "others" if single else "dominated",
+            "dominated": "feasible" if single else "dominated",
             "front": "best" if single else "front",
             "choices": "choices",
-            "weighted": "best by your weights",
+            "weighted": "your weights",
             "picked": "in view",
         }
         lines = [
@@ -136,7 +136,7 @@ class Templates:
                 trace = self._markers(group, x, y, 200, 0.7)
                 traces.append(trace | {"xaxis": f"x{panel}", "yaxis": f"y{panel}"})
             for letter, quantity in (("x", self._quantities[x]), ("y", self._quantities[y])):
-                title = {"text": quantity.short(26), "standoff": 4}
+                title = {"text": quantity.short(26 if letter == "x" else 20), "font": {"size": 12}}
                 layout[f"{letter}axis{panel}"] = quantity.axis | {"title": title, "nticks": 5}
                 layout["shapes"] += quantity.shapes(letter, panel)
             if not single:
@@ -204,7 +204,7 @@ class Templates:
             [trace],
             height=min(70 + 45 * len(rows), 340),
             margin={"l": 10, "r": 10, "t": 30, "b": 6},
-            xaxis=ticks(list(fitted), 18) | {"side": "top"},
+            xaxis=ticks(list(fitted), 14) | {"side": "top", "ticklabeloverflow": "allow"},
             yaxis=ticks(rows, 24) | {"autorange": "reversed"},
         )
 
@@ -221,6 +221,7 @@ class Templates:
             "name": self.names[group],
             "meta": {"group": group, **meta},
             "hovertemplate": self._hover,
+            "showlegend": group != "unselected",
             "textfont": {"color": "#a85a00", "size": 14},
         }
 
@@ -255,7 +256,7 @@ def _marks(quantity: Quantity) -> list[tuple[float, str]]:
 
 def _caption(quantity: Quantity) -> str:
     arrow = {"lower is better": " ↓", "higher is better": " ↑"}.get(quantity.goal, "")
-    name = plain(quantity.name, 13) + arrow
+    name = plain(quantity.name, 11) + arrow
     name = name if quantity.kind == "parameter" else f"<b>{name}</b>"
     return name + f"<br>[{plain(quantity.unit, 12)}]" * bool(quantity.unit)
 

@@ -39,8 +39,9 @@ class WhatIf:
         elif len(designs) + len(outside) < FEWEST or not len(designs):
             self._reason = f"This needs {FEWEST} designs with results."
         else:
-            self._fit(front, Designs.joined([designs, outside]))
-            self._weigh(front, designs)
+            with np.errstate(over="ignore", invalid="ignore"):
+                self._fit(front, Designs.joined([designs, outside]))
+                self._weigh(front, designs)
             self._advice = self._on_inert(designs)
             if not self._outputs:
                 self._reason = "No output has enough values that differ to fit a model to."

@@ -55,8 +55,8 @@ function drawSlices(design, slices, place) {
     const band = deviation[place].map((value) => 2 * value);
     const [low, high] = [-1, 1].map((sign) => mean.map((value, k) => (value === null ? null : value + sign * band[k])));
     seen.push(...low, ...high);
-    layout[`xaxis${panel}`] = { ...quantity(q).axis, title: { text: plain(quantity(q).label, 26), standoff: 4 }, nticks: 5 };
-    layout[`yaxis${panel}`] = { ...quantity(output).axis, title: { text: n % layout.grid.columns ? "" : plain(quantity(output).label, 22), standoff: 4 }, nticks: 5 };
+    layout[`xaxis${panel}`] = { ...quantity(q).axis, title: { text: plain(quantity(q).label, 26), font: { size: 12 } }, nticks: 5 };
+    layout[`yaxis${panel}`] = { ...quantity(output).axis, title: { text: n % layout.grid.columns ? "" : plain(quantity(output).label, 20), font: { size: 12 } }, nticks: 5 };
     layout.shapes.push(...quantity(output).shapes.y.map((shape) => ({ ...shape, xref: `x${panel} domain`, yref: `y${panel}` })));
     const hovertemplate = `%{x}: %{y:.${quantity(output).digits - 1}~g} ± %{text:.2~g}<extra></extra>`;
     const curve = { name: "mean", x, y: mean, text: band, hovertemplate, mode: "lines", line: { color: BLUE } };

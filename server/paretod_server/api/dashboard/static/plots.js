@@ -102,7 +102,7 @@ function drawParallel(groups) {
       fillcolor: "#1f63b540", line: { color: BLUE, width: 1 }, layer: "above",
     })),
   );
-  $("parallel").style.minWidth = `${100 * axes.length}px`;
+  $("parallel").style.minWidth = `${90 * axes.length}px`;
   const figure = filled({ ...template, layout: { ...template.layout, shapes: [...template.layout.shapes, ...marks] } }, groups);
   draw("parallel", figure, designs.size ? "No group is ticked." : NOTHING, (box) => {
     const q = axes[Math.min(Math.max(Math.round((box.x[0] + box.x[1]) / 2), 0), axes.length - 1)];
@@ -129,7 +129,7 @@ function drawAlong(groups) {
     template.data.forEach(({ meta }) => (meta.x = against));
     layout.shapes = layout.shapes.filter(({ xref }) => xref.endsWith("domain"));
     [...panels].forEach(([panel, { y }], place) => {
-      const title = { text: plain(quantity(against).label, 26), standoff: 4 };
+      const title = { text: plain(quantity(against).label, 26), font: { size: 12 } };
       layout[`xaxis${panel}`] = { ...quantity(against).axis, title, nticks: 5, range: undefined };
       layout.annotations[place].text = plain(study.plots.rules[against - firstOutput()][y - 1]);
     });
