@@ -24,10 +24,10 @@ def bowl(trial, low=-5, high=5):
     return (x - 1) ** 2 + (math.log10(rate) + 2) ** 2
 
 
-def branches(trial):
+def branches(trial, deepest=3):
     if trial.suggest_categorical("kind", [None, "deep net"]) is None:
         return 1 + trial.suggest_float("ridge", 0, 1, step=0.1)
-    layers = trial.suggest_int("layers", 1, 3)
+    layers = trial.suggest_int("layers", 1, deepest)
     return sum(trial.suggest_int(f"units {i}", 4, 64, log=True) for i in range(layers)) / 64
 
 
@@ -64,6 +64,37 @@ def test_a_space_that_grows_is_amended_and_keeps_every_result(mirrored):
     assert [len(t.params) for t in ours.trials("completed")] == [
         len(t.params) for t in study.trials[:-1]
     ]
+
+
+def test_another_samplers_trials_count_after_a_branch_is_cut_off(mirrored):
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+    study.optimize(branches, n_trials=30)
+    study.optimize(lambda trial: branches(trial, deepest=2), n_trials=10)
+    study.sampler = Sampler(seed=0)
+    study.optimize(lambda trial: branches(trial, deepest=2), n_trials=1)
+    ours = mirrored(study).trials("completed")
+    assert {t.values["f0"] for t in ours} == {trial.value for trial in study.trials[:-1]}
+    assert all(t.outside == (3 in [v for k, v in t.params.items() if "layers" in k]) for t in ours)
+
+
+@pytest.mark.slow
+def test_odd_names_ranges_and_values_are_taken(mirrored):
+    def objective(trial):
+        trial.suggest_int("", 7, 7)
+        trial.suggest_float("not", 2.5, 2.5)
+        trial.suggest_categorical("many", range(1500))
+        trial.suggest_categorical("é\n" * 200, [math.nan, True, "a'b"])
+        top = trial.suggest_int("top", -4, 20, step=3)
+        trial.suggest_int("under", -4, top)
+        trial.suggest_float("rate", 1e-3, 10.0**top + 1, log=True)
+        if trial.number > 3:
+            trial.set_constraint("late", -math.inf if trial.number == 5 else top)
+        return math.inf if trial.number == 2 else top
+
+    study = optuna.create_study(sampler=Sampler(seed=0))
+    study.optimize(objective, n_trials=10)
+    status = mirrored(study).status()
+    assert (status.completed, status.failed) == (8, 1)
 
 
 @pytest.mark.parametrize("way", ["set_constraint", "constraints_func"])

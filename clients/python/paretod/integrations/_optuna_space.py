@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 from optuna.distributions import (
@@ -106,7 +107,10 @@ class Parameter:
         number = distribution.to_internal_repr(value)
         if self.moving:
             return _share_of(distribution, number)
-        return number if isinstance(distribution, FloatDistribution) else int(number)
+        if not isinstance(distribution, FloatDistribution):
+            return int(number)
+        on_step = distribution.step and distribution._contains(number)  # noqa: SLF001
+        return _nearest_step(distribution, number) if on_step else number
 
     def to_value(self, number: Any, distribution: Any) -> Any:
         """Raises ValueError if this distribution does not hold it."""
@@ -221,9 +225,15 @@ def _share_of(distribution: Any, number: float) -> float:
 def _at_share(distribution: Any, share: float) -> Any:
     low, high = _ends(distribution)
     number = low * (high / low) ** share if distribution.log else low + share * (high - low)
-    if step := distribution.step:
-        number = distribution.low + step * round((number - distribution.low) / step)
+    if distribution.step:
+        number = _nearest_step(distribution, number)
     return distribution.to_external_repr(min(max(number, distribution.low), distribution.high))
+
+
+def _nearest_step(distribution: Any, number: float) -> float:
+    """In decimals, as the server counts steps: 0.3, where Optuna has 0.1 * 3."""
+    low, step = distribution.low, distribution.step
+    return float(Decimal(repr(low)) + round((number - low) / step) * Decimal(repr(step)))
 
 
 def _ends(distribution: Any) -> tuple[float, float]:

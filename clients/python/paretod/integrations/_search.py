@@ -55,7 +55,8 @@ class Search:
         budget = max(100, 3 * len(definition["parameters"]) + 12)
         settings = {"name": uuid.uuid4().hex, "budget": budget, "lease_seconds": 0}
         self._study = self._server.client.create_study({**definition, **settings})
-        self._budget, self._spent, self._added = budget, 0, 0
+        self._budget, self._spent = budget, 0
+        self._tried: set[frozenset[tuple[str, Any]]] = set()  # designs within the space
         self._out: set[int] = set()
 
     def amend(self, definition: Mapping[str, Any]) -> None:
@@ -69,9 +70,9 @@ class Search:
             if not self._out:
                 more = link.ask(count, None)
             else:
-                covered = self._spent + self._added >= designs and not link.noisy
-                seconds = 0 if covered else _PATIENCE_SECONDS
-                wanted = int(max(min(count - len(trials), designs - self._spent - self._added), 1))
+                untried = math.inf if link.noisy else designs - len(self._tried)
+                wanted = int(max(min(count - len(trials), untried), 1))
+                seconds = _PATIENCE_SECONDS if untried > 0 else 0
                 more = link.take(link.asks.once(wanted, seconds, None))
             if not more:
                 break
@@ -86,7 +87,8 @@ class Search:
 
     def record(self, results: Sequence[Result]) -> None:
         link = link_of(self._study)
-        added = [requests.new_trial("", r.params, r.values) for r in results if not r.trial]
+        unasked = [result for result in results if not result.trial]
+        added = [requests.new_trial("", each.params, each.values) for each in unasked]
         told = [
             requests.result("", trial.id, trial.lease, values, params)
             for trial, params, values in results
@@ -94,13 +96,15 @@ class Search:
         ]
         for message in added:
             message.repeat = not link.noisy  # or other values for a known design would not count
-        link.add(added)
+        for result, receipt in zip(unasked, link.add(added), strict=True):
+            if not receipt.outside:
+                self._tried.add(frozenset(result.params.items()))
         link.tell(told)
-        self._added += len(added)
         self._out -= {result.trial_id for result in told}
 
     def _counted(self, trials: list[Trial]) -> list[Trial]:
         self._spent += len(trials)
+        self._tried |= {frozenset(trial.params.items()) for trial in trials}
         self._out |= {trial.id for trial in trials}
         return trials
 

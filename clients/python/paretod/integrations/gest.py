@@ -30,7 +30,8 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
     def __init__(self, vocs: gest.VOCS, *, seed: int | None = None, noisy: bool = False) -> None:
         super().__init__(vocs)
         self.vocs = vocs
-        self._definition = _definition(vocs) | {"noisy": check.flag("noisy", noisy)}
+        self._definition = _definition(vocs)
+        self._definition["noisy"] = check.flag("noisy", noisy)
         if seed is not None:
             self._definition["seed"] = check.integer("seed", seed, bits=64)
         self._search: Search | None = None
@@ -77,7 +78,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
 
     def finalize(self) -> None:
         """Let the server go. A later call starts afresh, from every result so far."""
-        vars(self).update(self.__getstate__())
+        self._search, self._suggested, self._spare = None, [], []
 
     def _started(self) -> Search:
         if not self._search:
