@@ -1,4 +1,4 @@
-"""Solver time and hypervolume of `auto` with early stopping, against `auto` without it.
+"""Solver time and hypervolume with early stopping, against the same algorithm without it.
 
 The diffuser's histories are real, but replayed: a search of 40 real solves is recorded once. A
 design then gets a recovery interpolated between theirs, and the length, the outcome and
@@ -43,8 +43,8 @@ class Case:
     solve: Callable[[Floats], Solve]
 
 
-def search(case: Case, seed: int, early_stopping: bool) -> dict[str, float]:
-    study, m = InMemoryStudy("auto", case.task, case.budget, seed), case.task.objectives
+def search(algorithm: str, case: Case, seed: int, early_stopping: bool) -> dict[str, float]:
+    study, m = InMemoryStudy(algorithm, case.task, case.budget, seed), case.task.objectives
     runs: list[stopping.Run] = []
     finals, time, stopped = np.zeros((0, m + len(case.task.limits))), 0.0, 0
 
@@ -150,11 +150,14 @@ def main() -> None:
         for kind in ("telling", "misleading"):
             cases[problem.name, kind] = made_up(problem, reference, kind == "misleading")
     rows = []
-    for (name, kind), case in cases.items():
+    for algorithm, ((name, kind), case) in product(("auto", "lhs"), cases.items()):
         # Without stopping, the histories make no difference.
         plain, quick = (
             [
-                recorded(f"early_stopping/{key}-{seed}", partial(search, case, seed, on))
+                recorded(
+                    f"early_stopping/{algorithm}/{key}-{seed}",
+                    partial(search, algorithm, case, seed, on),
+                )
                 for seed in SEEDS
             ]
             for key, on in ((name, False), (f"{name}-{kind.partition(',')[0]}", True))
@@ -165,9 +168,18 @@ def main() -> None:
         )
         worst = min(b["hypervolume"] / a["hypervolume"] for a, b in zip(plain, quick, strict=True))
         shares = 1 - time[1] / time[0], volume[1] / volume[0], worst
-        rows.append([name, kind, f"{stopped[1]:g} of {case.budget}", *map("{:.1%}".format, shares)])
+        rows.append(
+            [
+                f"`{algorithm}`",
+                name,
+                kind,
+                f"{stopped[1]:g} of {case.budget}",
+                *map("{:.1%}".format, shares),
+            ]
+        )
     print_table(
-        ["Problem", "Histories", "Stopped", "Time saved", "Hypervolume", "Worst seed"], rows
+        ["Algorithm", "Problem", "Histories", "Stopped", "Time saved", "Hypervolume", "Worst seed"],
+        rows,
     )
 
 

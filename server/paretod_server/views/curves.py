@@ -15,7 +15,7 @@ from paretod_server.studies.study import Study
 from paretod_server.views.fronts import Front
 
 _MOST_CONSULTED = 400  # of the latest curves
-_MOST_DRAWN, _MOST_DRAWN_OUTPUTS = 100, 6
+_MOST_DRAWN, _MOST_DRAWN_OUTPUTS = 60, 6
 
 
 def verdict(study: Study, given: Progress, front: Front) -> Stop | None:
@@ -61,8 +61,6 @@ def drawn(study: Study) -> dict[str, Any]:
     names = [n for n in study.revision.outputs.names if n in reported][:_MOST_DRAWN_OUTPUTS]
     return {
         "outputs": names,
-        "stopped": study.row.stopped_early,
-        "seconds_saved": study.row.seconds_saved,
         "trials": [
             {
                 "id": trial.id,

@@ -16,6 +16,7 @@ import paretod
 from paretod.v1 import paretod_pb2 as pb
 from tests.browser import chromium
 from tests.processes import PARETOD, Server, cli, eventually, fetch
+from tests.server.studies.test_early_stopping import POOR, trained, tried
 from tests.studies import evaluate, plane, work
 
 pytestmark = pytest.mark.slow
@@ -338,3 +339,17 @@ def test_a_run_serves_it(tmp_path):
             )
         finally:
             run.terminate()
+
+
+def test_the_curves_are_drawn_by_state_live_and_in_the_report(browser, server, client, tmp_path):
+    levels = {"coarse": {"cost": 1}, MARKUP: {"cost": 5}}
+    study, _ = trained(client, algorithm="auto", fidelity=levels)
+    tried(study, POOR)
+    study.report(report := tmp_path / "report.html")
+    for url in (f"{server.url}/?{urlencode({'study': study.name})}", report.as_uri()):
+        browser.get(url)
+        assert "Stopping 1 early has saved" in eventually(lambda: text(browser, "curves-note"))
+        completed, stopped = browser.execute_script("return $('curves').data")
+        assert (completed["x"].count(0.5), stopped["name"]) == (10, "stopped")
+        assert stopped["y"] == [pytest.approx(0.9 + 0.5 * 2.9), None]
+        assert rows(browser, "trials")[0][2:6] == ["stopped", MARKUP, "", ""]

@@ -100,6 +100,10 @@ def application(studies: Studies, tokens: Tokens, address: Address) -> Starlette
         name, pair = request.query_params.get("name", ""), None if x == y else (x, y)
         return Response(await studies.view(name, "models", design, pair), media_type=_JSON)
 
+    async def curves(request: Request) -> Response:
+        name = request.query_params.get("name", "")
+        return Response(await studies.view(name, "curves"), media_type=_JSON)
+
     async def no_route(request: Request, error: Exception) -> Response:
         mend = suggestion(request.url.path, [f"/v1/{name}" for name in SERVICE.methods_by_name])
         message = (
@@ -116,6 +120,7 @@ def application(studies: Studies, tokens: Tokens, address: Address) -> Starlette
             route("/dashboard/studies", listing, Role.READ),
             route("/dashboard/study", overview, Role.READ),
             route("/dashboard/models", models, Role.READ),
+            route("/dashboard/curves", curves, Role.READ),
             route("/healthz", health, None),
             route("/metrics", metrics, Role.READ),
         ],

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
-from paretod_server.storage.rows import STATE_WORDS, TrialState
+from paretod_server.storage.rows import STATE_WORDS, TrialRow, TrialState
 from paretod_server.studies.study import Study
 from paretod_server.views import listing
 
@@ -18,6 +18,8 @@ def summary(study: Study) -> dict[str, Any]:
         "algorithm": study.definition.chosen,
         "budget": row.budget,
         "spent": row.spent,
+        "levels": list(study.level_counts.items()),
+        "seconds_saved": row.seconds_saved if row.stopped_early else 0,
         "note": row.note,
         "counts": row.counts,
     }
@@ -38,10 +40,11 @@ def trials(study: Study) -> list[dict[str, Any]]:
                 "id": trial.id,
                 "design": trial.design_id,
                 "state": STATE_WORDS[TrialState(trial.state)],
+                "fidelity": study.revision.levels.names[trial.level],
                 "params": [params.get(parameter.name) for parameter in definition.parameters],
                 "values": list(map(values.get, outputs.names)),
                 "worker": trial.worker,
-                "reason": trial.reason[:300] or "outside the search space" * trial.outside,
+                "reason": trial.reason[:300] or _why_apart(study, trial),
                 "note": trial.note[:300],
                 "folder": trial.folder,
                 "started": trial.started_at,
@@ -51,6 +54,12 @@ def trials(study: Study) -> list[dict[str, Any]]:
             }
         )
     return listed
+
+
+def _why_apart(study: Study, trial: TrialRow) -> str:
+    if study.revision.levels.is_dropped(trial.level):
+        return "its level is dropped"
+    return "outside the search space" * trial.outside
 
 
 def workers(study: Study) -> dict[str, Any]:

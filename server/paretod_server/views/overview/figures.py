@@ -61,11 +61,11 @@ def chosen(definition: Definition, front: Designs, wish: Wish) -> list[dict[str,
     ]
 
 
-def add_trials(listed: Iterable[dict[str, Any]], trials: Iterable[TrialRow]) -> None:
-    """Give each design its latest completed trials, each with the folder that holds its files."""
+def add_trials(listed: Iterable[dict[str, Any]], trials: Iterable[TrialRow], level: int) -> None:
+    """Give each design its latest completed trials at a level, each with its folder."""
     by_design = defaultdict(list)
     for trial in sorted(trials, key=lambda trial: trial.id):
-        if trial.state == TrialState.COMPLETED:
+        if trial.state == TrialState.COMPLETED and trial.level == level:
             by_design[trial.design_id].append([trial.id, trial.folder])
     for design in listed:
         design["trials"] = by_design[design["id"]][-_MOST_TRIALS:]

@@ -9,6 +9,7 @@ from typing import Any
 from paretod_server.storage.database import Database
 from paretod_server.studies.definition import Definition
 from paretod_server.studies.study import Study
+from paretod_server.views import curves
 from paretod_server.views.fronts import Fronts
 from paretod_server.views.overview import activity
 from paretod_server.views.overview.plots import Plots
@@ -37,12 +38,20 @@ class Overviews:
         models = self._plots(study).models(study, [design], pair)
         return _json(models | {"revision": study.row.revision})
 
+    def curves(self, name: str) -> str:
+        return _json(self._curves(name))
+
     def report(self, name: str) -> str:
-        """The overview with its models."""
+        """The overview with its models and curves."""
         study, content = self._tables(name)
         plots = self._plots(study)
         models = plots.models(study, plots.reported(study))
-        return _json(content | {"plots": plots.content(study), "models": models})
+        further = {"plots": plots.content(study), "models": models, "curves": self._curves(name)}
+        return _json(content | further)
+
+    def _curves(self, name: str) -> dict[str, Any]:
+        with self._database.reading() as transaction:
+            return curves.drawn(Study.open(transaction, name))
 
     def _tables(self, name: str) -> tuple[Study, dict[str, Any]]:
         with self._database.reading() as transaction:

@@ -37,7 +37,8 @@ class Plots:
             return self._content
         points = self._points(study, whole)
         with self._database.reading() as transaction:
-            figures.add_trials(_designs_in(points), transaction.all_trials(study.row.id))
+            trials = transaction.all_trials(study.row.id)
+        figures.add_trials(_designs_in(points), trials, study.revision.levels.last)
         return self._content | {"points": points}
 
     def models(
@@ -72,7 +73,7 @@ class Plots:
         listed = [*_designs_in(points), *(design for each in choices.values() for design in each)]
         with self._database.reading() as transaction:
             trials = transaction.trials_of_designs(row.id, [design["id"] for design in listed])
-        figures.add_trials(listed, trials)
+        figures.add_trials(listed, trials, study.revision.levels.last)
         if self._due("importances", study, len(designs)) or not self._importances:
             self._importances = figures.importances(definition, designs)
 

@@ -91,6 +91,7 @@ async function follow(name) {
     } else if (!document.hidden || !study) {
       await readStudy(name);
       followModels();
+      await followCurves(name);
     }
     say("Live");
   } catch (error) {
@@ -98,6 +99,16 @@ async function follow(name) {
   }
   // A view that is slow to make is asked for less often, but an outage must not go unseen for long.
   setTimeout(follow, Math.min(Math.max(PAUSE_MS, 3 * (performance.now() - start)), LONGEST_PAUSE_MS), name);
+}
+
+let curvesOf = null; // the version of a study with no trial out, whose curves cannot change
+
+async function followCurves(name) {
+  const version = study.counts.running ? null : study.version;
+  if (version && version === curvesOf) return;
+  const curves = await read("dashboard/curves", { name });
+  [study.curves, curvesOf] = [curves, version];
+  drawCurves();
 }
 
 let [asking, answered] = [false, null];
@@ -139,6 +150,7 @@ $("contour-x").onchange = $("contour-y").onchange = () => {
   pair = x === y ? { x: before[1], y: before[0] } : { x, y };
   followModels();
 };
+$("curve").onchange = drawCurves;
 $("state").onchange = showActivity;
 $("add-range").onchange = addRange;
 $("clear").onclick = clearSelection;
@@ -159,5 +171,6 @@ if (live()) {
 } else {
   $("home").removeAttribute("href");
   show(JSON.parse($("overview").textContent));
+  drawCurves();
   say(`Report of ${new Date(1000 * study.time).toLocaleString()}`);
 }

@@ -28,6 +28,8 @@ function showSummary() {
     ["algorithm", study.algorithm],
     ["budget spent", `${count(study.spent)} of ${count(study.budget)}`],
     ...Object.entries(study.counts).filter(([, n]) => n).map(([state, n]) => [state, count(n)]),
+    ...study.levels.map(([level, n]) => [`at the level ${level}`, count(n)]),
+    ...(study.counts.stopped ? [["saved by stopping", `about ${duration(study.seconds_saved)}`]] : []),
     ...headline(),
     ...Object.entries(study.figures).map(([name, value]) => [name, shown(value, 3)]),
   ];
@@ -61,11 +63,12 @@ function showActivity() {
   const state = menu("state", [["", "all"], ...Object.keys(study.counts).map((word) => [word, word])]);
   const trials = study.trials.filter((trial) => !state || trial.state === state).slice(0, 200);
   const params = labels("parameters").slice(0, 12);
+  const levels = trials.some((t) => t.fidelity) ? ["fidelity"] : [];
   const rows = trials.map((t) => [
-    t.id, t.design, t.state, ...t.values, ...t.params.slice(0, params.length), t.worker,
+    t.id, t.design, t.state, ...levels.map(() => t.fidelity), ...t.values, ...t.params.slice(0, params.length), t.worker,
     t.started && t.ended ? duration(t.ended - t.started) : "", t.reason, t.note,
   ]);
-  const headings = ["trial", "design", "state", ...labels("outputs"), ...params, "worker", "took", "reason", "note"];
+  const headings = ["trial", "design", "state", ...levels, ...labels("outputs"), ...params, "worker", "took", "reason", "note"];
   table("trials", headings, rows, "There are none.", (place) => {
     const trial = trials[place];
     pick((trial.state === "completed" && designs.get(trial.design)) || { ...trial, trials: [[trial.id, trial.folder]] });
