@@ -1,28 +1,8 @@
-"""Real headless Chromium."""
+"""Real headless Chromium, where it is installed."""
 
-import os
-
-from selenium import webdriver
-
+from benchmarks import browser
 from tests.processes import needs
-
-QUIET = (
-    "disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
-)
 
 
 def chromium():
-    options = webdriver.ChromeOptions()
-    options.binary_location = needs("chromium")
-    flags = [
-        "headless",
-        "window-size=1400,1000",
-        "enable-unsafe-swiftshader",
-        "no-proxy-server",
-        *QUIET.split(),
-    ]
-    # It will not start as root with its sandbox.
-    for flag in [*flags, *["no-sandbox"] * (os.geteuid() == 0)]:
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    return webdriver.Chrome(options, webdriver.ChromeService(needs("chromedriver")))
+    return browser.chromium(needs("chromium"), needs("chromedriver"))
