@@ -8,6 +8,7 @@ the wobble of the nearest recorded run. The other histories are made up, around 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import moocore
