@@ -68,6 +68,7 @@ def follow_file(study: Study, file: Path, content: Mapping[str, Any], wanted: bo
 def read_kept_files(study: Study, simulator: Simulator, folder: Path, amended: bool) -> None:
     tally = reread(link_of(study), simulator, folder, amended)
     if tally.improved:
-        display.say(f"Read more values from the kept files of {tally.improved} trial(s).")
+        outcome = "" if tally.lacking else " No result lacks an output now."
+        display.say(f"Read more values from the kept files of {tally.improved} trial(s).{outcome}")
     if tally.lacking:
         display.warn(f"{tally.lacking} result(s) stay partial, and so off the front; {tally.cause}")
