@@ -60,7 +60,7 @@ def clocks() -> list[float]:
 
 def wait(browser: Chrome, condition: str) -> list[float]:
     pause = 0.02
-    while not browser.execute_script(condition):  # type: ignore[no-untyped-call]
+    while not browser.execute_script(condition):
         time.sleep(pause := min(1.05 * pause, 1))
     return clocks()
 

@@ -68,6 +68,14 @@ def test_the_rules_and_the_advice_are_those_built_into_a_problem(server, client)
     )
 
 
+def test_a_choice_that_changes_along_the_front_has_its_turns_named(server, client):
+    designs = [{"x": i / 8, "kind": "ab"[i > 2], "other": "ab"[i % 2]} for i in range(8)]
+    parameters = {"x": UNIT} | {name: {"choices": ["a", "b"]} for name in ("kind", "other")}
+    study = imported(client, designs, lambda x, **_: {"f": x, "g": -x}, parameters=parameters)
+    rules = [each[1:] for each in overview(server, study)["plots"]["rules"]]
+    assert rules == [["a, then b", "mixes 2 choices"], ["b, then a", "mixes 2 choices"]]
+
+
 def test_a_limit_that_nothing_meets_is_named(server, client):
     designs = scattered(12, "xy")
     study = imported(client, designs, lambda **p: evaluate(p), constraints={"f": {"min": 2}})

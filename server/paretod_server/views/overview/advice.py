@@ -31,8 +31,11 @@ def rules(definition: Definition, quantities: list[Quantity], front: Designs) ->
         otherwise = f"mostly at its {mostly[0]} bound" if mostly else "no steady trend"
         for j in range(m):
             against = quantities[1 + space.dimension + j].name
-            trend = steady or _trend(front.rows[on, i], front.outputs[on, j], against)
-            found[j][i] = trend or otherwise
+            row, output = front.rows[on, i], front.outputs[on, j]
+            if steady or quantity.choices:
+                found[j][i] = steady or _turns(quantity, row[np.argsort(output)])
+            else:
+                found[j][i] = _trend(row, output, against) or otherwise
     return found
 
 
@@ -58,7 +61,7 @@ def _steady(definition: Definition, quantity: Quantity, i: int, row: Floats, uni
             text = word(value) if quantity.choices else quantity.shown(float(value))
             return f"{'always' if len(values) == 1 else 'nearly always'} {text}"
         if isinstance(parameter, Categorical):
-            return f"takes {len(values)} of its {parameter.levels} choices"
+            return ""
     middle = np.argsort(row)[len(row) // 2]
     if np.mean(np.abs(unit - unit[middle]) <= _STEADY / 2) >= _MOST:
         for side, there in _at_bounds(definition, i, row, unit).items():
@@ -67,6 +70,14 @@ def _steady(definition: Definition, quantity: Quantity, i: int, row: Floats, uni
         value = float(parameter.to_value(float(row[middle])))
         return f"stays near {shown(value, quantity.digits - 2)} {quantity.unit}".strip()
     return "varies" if isinstance(parameter, Numeric) and parameter.periodic else ""
+
+
+def _turns(quantity: Quantity, row: Floats) -> str:
+    """The rule of a choice, from its values in their order along the front."""
+    choices, runs = quantity.choices or [], row[np.diff(row, prepend=-1) != 0].astype(int).tolist()
+    if len(runs) == len(set(runs)) <= 3:
+        return ", then ".join(word(choices[index]) for index in runs)
+    return f"mixes {len(set(runs))} choices"
 
 
 def _trend(row: Floats, output: Floats, against: str) -> str:
@@ -144,7 +155,7 @@ def _on_limits(
             low, high = quantities[q].span
             near = gaps.min() <= 5 * _NEAR * (high / 2 - low / 2)
             best = "the best design has" if single else "the closest design on the front has"
-            fact = f"{best} {show(own[row])}, against {show(limits[side])}"
+            fact = f"{best} {show(own.item(row))}, against {show(limits.item(side))}"
             kind, text = "slack", f"The limit on {name} has not bound so far: {fact}. "
             text += "The answer would be the same without it; check that it is the limit you meant."
             if near:

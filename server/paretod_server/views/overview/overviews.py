@@ -87,7 +87,7 @@ class Overviews:
 
     def _plots(self, study: Study) -> Plots:
         key = study.row.cache_key
-        plots = self._cache[key] = self._cache.pop(key, None) or Plots(self._database, self._fronts)
+        plots = self._cache[key] = self._cache.pop(key, Plots(self._database, self._fronts))
         if len(self._cache) > _MOST_CACHED:
             del self._cache[next(iter(self._cache))]
         return plots

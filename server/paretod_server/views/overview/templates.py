@@ -136,7 +136,8 @@ class Templates:
                 trace = self._markers(group, x, y, 200, 0.7)
                 traces.append(trace | {"xaxis": f"x{panel}", "yaxis": f"y{panel}"})
             for letter, quantity in (("x", self._quantities[x]), ("y", self._quantities[y])):
-                title = {"text": quantity.short(26 if letter == "x" else 20), "font": {"size": 12}}
+                text = quantity.short(26 if letter == "x" else 20)
+                title = {"text": text, "font": {"size": 12}, "standoff": 4}
                 layout[f"{letter}axis{panel}"] = quantity.axis | {"title": title, "nticks": 5}
                 layout["shapes"] += quantity.shapes(letter, panel)
             if not single:

@@ -55,8 +55,8 @@ function drawSlices(design, slices, place) {
     const band = deviation[place].map((value) => 2 * value);
     const [low, high] = [-1, 1].map((sign) => mean.map((value, k) => (value === null ? null : value + sign * band[k])));
     seen.push(...low, ...high);
-    layout[`xaxis${panel}`] = { ...quantity(q).axis, title: { text: plain(quantity(q).label, 26), font: { size: 12 } }, nticks: 5 };
-    layout[`yaxis${panel}`] = { ...quantity(output).axis, title: { text: n % layout.grid.columns ? "" : plain(quantity(output).label, 20), font: { size: 12 } }, nticks: 5 };
+    layout[`xaxis${panel}`] = { ...quantity(q).axis, title: { text: plain(quantity(q).label, 26), font: { size: 12 }, standoff: 4 }, nticks: 5 };
+    layout[`yaxis${panel}`] = { ...quantity(output).axis, title: { text: n % layout.grid.columns ? "" : plain(quantity(output).label, 20), font: { size: 12 }, standoff: 4 }, nticks: 5 };
     layout.shapes.push(...quantity(output).shapes.y.map((shape) => ({ ...shape, xref: `x${panel} domain`, yref: `y${panel}` })));
     const hovertemplate = `%{x}: %{y:.${quantity(output).digits - 1}~g} ± %{text:.2~g}<extra></extra>`;
     const curve = { name: "mean", x, y: mean, text: band, hovertemplate, mode: "lines", line: { color: BLUE } };
@@ -80,11 +80,21 @@ function bandTrace(x, low, high) {
   return { x: outline(x, x), y: outline(low, high), mode: "lines", fill: "toself", fillcolor: "#1f63b529", line: { width: 0 }, hoverinfo: "skip" };
 }
 
+/** Spends the colours on the feasible values, which are often a small part of an output's range. */
+function colourRange(values) {
+  const [zmin, zmax] = [Math.min(...values), Math.max(...values)];
+  return values.length >= 40 && zmin < zmax ? { zmin, zmax, ncontours: 12 } : {};
+}
+
 function drawContours(design, { parameters, at: [x, y], mean, deviation }, place) {
   const [across, up] = parameters.map((i) => 1 + i);
   const model = models.outputs[place];
   const rows = (values) => y.map((_, k) => values.slice(k * x.length, (k + 1) * x.length));
   const smooth = !quantity(across).choices && !quantity(up).choices;
+  const feasible = mean[place].map((_, k) => models.outputs.every((other, n) => {
+    const [least, most] = quantity(outputOf(other)).limits ?? [];
+    return !(mean[n][k] < (least ?? NaN) || mean[n][k] > (most ?? NaN));
+  }));
   // Plotly would paint over the designs that input constraints rule out, unless it is told not to.
   const surface = (z, colorscale) => ({
     type: smooth ? "contour" : "heatmap", x, y, z: rows(z), colorscale, connectgaps: false,
@@ -106,10 +116,11 @@ function drawContours(design, { parameters, at: [x, y], mean, deviation }, place
     height: 360, xaxis: side(across, x), yaxis: side(up, y), title: { text, font: { size: 13 }, y: 1, yanchor: "top", pad: { t: 6 } },
   });
   const name = plain(quantity(outputOf(model)).label, 28);
-  draw("contour", { data: [surface(mean[place], "Viridis"), ...limits, marker], layout: layout(model.exact ? name : `predicted ${name}`) });
+  const colours = smooth ? colourRange(mean[place].filter((value, k) => value !== null && feasible[k])) : {};
+  draw("contour", { data: [{ ...surface(mean[place], "Viridis"), ...colours }, ...limits, marker], layout: layout(model.exact ? name : `predicted ${name}`) });
   const doubt = surface(deviation[place].map((value) => value && 2 * value), [[0, "#fdf6ec"], [1, "#b85c00"]]);
   draw("doubt", { data: model.exact ? [] : [doubt, marker], layout: layout("its uncertainty, ±") });
-  return limits.length > 0;
+  return smooth && feasible.includes(false);
 }
 
 function showWhatIf() {
@@ -147,8 +158,8 @@ function showWhatIf() {
   $("what-if-note").textContent = sentences(
     "Parameters that a plot does not vary stay as they are in the design, whose result is the black dot.",
     !model.exact && "Bands and ± are two standard deviations.",
-    limited && "Beyond the red dashes, the models expect a limit to be broken.",
-    around.slices.some(({ mean }) => mean[place].includes(null)) && "Gaps are designs that the input constraints rule out.",
+    limited && "Beyond the red dashes, the models expect a limit to be broken, and values may run off the colour scale.",
+    [...around.slices, around.contour].some((cut) => cut?.mean[place].includes(null)) && "Gaps are designs that the input constraints rule out.",
   );
 }
 

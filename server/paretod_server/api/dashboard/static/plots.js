@@ -60,7 +60,9 @@ function drawScatter(groups) {
   layout.uirevision = [x, y, solid, stretched].join();
   if (solid) {
     const side = (q) => ({ ...axisOf(q, stretched), title: { text: plain(quantity(q).name, 20) }, gridcolor: "#b9c1cc" });
-    Object.assign(layout, { scene: { xaxis: side(x), yaxis: side(y), zaxis: side(colour), aspectmode: "cube" }, dragmode: "turntable" });
+    const camera = { eye: { x: 1.6, y: 1.6, z: 1.1 }, center: { x: 0, y: 0, z: -0.15 } };
+    const scene = { xaxis: side(x), yaxis: side(y), zaxis: side(colour), aspectmode: "cube", camera };
+    Object.assign(layout, { scene, dragmode: "turntable", margin: { l: 0, r: 0, t: 30, b: 0 } });
   } else {
     const lines = [...quantity(x).shapes.x, ...quantity(y).shapes.y];
     Object.assign(layout, { xaxis: axisOf(x, stretched), yaxis: axisOf(y, stretched), shapes: [...bands(x, "x"), ...bands(y, "y"), ...lines] });
@@ -78,7 +80,7 @@ function noteScatter(axes, groups, stretched) {
   };
   const distant = stretched ? 0 : selected.filter((design) => axes.some((q) => beyond(design, q))).length;
   const lacking = selected.filter((design) => axes.some((q) => position(design, q) === null)).length;
-  const kinds = new Set(axes.flatMap((q) => quantity(q).lines.map(([kind]) => kind)));
+  const kinds = new Set(axes.length > 2 ? [] : axes.flatMap((q) => quantity(q).lines.map(([kind]) => kind)));
   const words = { bound: "Dotted lines are bounds.", limit: "Red dashes are limits.", target: "Green dashes are targets." };
   $("front-note").textContent = !designs.size ? "" : sentences(
     !points.front.total && !points.dominated.total && "No design is feasible yet.",
@@ -129,7 +131,7 @@ function drawAlong(groups) {
     template.data.forEach(({ meta }) => (meta.x = against));
     layout.shapes = layout.shapes.filter(({ xref }) => xref.endsWith("domain"));
     [...panels].forEach(([panel, { y }], place) => {
-      const title = { text: plain(quantity(against).label, 26), font: { size: 12 } };
+      const title = { text: plain(quantity(against).label, 26), font: { size: 12 }, standoff: 4 };
       layout[`xaxis${panel}`] = { ...quantity(against).axis, title, nticks: 5, range: undefined };
       layout.annotations[place].text = plain(study.plots.rules[against - firstOutput()][y - 1]);
     });
