@@ -34,6 +34,14 @@ def test_real_solves_recover_less_than_bernoulli_allows(study):
     assert 0.6 < max(shares) < 1
 
 
+def test_the_quicker_study_meshes_by_level_and_reports_its_progress(study):
+    gentle = ["length=15", "wall_1=1.15", "wall_2=1.3", "outlet=1.45"]
+    done = cli("try", study.with_name("quicker.toml"), *gentle, "--fidelity", "coarse")
+    [log] = study.parent.glob("quicker.paretod/tries/*/case/log.blockMesh")
+    assert "nCells: 352" in log.read_text()
+    assert "Its progress was read up to" in done.stderr
+
+
 def test_three_more_lines_make_each_solve_a_slurm_job(study, slurm):
     [lines], before = blocks("examples/openfoam/README.md", "toml"), slurm.calls("sbatch")
     edit(study, "budget = 40", "budget = 1")

@@ -109,46 +109,69 @@ def _verdict(run: Run, now: _Now, finals: Floats, rivals: Floats, fewest: int) -
     values = run.values[-1] if run.shares[-1] == now.share else run.at(now.share)
     columns = values, now.ended * run.movement(now.share), now.early.T, finals.T
     fits = [_regression(*each, fewest) for each in zip(*columns, strict=True)]
-    mean, deviation, freedom, vagueness = np.array(fits).T
+    mean, scale, freedom, vagueness, errors = map(np.array, zip(*fits, strict=True))
     if np.isinf(vagueness).all():
         return None
-    noise = np.column_stack([_student(j, int(count)) for j, count in enumerate(freedom)])
-    objectives = run.judge(mean + deviation * noise)
-    feasible = objectives[np.isfinite(objectives).all(axis=1)]
-    if np.count_nonzero(~_dominated(feasible, rivals)) > _MOST_HOPEFUL:
-        return None
+    noise, infeasible = _student(len(fits), int(freedom.min())), True
+    # Outputs that err together may all turn out well at once. But few examples show poorly how
+    # they do, so the run has to be hopeless if they err apart, too.
+    for draws in (noise, noise @ _correlating(errors)):
+        objectives = run.judge(mean + scale * draws)
+        feasible = objectives[np.isfinite(objectives).all(axis=1)]
+        if np.count_nonzero(~_dominated(feasible, rivals)) > _MOST_HOPEFUL:
+            return None
+        infeasible &= len(feasible) <= _MOST_HOPEFUL
     known = vagueness <= max(_INFORMATIVE, vagueness.min())
-    return Verdict(np.where(known, mean, np.nan), len(feasible) <= _MOST_HOPEFUL)
+    return Verdict(np.where(known, mean, np.nan), infeasible)
 
 
-def _regression(
-    now: float, doubt: float, early: Floats, finals: Floats, fewest: int
-) -> tuple[float, float, int, float]:
-    """The final value's Student distribution: its mean, scale and degrees of freedom. And that
-    scale as a share of the final values' deviation, or infinity if there is no regression."""
+class _Fit(NamedTuple):
+    """The Student distribution of one output's final value."""
+
+    mean: float
+    scale: float
+    freedom: int
+    vagueness: float  # the scale as a share of the final values' deviation; infinite if no guide
+    errors: Floats  # (n,) on the examples, in any unit
+
+
+def _regression(now: float, doubt: float, early: Floats, finals: Floats, fewest: int) -> _Fit:
     unit = np.abs(finals).max() or 1.0  # so that no square overflows
-    x, y = early[~np.isnan(early)], finals[~np.isnan(early)] / unit
-    spread = np.std(finals / unit, ddof=1)
+    known, scaled = ~np.isnan(early), finals / unit
+    x, y, spread = early[known], scaled[known], np.std(scaled, ddof=1)
     with np.errstate(all="ignore"):
         if len(x) >= fewest:
             offsets = (np.append(x, now) - x.mean()) / unit
             offsets /= np.linalg.norm(offsets[:-1])
-            slope = offsets[:-1] @ y
-            residual = np.linalg.norm(y - y.mean() - slope * offsets[:-1]) / np.sqrt(len(x) - 2)
+            slope, errors = offsets[:-1] @ y, np.zeros(len(finals))
+            errors[known] = y - y.mean() - slope * offsets[:-1]
             # The floor keeps rounding from deciding a tie.
-            scale = max(residual, 1e-9) * np.sqrt(1 + 1 / len(x) + offsets[-1] ** 2)
-            scale = np.hypot(scale, doubt / unit)
+            residual = max(np.linalg.norm(errors) / np.sqrt(len(x) - 2), 1e-9)
+            scale = np.hypot(residual * np.sqrt(1 + 1 / len(x) + offsets[-1] ** 2), doubt / unit)
             mean = (y.mean() + slope * offsets[-1]) * unit
             if np.isfinite(mean + scale * unit) and spread:
-                return mean, scale * unit, len(x) - 2, scale / spread
-    return np.mean(finals / unit) * unit, _UNKNOWN_SPREAD * spread * unit, len(finals) - 1, np.inf
+                return _Fit(mean, scale * unit, len(x) - 2, scale / spread, errors)
+    mean, wide = scaled.mean(), _UNKNOWN_SPREAD * spread * unit
+    return _Fit(mean * unit, wide, len(finals) - 1, np.inf, scaled - mean)
 
 
-@lru_cache(1024)
-def _student(output: int, freedom: int) -> Floats:
+def _correlating(errors: Floats) -> Floats:
+    """The (q, q) matrix that gives independent draws the correlation of these (q, n) errors."""
+    sizes = np.linalg.norm(errors, axis=1, keepdims=True)
+    directions = errors / np.where(sizes > 0, sizes, 1)
+    correlation = directions @ directions.T
+    np.fill_diagonal(correlation, 1)
+    variances, axes = np.linalg.eigh(correlation)
+    return (axes * np.sqrt(variances.clip(0))) @ axes.T
+
+
+@lru_cache(64)
+def _student(outputs: int, freedom: int) -> Floats:
     """Always the same draws, so that the same reports get the same answer."""
-    half = np.random.default_rng([output, freedom]).standard_t(freedom, _DRAWS // 2)
-    return np.append(half, -half)
+    random, count = np.random.default_rng([outputs, freedom]), _DRAWS // 2
+    half = random.standard_normal((count, outputs))
+    half /= np.sqrt(random.chisquare(freedom, (count, 1)) / freedom)
+    return np.vstack([half, -half])
 
 
 def _dominated(objectives: Floats, rivals: Floats) -> Bools:

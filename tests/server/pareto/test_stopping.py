@@ -67,3 +67,17 @@ def test_a_run_that_outlasts_all_others_stops_only_once_it_has_settled():
 
     assert not stopping.hopeless(slow(1.0, 0.5), known)
     assert stopping.hopeless(slow(0.52, 0.5), known).predicted == pytest.approx([0.5])
+
+
+def test_outputs_that_err_together_may_all_meet_their_limits():
+    early, finals = noisy_line()
+    early, finals = np.tile(early, 4), np.tile(finals, 4)
+
+    def judge(outputs):
+        return np.where(np.all(outputs < -0.5, axis=1, keepdims=True), 0.0, np.inf)
+
+    runs = [run(*row)._replace(judge=judge) for row in early]
+    known = stopping.Examples(runs, finals, judge(finals), np.zeros((0, 1)))
+    # Each has a chance of about a sixth, and so have all four.
+    assert not stopping.hopeless(run(*[-0.2] * 4)._replace(judge=judge), known)
+    assert stopping.hopeless(run(*[0.2] * 4)._replace(judge=judge), known).infeasible

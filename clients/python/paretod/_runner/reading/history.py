@@ -50,7 +50,9 @@ class History:
     def _start_over(self) -> None:
         self._decoder: codecs.IncrementalDecoder | None = None
         self._header: Header | None = None
-        self._offset, self._last_bytes, self._rest = 0, b"", ""
+        self._offset = 0
+        self._last_bytes: bytes = b""
+        self._rest: str = ""  # of a line that is not whole yet
         self._marks: set[str] = set()
         self._has_rows = False
 
