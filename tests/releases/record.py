@@ -5,6 +5,7 @@ Write the folder's program.py by hand, using whatever the release has added.
 
 import gzip
 import json
+import socket
 import subprocess
 import sys
 import tempfile
@@ -80,6 +81,52 @@ def fill(client):
     )
     study.refine(20, weights={"f": 2})
     work(study, 5, function=simulate)
+    fill_with_second_thoughts(client)
+    fill_with_savings(client)
+
+
+def fill_with_second_thoughts(client):
+    content = DEFINITION | {"name": "amended", "record": ["cells"]}
+    work(study := client.create_study(content), 10, function=lambda p: simulate(p) | {"cells": 9})
+    more = {
+        "bolt": {"values": [3, 4, 8], "default": 4, "unit": "mm"},
+        "twist": {"low": 0, "high": 360, "periodic": True, "default": 0},
+        "pitch": {"low": 1, "high": 2, "default": 1, "when": "bolt > 3"},
+    }
+    parameters = DEFINITION["parameters"] | {"x": {"low": 0.2, "high": 1.5}} | more
+    study.amend(content | {"parameters": parameters, "derived": {"ratio": "f / bolt"}})
+    first, second, third = study.ask(3, lease_seconds=0)
+    study.tell(first, {"f": 1}, partial=True, note="g to come")
+    study.fail(second, "no licence")
+    study.tell(third, simulate(third.params))
+    study.correct(third, {"f": 2})
+    study.retry(second)
+
+
+def fill_with_savings(client):
+    """With enough results for `auto` to have the state of its local moves."""
+    work(
+        study := client.create_study(
+            DEFINITION | {"name": "long", "budget": 400, "algorithm": "lhs"}
+        ),
+        300,
+        function=simulate,
+    )
+    study.amend(DEFINITION | {"name": "long", "budget": 400})
+    work(study, 30, function=simulate)
+
+    levels = {"coarse": {"cost": 1, "mesh": 20}, "fine": {"cost": 2, "mesh": 70}}
+    study = client.create_study(DEFINITION | {"name": "levels", "fidelity": levels})
+    work(study, 24, function=simulate)
+
+    content = DEFINITION | {"name": "stopping", "algorithm": "lhs", "early_stopping": {}}
+    study = client.create_study(content)
+    for _ in range(30):
+        [trial] = study.ask()
+        values = simulate(trial.params)
+        if not any(study.progress(trial, share, values) for share in (0.3, 0.6)):
+            study.tell(trial, values)
+    assert study.status().stopped
 
 
 def main(version):
@@ -99,5 +146,5 @@ def main(version):
 
 
 if __name__ == "__main__":
-    paretod._study.socket.gethostname = lambda: "worker"
+    socket.gethostname = lambda: "worker"
     main(sys.argv[1])

@@ -26,6 +26,17 @@ def holds(now, then):
     return now == then
 
 
+def results(study, parameters):
+    return [
+        (
+            trial.id,
+            {name: trial.params[name] for name in parameters},
+            [trial.values[n] for n in "fgc"],
+        )
+        for trial in study.trials("completed")
+    ]
+
+
 def as_stored(file, url):
     """Puts a SQLite file's rows in PostgreSQL under the schema that they have, not migrated."""
     source, target = (Database(str(each)).backend.engine for each in (file, url))
@@ -59,10 +70,10 @@ def test_its_database_opens_whole_and_every_study_goes_on(release, store, new_da
             study.tell_many([(trial, simulate(trial.params)) for trial in study.trials("running")])
             work(study, 4, function=simulate)
             assert study.status().spent > before
-            kept = [(trial.id, trial.params, trial.values) for trial in study.trials("completed")]
+            kept = results(study, DEFINITION["parameters"])
             added = DEFINITION["parameters"] | {"z": {"low": 0, "high": 1, "default": 0.5}}
-            study.amend(DEFINITION | {"parameters": added, "budget": 99, "algorithm": "nsga2"})
-            assert [(t.id, t.params, t.values) for t in study.trials("completed")] == [
+            study.amend(DEFINITION | {"parameters": added, "budget": 999, "algorithm": "nsga2"})
+            assert results(study, added) == [
                 (trial, params | {"z": 0.5}, values) for trial, params, values in kept
             ]
             assert len(work(study, 1, function=simulate)) == 1
