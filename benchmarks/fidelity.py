@@ -22,7 +22,6 @@ ANALYTIC = {p.name: p for p in (zdt(3, 12), dtlz(2, 10, 3), wfg(7, 10, 2, 4))}
 MISLEADING = ("shifted", "reversed", "unrelated")
 MOMF_PROBLEMS = ("zdt3", "wfg7")  # one seed, since a run takes minutes
 BUDGET, COST, SEEDS = 60, 1 / 15, 5
-MORE_SEEDS = 15  # where a few per cent are at stake, which is less than the scatter
 
 
 @cache
@@ -55,8 +54,7 @@ def main() -> None:
     half, names = BUDGET // 2, ("aerofoil", *ANALYTIC)
     columns = [("plain", BUDGET), ("plain", half), ("rough", half)]
     cases = [(name, *c, seed) for name, c, seed in product(names, columns, range(SEEDS))]
-    cases += product(ANALYTIC, ["plain"], [BUDGET], range(SEEDS, MORE_SEEDS))
-    cases += product(ANALYTIC, MISLEADING, [BUDGET], range(MORE_SEEDS))
+    cases += product(ANALYTIC, MISLEADING, [BUDGET], range(SEEDS))
     cases += [(name, "momf", half, 0) for name in MOMF_PROBLEMS]
     runs, volumes = each(feasible, cases, jobs_wanted(__doc__)), dict[object, float]()
     for name in names:

@@ -21,9 +21,7 @@ _SETTINGS = np.array(
     list(product(np.logspace(-3, 0.5, 8), (0.4, 1, 2.5), (0.03, 0.3)))
 )  # the smooth part's deviation and length, and the noise as a share of that deviation
 _EVIDENCE = 1.0  # the logarithm of the odds that cheap values must have over none
-# Errors, as shares of the output's spread: one that needs no such odds, and one so large that the
-# cheap level's best designs are unlikely to be good ones.
-_CLOSE, _LOOSE = 0.15, 0.35
+_CLOSE = 0.15  # an error that is small beside the output's own spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +48,7 @@ class Translation:
             jacobian = -len(y) * np.log(spread) - logarithmic * np.log(np.abs(true) + 1e-300).sum()
             blind = _Process(features, 0 * x, y).likelihood
             useful = process.likelihood > blind + _EVIDENCE or process.error <= _CLOSE * y.std()
-            faithful = process.slope > -0.9 and process.error <= _LOOSE * y.std()
-            helps = bool(useful and faithful) or not np.ptp(true)
+            helps = bool(useful and process.slope > -0.9) or not np.ptp(true)
             fit = cls(process, logarithmic, centre, spread, helps)
             fits.append((process.likelihood + jacobian, fit))
         return max(fits, key=lambda fit: fit[0])[1]
