@@ -40,11 +40,11 @@ def convergence(
 def lines(name: str, panels: Mapping[str, Mapping[str, Mapping[int, float]]], label: str) -> None:
     """A panel for each problem: each contender's values by evaluations, on logarithmic axes."""
     figure = Figure(figsize=(4.5 * len(panels), 3.6), layout="constrained")
-    row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    row = figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0]
     for axes, (problem, contenders) in zip(row, panels.items(), strict=True):
         axes.set(title=problem, xscale="log", yscale="log", xlabel="evaluations")
         for contender, values in contenders.items():
-            axes.plot(list(values), list(values.values()), marker="o", label=contender)
+            axes.plot(list(values), list(values.values()), marker=".", label=contender)
         axes.grid(alpha=0.3)
     row[0].set_ylabel(label)
     row[0].legend(frameon=False)
