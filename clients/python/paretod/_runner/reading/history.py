@@ -29,6 +29,15 @@ class History:
         self._match = partial(names.columns, names=list(dict.fromkeys([counter, *outputs])))
         self._start_over()
 
+    def _start_over(self) -> None:
+        self._decoder: codecs.IncrementalDecoder | None = None
+        self._header: Header | None = None
+        self._offset = 0
+        self._last_bytes: bytes = b""
+        self._rest: str = ""  # of a line that is not whole yet
+        self._marks: set[str] = set()
+        self._has_rows = False
+
     def read(self, path: Path, ended: bool = False) -> list[Row]:
         """The rows that are new. Until it has `ended`, a line counts only once it is whole."""
         rows: list[Row] = []
@@ -46,15 +55,6 @@ class History:
                 *lines, self._rest = _lines(self._rest + self._decoder.decode(data))
                 rows += self._rows(lines)
         return rows + list(self._rows([self._rest] * ended))
-
-    def _start_over(self) -> None:
-        self._decoder: codecs.IncrementalDecoder | None = None
-        self._header: Header | None = None
-        self._offset = 0
-        self._last_bytes: bytes = b""
-        self._rest: str = ""  # of a line that is not whole yet
-        self._marks: set[str] = set()
-        self._has_rows = False
 
     def _find_encoding(self, start: bytes) -> bool:
         """One in which there is a header with a row below it."""
