@@ -24,6 +24,9 @@ Row = tuple[float, dict[str, float]]  # what stands in the counter's column, and
 class History:
     """A line that is in any doubt is passed over, since another will follow it."""
 
+    _last_bytes: bytes
+    _rest: str  # of a line that is not whole yet
+
     def __init__(self, counter: str, outputs: Sequence[str], stated: Mapping[str, str]) -> None:
         self._counter, self._outputs, self._stated = counter, outputs, stated
         self._match = partial(names.columns, names=list(dict.fromkeys([counter, *outputs])))
@@ -32,9 +35,7 @@ class History:
     def _start_over(self) -> None:
         self._decoder: codecs.IncrementalDecoder | None = None
         self._header: Header | None = None
-        self._offset = 0
-        self._last_bytes: bytes = b""
-        self._rest: str = ""  # of a line that is not whole yet
+        self._offset, self._last_bytes, self._rest = 0, b"", ""
         self._marks: set[str] = set()
         self._has_rows = False
 
