@@ -61,7 +61,7 @@ def send(disk, refusal=None, trial=TRIAL):
 
 def send_without_syncing(disk):
     with mock.patch.object(os, "fsync"):
-        send(disk)
+        send(disk, paretod.Unavailable)
 
 
 def flush(disk):
