@@ -140,6 +140,8 @@ class _Intake:
             readings = answers.merged(old.readings, content.readings, answer.where)
             answers.check_whole(study, answer, readings[0], trial.id)
             content = answers.content_of(study, self._row(answer, old.row), readings, None)
+        elif not study.revision.outputs.lacking(old.readings[0]):
+            return None  # a failure can end a result in parts, but contradicts a whole one
         rescues = trial.state == TrialState.FAILED and content.failure is None
         counts = trial.state != TrialState.WITHDRAWN and (trial.result is None or rescues)
         how = Disposition.ACCEPTED if counts else Disposition.RECORDED

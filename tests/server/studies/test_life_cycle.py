@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import grpc
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     Bundle,
@@ -146,5 +146,6 @@ class LifeCycle(RuleBasedStateMachine):
 
 
 def test_any_sequence_of_calls_keeps_the_promises(client, stub):
-    limits = settings(max_examples=12, stateful_step_count=25)
+    # Shrinking a failure against a real server would outlast the test's time.
+    limits = settings(max_examples=12, stateful_step_count=25, phases=[Phase.generate])
     run_state_machine_as_test(lambda: LifeCycle(client, stub), settings=limits)

@@ -2,6 +2,7 @@
 
 import pytest
 
+import paretod
 from tests.studies import plane
 
 
@@ -69,3 +70,14 @@ def test_the_last_part_is_taken_though_an_amendment_wants_another_output(study):
     study.amend(plane(name=study.name, constraints={"h": {"max": 1}}))
     receipt = study.tell(trial, {"g": 2})
     assert (receipt.disposition, receipt.state) == ("accepted", "partial")
+
+
+def test_a_failure_cannot_follow_a_whole_result_that_was_only_recorded(client):
+    study = client.create_study(plane())
+    [first] = study.ask()
+    study.release(first)
+    [second] = study.ask()
+    study.tell(second, {"f": 1, "g": 1})
+    assert study.tell(first, {"f": 2, "g": 2}).disposition == "recorded"
+    with pytest.raises(paretod.Conflict, match="under this lease"):
+        study.fail(first, "diverged")
