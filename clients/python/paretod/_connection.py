@@ -86,7 +86,9 @@ class Connection:
                 if error.code() not in _PASSING:
                     self._reached = True
                     raise _ERRORS.get(error.code(), errors.Error)(error.details()) from None
-                cause = error.details()
+                cause = error.details() or ""
+                # A server that speaks of its database has answered.
+                self._reached |= cause.startswith("the database")
             except ValueError:
                 if not self._closed.is_set():
                     raise
@@ -97,11 +99,11 @@ class Connection:
 
             self._current, now = (current + 1) % len(self._replicas), time.monotonic()
             if away_since is None and timeout is None and self._reached and not self.closed:
-                what = cause if cause and cause.startswith("the database") else "it is away"
+                what = cause if cause.startswith("the database") else "it is away"
                 log.warning("waiting for the server at %s: %s", self.address, what)
             away_since = away_since or now
             if now >= min(deadline, away_since + self._patience()):
-                if cause and cause.startswith("the database"):
+                if cause.startswith("the database"):
                     raise errors.Unavailable(cause)
                 tls = "the certificates" if self._tls else "whether it needs TLS"
                 raise errors.Unavailable(

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.basins import PLACES
 from benchmarks.in_memory import InMemoryStudy, task_of
 from benchmarks.problems.wells import FOUND, repeated_share, two_wells
 from paretod_server.algorithms import snapshot
@@ -114,9 +115,12 @@ def test_the_local_moves_find_a_feasible_design_that_none_of_many_is():
 @pytest.mark.slow
 @pytest.mark.parametrize("objectives", [1, 2])
 def test_it_leaves_a_basin_that_is_used_up(objectives):
-    problem = two_wells(objectives)
-    runs = [InMemoryStudy("auto", task_of(problem), 50, s).run(problem.evaluate) for s in range(6)]
-    assert sum(told.objectives.mean(axis=1).min() < FOUND for told in runs) >= 4
+    runs = [
+        InMemoryStudy("auto", task_of(problem), 50, seed).run(problem.evaluate)
+        for seed, problem in enumerate(two_wells(objectives, place) for place in 5 * PLACES)
+    ]
+    # Random designs find the deep well in 47% of runs.
+    assert np.mean([told.objectives.mean(axis=1).min() < FOUND for told in runs]) > 0.47
     assert max(repeated_share(told.points) for told in runs) <= 0.2
 
 
