@@ -15,7 +15,7 @@ import numpy as np
 
 from paretod_server.arrays import Bools, Floats
 from paretod_server.models.surrogate import Candidates, Model
-from paretod_server.models.warping import Warp
+from paretod_server.models.warping import Warp, under_each
 
 Frame = Callable[[Candidates], Floats]
 """Designs to (c, D) features, in which the neighbourhood's centre is 0."""
@@ -59,9 +59,7 @@ class LocalTrainer:
         if self.whitened:
             # A strong warp that wins on the first few results would hide a quadratic for good.
             warps = [warp for warp in warps[:-1] if warp.side < 1 or warp.gap >= 1]
-        targets = np.column_stack([warp(values) for warp in warps])
-        distinct = values[np.unique(np.round(targets[:, 0], 9), return_index=True)[1]]
-        jacobian = -len(values) * np.array([np.log(w.stretch(distinct)).mean() for w in warps])
+        targets, jacobian = under_each(warps, values)
         for _ in range(max(_FIRST_STEPS - tuning.steps, 1)):
             posterior = LocalPosterior(self, tuning)
             best = int(np.argmax(jacobian - posterior.misfit(targets)))

@@ -9,7 +9,7 @@ import numpy as np
 from paretod_server.arrays import Bools, Floats
 from paretod_server.models import fitting
 from paretod_server.models.posterior import Basis, Posterior
-from paretod_server.models.warping import Warp
+from paretod_server.models.warping import Warp, under_each
 from paretod_server.space.box import Box
 
 _MOST_FITTED = 128  # points behind the hyperparameters; the posterior may use more
@@ -136,11 +136,7 @@ class Trainer:
 
     def _refit(self, values: Floats, warps: list[Warp], tuning: Tuning) -> None:
         features, values = self.features[:_MOST_FITTED], values[:_MOST_FITTED]
-        targets = np.column_stack([warp(values) for warp in warps])
-        # Warps are compared by the likelihood of the values themselves, hence the Jacobian.
-        # Tied values count once, or a warp could win by squeezing density onto them.
-        distinct = values[np.unique(np.round(targets[:, 0], 9), return_index=True)[1]]
-        jacobian = -len(values) * np.array([np.log(w.stretch(distinct)).mean() for w in warps])
+        targets, jacobian = under_each(warps, values)
         misfit = Posterior(Basis(features), tuning.hyperparameters).misfit(targets)
         best = int(np.argmax(jacobian - misfit))
 

@@ -64,6 +64,15 @@ class Warp:
         return self.deviation * _distance((values - self.low) / self.span, self.side, self.gap)
 
 
+def under_each(warps: list[Warp], values: Floats) -> tuple[Floats, Floats]:
+    """The (n, w) targets, and the logarithm of each warp's Jacobian. Adding that compares warps by
+    the likelihood of the values themselves. The first warp must be the linear one."""
+    targets = np.column_stack([warp(values) for warp in warps])
+    # Tied values count once, or a warp could win by squeezing density onto them.
+    distinct = values[np.unique(np.round(targets[:, 0], 9), return_index=True)[1]]
+    return targets, -len(values) * np.array([np.log(w.stretch(distinct)).mean() for w in warps])
+
+
 def _distance(unit: Floats, side: Floats | int, gap: Floats | float) -> Floats:
     """To the pole; held at a tenth of the gap, since limits and references may lie beyond it."""
     return np.maximum(np.where(side > 0, unit, 1 - unit) + gap, gap / 10)
