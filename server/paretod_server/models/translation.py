@@ -32,6 +32,7 @@ class Translation:
     _spread: float
     # Whether higher cheap values mean higher true ones, and say more than the design alone does.
     helps: bool
+    errors: Floats  # (n,) on each pair if it is left out, over the spread of the true values
 
     @classmethod
     def fitted(cls, features: Floats, cheap: Floats, true: Floats, others: Floats) -> Self:
@@ -47,9 +48,10 @@ class Translation:
             process = _Process(features, x, y - x)
             jacobian = -len(y) * np.log(spread) - logarithmic * np.log(np.abs(true) + 1e-300).sum()
             blind = _Process(features, 0 * x, y).likelihood
-            useful = process.likelihood > blind + _EVIDENCE or process.error <= _CLOSE * y.std()
+            errors = process.errors / (y.std() or np.inf)
+            useful = process.likelihood > blind + _EVIDENCE or errors.std() <= _CLOSE
             helps = bool(useful and process.slope > -0.9) or not np.ptp(true)
-            fit = cls(process, logarithmic, centre, spread, helps)
+            fit = cls(process, logarithmic, centre, spread, helps, errors)
             fits.append((process.likelihood + jacobian, fit))
         return max(fits, key=lambda fit: fit[0])[1]
 
@@ -84,8 +86,7 @@ class _Process:
         self._whiten = np.linalg.inv(factors[best])
         self._weights = white[best] @ self._whiten
         self.slope = float(_SLOPE**2 * self._weights @ x)
-        # Each target's error if it is left out.
-        self.error = float(np.std(self._weights / np.sum(self._whiten**2, axis=0)))
+        self.errors: Floats = self._weights / np.sum(self._whiten**2, axis=0)  # if left out
 
     def predict(self, features: Floats, x: Floats) -> tuple[Floats, Floats]:
         covariance = self._trend(x) + self._size**2 * self._smooth(features, x, self._length)

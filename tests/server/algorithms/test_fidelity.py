@@ -50,14 +50,23 @@ def test_a_cheap_level_buys_a_better_front_within_the_budget():
         (lambda x: np.ones((len(x), 2)), "it is no guide to f0 or f1"),
         (lambda x: bowls(x) * [1, -1], "it is no guide to f1"),
         (lambda x: np.full((len(x), 2), np.nan), "it fails where the last level works"),
+        (lambda x: bowls(x + np.array([0.25, 0.25, -0.25])), "it is too rough a guide to f1"),
     ],
-    ids=["reversed", "unrelated", "constant", "one reversed", "failing"],
+    ids=["reversed", "unrelated", "constant", "one reversed", "failing", "shifted"],
 )
 def test_a_level_that_misleads_is_dropped_and_named(cheap, reason):
     study = InMemoryStudy("auto", levelled(task(), (0.05, 1)), 16)
     told = study.run(two_levels(cheap))
     assert f"level coarse is dropped, since {reason};" in study.note
     assert np.sum(told.level == 1) >= 13
+
+
+def test_without_a_useful_level_the_designs_are_those_of_a_study_with_no_levels():
+    told = InMemoryStudy("auto", levelled(task(), (0.05, 1)), 24, seed=3).run(
+        two_levels(lambda x: 3 - bowls(x))
+    )
+    plain = InMemoryStudy("auto", task(), 24, seed=3).run(bowls)
+    assert np.array_equal(told.points[told.level == 1], plain.points[:23])
 
 
 def test_the_last_level_is_tried_where_the_cheap_one_fails():

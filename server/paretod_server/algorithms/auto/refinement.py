@@ -6,8 +6,7 @@ import numpy as np
 from paretod_server.algorithms.auto.archive import Extent
 from paretod_server.algorithms.auto.neighbourhood import Neighbourhood
 from paretod_server.algorithms.bayesian.goals import Distance
-from paretod_server.algorithms.bayesian.improvement import improvement
-from paretod_server.algorithms.bayesian.loop import Criterion, CriterionInputs, expected_improvement
+from paretod_server.algorithms.bayesian.improvement import Criterion, improvement
 from paretod_server.algorithms.bayesian.modeller import Fit, Modeller
 from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.interface import Task
@@ -96,15 +95,8 @@ class _Search:
         if len(surrogates.front):
             warps = [goal.warp for goal in surrogates.goals]
             folded = np.array([isinstance(goal, Distance) for goal in surrogates.goals])
-            if len(warps) > 1:
-                floor = np.where(folded, 0, -np.inf)
-                self._criterion = improvement(
-                    surrogates.front, floor, corner, warps, random, folded
-                )
-            else:
-                self._criterion = expected_improvement(
-                    CriterionInputs(surrogates.front, fit.observed, corner, warps, 0, folded)
-                )
+            floor = np.where(folded, 0, -np.inf)
+            self._criterion = improvement(surrogates.front, floor, corner, warps, random, folded)
         self._points, self._bases = self._near[:0], self._near[:0]
         self._scores, self._means = np.zeros(0), np.zeros((len(surrogates.goals), 0))
 

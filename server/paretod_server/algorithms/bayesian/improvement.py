@@ -7,16 +7,23 @@ Predictions are of warped values, while volume is measured on the objectives' ow
 units of its warp's span. Both forms map (m, c) means and deviations to (c,) logarithms.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from paretod_server.algorithms.bayesian.gaussian import shortfall
+from paretod_server.algorithms.bayesian.gaussian import (
+    log_folded_shortfall,
+    log_shortfall,
+    shortfall,
+)
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.models.warping import Warp
 from paretod_server.pareto.boxes import open_boxes
 from paretod_server.pareto.hypervolume import orthant_volume, reach_along
+
+Criterion = Callable[[Floats, Floats], Floats]
+"""(t, c) warped means and deviations to (c,) scores on a logarithmic scale; higher is better."""
 
 _MOST_BOXES = 1000
 _LARGEST_FRONT = 250
@@ -107,6 +114,14 @@ class SampledImprovement:
         return peak + np.log(np.exp(np.maximum(terms - peak, -60)).sum(axis=0))
 
 
+def over_best(front: Floats, warp: Warp, folded: Bools | None = None) -> Criterion:
+    """For one goal, on its warped scale (Rahat et al., eq. 5 corrected)."""
+    best = warp(front.min(axis=0))
+    if np.any(folded):
+        return lambda mean, deviation: log_folded_shortfall(best, mean, deviation)[0]
+    return lambda mean, deviation: (np.log(deviation) + log_shortfall((best - mean) / deviation))[0]
+
+
 def improvement(
     front: Floats,
     floor: Floats,
@@ -114,8 +129,10 @@ def improvement(
     warps: Sequence[Warp],
     random: np.random.Generator,
     folded: Bools | None = None,
-) -> ExactImprovement | SampledImprovement:
+) -> Criterion:
     """The exact form where it is cheap. A floor of minus infinity leaves an objective open."""
+    if len(warps) == 1:
+        return over_best(front, warps[0], folded)
     best = np.minimum(front.min(axis=0), reference)
     front, spans = front[np.all(front < reference, axis=1)], np.array([w.span for w in warps])
     # A floor that the reference does not clear would leave nothing to look for.

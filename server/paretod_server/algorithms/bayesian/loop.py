@@ -1,7 +1,6 @@
 """The loop that all Bayesian optimisers share: fit models, maximise a criterion, propose."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
@@ -9,8 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from paretod_server.algorithms.bayesian import finalists, maximizer
-from paretod_server.algorithms.bayesian.gaussian import log_folded_shortfall, log_shortfall
 from paretod_server.algorithms.bayesian.goals import Distance
+from paretod_server.algorithms.bayesian.improvement import Criterion, over_best
 from paretod_server.algorithms.bayesian.modeller import Fit, Modeller
 from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.interface import (
@@ -29,9 +28,6 @@ from paretod_server.errors import WrongState
 from paretod_server.models.surrogate import Candidates
 from paretod_server.models.warping import Warp
 from paretod_server.space.sampling import farthest_first, into_gaps, random_points, topped_up
-
-Criterion = Callable[[Floats, Floats], Floats]
-"""(t, c) warped means and deviations to (c,) scores on a logarithmic scale; higher is better."""
 
 _LARGEST_BATCH = 64
 _MOST_ANTICIPATED = 128
@@ -265,8 +261,4 @@ def _worth_repeating(
 
 
 def expected_improvement(inputs: CriterionInputs) -> Criterion:
-    """Over the best value of the one goal, on its warped scale (Rahat et al., eq. 5 corrected)."""
-    best = inputs.warps[0](inputs.front.min(axis=0))
-    if np.any(inputs.folded):
-        return lambda mean, deviation: log_folded_shortfall(best, mean, deviation)[0]
-    return lambda mean, deviation: (np.log(deviation) + log_shortfall((best - mean) / deviation))[0]
+    return over_best(inputs.front, inputs.warps[0], inputs.folded)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtri
 
-from paretod_server.algorithms.bayesian.improvement import ExactImprovement, improvement
-from paretod_server.algorithms.bayesian.loop import Criterion, CriterionInputs, Ego
+from paretod_server.algorithms.bayesian.improvement import Criterion, ExactImprovement, improvement
+from paretod_server.algorithms.bayesian.loop import CriterionInputs, Ego
 from paretod_server.arrays import Floats
 from paretod_server.models.warping import Warp
 

@@ -11,8 +11,12 @@ from paretod_server.models.surrogate import features_of
 from paretod_server.models.translation import Translation
 
 FEWEST_PAIRS = 4  # before a level is judged
+SPREAD_PAIRS = 5  # the first designs, which are tried at every level
 _MOST_PAIRS = 80  # behind a translation: the first, which are far apart, and the latest
 _FIRST_PAIRS = 16
+# On the first designs, over an output's spread. A level with larger errors may rank them well, and
+# have its optimum elsewhere. Infeasible ones do not count: they are often beyond a cheap model.
+_LARGEST_ERROR = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +111,10 @@ def _by_design(results: Results, task: Task) -> Results:
     return replace(rows, objectives=outputs[:, :m], constraints=outputs[:, m:], outside=outside)
 
 
+def _too_large(errors: Floats) -> bool:
+    return len(errors) >= FEWEST_PAIRS and bool(np.mean(errors**2) > _LARGEST_ERROR**2)
+
+
 def _translated(results: Results, truth: Results, task: Task) -> Level:
     rows, m = _by_design(results, task), task.objectives
     worked, outputs = np.flatnonzero(~rows.failed), rows.outputs
@@ -119,7 +127,8 @@ def _translated(results: Results, truth: Results, task: Task) -> Level:
     order = np.argsort(true)
     order = np.delete(order, np.s_[_FIRST_PAIRS : max(pairs + _FIRST_PAIRS - _MOST_PAIRS, 0)])
     cheap, true = cheap[order], true[order]
-    features, misled = features_of(rows.points[worked], task.space.box), []
+    features, misled, rough = features_of(rows.points[worked], task.space.box), [], []
+    telling = np.flatnonzero(task.feasible(truth.constraints[true[:SPREAD_PAIRS]]))
     # An objective with a target is judged by the output itself.
     judged = {task.targets[j][1] + m if j in task.targets else j: j for j in range(m)}
     for column in set(range(outputs.shape[1])) - {*task.formulas, *task.targets}:
@@ -131,8 +140,10 @@ def _translated(results: Results, truth: Results, task: Task) -> Level:
         outputs[worked, column], deviations[worked, column] = mean * unit, deviation * unit
         if column in judged and not translation.helps:
             misled.append(task.names[judged[column]])
+        elif column in judged and _too_large(translation.errors[telling]):
+            rough.append(task.names[judged[column]])
     for j, (target, k) in task.targets.items():
         outputs[:, j], deviations[:, j] = np.abs(outputs[:, m + k] - target), deviations[:, m + k]
     rows = replace(rows, objectives=outputs[:, :m], constraints=outputs[:, m:])
-    why = f"it is no guide to {' or '.join(sorted(misled))}" if misled else ""
-    return Level(rows, deviations, pairs, why)
+    fault, names = "no" if misled else "too rough a", " or ".join(sorted(misled or rough))
+    return Level(rows, deviations, pairs, names and f"it is {fault} guide to {names}")

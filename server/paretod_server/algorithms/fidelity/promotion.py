@@ -4,7 +4,6 @@ import numpy as np
 
 from paretod_server.algorithms.bayesian.gaussian import log_between
 from paretod_server.algorithms.bayesian.improvement import improvement
-from paretod_server.algorithms.bayesian.loop import Criterion, CriterionInputs, expected_improvement
 from paretod_server.algorithms.fidelity.estimates import Estimates
 from paretod_server.algorithms.interface import Task
 from paretod_server.algorithms.pool import nsga2_order
@@ -42,11 +41,7 @@ def promoted(
     front = np.vstack([front, reference])
     front = np.minimum((front[nondominated(front)] - ideal) / size, 1e6)
     warps, corner = [Warp(0, 1)] * m, (reference - ideal) / size
-    criterion: Criterion
-    if m > 1:
-        criterion = improvement(front, np.full(m, -np.inf), corner, warps, random, None)
-    else:
-        criterion = expected_improvement(CriterionInputs(front, front, corner, warps, 0))
+    criterion = improvement(front, np.full(m, -np.inf), corner, warps, random)
     scaled = (mean[:m].T - ideal) / size, np.maximum(deviation[:m].T / size, 1e-4)
     scores = criterion(scaled[0].T, scaled[1].T)
     if len(task.limits):

@@ -1,13 +1,14 @@
 """The optimiser that chooses each design and its fidelity level."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from paretod_server.algorithms.auto.search import Auto
 from paretod_server.algorithms.bayesian.loop import EgoOptions
-from paretod_server.algorithms.fidelity.estimates import FEWEST_PAIRS, Estimates
+from paretod_server.algorithms.fidelity.estimates import FEWEST_PAIRS, SPREAD_PAIRS, Estimates
 from paretod_server.algorithms.fidelity.promotion import promoted
 from paretod_server.algorithms.interface import (
     ROUNDING,
@@ -23,7 +24,6 @@ from paretod_server.algorithms.interface import (
 from paretod_server.arrays import Bools, Floats, Ints, row_bytes
 from paretod_server.space.sampling import farthest_first, latin_hypercube
 
-_FIRST = FEWEST_PAIRS + 1  # designs that are tried at every level
 # To judge a level it is run on this many of the last level's designs, for this share of the budget.
 _TEST_PAIRS, _TEST_SHARE = 12, 0.06
 # Cheap levels get one share of the budget over its early part, and another over all of it. More
@@ -62,7 +62,9 @@ class _Plan:
 
 class Levelled(Optimizer):
     """Two searches share the estimates. The scout runs a cheap level, and believes them. The other
-    runs the last level, whenever no design that the scout has found is promoted instead."""
+    runs the last level, whenever no design that the scout has found is promoted instead. It alone
+    draws on the study's random numbers, so with no useful level it is `auto` as it would have been.
+    """
 
     options_type = EgoOptions
     confirmation, confirming_samples = Auto.confirmation, Auto.confirming_samples
@@ -77,7 +79,9 @@ class Levelled(Optimizer):
         self._spent = np.zeros(len(task.costs))  # on its own proposals, by level
         believed = _View(lambda: self._estimates.believed(), self._untried)
         informing = _View(lambda: self._estimates.informing(), self._untried_at)
-        self._scout = Auto(task, options, believed, random)
+        self._opening = self._results.points  # the first hypercube of the last level's search
+        self._aside = np.random.default_rng(copy(random.bit_generator).random_raw(4))
+        self._scout = Auto(task, options, believed, self._aside)
         self._direct = Auto(task, options, informing, random)
 
     def observe(self, results: Results) -> None:
@@ -88,10 +92,8 @@ class Levelled(Optimizer):
 
     def propose(self, request: Request) -> Proposal:
         before = len(request.pending)
-        # Whoever has cut the room has kept that much of the funds for itself.
-        funds = request.funds - (int(request.funds + ROUNDING) - request.room)
         self._plan = plan = _Plan(
-            request.pending, request.pending_levels, request.pending_tags, funds
+            request.pending, request.pending_levels, request.pending_tags, request.funds
         )
         moves = self._start, self._pair, self._look_ahead, self._promote, self._search
         while (made := len(plan.points) - before + len(plan.repeats)) < request.count:
@@ -124,26 +126,39 @@ class Levelled(Optimizer):
         return alone.predict(points)
 
     def dump(self) -> State:
-        return {"scout": self._scout.dump(), "direct": self._direct.dump(), "spent": self._spent}
+        return {
+            "scout": self._scout.dump(),
+            "direct": self._direct.dump(),
+            "spent": self._spent,
+            "opening": self._opening,
+            "aside": self._aside.bit_generator.state,
+        }
 
     def load(self, state: State) -> None:
         self._results, self._spent = self.history.results(), state["spent"]
         self._estimates = Estimates(self._results, self.task)
+        self._opening, self._aside.bit_generator.state = state["opening"], state["aside"]
         self._scout.load(state["scout"])
         self._direct.load(state["direct"])
 
     def _start(self, request: Request) -> bool:
-        """The last level's first designs: far apart, and among the cheap results if any."""
-        missing = min(_FIRST, request.budget // 2) - self._tried_at(self._last)
-        if (missing := min(missing, int(self._plan.funds + ROUNDING))) <= 0:
+        """The last level's first designs: among earlier cheap results if there are any. A few will
+        do, unless no cheap level is a guide."""
+        plan, estimates = self._plan, self._estimates
+        if not len(self._results) and not len(plan.points):
+            nobody = np.zeros(0, dtype=bool)
+            self._opening = self._direct.propose(self._part(request, self._last, nobody)).points
+        wanted = min(SPREAD_PAIRS, request.budget // 2) if estimates.guides else len(self._opening)
+        if (missing := min(wanted - self._tried_at(self._last), int(plan.funds + ROUNDING))) <= 0:
             return False
-        rows, space = self._estimates.rows, self.task.space
+        cheap = estimates.rows.points[estimates.rows.eligible][:2000]
         points = np.vstack([
-            farthest_first(rows.points[rows.eligible][:2000], self._estimates.real.points, missing),
-            latin_hypercube(space, missing, self.random),
+            self._opening,
+            farthest_first(cheap, estimates.real.points, missing),
+            latin_hypercube(self.task.space, missing, self._aside),
         ])  # fmt: skip
         points = points[self._untried_at(points)][:missing]
-        return self._add(points, self._last, "trying the first designs at every level")
+        return self._add(points, self._last, "trying the first designs")
 
     def _pair(self, request: Request) -> bool:
         """Cheap results for the last level's designs, which is what translations learn from."""
@@ -151,7 +166,7 @@ class Levelled(Optimizer):
         points = np.vstack([real.points[real.eligible], plan.points[plan.levels == self._last]])
         for place, level in enumerate(estimates.levels):
             cost = self.task.costs[place]
-            wanted = int(np.clip(_TEST_SHARE * request.budget / cost, _FIRST, _TEST_PAIRS))
+            wanted = int(np.clip(_TEST_SHARE * request.budget / cost, SPREAD_PAIRS, _TEST_PAIRS))
             fresh = self._untried_at(points := points[-2000:], place)
             paired = max(len(points) - int(fresh.sum()), level.pairs)
             if level.pairs < FEWEST_PAIRS and not level.misleads:
@@ -194,7 +209,7 @@ class Levelled(Optimizer):
         above = set(row_bytes(plan.points[plan.levels > min(estimates.guides)]))
         pending = np.array([key in above for key in row_bytes(rows.points)])
         free = ~pending
-        while (row := promoted(self.task, estimates, free, pending, self.random)) is not None:
+        while (row := promoted(self.task, estimates, free, pending, self._aside)) is not None:
             free[row], point, level = False, rows.points[[row]], int(rows.level[row])
             if not self._untried_at(point)[0]:
                 continue

@@ -35,9 +35,8 @@ class Confirming(Optimizer):
         reserve = round(request.budget * (self.search.confirmation if share is None else share))
         if (room := request.room - reserve) > 0 and self._exhausted_at != request.budget:
             self._finalists = None
-            proposal = self.search.propose(
-                replace(request, count=min(request.count, room), room=room)
-            )
+            count, funds = min(request.count, room), request.funds - reserve
+            proposal = self.search.propose(replace(request, count=count, room=room, funds=funds))
             self._figures = proposal.figures
             if proposal.exhausted:
                 self._exhausted_at = request.budget
