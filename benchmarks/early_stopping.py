@@ -3,6 +3,9 @@
 The diffuser's histories are real, but replayed: a search of 40 real solves is recorded once. A
 design then gets a recovery interpolated between theirs, and the length, the outcome and
 the wobble of the nearest recorded run. The other histories are made up, around test problems.
+
+The ceiling is what a rule that knew each run's end would save: it stops every dominated or
+infeasible run after the first eight, at a fifth of its time.
 """
 
 from collections.abc import Callable
@@ -47,7 +50,7 @@ class Case:
 def search(algorithm: str, case: Case, seed: int, early_stopping: bool) -> dict[str, float]:
     study, m = InMemoryStudy(algorithm, case.task, case.budget, seed), case.task.objectives
     runs: list[stopping.Run] = []
-    finals, time, stopped = np.zeros((0, m + len(case.task.limits))), 0.0, 0
+    finals, time, stopped, futile = np.zeros((0, m + len(case.task.limits))), 0.0, 0, 0.0
 
     def judged(outputs: Floats) -> Floats:
         return np.where(case.task.feasible(outputs[:, m:])[:, None], outputs[:, :m], np.inf)
@@ -76,11 +79,13 @@ def search(algorithm: str, case: Case, seed: int, early_stopping: bool) -> dict[
         else:
             study.tell(trials, solve.final[None])
             time += solve.time
+            if len(runs) >= 8 and np.all(objectives <= judged(solve.final[None]), axis=1).any():
+                futile += 0.8 * solve.time
             if np.isfinite(solve.final).all():
                 runs, finals = [*runs, run], np.vstack([finals, solve.final])
     feasible = judged(finals)[np.isfinite(judged(finals)[:, 0])]
     volume = moocore.hypervolume(feasible, ref=case.reference) if len(feasible) else 0
-    return {"time": time, "stopped": stopped, "hypervolume": volume}
+    return {"time": time, "stopped": stopped, "hypervolume": volume, "futile": futile}
 
 
 def made_up(problem: Problem, reference: list[float], misleading: bool) -> Case:
@@ -168,7 +173,8 @@ def main() -> None:
             for key in ("time", "hypervolume", "stopped")
         )
         worst = min(b["hypervolume"] / a["hypervolume"] for a, b in zip(plain, quick, strict=True))
-        shares = 1 - time[1] / time[0], volume[1] / volume[0], worst
+        ceiling = np.median([run["futile"] / run["time"] for run in plain])
+        shares = 1 - time[1] / time[0], ceiling, volume[1] / volume[0], worst
         rows.append(
             [
                 f"`{algorithm}`",
@@ -178,10 +184,8 @@ def main() -> None:
                 *map("{:.1%}".format, shares),
             ]
         )
-    print_table(
-        ["Algorithm", "Problem", "Histories", "Stopped", "Time saved", "Hypervolume", "Worst seed"],
-        rows,
-    )
+    headings = ["Stopped", "Time saved", "Ceiling", "Hypervolume", "Worst seed"]
+    print_table(["Algorithm", "Problem", "Histories", *headings], rows)
 
 
 if __name__ == "__main__":

@@ -68,6 +68,10 @@ class Optimization:
         self._idle = 0
 
     def run(self) -> None:
+        if self._study.definition.early_stopping:
+            log.warning(
+                "optimize reports no progress, so nothing stops early; use ask and progress"
+            )
         try:
             finished = False
             while not finished or self._running:

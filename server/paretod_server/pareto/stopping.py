@@ -10,10 +10,10 @@ far a slower run has yet to go, so its own recent movement is added to the doubt
 n finished runs, q outputs, m objectives, which are minimised.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -26,7 +26,7 @@ _FEWEST_EXAMPLES = 8
 _DRAWS, _MOST_HOPEFUL = 500, 5  # a chance of 1%
 # The search aims beyond the finished runs, so an output without a regression needs a wide berth.
 _UNKNOWN_SPREAD = 3.0
-_INFORMATIVE = 0.5  # a prediction's deviation, as a share of the final values'
+_PRECISE = 0.05  # a prediction's deviation, as a share of the final values' interquartile range
 _SPARED = 10  # one run in so many goes on regardless, or only good ones would ever be examples
 
 # From (s, q) final outputs of one design to its (s, m) objectives; infinite where infeasible.
@@ -79,8 +79,11 @@ def hopeless(run: Run, examples: Examples) -> Verdict | None:
         return None
     early = np.array([each.at(share) for each in examples.runs])
     now = _Now(share, early, float(np.mean(np.array(lengths) < share)))
-    verdict = _verdict(run, now, examples.finals, examples.front, _FEWEST_EXAMPLES)
-    return None if not verdict or _would_lose_a_best_run(now, examples) else verdict
+    forecast = _Forecast.of(run, now, examples.finals, _FEWEST_EXAMPLES)
+    if not forecast.is_hopeless(examples.front) or _would_lose_a_best_run(now, examples):
+        return None
+    predicted = np.where(_worth_telling(forecast, examples), forecast.mean, np.nan)
+    return Verdict(predicted, all(len(draws) <= _MOST_HOPEFUL for draws in forecast.feasible()))
 
 
 class _Now(NamedTuple):
@@ -100,29 +103,58 @@ def _would_lose_a_best_run(now: _Now, examples: Examples) -> bool:
             continue
         rest = np.arange(len(finals)) != i
         then = now._replace(early=now.early[rest])
-        if _verdict(examples.runs[i], then, finals[rest], others, _FEWEST_EXAMPLES - 1):
+        forecast = _Forecast.of(examples.runs[i], then, finals[rest], _FEWEST_EXAMPLES - 1)
+        if forecast.is_hopeless(others):
             return True
     return False
 
 
-def _verdict(run: Run, now: _Now, finals: Floats, rivals: Floats, fewest: int) -> Verdict | None:
-    values = run.values[-1] if run.shares[-1] == now.share else run.at(now.share)
-    columns = values, now.ended * run.movement(now.share), now.early.T, finals.T
-    fits = [_regression(*each, fewest) for each in zip(*columns, strict=True)]
-    mean, scale, freedom, vagueness, errors = map(np.array, zip(*fits, strict=True))
-    if np.isinf(vagueness).all():
-        return None
-    noise, infeasible = _student(len(fits), int(freedom.min())), True
-    # Outputs that err together may all turn out well at once. But few examples show poorly how
-    # they do, so the run has to be hopeless if they err apart, too.
-    for draws in (noise, noise @ _correlating(errors)):
-        objectives = run.judge(mean + scale * draws)
-        feasible = objectives[np.isfinite(objectives).all(axis=1)]
-        if np.count_nonzero(~_dominated(feasible, rivals)) > _MOST_HOPEFUL:
-            return None
-        infeasible &= len(feasible) <= _MOST_HOPEFUL
-    known = vagueness <= max(_INFORMATIVE, vagueness.min())
-    return Verdict(np.where(known, mean, np.nan), infeasible)
+class _Forecast(NamedTuple):
+    """Student distributions of a run's final outputs."""
+
+    judge: Judge
+    mean: Floats  # (q,)
+    scale: Floats  # (q,)
+    vagueness: Floats  # (q,)
+    noise: Floats  # (2, s, q) draws that err apart, and together as the examples' do
+
+    @classmethod
+    def of(cls, run: Run, now: _Now, finals: Floats, fewest: int) -> Self:
+        values = run.values[-1] if run.shares[-1] == now.share else run.at(now.share)
+        columns = values, now.ended * run.movement(now.share), now.early.T, finals.T
+        fits = [_regression(*each, fewest) for each in zip(*columns, strict=True)]
+        mean, scale, freedom, vagueness, errors = map(np.array, zip(*fits, strict=True))
+        apart = _student(len(fits), int(freedom.min()))
+        # Outputs that err together may all turn out well at once. But few examples show poorly how
+        # they do, so the run has to be hopeless if they err apart, too.
+        return cls(
+            run.judge, mean, scale, vagueness, np.array([apart, apart @ _correlating(errors)])
+        )
+
+    def feasible(self) -> Iterator[Floats]:
+        """The objectives of the feasible draws, for each kind of noise."""
+        for noise in self.noise:
+            objectives = self.judge(self.mean + self.scale * noise)
+            yield objectives[np.isfinite(objectives).all(axis=1)]
+
+    def is_hopeless(self, rivals: Floats) -> bool:
+        return not np.isinf(self.vagueness).all() and all(
+            np.count_nonzero(~_dominated(draws, rivals)) <= _MOST_HOPEFUL
+            for draws in self.feasible()
+        )
+
+
+def _worth_telling(forecast: _Forecast, examples: Examples) -> Bools:
+    """The outputs that the optimiser should learn from. It takes them for exact, so rough ones
+    would mislead it; but without those that condemn the run, it would try the same design again."""
+    told, finals = np.isfinite(forecast.vagueness), examples.finals
+    for j in np.argsort(-forecast.vagueness):
+        if told[j] and forecast.vagueness[j] > _PRECISE:
+            mean, scale = forecast.mean.copy(), forecast.scale.copy()
+            mean[j], scale[j] = _unknown(finals[:, j])
+            if (without := forecast._replace(mean=mean, scale=scale)).is_hopeless(examples.front):
+                forecast, told[j] = without, False
+    return told if told.any() else forecast.vagueness == forecast.vagueness.min()
 
 
 class _Fit(NamedTuple):
@@ -131,14 +163,14 @@ class _Fit(NamedTuple):
     mean: float
     scale: float
     freedom: int
-    vagueness: float  # the scale as a share of the final values' deviation; infinite if no guide
+    vagueness: float  # the scale over the final values' interquartile range; infinite if no guide
     errors: Floats  # (n,) on the examples, in any unit
 
 
 def _regression(now: float, doubt: float, early: Floats, finals: Floats, fewest: int) -> _Fit:
     unit = np.abs(finals).max() or 1.0  # so that no square overflows
     known, scaled = ~np.isnan(early), finals / unit
-    x, y, spread = early[known], scaled[known], np.std(scaled, ddof=1)
+    x, y, spread = early[known], scaled[known], np.ptp(np.quantile(scaled, [0.25, 0.75]))
     with np.errstate(all="ignore"):
         if len(x) >= fewest:
             offsets = (np.append(x, now) - x.mean()) / unit
@@ -149,10 +181,15 @@ def _regression(now: float, doubt: float, early: Floats, finals: Floats, fewest:
             residual = max(np.linalg.norm(errors) / np.sqrt(len(x) - 2), 1e-9)
             scale = np.hypot(residual * np.sqrt(1 + 1 / len(x) + offsets[-1] ** 2), doubt / unit)
             mean = (y.mean() + slope * offsets[-1]) * unit
-            if np.isfinite(mean + scale * unit) and spread:
-                return _Fit(mean, scale * unit, len(x) - 2, scale / spread, errors)
-    mean, wide = scaled.mean(), _UNKNOWN_SPREAD * spread * unit
-    return _Fit(mean * unit, wide, len(finals) - 1, np.inf, scaled - mean)
+            if np.isfinite(mean + scale * unit) and np.ptp(scaled):
+                return _Fit(mean, scale * unit, len(x) - 2, scale / max(spread, 1e-9), errors)
+    return _Fit(*_unknown(finals), len(finals) - 1, np.inf, scaled - scaled.mean())
+
+
+def _unknown(finals: Floats) -> tuple[float, float]:
+    """The mean and scale of an output of which the run so far says nothing."""
+    unit = np.abs(finals).max() or 1.0
+    return np.mean(finals / unit) * unit, _UNKNOWN_SPREAD * np.std(finals / unit, ddof=1) * unit
 
 
 def _correlating(errors: Floats) -> Floats:

@@ -81,3 +81,21 @@ def test_outputs_that_err_together_may_all_meet_their_limits():
     # Each has a chance of about a sixth, and so have all four.
     assert not stopping.hopeless(run(*[-0.2] * 4)._replace(judge=judge), known)
     assert stopping.hopeless(run(*[0.2] * 4)._replace(judge=judge), known).infeasible
+
+
+def test_the_optimiser_hears_what_condemns_a_run_and_nothing_else_that_is_rough():
+    """One wild design widens the second output's spread, beside which its errors look small."""
+    random = np.random.default_rng(0)
+    finals = random.uniform(0, 1, (30, 3))
+    finals[0, 1] = 1000
+    early = finals + random.normal(0, [0.3, 5, 0.001], finals.shape)
+
+    def judge(outputs):
+        return np.where(outputs[:, :1] <= 1, outputs[:, 1:], np.inf)
+
+    runs = [run(*row)._replace(judge=judge) for row in early]
+    known = stopping.Examples(runs, finals, finals[:, 1:], finals[nondominated(finals[:, 1:]), 1:])
+    verdict = stopping.hopeless(run(5, -10, 0.5)._replace(judge=judge), known)
+    assert verdict.infeasible
+    assert verdict.predicted[0] > 1
+    assert verdict.predicted[1:] == pytest.approx([np.nan, 0.5], abs=0.01, nan_ok=True)

@@ -1,4 +1,5 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -6,6 +7,8 @@ import paretod
 from paretod_server.planning.history import StoredHistory
 from paretod_server.storage.database import Database
 from paretod_server.studies.study import Study
+from paretod_server.views.fronts import Fronts
+from paretod_server.views.overview.plots import Plots
 from tests.processes import Server
 from tests.studies import evaluate, plane
 
@@ -124,6 +127,33 @@ def test_a_stop_outlives_the_server_and_the_optimiser_learns_from_it(new_databas
     last = StoredHistory(database, stored).between(0, stored.row.sequence)[-1:]
     assert (last.trial[0], last.outside[0], last.failed[0]) == (trial.id, True, False)
     assert last.objectives[0] == pytest.approx(list(evaluate(POOR).values()))
+    shown = Plots(database, Fronts(database)).models(stored, [])["outputs"]
+    assert [output["fitted"] for output in shown] == [10, 10]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("levels", [{}, {"fidelity": {"cheap": {"cost": 1}, "dear": {"cost": 3}}}])
+def test_parallel_workers_stop_only_runs_that_were_dominated(client, levels):
+    study = client.create_study(plane(early_stopping={}, budget=40, algorithm="auto") | levels)
+    study.add_many([({"x": i / 20, "y": i % 5 / 4}, None) for i in range(20)])
+
+    def work(_):
+        while trials := study.ask(timeout=120):
+            [trial], values = trials, evaluate(trials[0].params)
+            if not any(study.progress(trial, s, so_far(values, s)) for s in (0.1, 0.4, 0.95)):
+                study.tell(trial, values)
+
+    with ThreadPoolExecutor(4) as workers:
+        list(workers.map(work, range(4)))
+    stopped, status = study.trials("stopped"), study.status()
+    assert stopped and not status.failed and 39 < status.spent <= 40
+    for values in (evaluate(trial.params) for trial in stopped):
+        assert any(all(d.values[name] <= values[name] for name in "fg") for d in study.front())
+
+
+def test_optimize_says_that_it_stops_nothing(client, caplog):
+    client.create_study(plane(early_stopping={}, budget=2)).optimize(lambda **p: evaluate(p))
+    assert "nothing stops early" in caplog.text
 
 
 @pytest.mark.parametrize(
