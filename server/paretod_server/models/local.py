@@ -24,6 +24,7 @@ _FIRST_SHARES = (1.0, 1.0, 0.3, 0.3, 0.3, 0.3, 1e-3)
 _LEAST_SHARES = (1e-2, 1e-5, 1e-6, 1e-6, 1e-6, 1e-10, 1e-12)
 _LENGTHS = (0.1, 8.0)  # in radii of the neighbourhood
 _FIRST_STEPS = 4
+_NEARLY_QUADRATIC = 0.03
 _MOST_ROTATED = 40  # features; beyond that, too few results are near to show more than their scales
 
 
@@ -96,6 +97,11 @@ class LocalPosterior:
     @property
     def noise(self) -> float:
         return float(self._noise * self._scale)
+
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether curvature explains far more of the targets than roughness and noise do."""
+        return bool(self._shares[5:].sum() < _NEARLY_QUADRATIC * self._shares[2:5].sum())
 
     def misfit(self, targets: Floats) -> Floats:
         """Minus the log likelihood of each column of (n, w) targets, at its best overall scale."""

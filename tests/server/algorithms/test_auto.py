@@ -165,6 +165,15 @@ def test_the_move_that_gains_gets_most_turns_and_none_starves():
 
 
 @pytest.mark.filterwarnings("ignore")
+def test_following_a_curvature_makes_its_function_round_and_keeps_the_volume():
+    root = np.random.default_rng(0).normal(size=(5, 5)) * np.logspace(0, 3, 5)
+    distribution, hessian = Distribution.around(np.zeros(5), 1e-6), root @ root.T
+    for _ in range(300):
+        distribution.suit(distribution.shape @ hessian @ distribution.shape, 0.1)
+    assert np.linalg.cond(distribution.shape @ hessian @ distribution.shape) < 1.01
+    assert np.linalg.det(distribution.shape) == pytest.approx(1)
+
+
 def test_the_distribution_converges_as_fast_as_the_cma_package():
     import cma
 

@@ -17,17 +17,20 @@ from paretod_server.algorithms.bayesian.modeller import Fit, Modeller
 from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.interface import State, Task
 from paretod_server.arrays import Floats, Ints
-from paretod_server.models.surrogate import Candidates
+from paretod_server.models.local import LocalPosterior
+from paretod_server.models.surrogate import Candidates, Model
 from paretod_server.space.box import Box
 from paretod_server.space.sampling import random_points
 
 _CROWD = 2.5  # times CMA-ES's own population, since most members cost nothing
+_COSTLY = 0.5  # the share that is evaluated, at which a crowd no longer pays
 _LARGEST_POPULATION = 400
 # The models' doubt, over the spread of a population's values, at which they may rank it: after
 # some of it was evaluated, and with none. Higher saves evaluations, and misleads more often.
 _DOUBT, _UNSEEN_DOUBT = 0.7, 0.45
 _MOST_UNSEEN = 5  # generations in a row
 _MEAN_SHARE = 0.3  # how often the distribution's mean is tried, which is often the best design
+_SUITING, _PROBE = 0.1, 1.5  # the rate at which curvature is followed, and over how many deviations
 # A run is given up when its values differ by this share of what it is behind the best result.
 _HOPELESS, _QUICKLY_HOPELESS = 1 / 30, 1 / 8
 _FINE_ENOUGH = 3e-4  # of the front's extent; refinement takes over from there
@@ -48,6 +51,7 @@ class Descent:
     told: int = 0
     improved_at: int = 0
     updated_at: int = 0
+    effort: float = 0  # the share of recent populations that had to be evaluated
     # The population: standard normal draws, and the valid designs that they became.
     draws: Floats | None = None
     points: Floats | None = None
@@ -95,7 +99,9 @@ class Descent:
         box, distribution, n = task.space.box, self.distribution, len(self.distribution.mean)
         if self.told - self.improved_at > self.care * (15 * n + 40) + 2 * count:
             return data.points[:0]
-        size = min(int(_CROWD * self.care * (4 + int(3 * np.log(n)))), _LARGEST_POPULATION)
+        # Only a lone objective needs the many generations that a small population buys.
+        crowd = np.interp(self.effort * (task.objectives == 1), [0, _COSTLY], [_CROWD, 1])
+        size = min(int(crowd * self.care * (4 + int(3 * np.log(n)))), _LARGEST_POPULATION)
         size = max(size, 2 * count)
         place = Neighbourhood(box, data, self._centre(box)[0], distribution.whitening())
         if not (fit := place.fit(modeller, place.rows[:0], pending)):
@@ -103,6 +109,7 @@ class Descent:
             self.draws = self.points = None
             return self._population(task, size, random)[1]
 
+        self._suit(box, fit)
         for unseen in range(_MOST_UNSEEN + 2):
             if self.draws is None or self.points is None:
                 self.draws, self.points = self._population(task, size, random)
@@ -163,6 +170,22 @@ class Descent:
         values, hopes = np.split(self.aim.blend(objectives, data.units, fit.columns), 2)
         return values, hopes, chances
 
+    def _suit(self, box: Box, fit: Fit) -> None:
+        """A lone objective's model shows a valley's shape long before ranks do. Beside a limit,
+        though, it is the limit's shape that counts."""
+        distribution, [goal, *others] = self.distribution, fit.surrogates.goals or [None]
+        model = goal.posterior if isinstance(goal, Model) else None
+        if others or distribution.shape.ndim == 1 or not isinstance(model, LocalPosterior):
+            return
+        axes = _PROBE * np.eye(n := len(distribution.mean))
+        probes = Candidates(self._placed(box, distribution.placed(np.vstack([axes, -axes]))), box)
+        if model.is_quadratic and fit.surrogates.log_feasible(probes).min() > np.log(0.5):
+            change = np.subtract(*np.split(model.slopes(probes)[:, :n], 2))
+            before = distribution.step * distribution.shape
+            distribution.suit(change + change.T, _SUITING)
+            if self.draws is not None:
+                self.draws = self.draws @ before @ distribution.whitening()
+
     def _learn(self, box: Box, draws: Floats, points: Floats) -> None:
         """One generation, best first. A good draw counts where it was moved to, to be valid. A bad
         one does not: the distribution would flatten itself against the direction of the repairs."""
@@ -173,6 +196,7 @@ class Descent:
         longest = 1.5 * np.linalg.norm(draws[:half], axis=1, keepdims=True)
         good *= longest / np.maximum(np.linalg.norm(good, axis=1, keepdims=True), longest)
         distribution.update(np.vstack([good, draws[half:]]))
+        self.effort += 0.3 * ((self.told - self.updated_at) / len(draws) - self.effort)
         self.updated_at, self.draws, self.points = self.told, None, None
 
     def _settled(self, data: TrainingData, spread: float) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 from paretod_server.arrays import Floats
 
 _MOST_ROTATED = 60  # dimensions; beyond that only the axes are scaled, which costs O(n)
+_FLATTEST = 0.1  # of the mean curvature; a model cannot tell lesser ones apart
 
 
 @dataclass(frozen=True)
@@ -108,11 +109,22 @@ class Distribution:
         steps = np.vstack([steps, self.path])
         weighted = steps.T * np.append(rates.rank_many * weights, rates.rank_one)
         if self.shape.ndim == 1:  # eq. 47
-            variances = kept * self.shape**2 + np.sum(weighted * steps.T, axis=1)
+            self._reshape(kept * self.shape**2 + np.sum(weighted * steps.T, axis=1), None)
         else:
-            variances, axes = np.linalg.eigh(kept * self.shape @ self.shape + weighted @ steps)
+            self._reshape(*np.linalg.eigh(kept * self.shape @ self.shape + weighted @ steps))
+
+    def suit(self, curvature: Floats, rate: float) -> None:
+        """Move part of the way to the shape in which a function with this (n, n) Hessian, over
+        the standard normal draws, is round. The volume stays."""
+        values, axes = np.linalg.eigh(curvature)
+        if values.mean() > 0:
+            steepness = np.log(np.maximum(values / values.mean(), _FLATTEST))
+            root = self.shape @ axes * np.exp(rate * (steepness.mean() - steepness) / 2)
+            self._reshape(*np.linalg.eigh(root @ root.T))
+
+    def _reshape(self, variances: Floats, axes: Floats | None) -> None:
         scales = np.sqrt(np.maximum(variances, 1e-14 * variances.max()))
-        self.shape = scales if self.shape.ndim == 1 else axes * scales @ axes.T
+        self.shape = scales if axes is None else axes * scales @ axes.T
         self.widen(1)
 
 
