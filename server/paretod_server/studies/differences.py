@@ -42,6 +42,8 @@ class Difference(NamedTuple):
             wider = (self.given > self.stored) == (self.key == "high")
             end = "" if self.key == "high" else " at its low end"
             return f"{self.name} {'widens' if wider else 'narrows'} to {self.given:.15g}{end}"
+        if self.path == "early_stopping":
+            return f"early stopping is turned {'on' if self.given else 'off'}"
         return f"{self.path} changes from {_shown(self.stored)} to {_shown(self.given)}"
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from paretod._cli.progress import _Meter
 from tests.processes import eventually
-from tests.studies import plane
+from tests.studies import plane, work
 
 BOUNDED = {"goal": "minimize", "reference": 10}
 
@@ -26,3 +26,13 @@ def test_what_it_says_has_been_found_never_worsens_as_results_improve(client, ob
             eventually(lambda: (said := meter.look()) and not meter.away and said)
             == f"0/20  {line}"
         )
+
+
+def test_the_count_does_not_fall_when_cheap_trials_go_out(client):
+    study = client.create_study(content := plane(algorithm="auto"))
+    work(study, 6)
+    study.amend(content | {"fidelity": {"coarse": {"cost": 1}, "fine": {"cost": 10}}})
+    meter = _Meter(study)
+    assert eventually(lambda: meter.look().startswith("6/20"))
+    assert {trial.fidelity for trial in study.ask(4)} == {"coarse"}
+    assert meter.look().startswith("6/20")

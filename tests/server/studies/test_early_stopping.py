@@ -151,6 +151,11 @@ def test_parallel_workers_stop_only_runs_that_were_dominated(client, levels):
         assert any(all(d.values[name] <= values[name] for name in "fg") for d in study.front())
 
 
+def test_an_amendment_says_that_it_turns_stopping_on(client):
+    study = client.create_study(content := plane())
+    assert study.amend(content | {"early_stopping": {}}).changes == ["early stopping is turned on"]
+
+
 def test_optimize_says_that_it_stops_nothing(client, caplog):
     client.create_study(plane(early_stopping={}, budget=2)).optimize(lambda **p: evaluate(p))
     assert "nothing stops early" in caplog.text

@@ -50,9 +50,8 @@ class _Meter:
             return f"{self.done}/{self.budget}  waiting for the server; results are kept on disk"
         now, counts = time.monotonic(), study.counts
         done = max(0, study.spent - counts.running - min(counts.queued, study.spent))
-        if handed_out := sum(study.fidelity_counts.values()):
-            open_share = min((counts.running + counts.queued) / handed_out, 1)
-            done = round(study.cost * (1 - open_share))
+        if study.fidelity_counts:  # a cheap trial that is out has been subtracted as a whole one
+            done = max(done, self.done)
         self._first = self._first or (now, done)
         self.budget, self.away = study.settings.budget, False
         if done != self.done and done > self._first[1]:

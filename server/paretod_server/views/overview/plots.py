@@ -83,7 +83,7 @@ class Plots:
         templates = Templates(
             axes, [q for q in leading if not axes[q].fixed], definition.task.noisy
         )
-        searched = row.spent - row.running - row.returned
+        searched = [row.spent, *study.level_counts.values()][-1] - row.running - row.returned
         growth = progress(definition, axes[1 + d], front, found, max(searched, 0))
         rules, objectives = (
             advice.rules(definition, axes, front),
