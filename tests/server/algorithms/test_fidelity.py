@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 from benchmarks.in_memory import InMemoryStudy
 from paretod_server.models.translation import Translation
@@ -73,6 +74,15 @@ def test_the_last_level_is_tried_where_the_cheap_one_fails():
     study = InMemoryStudy("auto", levelled(task(2), (0.25, 1)), 24)
     told = study.run(two_levels(lambda x: np.where(x[:, :1] < 0.35, np.nan, rough(x))))
     assert told.objectives[told.eligible, 0].min() < 0.01  # at 0.2
+
+
+def test_parallel_workers_do_not_confirm_one_design_twice():
+    study, out = InMemoryStudy("auto", levelled(task()), 30), []
+    while out := [*out, *zip(*study.ask(4 - len(out)), strict=True)]:
+        trial, row = out.pop(0)
+        study.tell(trial[None], bowls(row[None]) + 0.1 * (study.levels(trial) == 0))
+    told = study.told()
+    assert pdist(told.points[told.level == 1], "chebyshev").min() > 1e-3
 
 
 def test_a_loaded_optimiser_goes_on_as_the_original_would():

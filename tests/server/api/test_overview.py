@@ -172,6 +172,18 @@ def test_the_stated_accuracy_is_that_on_new_designs(spared):
     assert surface(space, False, points, random.random(len(points)), spare)[1].explained < 0.1
 
 
+def test_the_band_of_a_model_that_is_too_sure_holds_nearly_all_new_designs():
+    def kinked(points):
+        return np.abs(points[:, 0] - points[:, 1]) + (points[:, 2] > 0.5)
+
+    space = Space([Numeric(name, 0, 1) for name in "abc"])
+    points, fresh = np.split(np.random.default_rng(0).random((1100, 3)), [100])
+    predict, accuracy = surface(space, False, points, kinked(points), np.zeros(100, bool))
+    mean, deviation = predict(fresh)
+    surprises = np.abs(mean - kinked(fresh)) / deviation
+    assert np.mean(surprises * accuracy.widening <= 2) < 0.9 < np.mean(surprises <= 2)
+
+
 @pytest.mark.slow
 def test_cheap_levels_are_neither_plotted_nor_modelled(server, client):
     levels = {"coarse": {"cost": 1}, "fine": {"cost": 10}}

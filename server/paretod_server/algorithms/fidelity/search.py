@@ -21,7 +21,7 @@ from paretod_server.algorithms.interface import (
     State,
     Task,
 )
-from paretod_server.arrays import Bools, Floats, Ints, row_bytes
+from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.space.sampling import farthest_first, latin_hypercube
 
 # To judge a level it is run on this many of the last level's designs, for this share of the budget.
@@ -31,6 +31,7 @@ _TEST_PAIRS, _TEST_SHARE = 12, 0.06
 _EARLY, _EARLY_SHARE, _STEADY_SHARE = 0.4, 0.18, 0.05
 # One design in so many at the last level is not a promotion, and may be where cheap levels err.
 _DIRECT_TURN = 4
+_TWINS = 1e-3  # the two searches may find the same design, to within this share of each range
 _MOST_SCOUTS = 12  # cheap results for each unit of budget; more would cost planning time alone
 
 
@@ -202,12 +203,14 @@ class Levelled(Optimizer):
 
     def _promote(self, request: Request) -> bool:
         """To the last level, or to one between if that settles more doubt for its cost."""
+        from scipy.spatial.distance import cdist
+
         estimates, plan, costs = self._estimates, self._plan, self.task.costs
         rows = estimates.rows
         if not len(rows) or round(self._spent[-1]) % _DIRECT_TURN == 0:
             return False
-        above = set(row_bytes(plan.points[plan.levels > min(estimates.guides)]))
-        pending = np.array([key in above for key in row_bytes(rows.points)])
+        above = plan.points[plan.levels > min(estimates.guides)]
+        pending = cdist(rows.points, above, "chebyshev").min(axis=1, initial=1) < _TWINS
         free = ~pending
         while (row := promoted(self.task, estimates, free, pending, self._aside)) is not None:
             free[row], point, level = False, rows.points[[row]], int(rows.level[row])

@@ -68,6 +68,10 @@ def _steady(definition: Definition, quantity: Quantity, i: int, row: Floats, uni
             if there[middle]:
                 return f"stays at or near its {side} bound"
         value = float(parameter.to_value(float(row[middle])))
+        if isinstance(parameter, Numeric) and abs(value) < 1e-3 * min(
+            -parameter.low, parameter.high
+        ):
+            value = 0.0
         return f"stays near {shown(value, quantity.digits - 2)} {quantity.unit}".strip()
     return "varies" if isinstance(parameter, Numeric) and parameter.periodic else ""
 

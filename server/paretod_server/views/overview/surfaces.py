@@ -27,7 +27,7 @@ class Accuracy:
 
     explained: float  # R²: 1 is perfect, and 0 no better than their mean
     error: float  # root mean square, in the output's units
-    covered: float  # the share that lay within two deviations
+    widening: float  # of the model's own deviations, so that two of them would have covered 95%
     tested: int
     fitted: int
     wild: int  # values left out of both for lying absurdly far from the rest
@@ -72,10 +72,18 @@ def surface(
             mean[out], deviation[out] = fitted(train[~out])(points[train[out]])
     unit = np.abs(values[tested]).max()  # so that squares cannot overflow
     truth, errors = values[tested] / unit, mean / unit - values[tested] / unit
-    return predict, Accuracy(
+    # A noisy study's errors are mostly noise, which the deviations leave out.
+    surprises = np.abs(errors) / np.maximum(deviation / unit, 1e-9)
+    widening = 1.0 if noisy else max(float(np.quantile(surprises, 0.95)) / 2, 1.0)
+
+    def calibrated(at: Floats) -> tuple[Floats, Floats]:
+        mean, deviation = predict(at)
+        return mean, widening * deviation
+
+    return calibrated, Accuracy(
         explained=float(1 - np.mean(errors**2) / truth.var()),
         error=float(np.sqrt(np.mean(errors**2)) * unit),
-        covered=float(np.mean(np.abs(errors) <= 2 * deviation / unit)),
+        widening=widening,
         tested=len(tested),
         fitted=len(train),
         wild=len(known) - len(kept),

@@ -21,16 +21,16 @@ function showAccuracy() {
   const rows = outputs.map((model) => [
     quantity(outputOf(model)).label,
     element("td", { className: { good: "good", poor: "bad" }[trust(model)] ?? "" }, trust(model)),
-    ...(model.exact ? ["", "", ""] : [explained(model), shown(model.error, 2), `${Math.round(100 * model.covered)}%`]),
+    ...(model.exact ? ["", "", ""] : [explained(model), shown(model.error, 2), `× ${shown(model.widening, 2)}`]),
   ].slice(0, study.noisy ? 4 : 5));
-  const headings = ["output", "model", "R²", "typical error", "within the band"].slice(0, study.noisy ? 4 : 5);
+  const headings = ["output", "model", "R²", "typical error", "band widened"].slice(0, study.noisy ? 4 : 5);
   table("accuracy", headings, rows, models?.reason ?? "Fitting the models…");
   const left = study.outputs.filter((_, j) => !outputs.some(({ output }) => output === j));
   const wild = fitted.filter((model) => model.wild).map((model) => `${model.wild} of ${study.outputs[model.output]}`);
   $("accuracy-note").textContent = !fitted.length ? "" : sentences(
     `Each model is fitted to up to ${count(Math.max(...fitted.map((model) => model.fitted)))} designs, and judged on designs that it had not seen.`,
     "R² is 1 if it predicts them perfectly, and 0 if it is no better than their mean.",
-    study.noisy ? "The errors include the noise in the results." : "An honest band holds about 95% of them.",
+    study.noisy ? "The errors include the noise in the results." : "Where a model was too sure, its band is widened until it would have held 95% of them.",
     wild.length && `Values far from all others are left out: ${wild.join(", ")}.`,
     left.length && `There is no model of ${left.slice(0, 5).join(", ")}${left.length > 5 ? ` or ${left.length - 5} more` : ""}.`,
   );
