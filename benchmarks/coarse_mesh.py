@@ -1,6 +1,6 @@
-"""The OpenFOAM diffuser with and without its coarse mesh, by measured solver time."""
+"""The OpenFOAM diffuser with and without a coarse mesh, by measured solver time."""
 
-import tomllib
+from dataclasses import replace
 from functools import partial
 
 import moocore
@@ -8,15 +8,17 @@ import numpy as np
 
 from benchmarks.in_memory import InMemoryStudy
 from benchmarks.ledger import print_table, recorded
-from benchmarks.problems.diffuser import EXAMPLE, diffuser_task, solve_diffuser
+from benchmarks.problems.diffuser import diffuser_task, solve_diffuser
 
+Mesh = tuple[int, int]  # cells along and across
+# A coarse mesh, a fine one, and the ratio of their costs. The first pair is that of quicker.toml.
+PAIRS = (((66, 12), (264, 48), 8), ((44, 8), (110, 20), 4))
 BUDGET, SEEDS = 40, 3
 
 
-def search(file: str, budget: int, seed: int) -> list[list[float]]:
+def search(levels: dict[Mesh, float], budget: int, seed: int) -> list[list[float]]:
     """The solver's seconds so far, and the fine mesh's hypervolume, after each solve."""
-    task, levels = diffuser_task(file), tomllib.loads((EXAMPLE / file).read_text()).get("fidelity")
-    meshes = [(mesh["along"], mesh["across"]) for mesh in levels.values()] if levels else [()]
+    task, meshes = replace(diffuser_task(), costs=tuple(levels.values())), list(levels)
     study, seconds, curve = InMemoryStudy("auto", task, budget, seed), 0.0, []
     while len((asked := study.ask())[0]):
         (trials, rows), mesh = asked, meshes[study.levels(asked[0])[0]]
@@ -28,19 +30,25 @@ def search(file: str, budget: int, seed: int) -> list[list[float]]:
     return curve
 
 
+def curves(levels: dict[Mesh, float], budget: int) -> list[list[list[float]]]:
+    key = "-".join(str(along * across) for along, across in levels)
+    return [
+        recorded(f"coarse_mesh/{key}-{seed}", partial(search, levels, budget, seed))
+        for seed in range(SEEDS)
+    ]
+
+
 def main() -> None:
     rows = []
-    for name, file, budget, solves in (
-        ("Fine mesh alone", "study.toml", BUDGET, None),
-        ("Its first half", "study.toml", BUDGET, BUDGET // 2),
-        ("Both meshes, half the budget", "quicker.toml", BUDGET // 2, None),
-    ):
-        ends = [
-            recorded(f"coarse_mesh/{file}-{seed}", partial(search, file, budget, seed))[:solves][-1]
-            for seed in range(SEEDS)
-        ]
-        rows.append([name, *np.median(ends, axis=0)])
-    print_table(["Search", "Solver seconds", "Hypervolume"], rows)
+    for coarse, fine, ratio in PAIRS:
+        both, alone = curves({coarse: 1 / ratio, fine: 1}, BUDGET // 2), curves({fine: 1}, BUDGET)
+        for name, ends in (
+            (f"{BUDGET} fine solves", [curve[-1] for curve in alone]),
+            (f"{BUDGET // 2} fine solves", [curve[BUDGET // 2 - 1] for curve in alone]),
+            (f"{BUDGET // 2}, shared with {np.prod(coarse)} cells", [curve[-1] for curve in both]),
+        ):
+            rows.append([f"{np.prod(fine):,}", name, *np.median(ends, axis=0)])
+    print_table(["Fine mesh's cells", "Budget", "Solver seconds", "Hypervolume"], rows)
 
 
 if __name__ == "__main__":

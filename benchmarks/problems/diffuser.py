@@ -18,13 +18,13 @@ from paretod_server.api import decoding
 EXAMPLE = Path(__file__).parents[2] / "examples/openfoam"
 
 
-def diffuser_task(file: str = "study.toml") -> Task:
-    content = tomllib.loads((EXAMPLE / file).read_text())
+def diffuser_task() -> Task:
+    content = tomllib.loads((EXAMPLE / "study.toml").read_text())
     return decoding.definition(_study_file.to_request(content).definition).task
 
 
 def solve_diffuser(params: dict[str, Any], *cells: int) -> dict[str, Any]:
-    """On the fine mesh, unless given the cells along and across. Seconds are the processor's."""
+    """On the example's own mesh, unless given the cells along and across. Seconds are the processor's."""
     with tempfile.TemporaryDirectory() as folder:
         mesh = Path(shutil.copytree(EXAMPLE / "case", Path(folder, "case")), "system/blockMeshDict")
         text = mesh.read_text()

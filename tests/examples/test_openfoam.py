@@ -38,7 +38,7 @@ def test_the_quicker_study_meshes_by_level_and_reports_its_progress(study):
     gentle = ["length=15", "wall_1=1.15", "wall_2=1.3", "outlet=1.45"]
     done = cli("try", study.with_name("quicker.toml"), *gentle, "--fidelity", "coarse")
     [log] = study.parent.glob("quicker.paretod/tries/*/case/log.blockMesh")
-    assert "nCells: 352" in log.read_text()
+    assert "nCells: 792" in log.read_text()
     assert "Its progress was read up to" in done.stderr
 
 
