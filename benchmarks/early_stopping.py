@@ -4,8 +4,8 @@ The diffuser's histories are real, but replayed: a search of 40 real solves is r
 design then gets a recovery interpolated between theirs, and the length, the outcome and
 the wobble of the nearest recorded run. The other histories are made up, around test problems.
 
-The ceiling is what a rule that knew each run's end would save: it stops every dominated or
-infeasible run after the first eight, at a fifth of its time.
+Futile time is that of the runs which fail, or end infeasible or dominated, once eight have
+finished. It is measured without stopping, and shows about how much there is to save.
 """
 
 from collections.abc import Callable
@@ -79,8 +79,9 @@ def search(algorithm: str, case: Case, seed: int, early_stopping: bool) -> dict[
         else:
             study.tell(trials, solve.final[None])
             time += solve.time
-            if len(runs) >= 8 and np.all(objectives <= judged(solve.final[None]), axis=1).any():
-                futile += 0.8 * solve.time
+            beaten = ~np.any(objectives > judged(solve.final[None]), axis=1)
+            if len(runs) >= 8 and (beaten.any() or np.isnan(solve.final).any()):
+                futile += solve.time
             if np.isfinite(solve.final).all():
                 runs, finals = [*runs, run], np.vstack([finals, solve.final])
     feasible = judged(finals)[np.isfinite(judged(finals)[:, 0])]
@@ -173,8 +174,8 @@ def main() -> None:
             for key in ("time", "hypervolume", "stopped")
         )
         worst = min(b["hypervolume"] / a["hypervolume"] for a, b in zip(plain, quick, strict=True))
-        ceiling = np.median([run["futile"] / run["time"] for run in plain])
-        shares = 1 - time[1] / time[0], ceiling, volume[1] / volume[0], worst
+        futile = np.median([run["futile"] / run["time"] for run in plain])
+        shares = 1 - time[1] / time[0], futile, volume[1] / volume[0], worst
         rows.append(
             [
                 f"`{algorithm}`",
@@ -184,7 +185,7 @@ def main() -> None:
                 *map("{:.1%}".format, shares),
             ]
         )
-    headings = ["Stopped", "Time saved", "Ceiling", "Hypervolume", "Worst seed"]
+    headings = ["Stopped", "Time saved", "Futile", "Hypervolume", "Worst seed"]
     print_table(["Algorithm", "Problem", "Histories", *headings], rows)
 
 

@@ -24,7 +24,7 @@ def diffuser_task() -> Task:
 
 
 def solve_diffuser(params: dict[str, Any], *cells: int) -> dict[str, Any]:
-    """On the example's own mesh, unless given the cells along and across. Seconds are the processor's."""
+    """On study.toml's mesh, unless given the cells along and across. Seconds are CPU time."""
     with tempfile.TemporaryDirectory() as folder:
         mesh = Path(shutil.copytree(EXAMPLE / "case", Path(folder, "case")), "system/blockMeshDict")
         text = mesh.read_text()
