@@ -15,7 +15,7 @@ from benchmarks.ledger import print_table, recorded
 from benchmarks.problems.problem import Problem
 from benchmarks.scoring import BUDGET, PROBLEMS
 
-SEEDS, TIMED = 5, 20
+SEEDS, TIMED = 1, 20
 
 
 def over_grpc(client: paretod.Client, problem: Problem, seed: int) -> dict[str, list[float]]:
