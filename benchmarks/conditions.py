@@ -12,7 +12,7 @@ import paretod
 from benchmarks.ledger import each, jobs_wanted, print_table, recorded
 from benchmarks.scoring import pooled_hypervolumes
 
-BUDGET, SEEDS = 150, 7
+BUDGET, SEEDS = 150, {"when": 7, "flat": 7, "tpe": 7, "gp": 1}  # the GP takes minutes a run
 CONTENDERS = {"when": "With `when`", "flat": "Without", "tpe": "Optuna's TPE", "gp": "Optuna's GP"}
 # By variable, the alternatives under which it is active: each gives the values of some others.
 Condition = list[dict[int, list[int]]]
@@ -134,11 +134,12 @@ def front(name: str, contender: str, seed: int) -> Any:
 
 
 def main() -> None:
-    cases = [(name, c, seed) for name in CONDITIONS for c in CONTENDERS for seed in range(SEEDS)]
+    cases = [(name, c, seed) for name in CONDITIONS for c, n in SEEDS.items() for seed in range(n)]
     fronts, rows = each(front, cases, jobs_wanted(__doc__)), []
     for name in CONDITIONS:
         scores = pooled_hypervolumes([run for case, run in fronts.items() if case[0] == name])
-        rows.append([name, *np.median(np.reshape(scores, (-1, SEEDS)), axis=1)])
+        ends = np.cumsum(list(SEEDS.values()))
+        rows.append([name, *map(np.median, np.split(np.array(scores), ends[:-1]))])
     print_table(["Problem", *CONTENDERS.values()], rows)
 
 

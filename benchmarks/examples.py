@@ -1,4 +1,4 @@
-"""The ngspice and OpenFOAM examples through `paretod run`: ehvi against lhs at equal budget."""
+"""The ngspice and OpenFOAM examples through `paretod run`: auto against lhs at equal budget."""
 
 import json
 import shutil
@@ -16,7 +16,7 @@ from benchmarks.ledger import print_table, recorded
 from benchmarks.plots import FOLDER
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-WORKERS, ALGORITHMS, SEEDS = {"ngspice": 1, "openfoam": 2}, ("ehvi", "lhs"), 5
+WORKERS, ALGORITHMS, SEEDS = {"ngspice": 1, "openfoam": 2}, ("auto", "lhs"), 3
 
 
 def front(example: str, algorithm: str, seed: int) -> Any:

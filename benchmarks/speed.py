@@ -15,7 +15,7 @@ from benchmarks.ledger import print_table, recorded
 from benchmarks.problems.problem import Problem
 from benchmarks.scoring import BUDGET, PROBLEMS
 
-SEEDS, TIMED = 1, 20
+TIMED = 20
 
 
 def over_grpc(client: paretod.Client, problem: Problem, seed: int) -> dict[str, list[float]]:
@@ -36,16 +36,9 @@ def main() -> None:
     rows = []
     with paretod.local() as client:
         for name, problem in PROBLEMS.items():
-            means = []
-            for seed in range(SEEDS):
-                ours = recorded(
-                    f"speed/auto/{name}-{seed}", partial(over_grpc, client, problem, seed)
-                )
-                theirs = recorded(
-                    f"speed/optuna/{name}-{seed}", partial(peers.optuna_gp, problem, BUDGET, seed)
-                )
-                means.append([1000 * np.mean(run["seconds"][-TIMED:]) for run in (ours, theirs)])
-            auto, optuna = np.median(means, axis=0)
+            ours = recorded(f"speed/auto/{name}", partial(over_grpc, client, problem, 0))
+            theirs = recorded(f"speed/optuna/{name}", partial(peers.optuna_gp, problem, BUDGET, 0))
+            auto, optuna = (1000 * np.mean(run["seconds"][-TIMED:]) for run in (ours, theirs))
             rows.append([name, f"{auto:.0f}", f"{optuna:.0f}", f"1/{optuna / auto:.0f}"])
     print_table(["Problem", "`auto`, ms", "Optuna, ms", "Ratio"], rows)
 
