@@ -11,8 +11,8 @@ from benchmarks.ledger import print_table, recorded
 from benchmarks.problems.diffuser import diffuser_task, solve_diffuser
 
 Mesh = tuple[int, int]  # cells along and across
-# A coarse mesh, a fine one, and the ratio of their costs. The first pair is that of quicker.toml.
-PAIRS = (((66, 12), (264, 48), 8), ((44, 8), (110, 20), 4))
+# A coarse mesh, a fine one, and the ratio of their mean times. quicker.toml has the first.
+PAIRS = (((66, 12), (264, 48), 16), ((44, 8), (110, 20), 4))
 BUDGET, SEEDS = 40, 3
 
 

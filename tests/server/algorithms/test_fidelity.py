@@ -76,6 +76,16 @@ def test_the_last_level_is_tried_where_the_cheap_one_fails():
     assert told.objectives[told.eligible, 0].min() < 0.01  # at 0.2
 
 
+def test_failures_at_the_last_level_do_not_keep_the_cheap_one_from_exploring():
+    def last(x):
+        return np.where(x[:, :1] > 0.4, np.nan, bowls(x))
+
+    told = InMemoryStudy("auto", levelled(task()), 16).run(two_levels(rough, last))
+    sixth = np.flatnonzero(told.level == 1)[5]
+    assert np.sum(told.failed[:sixth]) >= 2
+    assert np.sum(told.level[:sixth] == 0) > 10
+
+
 def test_parallel_workers_do_not_confirm_one_design_twice():
     study, out = InMemoryStudy("auto", levelled(task()), 30), []
     while out := [*out, *zip(*study.ask(4 - len(out)), strict=True)]:

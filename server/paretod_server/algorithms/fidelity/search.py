@@ -183,7 +183,7 @@ class Levelled(Optimizer):
         estimates, costs = self._estimates, self.task.costs
         if not estimates.guides or not self._spare(costs[place := estimates.guides[0]]):
             return False
-        if estimates.levels[place].pairs < FEWEST_PAIRS < len(estimates.real):
+        if estimates.levels[place].pairs < FEWEST_PAIRS < np.sum(~estimates.real.failed):
             return False  # it has had its chance to be judged
         progress = self._spent.sum() / (budget := self._spent.sum() + self._plan.funds)
         share = _EARLY_SHARE * min(progress / _EARLY, 1) + _STEADY_SHARE * progress
