@@ -173,9 +173,9 @@ class Descent:
     def _suit(self, box: Box, fit: Fit) -> None:
         """A lone objective's model shows a valley's shape long before ranks do. Beside a limit,
         though, it is the limit's shape that counts."""
-        distribution, [goal, *others] = self.distribution, fit.surrogates.goals or [None]
-        model = goal.posterior if isinstance(goal, Model) else None
-        if others or distribution.shape.ndim == 1 or not isinstance(model, LocalPosterior):
+        distribution, goals = self.distribution, fit.surrogates.goals
+        model = goals[0].posterior if len(goals) == 1 and isinstance(goals[0], Model) else None
+        if distribution.shape.ndim == 1 or not isinstance(model, LocalPosterior):
             return
         axes = _PROBE * np.eye(n := len(distribution.mean))
         probes = Candidates(self._placed(box, distribution.placed(np.vstack([axes, -axes]))), box)
