@@ -175,11 +175,12 @@ class Descent:
         though, it is the limit's shape that counts."""
         distribution, goals = self.distribution, fit.surrogates.goals
         model = goals[0].posterior if len(goals) == 1 and isinstance(goals[0], Model) else None
-        if distribution.shape.ndim == 1 or not isinstance(model, LocalPosterior):
+        rotated = distribution.shape.ndim == 2
+        if not (rotated and isinstance(model, LocalPosterior) and model.is_quadratic):
             return
         axes = _PROBE * np.eye(n := len(distribution.mean))
         probes = Candidates(self._placed(box, distribution.placed(np.vstack([axes, -axes]))), box)
-        if model.is_quadratic and fit.surrogates.log_feasible(probes).min() > np.log(0.5):
+        if fit.surrogates.log_feasible(probes).min() > np.log(0.5):
             change = np.subtract(*np.split(model.slopes(probes)[:, :n], 2))
             before = distribution.step * distribution.shape
             distribution.suit(change + change.T, _SUITING)
