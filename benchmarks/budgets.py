@@ -22,7 +22,7 @@ PROBLEMS = {
 BUDGETS = (100, 300, 1000, 1001, 3000, 10_000)
 # These do not depend on their budget, so one run gives all its figures. The slow ones stop early.
 LONGEST = {"auto": 10_000, "ehvi": 1001, "optuna": 300}
-SEEDS = {"auto": 3, "ehvi": 1, "optuna": 1, "nsga2": 3, "age": 3, "moead-cps": 3, "sms-emoa": 3}
+SEEDS = {"auto": 3, "ehvi": 3, "optuna": 1, "nsga2": 3, "age": 3, "moead-cps": 3, "sms-emoa": 3}
 
 
 @cache

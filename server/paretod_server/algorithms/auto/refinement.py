@@ -7,6 +7,7 @@ from paretod_server.algorithms.auto.archive import Extent
 from paretod_server.algorithms.auto.neighbourhood import Neighbourhood
 from paretod_server.algorithms.bayesian.goals import Distance
 from paretod_server.algorithms.bayesian.improvement import Criterion, improvement
+from paretod_server.algorithms.bayesian.maximizer import climbed
 from paretod_server.algorithms.bayesian.modeller import Fit, Modeller
 from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.interface import Task
@@ -16,7 +17,7 @@ from paretod_server.models.surrogate import Candidates, Model
 
 _MARGINS = (0.1, 0.8)  # beyond the front's worst values, in extents
 # More of these would find slightly better designs, and slow every plan.
-_CANDIDATES, _ROUNDS, _LEADERS, _FOLLOWERS = 100, 3, 6, 60
+_CANDIDATES, _ROUNDS, _LEADERS, _FOLLOWERS, _CLIMBERS = 100, 3, 6, 60, 2
 _STRETCH = 12  # members of the front that are improved on together, for each objective but one
 _REACHES = (0.5, 4)  # a step's greatest length, in distances to the results beside its start
 _RIVAL = 4  # a gap whose best score is lower than the leader's by more is not worth a turn
@@ -28,6 +29,7 @@ def refined(
     modeller: Modeller,
     pending: Floats,
     count: int,
+    careful: bool,
     random: np.random.Generator,
 ) -> Floats:
     """Valid designs, best first. The leading ones lie in different gaps of the front."""
@@ -42,6 +44,8 @@ def refined(
     search.consider(search.around(data.points[members], _CANDIDATES + 4 * count))
     for _ in range(_ROUNDS):
         search.consider(search.beyond_leaders(_FOLLOWERS + 2 * count, _LEADERS + count))
+    if careful:
+        search.climb()
     return search.ranked()
 
 
@@ -116,6 +120,14 @@ class _Search:
         rows = best[self._random.integers(len(best), size=count)] if len(best) else best
         return self._bases[rows], self._points[rows] + self._steps(self._points[rows], -2.5)
 
+    def climb(self) -> None:
+        """Follow the score's slope from the leaders, as far as the models' results go. Beside a
+        limit, few random steps both gain and stay feasible."""
+        if len(leaders := self.ranked()[:_CLIMBERS]):
+            tops = climbed(lambda points: self._rated(points)[0], leaders, self._task.space)
+            self._reach = self._place.reaches[-1]
+            self.consider((np.tile(self._place.centre, (len(tops), 1)), tops))
+
     def consider(self, pair: tuple[Floats, Floats]) -> None:
         """Score designs, after pulling each to within reach of the place it started from."""
         (bases, points), space = pair, self._task.space
@@ -125,19 +137,23 @@ class _Search:
         points, valid = space.snap(points - excess * steps)
         if not valid.any():
             return
-        candidates = Candidates(points[valid], space.box)
-        scores = self._surrogates.log_feasible(candidates)
-        if self._surrogates.goals:
-            mean, deviation = self._surrogates.predict(candidates, self._task.noisy)
-            self._means = np.hstack([self._means, mean])
-            if self._criterion:
-                scores += self._criterion(mean, deviation)
+        scores, means = self._rated(points[valid])
+        self._means = np.hstack([self._means, means])
         self._points = np.vstack([self._points, points[valid]])
         self._bases = np.vstack([self._bases, bases[valid]])
         self._scores = np.append(self._scores, scores)
 
     def ranked(self) -> Floats:
         return self._points[self._order()]
+
+    def _rated(self, points: Floats) -> tuple[Floats, Floats]:
+        """The (c,) scores, and the (t, c) predictions of the goals."""
+        candidates = Candidates(points, self._task.space.box)
+        scores = self._surrogates.log_feasible(candidates)
+        if not self._surrogates.goals:
+            return scores, np.zeros((0, len(points)))
+        mean, deviation = self._surrogates.predict(candidates, self._task.noisy)
+        return scores + self._criterion(mean, deviation) if self._criterion else scores, mean
 
     def _order(self) -> Ints:
         """By score, but each gap's best before any gap's second."""

@@ -7,7 +7,7 @@ import numpy as np
 from paretod_server.algorithms.auto.archive import MOST_KEPT, Extent, gain, thinned
 from paretod_server.algorithms.auto.descent import Descent
 from paretod_server.algorithms.auto.refinement import refined
-from paretod_server.algorithms.auto.shares import TAGS, Move, Shares, batch
+from paretod_server.algorithms.auto.shares import TAGS, Move, Shares, batch, is_careful
 from paretod_server.algorithms.bayesian import maximizer
 from paretod_server.algorithms.bayesian.ehvi import Ehvi
 from paretod_server.algorithms.bayesian.loop import EgoOptions
@@ -154,7 +154,8 @@ class Auto(Ehvi):
             return Proposal(self._bred(data, count))
         modeller = self._local[move]
         if move == Move.REFINE:
-            return Proposal(refined(task, data, modeller, pending, count, self.random))
+            careful = is_careful(self._trials, task.space.dimension, task.objectives)
+            return Proposal(refined(task, data, modeller, pending, count, careful, self.random))
         for over in () if task.space.box.categorical.all() else (False, True):
             if self._descent is None or over:
                 self._descent = Descent.after(self._descent, task, data, self.random)

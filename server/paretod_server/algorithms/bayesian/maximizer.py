@@ -52,7 +52,7 @@ def by_variation(
     leaders = _leaders(points, scores, 2 * STARTS)
     for part in shares:
         consider(_varied(leaders, 2 * part, space, random))
-    consider(_climbed(score, _leaders(points, scores, starts), space))
+    consider(climbed(score, _leaders(points, scores, starts), space))
     return points[np.argsort(-scores, kind="stable")]
 
 
@@ -124,7 +124,7 @@ def _leaders(points: Floats, scores: Floats, count: int) -> Floats:
     return best[~np.tril(close, k=-1).any(axis=1)][:count]
 
 
-def _climbed(score: Score, starts: Floats, space: Space) -> Floats:
+def climbed(score: Score, starts: Floats, space: Space) -> Floats:
     """L-BFGS-B on all the starts together, with every finite difference in one batch."""
     box = space.box
     free = np.flatnonzero(box.continuous | (~box.categorical & (box.levels >= _FINE_LEVELS)))
