@@ -1,5 +1,6 @@
 """The OpenFOAM diffuser with and without a coarse mesh, by measured solver time."""
 
+import tomllib
 from dataclasses import replace
 from functools import partial
 
@@ -8,12 +9,18 @@ import numpy as np
 
 from benchmarks.in_memory import InMemoryStudy
 from benchmarks.ledger import print_table, recorded
-from benchmarks.problems.diffuser import diffuser_task, solve_diffuser
+from benchmarks.problems.diffuser import EXAMPLE, diffuser_task, solve_diffuser
 
 Mesh = tuple[int, int]  # cells along and across
-# A coarse mesh, a fine one, and the ratio of their mean times. quicker.toml has the first.
-PAIRS = (((66, 12), (264, 48), 16), ((44, 8), (110, 20), 4))
+Pair = tuple[Mesh, Mesh, float]  # a coarse mesh, a fine one, and the ratio of their mean times
+SMALL_PAIR: Pair = (44, 8), (110, 20), 4
 BUDGET, SEEDS = 40, 3
+
+
+def example_pair() -> Pair:
+    coarse, fine = tomllib.loads((EXAMPLE / "quicker.toml").read_text())["fidelity"].values()
+    ratio = fine["cost"] / coarse["cost"]
+    return (coarse["along"], coarse["across"]), (fine["along"], fine["across"]), ratio
 
 
 def search(levels: dict[Mesh, float], budget: int, seed: int) -> list[list[float]]:
@@ -40,7 +47,7 @@ def curves(levels: dict[Mesh, float], budget: int) -> list[list[list[float]]]:
 
 def main() -> None:
     rows = []
-    for coarse, fine, ratio in PAIRS:
+    for coarse, fine, ratio in (example_pair(), SMALL_PAIR):
         both, alone = curves({coarse: 1 / ratio, fine: 1}, BUDGET // 2), curves({fine: 1}, BUDGET)
         for name, ends in (
             (f"{BUDGET} fine solves", [curve[-1] for curve in alone]),

@@ -12,8 +12,13 @@ import paretod
 from benchmarks.ledger import each, jobs_wanted, print_table, recorded
 from benchmarks.scoring import pooled_hypervolumes
 
-BUDGET, SEEDS = 150, {"when": 7, "flat": 7, "tpe": 7, "gp": 1}  # the GP takes minutes a run
-CONTENDERS = {"when": "With `when`", "flat": "Without", "tpe": "Optuna's TPE", "gp": "Optuna's GP"}
+BUDGET = 150
+CONTENDERS = {  # each with its heading and its number of seeds
+    "when": ("With `when`", 7),
+    "flat": ("Without", 7),
+    "tpe": ("Optuna's TPE", 7),
+    "gp": ("Optuna's GP", 1),  # which takes minutes a run
+}
 # By variable, the alternatives under which it is active: each gives the values of some others.
 Condition = list[dict[int, list[int]]]
 CONDITIONS: dict[str, dict[int, Condition]] = {
@@ -134,13 +139,14 @@ def front(name: str, contender: str, seed: int) -> Any:
 
 
 def main() -> None:
-    cases = [(name, c, seed) for name in CONDITIONS for c, n in SEEDS.items() for seed in range(n)]
+    runs = [(c, seed) for c, (_, seeds) in CONTENDERS.items() for seed in range(seeds)]
+    cases = [(name, *run) for name in CONDITIONS for run in runs]
     fronts, rows = each(front, cases, jobs_wanted(__doc__)), []
     for name in CONDITIONS:
-        scores = pooled_hypervolumes([run for case, run in fronts.items() if case[0] == name])
-        ends = np.cumsum(list(SEEDS.values()))
-        rows.append([name, *map(np.median, np.split(np.array(scores), ends[:-1]))])
-    print_table(["Problem", *CONTENDERS.values()], rows)
+        scores = np.array(pooled_hypervolumes([fronts[name, *run] for run in runs]))
+        whose = np.array([contender for contender, _ in runs])
+        rows.append([name, *(np.median(scores[whose == c]) for c in CONTENDERS)])
+    print_table(["Problem", *(heading for heading, _ in CONTENDERS.values())], rows)
 
 
 if __name__ == "__main__":

@@ -36,7 +36,7 @@ class InMemoryStudy:
         options: Mapping[str, Value] | None = None,
     ) -> None:
         self.task = registry.adapted(task, algorithm, options or {})
-        self.budget, self.note = budget, ""
+        self.budget, self.note, self.activity = budget, "", ""
         self.figures: dict[str, float] = {}
         self._create = partial(registry.create, algorithm, options or {}, self.task, self, seed)
         self.optimizer = self._create()
@@ -163,7 +163,7 @@ class InMemoryStudy:
             self._queue, self._register(rows[:paid], tags[:paid], levels[:paid])
         )
         self._claimed += np.bincount(levels[:paid], minlength=len(self._claimed))
-        self.note, self.figures = proposal.note, proposal.figures
+        self.note, self.activity, self.figures = proposal.note, proposal.activity, proposal.figures
 
     def _register(self, rows: Floats, tags: Ints | int, levels: Ints) -> Ints:
         keys, known = row_bytes(rows), self._designs

@@ -193,6 +193,7 @@ class Proposal:
     # (n,) the points' fidelity levels; the last unless given. A point may be of a design that has
     # trials at other levels.
     levels: Ints | None = None
+    activity: str = ""  # what it is doing, which follows the note while there is more to plan
 
     @classmethod
     def repeating(cls, trials: Ints) -> Self:

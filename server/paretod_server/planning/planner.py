@@ -37,6 +37,7 @@ class Plan:
     levels: Ints  # by their places in the definition
     exhausted: bool
     note: str
+    activity: str
     figures: dict[str, float]
 
 
@@ -96,6 +97,7 @@ class Planner:
             np.append(levels, repeated_levels).astype(np.int64),
             proposal.exhausted or not (len(proposal) or pending),
             proposal.note,
+            proposal.activity,
             proposal.figures,
         )
 
@@ -171,7 +173,8 @@ def commit(study: Study, plan: Plan) -> None:
     levels = study.revision.levels.numbers[plan.levels].tolist()
     study.new_trials(rows, TrialState.PLANNED, levels, plan.tags)
     row.exhausted = plan.exhausted and len(rows) == len(plan.rows)
-    row.note, row.figures = limits.clipped(plan.note), json.dumps(plan.figures)
+    notes = [plan.note, plan.activity if study.room and not row.exhausted else ""]
+    row.note, row.figures = limits.clipped("; ".join(filter(None, notes))), json.dumps(plan.figures)
     if not len(plan.rows):
         row.idle_at = plan.optimizer.observed
     transaction.update([plan.optimizer])

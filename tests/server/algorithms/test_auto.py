@@ -5,11 +5,15 @@ import pytest
 
 from benchmarks.basins import PLACES
 from benchmarks.in_memory import InMemoryStudy, task_of
+from benchmarks.problems.problem import Problem
 from benchmarks.problems.wells import FOUND, repeated_share, two_wells
 from paretod_server.algorithms import snapshot
 from paretod_server.algorithms.auto import archive, search
 from paretod_server.algorithms.auto.distribution import Distribution
+from paretod_server.algorithms.auto.refinement import refined
 from paretod_server.algorithms.auto.shares import TAGS, Move, Shares
+from paretod_server.algorithms.bayesian.modeller import Modeller
+from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.interface import Task
 from paretod_server.pareto.hypervolume import hypervolume
 from paretod_server.pareto.ranking import nondominated
@@ -73,7 +77,7 @@ def test_it_goes_on_gaining_from_thousands_of_earlier_results():
     assert hypervolume(told.objectives[:5000], np.full(2, 0.96))[0] < 0.93 * best
     assert hypervolume(told.objectives, np.full(2, 0.96))[0] > 0.99 * best
     assert distinct(told.points) == 5600
-    assert "refining the best designs" in study.note
+    assert "refining the best designs" in study.activity
     assert len(snapshot.save(study.optimizer)) < 100_000
 
 
@@ -150,6 +154,34 @@ def test_a_vast_space_takes_little_memory(parameters):
         tracemalloc.stop()
     assert distinct(told.points) == 406
     assert peak < 400e6
+
+
+def test_global_models_keep_half_the_turns_of_a_young_front_though_they_gain_nothing():
+    shares = Shares()
+    shares.record(np.array([0, 0.1, 0, 0, 0]), np.full(5, 10.0), 300)
+    assert shares.due(300, 18, 2)[Move.MODEL] == pytest.approx(0.5, abs=0.01)
+    for other in ((3000, 18, 2), (300, 100, 2), (300, 18, 1)):
+        assert shares.due(*other)[Move.MODEL] < 0.1
+
+
+def test_a_careful_refinement_comes_nearer_to_the_best_place_on_a_limit():
+    """The front has 0.1 for each of the last 11 parameters, and every step off it loses."""
+
+    def evaluate(x):
+        beyond = np.sum(x[:, 1:] ** 2, axis=1)
+        return np.column_stack([x[:, 0] + beyond, 1 - x[:, 0] + beyond, 1.1 - x[:, 1:].sum(axis=1)])
+
+    problem = task_of(Problem("limit", np.zeros(12), np.ones(12), 2, evaluate, constraints=1))
+    data = TrainingData.gather(started(problem, evaluate, 150, 10).told(), problem)
+
+    def excess(careful, seed):
+        random = np.random.default_rng(seed)
+        modeller = Modeller(problem, None, random)
+        best = refined(problem, data, modeller, data.points[:0], 1, careful, random)[:1]
+        return np.sum((best[:, 1:] - 0.1) ** 2)
+
+    hasty, careful = (np.median([excess(each, seed) for seed in range(5)]) for each in (0, 1))
+    assert careful < hasty / 2
 
 
 def test_the_move_that_gains_gets_most_turns_and_none_starves():

@@ -58,7 +58,7 @@ def test_a_cheap_level_buys_a_better_front_within_the_budget():
 def test_a_level_that_misleads_is_dropped_and_named(cheap, reason):
     study = InMemoryStudy("auto", levelled(task(), (0.05, 1)), 16)
     told = study.run(two_levels(cheap))
-    assert f"level coarse is dropped, since {reason};" in study.note
+    assert f"level coarse is dropped, since {reason}" in study.note
     assert np.sum(told.level == 1) >= 13
 
 

@@ -68,6 +68,14 @@ def test_the_rules_and_the_advice_are_those_built_into_a_problem(server, client)
     )
 
 
+@pytest.mark.parametrize(("low", "rule"), [(-1, "stays near 0"), (-1e-3, "stays near 0.0002")])
+def test_a_value_that_is_tiny_beside_both_bounds_is_shown_as_zero(server, client, low, rule):
+    designs = [{"x": i / 8, "tiny": 2e-4} for i in range(8)]
+    parameters = {"x": UNIT, "tiny": {"low": low, "high": -low}}
+    study = imported(client, designs, lambda x, **_: {"f": x, "g": -x}, parameters=parameters)
+    assert overview(server, study)["plots"]["rules"][0][1] == rule
+
+
 def test_a_choice_that_changes_along_the_front_has_its_turns_named(server, client):
     designs = [{"x": i / 8, "kind": "ab"[i > 2], "other": "ab"[i % 2]} for i in range(8)]
     parameters = {"x": UNIT} | {name: {"choices": ["a", "b"]} for name in ("kind", "other")}

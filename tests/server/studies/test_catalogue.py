@@ -91,6 +91,15 @@ def test_auto_is_one_search_for_any_budget_and_says_what_it_is_doing(client, bud
     assert (status.algorithm, status.note) == ("auto", "spreading the first designs over the space")
 
 
+def test_a_finished_study_is_doing_nothing_until_its_budget_is_raised(client):
+    study = client.create_study(plane(algorithm="auto", budget=6))
+    study.optimize(lambda **params: evaluate(params))
+    assert study.status().note == ""
+    study.update(budget=9)
+    study.ask()
+    assert "model of the whole space" in study.status().note
+
+
 def test_the_budget_is_spent_exactly_and_can_be_raised(client):
     study = client.create_study(plane(budget=5))
     study.add({"x": 0.5, "y": 0.5}, {"f": 1, "g": 1})

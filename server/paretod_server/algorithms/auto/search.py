@@ -91,7 +91,7 @@ class Auto(Ehvi):
         if space.dimension > _MANY and len(proposal):
             points = np.vstack([space.valid(np.full((1, space.dimension), 0.5)), proposal.points])
             proposal = replace(proposal, points=points[self.history.is_new(points)][:count])
-        return replace(proposal, note="spreading the first designs over the space")
+        return replace(proposal, activity="spreading the first designs over the space")
 
     def _ranked(self, score: maximizer.Score, elite: Floats) -> Floats:
         space = self.task.space
@@ -139,7 +139,7 @@ class Auto(Ehvi):
             points,
             np.array(tags, dtype=np.int64),
             exhausted=made < request.count,
-            note=shares.words(),
+            activity=shares.words(),
             repeats=np.array(repeats, dtype=np.int64),
         )
 

@@ -59,6 +59,7 @@ class _Plan:
     funds: float
     repeats: list[int] = field(default_factory=list)
     note: str = ""
+    activity: str = ""
 
 
 class Levelled(Optimizer):
@@ -109,7 +110,8 @@ class Levelled(Optimizer):
             plan.points[before:],
             plan.tags[before:],
             exhausted=made < request.count and plan.funds >= 1 - ROUNDING,
-            note="; ".join([*notes, plan.note]),
+            note="; ".join(filter(None, [*notes, plan.note])),
+            activity=plan.activity,
             repeats=np.array(plan.repeats, dtype=np.int64),
             levels=plan.levels[before:],
         )
@@ -198,8 +200,9 @@ class Levelled(Optimizer):
         )
         told = self._results
         repeats = found.repeats[np.isin(found.repeats, told.trial[told.level == place])]
-        note = f"at {self._named(place)}, {found.note or 'spreading designs'}"
-        return self._add(found.points, place, note, found.tags, repeats)
+        self._plan.note = found.note
+        activity = f"at {self._named(place)}, {found.activity or 'spreading designs'}"
+        return self._add(found.points, place, activity, found.tags, repeats)
 
     def _promote(self, request: Request) -> bool:
         """To the last level, or to one between if that settles more doubt for its cost."""
@@ -228,7 +231,8 @@ class Levelled(Optimizer):
     def _search(self, request: Request) -> bool:
         part = self._part(request, self._last, self._plan.levels == self._last)
         found = self._direct.propose(part)
-        return self._add(found.points, self._last, found.note, found.tags, found.repeats)
+        self._plan.note = found.note
+        return self._add(found.points, self._last, found.activity, found.tags, found.repeats)
 
     def _part(self, request: Request, level: int, pending: Bools) -> Request:
         """A call on one of the two searches, for one design or for a batch of its own choice."""
@@ -243,7 +247,7 @@ class Levelled(Optimizer):
         self,
         points: Floats,
         level: int,
-        note: str,
+        activity: str,
         tags: Ints | None = None,
         repeats: Ints | None = None,
     ) -> bool:
@@ -258,7 +262,7 @@ class Levelled(Optimizer):
             )
         plan.repeats += again
         plan.funds -= count * self.task.costs[level]
-        plan.note = note
+        plan.activity = activity
         self._spent[level] += count * self.task.costs[level]
         return True
 
