@@ -19,8 +19,12 @@ QUICK = 4
 
 @pytest.mark.parametrize(
     "seed",
-    [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= QUICK)) for seed in range(SEEDS)],
+    [
+        pytest.param(seed, marks=[pytest.mark.slow] * (not -1 <= seed < QUICK))
+        for seed in range(-(SEEDS // 2), SEEDS)
+    ],
 )
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_every_reply_is_as_promised_and_the_study_finishes(scratch, seed):
     model = World(seed).run(scratch).model
     assert model.spent == model.settings.budget
@@ -29,7 +33,7 @@ def test_every_reply_is_as_promised_and_the_study_finishes(scratch, seed):
 @pytest.mark.slow
 def test_the_quick_seeds_meet_every_fault(scratch):
     met = Counter()
-    for seed in range(QUICK):
+    for seed in range(-1, QUICK):
         (folder := scratch / str(seed)).mkdir()
         world = World(seed).run(folder)
         met += world.kinds + world.model.seen
@@ -38,6 +42,7 @@ def test_the_quick_seeds_meet_every_fault(scratch):
         *("AmendStudy", "Correct", "Retry", "WithdrawTrial", "AddTrials", "a second answer"),
         *("leases lapse", "the clock is set back", "the clock is set forward"),
         *("a commit fails", "a commit lasts, but is said to have failed"),
+        *("a trial at level coarse", "a trial at level middle", "a run stops"),
     }
 
 

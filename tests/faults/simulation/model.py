@@ -1,9 +1,10 @@
-"""What docs/protocol.md and docs/amending.md promise of one study, in plain dictionaries.
+"""What protocol.md, amending.md and solver-time.md promise of one study, in plain dictionaries.
 
-It shares no code with the server. It is given the ids and designs of new trials and the leases that
-lapse, and checks that each is allowed. Everything else it predicts.
+It shares no code with the server. It is given the ids, designs and levels of new trials, the leases
+that lapse and the runs that stop, and checks that each is allowed. Everything else it predicts.
 """
 
+import math
 from collections import Counter
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,17 +13,19 @@ from paretod.v1 import paretod_pb2 as pb
 
 _SLACK_SECONDS = 3  # for the reaper's tick, and a few slow steps
 _READS = ("GetStudy", "ListTrials", "GetFront")
+LAST = "fine"  # the last level keeps its name, and is the only one of a study without levels
 
 
 @dataclass
 class Trial:
     design: tuple
-    state: str = "queued"  # or running, abandoned, withdrawn or answered
+    state: str = "queued"  # or running, abandoned, withdrawn, stopped or answered
     values: dict | None = None  # of the result that stands; a failure may have some
     failure: str | None = None
     results: int = 0  # on record, whether they count or not
     due: bool = False  # it has yet to take its place in the budget
-    charged: bool = False
+    charged: float = 0
+    level: str = LAST
     leases: list = field(default_factory=list)
     live: bool = False  # its latest lease can be renewed
     seconds: float = 0
@@ -30,6 +33,7 @@ class Trial:
     lapses: int = 0
     heard: list = field(default_factory=list)  # every answer that was taken
     authors: set = field(default_factory=set)  # the leases whose answers have counted
+    halted: set = field(default_factory=set)  # the leases under which it was stopped
     told: dict = field(default_factory=dict)  # by lease, the values that it has come to
 
 
@@ -55,7 +59,9 @@ class Model:
     def judge(self, call, reply):
         got = _gist(call.name, reply)
         allowed = call.expected if call.name in _READS else [call.expected]
-        assert got in allowed, f"{call.name} gave {got}, not {allowed[-1]}: {call.request}{reply}"
+        assert got in allowed, (
+            f"{call.name} gave {_unlike(got, allowed[-1])}: {call.request}{reply}"
+        )
         self.seen[call.name] += 1
 
     def view(self, name):
@@ -63,15 +69,25 @@ class Model:
             return self._front()
         states = {number: self._state(trial) for number, trial in self.trials.items()}
         if name == "GetStudy":
-            return self.spent, self.settings.budget, len(self.definitions), Counter(states.values())
+            spending = self.spent, self.cost, self.settings.budget
+            return *spending, len(self.definitions), Counter(states.values())
         return {
             number: (states[number], t.design, t.values or {}, t.results - (t.values is not None))
             for number, t in self.trials.items()
         }
 
     @property
-    def spent(self):
+    def cost(self):
         return sum(trial.charged for trial in self.trials.values())
+
+    @property
+    def spent(self):
+        return math.ceil(self.cost)
+
+    @property
+    def prices(self):
+        levels = self.definitions[-1].fidelity
+        return {level.name: level.cost / levels[-1].cost for level in levels} or {LAST: 1}
 
     def needed(self, revision=0):
         definition = self.definitions[revision - 1]
@@ -85,7 +101,8 @@ class Model:
         return "completed" if trial.values.keys() >= set(self.needed()) else "partial"
 
     def _inside(self, trial):
-        return trial.design[0] <= self.definitions[-1].parameters[0].real.high
+        high = self.definitions[-1].parameters[0].real.high
+        return trial.design[0] <= high and trial.level in self.prices
 
     def _front(self):
         definition = self.definitions[-1]
@@ -93,7 +110,7 @@ class Model:
         scores = {
             trial.design: [sign * trial.values[name] for name, sign in signs.items()]
             for trial in self.trials.values()
-            if self._state(trial) == "completed" and self._inside(trial)
+            if self._state(trial) == "completed" and self._inside(trial) and trial.level == LAST
             if all(trial.values[limit.name] <= limit.max for limit in definition.constraints)
         }
         return [
@@ -127,15 +144,17 @@ class Model:
         return granted
 
     def _hand_out(self, given, seconds, now):
+        level = given.fidelity or LAST
         if given.id not in self.trials:
-            known = [trial.design for trial in self.trials.values()]
-            assert _design(given) not in known, "a design was planned twice"
-            self.trials[given.id] = Trial(_design(given), due=True)
+            known = [(trial.design, trial.level) for trial in self.trials.values()]
+            assert (_design(given), level) not in known, "a design was planned twice"
+            self.trials[given.id] = Trial(_design(given), due=True, level=level)
         trial = self.trials[given.id]
         assert trial.state == "queued", f"trial {given.id} was handed out while {trial.state}"
-        assert trial.design == _design(given) and self._inside(trial)
+        assert (trial.design, trial.level) == (_design(given), level) and self._inside(trial)
         assert given.lease not in trial.leases
-        trial.charged, trial.due = trial.charged or trial.due, False
+        trial.charged, trial.due = trial.charged + trial.due * self.prices[level], False
+        self.seen[f"a trial at level {level}"] += 1
         trial.leases.append(given.lease)
         trial.state, trial.live, trial.seconds, trial.renewed = "running", True, seconds, now
 
@@ -149,6 +168,19 @@ class Model:
             else:
                 trial.state = "abandoned"
         self._changed()
+
+    def progress(self, request, stopped):
+        trial = self.trials[request.trial_id]
+        if stopped and trial.state != "stopped":
+            assert trial.state in ("running", "queued", "abandoned"), "a closed trial was stopped"
+            assert trial.live and request.lease == trial.leases[-1], "a stranger stopped a trial"
+            assert self.definitions[-1].early_stopping and trial.level == LAST
+            assert request.trial_id % 10, "every tenth trial is to run on"
+            trial.state = "stopped"
+            trial.halted.add(request.lease)
+            self.seen["a run stops"] += 1
+            self._changed()
+        return trial.state == "stopped"
 
     def check_lapses(self, now):
         """Call it while the server is up."""
@@ -167,7 +199,7 @@ class Model:
     def _queue(self, trial):
         trial.state = "queued"
         if not self._inside(trial):
-            trial.state, trial.charged = "abandoned" if trial.live else "withdrawn", False
+            trial.state, trial.charged = "abandoned" if trial.live else "withdrawn", 0
 
     # Calls that write. Each gives the gist of its reply, or the name of its refusal.
 
@@ -227,7 +259,7 @@ class Model:
         if answer in trial.heard:
             return [pb.DISPOSITION_REPEATED]
         so_far = trial.told.get(lease, {}) | values
-        if trial.state == "withdrawn":
+        if trial.state in ("withdrawn", "stopped") or lease in trial.halted:
             counts = False
         elif trial.values is None or trial.failure:
             counts = trial.values is None or not failure
@@ -237,6 +269,8 @@ class Model:
             if lease in trial.authors and (
                 clashes or (failure and self._state(trial) != "partial")
             ):
+                return "Conflict"
+            if failure and so_far.keys() >= set(self.needed()):  # its parts have become whole
                 return "Conflict"
             counts = lease in trial.authors or not (failure or clashes or lease in trial.told)
             values = trial.values | values if counts else values
@@ -251,17 +285,19 @@ class Model:
 
     def Correct(self, request, now):
         [result] = request.results
-        if (trial := self.trials[result.trial_id]).values is None:
+        trial = self.trials[result.trial_id]
+        if trial.values is None and trial.state != "stopped":
             return "WrongState"
         trial.state, trial.failure, trial.results = "answered", None, trial.results + 1
-        trial.values = trial.values | dict(result.values)
+        trial.values = (trial.values or {}) | dict(result.values)
         return [pb.DISPOSITION_ACCEPTED]
 
     def Retry(self, request, now):
+        states = ["failed", "abandoned", *["stopped"] * bool(request.trial_ids)]
         fit = [
             number
             for number, trial in sorted(self.trials.items())
-            if self._state(trial) in ("failed", "abandoned") and self._inside(trial)
+            if self._state(trial) in states and self._inside(trial)
         ]
         if not set(request.trial_ids) <= set(fit):
             return "WrongState"
@@ -275,12 +311,23 @@ class Model:
 
     def AddTrials(self, request, now):
         [new] = request.trials
+        named = [level.name for level in self.definitions[-1].fidelity]
+        unnamed = [""] * (not named or not (new.values or new.failure))
+        if new.fidelity not in named + unnamed:
+            return "Invalid"
         trial = Trial(_design(new), due=True)
         if new.values or new.failure:
             trial = Trial(trial.design, "answered", dict(new.values), new.failure or None, 1)
         assert self._added_id not in self.trials
-        self.trials[self._added_id] = trial
+        self.trials[self._added_id], trial.level = trial, new.fidelity or LAST
         return [pb.DISPOSITION_ACCEPTED]
+
+
+def _unlike(got, expected):
+    if isinstance(got, dict) and isinstance(expected, dict):
+        keys = [key for key in {*got, *expected} if got.get(key) != expected.get(key)]
+        got, expected = ({key: each.get(key) for key in keys} for each in (got, expected))
+    return f"{got}, not {expected}"
 
 
 def _design(message):
@@ -300,6 +347,8 @@ def _gist(name, reply):
             return [reply.receipt.disposition]
         case "Heartbeat":
             return list(reply.lost)
+        case "ReportProgress":
+            return reply.stop
         case "Retry":
             return list(reply.trial_ids)
         case "GetFront":
@@ -307,7 +356,7 @@ def _gist(name, reply):
         case "GetStudy":
             study = reply.study
             counts = Counter({key.name: count for key, count in study.counts.ListFields()})
-            return study.spent, study.settings.budget, study.revision, counts
+            return study.spent, study.cost, study.settings.budget, study.revision, counts
         case "ListTrials":
             words = {n: word[12:].lower() for word, n in pb.TrialState.items()}
             return {

@@ -12,6 +12,7 @@ from paretod_server.api import grants
 from paretod_server.api.calls import Calls
 from paretod_server.errors import Refusal, Unavailable
 from paretod_server.storage.database import Database
+from paretod_server.storage.rows import TrialState
 from paretod_server.storage.store import Store
 from paretod_server.studies import study
 from paretod_server.studies.leases import Grant
@@ -122,9 +123,14 @@ class _Store(Store):
             elif not call:
                 server.note("leases lapse" if outcome else "no lease lapses", outcome)
                 server.model.lapse(outcome, now)
+            elif call.name == "ReportProgress":
+                stopped = outcome.state == TrialState.STOPPED_EARLY
+                server.note("commit", call.name, call.request, stopped)
+                call.expected = server.model.progress(call.request, stopped)
             elif call.name != "Ask":
                 server.note("commit", call.name, call.request)
-                added = call.name == "AddTrials" and outcome[0].trial.id
+                added = call.name == "AddTrials" and isinstance(outcome, list)
+                added = added and outcome[0].trial.id
                 call.expected = server.model.commit(call.name, call.request, now, added)
             elif isinstance(outcome, Grant):
                 call.expected = server.model.ask(call.request, grants.reply(outcome), now)

@@ -1,6 +1,7 @@
 """Workers, an administrator and a bad network around one study, all drawn from a seed.
 
-To replay a seed and see every event: `python -m tests.faults.simulation.world SEED`.
+To replay a seed and see every event: `python -m tests.faults.simulation.world SEED`. Negative seeds
+have fidelity levels and early stopping too.
 """
 
 import asyncio
@@ -20,19 +21,20 @@ from paretod import _study_file
 from paretod.v1 import paretod_pb2 as pb
 from paretod_server.errors import Unavailable
 from tests.faults.simulation.clock import SimulatedLoop
-from tests.faults.simulation.model import Model
+from tests.faults.simulation.model import LAST, Model
 from tests.faults.simulation.server import Server
 from tests.studies import plane
 
 _STORM_SECONDS, _CALM_SECONDS, _LEASE_SECONDS = 60, 200, 2
 FAULTS = ("loss", "duplicate", "death", "silence", "kill", "disk", "clock", "failure", "parts")
+_CHEAP_LEVELS = ({}, {"coarse": 1}, {"coarse": 2}, {"coarse": 1, "middle": 4})  # the last costs 8
 
 
 class World:
     """A storm of faults and second thoughts, then a calm in which the study has to finish."""
 
     def __init__(self, seed):
-        self.chance, self.model = random.Random(seed), Model()
+        self.chance, self.model, self._saving = random.Random(seed), Model(), seed < 0
         self._events, self.kinds = [], Counter()
         self._loop, self._ids, self._stormy = SimulatedLoop(self.chance), count(1), True
         # Each seed has its own mix, since one fault that is common can hide another.
@@ -116,7 +118,10 @@ class World:
 
     async def _work(self):
         while True:
-            reply = await self._call("Ask", count=self._between(1, 2), wait_seconds=2)
+            levels = ["coarse", "middle", LAST] * self._saving
+            reply = await self._call(
+                "Ask", count=self._between(1, 2), wait_seconds=2, levels=levels
+            )
             if reply.finished:
                 if not self._stormy and not self.model.stopped:
                     return
@@ -134,7 +139,9 @@ class World:
                 return
             seconds = self.chance.choice((None, None, None, 1, 4))
             await self._call("Heartbeat", leases=[trial.lease], lease_seconds=seconds)
-        values = self._values(names)
+        values = self._values(names, trial)
+        if self._saving and await self._is_stopped(which, values):
+            return
         if self._happens("parts"):
             first = {name: values.pop(name) for name in names[: self._between(1, len(names) - 1)]}
             await self._call("Tell", results=[pb.Result(**which, values=first, partial=True)])
@@ -144,9 +151,23 @@ class World:
         else:
             await self._call("Tell", results=[pb.Result(**which, values=values)])
 
-    def _values(self, names):
-        """No two are equal, so each can be traced to the answer that brought it."""
-        return {name: self.chance.random() for name in names}
+    async def _is_stopped(self, which, values):
+        for share in (0.3, 0.6, 0.95):
+            early = {n: v + 0.02 * (1 - share) * self.chance.random() for n, v in values.items()}
+            report = pb.Progress(share=share, values=early)
+            reply = await self._call("ReportProgress", **which, reports=[report])
+            if reply.stop and self.chance.random() < 0.7:  # some workers go on regardless
+                return True
+        return False
+
+    def _values(self, names, trial=None):
+        """No two are equal, so each can be traced to the answer that brought it. The levels of
+        one design nearly agree."""
+        values = {name: self.chance.random() for name in names}
+        if not (self._saving and trial):
+            return values
+        design = [trial.params[name].real for name in "xy"]
+        return {n: random.Random(f"{n}{design}").random() + v / 100 for n, v in values.items()}
 
     # The administrator
 
@@ -163,6 +184,11 @@ class World:
             constraints=pick(({}, {"h": {"max": pick((0.5, 0.8))}})),
             algorithm=pick(({"name": "lhs"}, {"name": "nsga2", "population": 6})),
         )
+        if self._saving:
+            costs = cheap | {LAST: 8} if (cheap := pick(_CHEAP_LEVELS)) else {}
+            content |= {"algorithm": "auto", "budget": self._between(30, 50)}
+            content |= {"fidelity": {n: {"cost": c} for n, c in costs.items()}} if costs else {}
+            content |= pick(({}, *[{"early_stopping": {}}] * 4))
         return _study_file.to_request(content)
 
     async def _meddle(self):
@@ -194,6 +220,7 @@ class World:
     async def _add(self, _):
         params = {name: pb.Value(real=0.4 * self.chance.random()) for name in "xy"}
         result = self.chance.choice(({}, {"failure": "old"}, {"values": self._values("fg")}))
+        result |= {"fidelity": self.chance.choice(("", "coarse", LAST))} if self._saving else {}
         await self._call("AddTrials", trials=[pb.NewTrial(params=params, partial=True, **result)])
 
     async def _stop(self, _):

@@ -32,6 +32,8 @@ class Level:
     def doubt(self) -> float:
         """The typical variance of its estimates of the objectives, as a share of their own."""
         worked, m = ~self.rows.failed, self.rows.objectives.shape[1]
+        if not worked.any():
+            return np.inf
         spreads = np.maximum(self.rows.objectives[worked].std(axis=0), 1e-300)
         return float(np.median(self.deviations[worked, :m] / spreads, axis=0).max() ** 2)
 
