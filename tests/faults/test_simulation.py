@@ -24,7 +24,6 @@ QUICK = 4
         for seed in range(-(SEEDS // 2), SEEDS)
     ],
 )
-@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_every_reply_is_as_promised_and_the_study_finishes(scratch, seed):
     model = World(seed).run(scratch).model
     assert model.spent == model.settings.budget

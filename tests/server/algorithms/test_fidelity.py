@@ -76,6 +76,17 @@ def test_the_last_level_is_tried_where_the_cheap_one_fails():
     assert told.objectives[told.eligible, 0].min() < 0.01  # at 0.2
 
 
+def test_a_level_between_that_never_works_is_passed_over():
+    def evaluate(rows, levels):
+        return np.where(levels[:, None] == 1, np.nan, two_levels(rough)(rows, levels))
+
+    study = InMemoryStudy("auto", levelled(task(), (0.05, 0.2, 1)), 16)
+    told = study.run(evaluate)
+    assert not failed_fit(study)
+    assert np.sum(told.level == 1) <= 8
+    assert np.sum(told.level == 2) >= 10
+
+
 def test_failures_at_the_last_level_do_not_keep_the_cheap_one_from_exploring():
     def last(x):
         return np.where(x[:, :1] > 0.4, np.nan, bowls(x))
