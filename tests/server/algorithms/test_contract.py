@@ -280,7 +280,8 @@ def test_the_state_does_not_grow_with_the_history(start):
         study.ask()
         return len(snapshot.save(study.optimizer))
 
-    assert size(2000) < 1.5 * size(200) + 200
+    # With fewer results, `auto` may not have begun a descent, whose state has a fixed size.
+    assert size(4000) < 1.5 * size(500) + 200
 
 
 def volume(told, scale=1):
