@@ -67,3 +67,10 @@ def test_the_first_study_file_runs_as_it_is_and_overwrites_nothing(tmp_path):
     shown = json.loads(cli("try", "study.toml", "--json", cwd=tmp_path).stdout)
     assert shown["values"] == {"mass": 13, "stiffness": 90.75}
     assert "exists already" in cli("init", cwd=tmp_path, status=2).stderr
+
+
+def test_try_and_run_warn_of_a_log_that_breaks_off(tmp_path):
+    case = Case(tmp_path, "(echo f 1; echo g 2; yes iterating) | head -c 8192", budget=1)
+    assert "stdout.log breaks off" in cli("try", case.file).stderr
+    assert "trial 1: stdout.log breaks off" in cli("run", case.file).stderr
+    assert [trial["values"] for trial in case.trials()] == [{"f": 1, "g": 2}]

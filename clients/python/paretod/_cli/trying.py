@@ -83,6 +83,8 @@ def try_(
         _say_progress(simulator.progress, attempt.directory)
     for name, why in outcome.unread.items():
         display.warn(f"{name} would not be recorded: {why}")
+    for warning in outcome.warnings:
+        display.warn(warning)
     if outcome.failure:
         words = attempt.last_words()
         raise Error(

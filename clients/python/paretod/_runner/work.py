@@ -184,6 +184,8 @@ class Work:
             outcome = Fault(ending.cause, passing=False)
         self._has_run |= isinstance(outcome, Outcome)
         if isinstance(outcome, Outcome) and not outcome.failure:
+            for warning in outcome.warnings:
+                log.warning("trial %d: %s", trial, warning)
             self._claims.tell([(attempt, outcome)])
             if current:
                 self.rule(lambda: self._blame.worked(attempt))

@@ -9,6 +9,7 @@ from typing import BinaryIO, NamedTuple
 from paretod._text import decoded, with_newlines
 
 _BLOCK_BYTES = 2**20
+_PAGE_BYTES = 4096  # disks hand out room, and programs empty their buffers, in multiples of it
 _CUT = "\N{HORIZONTAL ELLIPSIS}"  # keeps the pieces of an endless line from passing for lines
 _LONGEST_QUOTED = 160
 _COLOUR = re.compile(r"\x1b\[[0-9;]{0,30}[mK]")
@@ -59,6 +60,13 @@ class Document:
             if end := len(self.text(block).rstrip()):
                 return self.line_at(block, end - 1)
         return None
+
+    def unfinished(self) -> Line | None:
+        """The last line, if it breaks off just where a full disk or a crash would have cut it."""
+        size, text = self._starts[-1], self.text(self.blocks - 1)
+        if size % _PAGE_BYTES or not text or text.endswith(("\n", "}", "]")):
+            return None
+        return self.line_at(self.blocks - 1, len(text))
 
     def number(self, line: Line) -> int:
         for block in set(range(line.block)) - self._counts.keys():

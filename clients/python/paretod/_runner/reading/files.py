@@ -17,6 +17,7 @@ from paretod._tables.numbers import Ambiguous, decimal_marks, to_local_number
 from paretod._text import encoding_of, encodings
 
 _SAMPLE_BYTES = 2**20  # from each end of a file, to tell its encoding by
+_BREAKS_OFF = "breaks off where a full disk or a crash would cut it"
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Outcome:
     units: dict[str, str] = field(default_factory=dict)  # those that stood beside the values
     sources: dict[str, Source] = field(default_factory=dict)
     unread: dict[str, str] = field(default_factory=dict)  # why, for outputs that may be absent
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class _Contents:
     values: dict[str, _Value] = field(default_factory=dict)
     doubts: dict[str, str] = field(default_factory=dict)
     hints: dict[str, str] = field(default_factory=dict)
+    unfinished: bool = False
 
 
 def read(
@@ -97,6 +100,11 @@ def read(
         {name: value.unit for name, value in taken.items() if value.unit},
         {name: value.source for name, value in taken.items()},
         unread,
+        [
+            f"{file} {_BREAKS_OFF}, so the values in it may not be the final ones"
+            for file, each in contents.items()
+            if each.unfinished and each.values
+        ],
     )
 
 
@@ -141,13 +149,20 @@ def _in_document(document: Document, wanted: values.Wanted) -> _Contents:
     if not document.last():
         return _Contents(hints=dict.fromkeys(names, "there is nothing: it is empty"))
     verdicts, hints = values.find(document, wanted)
-    contents = _Contents(hints=hints)
+    cut = document.unfinished()
+    contents = _Contents(hints=hints, unfinished=bool(cut))
     marks = decimal_marks(each.text for each in verdicts.values() if isinstance(each, Finding))
     for name, verdict in verdicts.items():
         if isinstance(verdict, Doubt):
             contents.doubts[name] = verdict.message
             continue
         text, line = verdict.text, verdict.line
+        if cut and (line == cut or text == cut.text.strip()):  # which may stand below its name
+            contents.doubts[name] = (
+                f"{name} may be only a part of its number, since the file {_BREAKS_OFF}, in "
+                f"{document.quote(cut)}; if it is whole, end it with a line break"
+            )
+            continue
         # A program's 1.250 has a decimal point, unless its other numbers have commas.
         decimal = "." if "," not in marks or verdict.exact else ","
         try:
@@ -178,5 +193,5 @@ def _as_text(sheets: Sequence[grids.Grid]) -> BinaryIO:
         width = max((len(row.cells) for row in grid.rows), default=0)
         for row in grid.rows:
             cells = [" ".join(str(cell).split()) for cell in row.cells]
-            lines.append("\t".join(cells + [""] * (width - len(cells))))
-    return io.BytesIO("\n".join(lines).encode(errors="replace"))
+            lines.append("\t".join(cells + [""] * (width - len(cells))) + "\n")
+    return io.BytesIO("".join(lines).encode(errors="replace"))
