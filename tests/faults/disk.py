@@ -117,7 +117,9 @@ class Disk:
 
     @property
     def operations(self):
-        return journal.read(self._state / "journal")
+        with (self._state / "plan").open("rb") as plan:
+            fcntl.flock(plan, fcntl.LOCK_SH)
+            return journal.read(self._state / "journal")
 
     def note(self, promise):
         """Record anything that can be pickled, out of the faults' reach."""

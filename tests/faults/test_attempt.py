@@ -66,11 +66,10 @@ def runner(disk, address, study, gives_up):
 
 
 def has_sunk_in(disk):
-    """Half of a result can be noticed only if the fault lasts until its solver has ended."""
-    with suppress(OSError):
-        if (disk.folder / RUN / "trials/00002-1/results.txt").read_text() == "f 12":
-            return disk.count >= disk.fault.at + 4
-    return disk.count >= disk.fault.at + 2
+    """Half of so short a result shows only if the fault lasts until the supervisor has looked."""
+    names = [each.path.name for each in disk.operations]
+    looked = any(name.startswith(states.ENDED) for name in names)
+    return len(names) >= disk.fault.at + 2 and (looked or "stderr.log" not in names)
 
 
 def in_mid_study(client, folder, fault):
