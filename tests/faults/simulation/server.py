@@ -129,9 +129,9 @@ class _Store(Store):
                 call.expected = server.model.progress(call.request, stopped)
             elif call.name != "Ask":
                 server.note("commit", call.name, call.request)
-                added = call.name == "AddTrials" and isinstance(outcome, list)
-                added = added and outcome[0].trial.id
-                call.expected = server.model.commit(call.name, call.request, now, added)
+                adds = call.name == "AddTrials" and isinstance(outcome, list)
+                added_id = outcome[0].trial.id if adds else 0
+                call.expected = server.model.commit(call.name, call.request, now, added_id)
             elif isinstance(outcome, Grant):
                 call.expected = server.model.ask(call.request, grants.reply(outcome), now)
         if server.disk_fails and server.chance.random() < 0.3:

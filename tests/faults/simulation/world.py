@@ -27,7 +27,7 @@ from tests.studies import plane
 
 _STORM_SECONDS, _CALM_SECONDS, _LEASE_SECONDS = 60, 200, 2
 FAULTS = ("loss", "duplicate", "death", "silence", "kill", "disk", "clock", "failure", "parts")
-_CHEAP_LEVELS = ({}, {"coarse": 1}, {"coarse": 2}, {"coarse": 1, "middle": 4})  # the last costs 8
+_COSTS = ({}, {"coarse": 1, LAST: 8}, {"coarse": 2, LAST: 8}, {"coarse": 1, "middle": 4, LAST: 8})
 
 
 class World:
@@ -117,8 +117,8 @@ class World:
     # Workers
 
     async def _work(self):
+        levels = ["coarse", "middle", LAST] * self._saving
         while True:
-            levels = ["coarse", "middle", LAST] * self._saving
             reply = await self._call(
                 "Ask", count=self._between(1, 2), wait_seconds=2, levels=levels
             )
@@ -185,7 +185,7 @@ class World:
             algorithm=pick(({"name": "lhs"}, {"name": "nsga2", "population": 6})),
         )
         if self._saving:
-            costs = cheap | {LAST: 8} if (cheap := pick(_CHEAP_LEVELS)) else {}
+            costs = pick(_COSTS)
             content |= {"algorithm": "auto", "budget": self._between(30, 50)}
             content |= {"fidelity": {n: {"cost": c} for n, c in costs.items()}} if costs else {}
             content |= pick(({}, *[{"early_stopping": {}}] * 4))

@@ -281,7 +281,8 @@ def test_the_state_does_not_grow_with_the_history(start):
         return len(snapshot.save(study.optimizer))
 
     # With fewer results, `auto` may not have begun a descent, whose state has a fixed size.
-    assert size(4000) < 1.5 * size(500) + 200
+    few = 500 if start.name == "auto" else 200
+    assert size(4000) < 1.5 * size(few) + 200
 
 
 def volume(told, scale=1):
