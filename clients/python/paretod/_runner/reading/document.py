@@ -63,8 +63,10 @@ class Document:
 
     def unfinished(self) -> Line | None:
         """The last line, if it breaks off just where a full disk or a crash would have cut it."""
-        size, text = self._starts[-1], self.text(self.blocks - 1)
-        if size % _PAGE_BYTES or not text or text.endswith(("\n", "}", "]")):
+        if self._starts[-1] % _PAGE_BYTES:
+            return None
+        text = self.text(self.blocks - 1)
+        if not text or text.endswith(("\n", "}", "]")):
             return None
         return self.line_at(self.blocks - 1, len(text))
 
