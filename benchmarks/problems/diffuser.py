@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from paretod import _study_file
+from paretod._definition import study_file
 from paretod_server.algorithms.interface import Task
 from paretod_server.api import decoding
 
@@ -20,7 +20,7 @@ EXAMPLE = Path(__file__).parents[2] / "examples/openfoam"
 
 def diffuser_task() -> Task:
     content = tomllib.loads((EXAMPLE / "study.toml").read_text())
-    return decoding.definition(_study_file.to_request(content).definition).task
+    return decoding.definition(study_file.to_request(content).definition).task
 
 
 def solve_diffuser(params: dict[str, Any], *cells: int) -> dict[str, Any]:

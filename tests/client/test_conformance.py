@@ -15,7 +15,7 @@ import pytest
 
 import paretod
 from paretod._study import link_of
-from tests.client.relay import Relay
+from tests.client.transport.relay import Relay
 from tests.processes import ROOT, Server, eventually, fetch, needs
 from tests.server.api.test_access import TOKENS, certify
 

@@ -11,17 +11,18 @@ from types import SimpleNamespace
 import pytest
 
 import paretod
-from paretod import _study_file
-from paretod._runner import outage, run
-from paretod._runner.attempt import Attempt
+from paretod._definition import study_file
+from paretod._runner import run
+from paretod._runner.attempts.attempt import Attempt
+from paretod._runner.attempts.record import Record, result_of
+from paretod._runner.faults import outage
+from paretod._runner.faults.known_behaviour import Probation
+from paretod._runner.faults.outcomes import outcome_of
 from paretod._runner.launchers.local import Local
+from paretod._runner.launchers.watch import Watch
 from paretod._runner.outbox import Outbox
-from paretod._runner.outcomes import outcome_of
-from paretod._runner.probation import Probation
-from paretod._runner.record import Record, result_of
-from paretod._runner.simulator import Simulator
+from paretod._runner.simulator.settings import Simulator
 from paretod._runner.supervisor import states
-from paretod._runner.watch import Watch
 from paretod._study import link_of
 from tests.faults.disk import KILL, Disk, faults
 
@@ -47,7 +48,7 @@ def content(name, careless=False):
 
 
 def simulator_of(folder, study):
-    return Simulator(folder / "study.toml", study, _study_file.to_request(study).definition)
+    return Simulator(folder / "study.toml", study, study_file.to_request(study).definition)
 
 
 def runner(disk, address, study, gives_up):

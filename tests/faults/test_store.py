@@ -17,7 +17,7 @@ import alembic.config  # noqa: F401  (loaded once, instead of in each fork)
 import pytest
 import scipy.stats  # noqa: F401  (likewise)
 
-from paretod import _study_file
+from paretod._definition import study_file
 from paretod.v1 import paretod_pb2 as pb
 from paretod_server.api.calls import Calls
 from paretod_server.errors import Unavailable, WrongState
@@ -35,8 +35,8 @@ pytestmark = pytest.mark.slow
 each_journal = pytest.mark.parametrize("journal", ["write-ahead log", "rollback journal"])
 
 FILE = "new folder/studies.db"
-FIRST = _study_file.to_request(plane(name="s"))
-NARROWER = _study_file.to_request(
+FIRST = study_file.to_request(plane(name="s"))
+NARROWER = study_file.to_request(
     plane(parameters={"x": {"low": 0, "high": 0.5}, "y": {"low": 0, "high": 1}})
 )
 RESULTS = [pb.Result(trial_id=i, values={"f": i, "g": -i}) for i in (1, 2)]

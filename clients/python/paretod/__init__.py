@@ -13,7 +13,7 @@ else is.
 """
 
 from paretod._client import Client, connect, local
-from paretod._definition import Definition
+from paretod._definition.shape import Definition
 from paretod._errors import (
     Conflict,
     Denied,

@@ -5,18 +5,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from paretod import _checks as check
-from paretod import _study_file
-from paretod._connection import Connection, forked, log
-from paretod._credentials import Credentials, File
-from paretod._definition import Definition
+from paretod._definition import study_file
+from paretod._definition.shape import Definition
 from paretod._errors import InvalidInput, WrongState
-from paretod._heartbeats import Heartbeats
-from paretod._link import Link, Own
-from paretod._private_server import PrivateServer
 from paretod._records import status
-from paretod._requests import pages
 from paretod._study import Study, link_of
+from paretod._transport.connection import Connection, forked, log
+from paretod._transport.credentials import Credentials, File
+from paretod._transport.heartbeats import Heartbeats
+from paretod._transport.link import Link, Own
+from paretod._transport.private_server import PrivateServer
+from paretod._transport.requests import pages
+from paretod._values import checks as check
 from paretod.v1 import paretod_pb2 as pb
 
 DEFAULT_ADDRESS = "127.0.0.1:50051"
@@ -42,7 +42,7 @@ class Client:
         On resuming, a larger budget replaces the study's, and a smaller one does not. For any
         other change, use `Study.amend`.
         """
-        request = _study_file.to_request(_study_file.content_of(source))
+        request = study_file.to_request(study_file.content_of(source))
         reply = self._connection.call("CreateStudy", request)
         asked, made = request.definition, reply.study.definition
         if (len(asked.fidelity), asked.early_stopping) != (len(made.fidelity), made.early_stopping):
@@ -51,7 +51,7 @@ class Client:
                 f"{request.name!r} has neither; upgrade the server, and amend the study"
             )
         if reply.resumed:
-            _study_file.warn_of_budget(request, status(reply.study))
+            study_file.warn_of_budget(request, status(reply.study))
         elif reply.study.note:
             log.warning("%s", reply.study.note)
         study = self._study(reply.study)

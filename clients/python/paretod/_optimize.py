@@ -11,10 +11,10 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import suppress
 from typing import Any
 
-from paretod import _requests as requests
 from paretod._errors import Error, InvalidInput, Timeout
-from paretod._link import Link
 from paretod._records import Trial
+from paretod._transport import requests
+from paretod._transport.link import Link
 from paretod.v1 import paretod_pb2 as pb
 
 _ASK_SECONDS = 1.0

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, TypeVar
 
-from paretod import _html
-from paretod._outputs import Outputs
-from paretod._text import shown
+from paretod._text import html
+from paretod._text.decoding import shown
+from paretod._values.outputs import Outputs
 from paretod.v1 import paretod_pb2 as pb
 
 R = TypeVar("R")
@@ -128,7 +128,7 @@ class Choices(_Table[Choice]):
             return ", ".join(f"{name} by {shown(size)}" for name, size in changes.items())
 
         caption = "Best first. Gains and losses are against the first." if self else "No choices."
-        return _html.designs(
+        return html.designs(
             self, self._units, caption, gains=lambda c: by(c.gains), losses=lambda c: by(c.losses)
         )
 
@@ -158,7 +158,7 @@ class Front(_Table[Design]):
             caption = "No design has samples enough to be recommended yet. These look best."
         if self.outside:
             caption += f" {self.outside} result(s) lie outside the search space."
-        return _html.designs(designs, self._units, caption)
+        return html.designs(designs, self._units, caption)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,16 +8,17 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from paretod import _checks as check
-from paretod import _figures, _overview, _reports, _study_file
 from paretod import _records as records
-from paretod import _requests as requests
-from paretod._definition import Definition
+from paretod._definition import study_file
+from paretod._definition.shape import Definition
 from paretod._errors import InvalidInput, suggest
-from paretod._link import Link, Own
+from paretod._notebooks import figures, reports, summary
 from paretod._optimize import Inline, Optimization, check_signature
 from paretod._records import Amendment, Choice, Design, Front, Prediction, Receipt, Status, Trial
 from paretod._tables import frames
+from paretod._transport import requests
+from paretod._transport.link import Link, Own
+from paretod._values import checks as check
 from paretod.v1 import paretod_pb2 as pb
 
 Values = float | Mapping[str, float] | Sequence[Mapping[str, float]]
@@ -36,7 +37,7 @@ class Study:
         return f"<paretod.Study {self.name!r} at {self._link.connection.address}>"
 
     def _repr_html_(self) -> str | None:
-        return _overview.html(self._link)
+        return summary.as_html(self._link)
 
     def ask(
         self, count: int = 1, timeout: float | None = None, *, lease_seconds: float | None = None
@@ -220,11 +221,11 @@ class Study:
     def plot(self, kind: str = "front") -> Any:
         """One of the dashboard's plots, as a Plotly figure: "front", "parallel", "parameters",
         "progress" or "importance". It needs the plotly package."""
-        return _figures.plot(self._link, kind)
+        return figures.plot(self._link, kind)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write the dashboard's view as one HTML file, which works offline, and give its path."""
-        return _reports.write(self._link, _reports.destination(path))
+        return reports.write(self._link, reports.destination(path))
 
     def front(self, *, reference: Mapping[str, float] | None = None) -> Front:
         """The best designs so far. `reference` bounds the hypervolume, by objective."""
@@ -322,7 +323,7 @@ class Study:
         max_lapses: int | None = None,
     ) -> Status:
         """Change the budget or the lease settings."""
-        settings = _study_file.settings(
+        settings = study_file.settings(
             {"budget": budget, "lease_seconds": lease_seconds, "max_lapses": max_lapses}
         )
         return self._status("UpdateStudy", settings=settings)
@@ -334,7 +335,7 @@ class Study:
 
         Every result stays. What is returned says what changes; with `dry_run`, nothing does.
         """
-        request = _study_file.to_request({"name": self.name, **_study_file.content_of(source)})
+        request = study_file.to_request({"name": self.name, **study_file.content_of(source)})
         if request.name != self.name:
             raise InvalidInput(
                 f"name: needs to stay {self.name!r}, got {request.name!r}; amending cannot rename"

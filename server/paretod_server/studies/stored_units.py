@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from paretod._tables import units
+from paretod._values import units
 from paretod_server.errors import Invalid
 from paretod_server.storage.rows import ResultRow
 from paretod_server.studies import limits

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import paretod
-from paretod import _study_file
+from paretod._definition import study_file
+from paretod._definition.layout import Layout
 from paretod._records import Reader, plain
 from paretod._tables import grids, importing, writing
-from paretod._tables.layout import Layout
 from paretod.v1 import paretod_pb2 as pb
 from tests.processes import cli
 from tests.studies import plane
@@ -31,7 +31,7 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
 def definition(content=BRACKET):
-    return _study_file.to_request(plane(**content)).definition
+    return study_file.to_request(plane(**content)).definition
 
 
 def read(data, decimal=None, sheet=None):

@@ -1,6 +1,6 @@
 import pytest
 
-from paretod._cli.progress import _Meter
+from paretod._cli.terminal.progress_bar import _Meter
 from tests.processes import eventually
 from tests.studies import plane, work
 

@@ -9,7 +9,7 @@ import uuid
 
 import psutil
 
-from paretod._runner.record import Record
+from paretod._runner.attempts.record import Record
 from tests.processes import PARETOD, cli, eventually
 
 ANSWER = 'echo "f $1"; echo "g -$1"'

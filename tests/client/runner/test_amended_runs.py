@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from paretod._tables import units
+from paretod._values import units
 from tests.client.runner.cases import ANSWER, HOLDING, Case
 from tests.processes import PARETOD, cli
 

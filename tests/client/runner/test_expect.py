@@ -8,8 +8,8 @@ import tomllib
 
 import pytest
 
-from paretod._cli.rule_writing import write_rules
-from paretod._runner.reading.rules import Rule
+from paretod._cli.simulations.try_.rule_writing import write_rules
+from paretod._runner.reading.by_rule.rules import Rule
 from tests.client.runner.cases import Case
 from tests.processes import PARETOD, cli
 

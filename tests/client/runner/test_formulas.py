@@ -5,8 +5,8 @@ import uuid
 
 import pytest
 
-from paretod._runner.simulator import Simulator
-from paretod._study_file import to_request
+from paretod._definition.study_file import to_request
+from paretod._runner.simulator.settings import Simulator
 from tests.processes import cli
 from tests.studies import plane
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.client.runner.cases import Case, gone
-from tests.client.runner.test_queue import SLURM
+from tests.client.runner.launchers.test_queue import SLURM
 from tests.processes import cli, eventually
 
 pytestmark = [pytest.mark.usefixtures("served"), pytest.mark.slow]

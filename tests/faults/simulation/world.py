@@ -17,7 +17,7 @@ from unittest import mock
 from google.protobuf import text_format
 from google.protobuf.message import Message
 
-from paretod import _study_file
+from paretod._definition import study_file
 from paretod.v1 import paretod_pb2 as pb
 from paretod_server.errors import Unavailable
 from tests.faults.simulation.clock import SimulatedLoop
@@ -189,7 +189,7 @@ class World:
             content |= {"algorithm": "auto", "budget": self._between(30, 50)}
             content |= {"fidelity": {n: {"cost": c} for n, c in costs.items()}} if costs else {}
             content |= pick(({}, *[{"early_stopping": {}}] * 4))
-        return _study_file.to_request(content)
+        return study_file.to_request(content)
 
     async def _meddle(self):
         deeds = [self._amend, self._correct, self._retry, self._withdraw, self._add, self._stop]

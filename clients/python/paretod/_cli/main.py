@@ -8,20 +8,12 @@ from typing import Annotated
 import typer
 
 from paretod import Error, InvalidInput, __version__
-from paretod._cli import (
-    amending,
-    by_hand,
-    cancel,
-    choices,
-    demo,
-    files,
-    inspect,
-    run,
-    second_thoughts,
-    serve,
-    trying,
-)
-from paretod._cli.display import ConsoleHandler, say
+from paretod._cli.results import choices, export, front, report, status, trials
+from paretod._cli.simulations import cancel, demo, init, run
+from paretod._cli.simulations.try_.command import try_
+from paretod._cli.studies import amend, create, delete, serve, stop
+from paretod._cli.terminal.display import ConsoleHandler, say
+from paretod._cli.trials import add, ask, correct, import_, tell, withdraw
 
 app = typer.Typer(
     help="Multi-objective optimisation of costly simulations, through a durable ask/tell server.",
@@ -31,20 +23,12 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(demo.demo, trying.init, trying.try_, run.run, cancel.cancel),
+    *(demo.demo, init.init, try_, run.run, cancel.cancel),
     *(serve.serve, serve.copy, serve.backup),
-    *(
-        by_hand.create,
-        by_hand.ask,
-        by_hand.tell,
-        by_hand.add,
-        by_hand.stop,
-        by_hand.resume,
-    ),
-    *(amending.amend, second_thoughts.correct, second_thoughts.withdraw),
-    *(second_thoughts.retry, second_thoughts.release, second_thoughts.delete),
-    *(inspect.status, inspect.front, inspect.show, inspect.trials, choices.choices, choices.refine),
-    *(files.import_, files.export, files.report),
+    *(create.create, ask.ask, tell.tell, add.add, stop.stop, stop.resume),
+    *(amend.amend, correct.correct, withdraw.withdraw, withdraw.retry, withdraw.release),
+    *(delete.delete, status.status, front.front, trials.show, trials.trials),
+    *(choices.choices, choices.refine, import_.import_, export.export, report.report),
 ):
     app.command(command.__name__.rstrip("_"))(command)
 

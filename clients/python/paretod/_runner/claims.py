@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from paretod._errors import Error, NotFound
-from paretod._link import Link
 from paretod._records import Trial
-from paretod._runner import clashes
-from paretod._runner.attempt import Attempt
+from paretod._runner.attempts.attempt import Attempt
+from paretod._runner.attempts.record import Record, result_of
+from paretod._runner.faults import clashes
+from paretod._runner.faults.outcomes import Finished
+from paretod._runner.launchers.watch import Watch
 from paretod._runner.outbox import Outbox
-from paretod._runner.outcomes import Finished
-from paretod._runner.progress import Follower
-from paretod._runner.record import Record, result_of
+from paretod._runner.simulator.progress_file import Follower
 from paretod._runner.supervisor import states
-from paretod._runner.watch import Watch
+from paretod._transport.link import Link
 
 _RESERVED_SECONDS = 7 * 86_400.0  # for trials whose simulators are left running
 _LEASE = "lease"  # the note of a lease that is later than the intent's

@@ -10,12 +10,12 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from paretod import _requests as requests
 from paretod._errors import Conflict, InvalidInput, NotFound, WrongState
-from paretod._link import Link
 from paretod._records import Receipt
-from paretod._runner.attempt import Attempt
+from paretod._runner.attempts.attempt import Attempt
 from paretod._runner.reading.files import Outcome
+from paretod._transport import requests
+from paretod._transport.link import Link
 
 log = logging.getLogger("paretod")
 

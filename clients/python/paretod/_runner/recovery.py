@@ -9,20 +9,20 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from paretod import _requests as requests
 from paretod._errors import Conflict, InvalidInput, WrongState
-from paretod._link import Link
 from paretod._records import Trial
-from paretod._runner import clashes
-from paretod._runner.attempt import Attempt
+from paretod._runner.attempts.attempt import Attempt
+from paretod._runner.attempts.folders import attempt_folders, trials_folder
+from paretod._runner.attempts.record import Record, result_of
+from paretod._runner.attempts.result_record import ResultRecord, is_design_of
 from paretod._runner.claims import taken_over
-from paretod._runner.folders import attempt_folders, trials_folder
-from paretod._runner.outcomes import finished_outcome, outcome_of
+from paretod._runner.faults import clashes
+from paretod._runner.faults.outcomes import finished_outcome, outcome_of
+from paretod._runner.launchers.watch import Watch
 from paretod._runner.reading.files import Outcome
-from paretod._runner.record import Record, result_of
-from paretod._runner.result_record import ResultRecord, is_design_of
-from paretod._runner.simulator import Simulator
-from paretod._runner.watch import Watch
+from paretod._runner.simulator.settings import Simulator
+from paretod._transport import requests
+from paretod._transport.link import Link
 
 _WITHOUT_RESULT = ("queued", "running", "abandoned", "failed")
 _AS_AFTER = "as after a restore from a backup"

@@ -8,16 +8,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from paretod import _requests as requests
 from paretod._errors import Conflict, Denied, InvalidInput
-from paretod._link import Link
 from paretod._records import Trial
-from paretod._runner.folders import Attempts
-from paretod._runner.outcomes import UNREAD, finished_outcome
+from paretod._runner.attempts.folders import Attempts
+from paretod._runner.attempts.result_record import ResultRecord, glance, way_of_reading
+from paretod._runner.faults.outcomes import UNREAD, finished_outcome
 from paretod._runner.reading.files import Outcome
-from paretod._runner.result_files import PRUNED_MARK
-from paretod._runner.result_record import ResultRecord, glance, way_of_reading
-from paretod._runner.simulator import Simulator
+from paretod._runner.simulator.result_files import PRUNED_MARK
+from paretod._runner.simulator.settings import Simulator
+from paretod._transport import requests
+from paretod._transport.link import Link
 from paretod.v1 import paretod_pb2 as pb
 
 _MOST_SHOWN = 20

@@ -9,18 +9,18 @@ from functools import partial
 from pathlib import Path
 
 from paretod._errors import Error, Timeout, Unavailable
-from paretod._link import Link
 from paretod._records import Trial
-from paretod._runner.blame import Blame
+from paretod._runner.attempts.folders import trials_folder
+from paretod._runner.attempts.pruning import Pruner
 from paretod._runner.claims import Claims
-from paretod._runner.clashes import Clash
-from paretod._runner.folders import trials_folder
+from paretod._runner.faults.clashes import Clash
+from paretod._runner.faults.known_behaviour import Probation, never_worked
+from paretod._runner.faults.outcomes import Finished
+from paretod._runner.faults.triage import Blame
 from paretod._runner.outbox import Outbox
-from paretod._runner.outcomes import Finished
-from paretod._runner.probation import Probation, never_worked
-from paretod._runner.pruning import Pruner
-from paretod._runner.simulator import Simulator
+from paretod._runner.simulator.settings import Simulator
 from paretod._runner.work import Work
+from paretod._transport.link import Link
 
 _ASK_SECONDS = 1.0  # how soon an idle run notices that it is stopping
 _LOOK_SECONDS = 0.2

@@ -10,19 +10,19 @@ from pathlib import Path
 
 from paretod._errors import Error
 from paretod._records import Trial
-from paretod._runner import input_record
-from paretod._runner.attempt import Attempt
-from paretod._runner.blame import Blame, Ruling
+from paretod._runner.attempts.attempt import Attempt
+from paretod._runner.attempts.record import Ending, Record, result_of
 from paretod._runner.claims import Claims, taken_over
-from paretod._runner.clashes import Clash
+from paretod._runner.faults.clashes import Clash
+from paretod._runner.faults.outcomes import Fault, outcome_of, why_cut_short
+from paretod._runner.faults.triage import Blame, Ruling
 from paretod._runner.launchers.interface import UNSTARTED, VANISHED, Refused
-from paretod._runner.outcomes import Fault, outcome_of, why_cut_short
-from paretod._runner.progress import Follower
+from paretod._runner.launchers.watch import Watch
 from paretod._runner.reading.files import Outcome
-from paretod._runner.record import Ending, Record, result_of
-from paretod._runner.simulator import Simulator
+from paretod._runner.simulator import input_record
+from paretod._runner.simulator.progress_file import Follower
+from paretod._runner.simulator.settings import Simulator
 from paretod._runner.supervisor import children, states
-from paretod._runner.watch import Watch
 
 _CHECK = "check-"
 _IDLERS_SECONDS = 8.0  # at the end of a run, for what commands have left running

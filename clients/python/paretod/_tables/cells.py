@@ -4,12 +4,12 @@ import math
 import re
 from typing import Any
 
-from paretod import _checks as check
-from paretod._tables import units
+from paretod._definition.layout import TRUTHS, Layout
 from paretod._tables.grids import Cell
-from paretod._tables.layout import TRUTHS, Layout
-from paretod._tables.names import folded, unescaped
-from paretod._tables.numbers import Ambiguous, is_number, to_local_number, to_number
+from paretod._values import checks as check
+from paretod._values import units
+from paretod._values.names import folded, unescaped
+from paretod._values.numbers import Ambiguous, is_number, to_local_number, to_number
 
 NAN_MEND = "write NaN for an evaluation that failed"
 _TRUTHS = TRUTHS | dict.fromkeys(("yes", "wahr", "vrai"), True)

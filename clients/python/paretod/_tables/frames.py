@@ -5,14 +5,14 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
-from paretod import _requests as requests
+from paretod._definition.layout import FIDELITY, STATE, Layout, escaped
 from paretod._errors import Error, InvalidInput
 from paretod._records import Trial
 from paretod._tables import importing, sources, writing
 from paretod._tables.cells import NAN_MEND, Unclear
 from paretod._tables.grids import Cell, Grid, Row
-from paretod._tables.layout import FIDELITY, STATE, Layout, escaped
 from paretod._tables.rows import Rows
+from paretod._transport import requests
 from paretod.v1 import paretod_pb2 as pb
 
 FEASIBLE, ON_FRONT, DURATION = "trial.feasible", "trial.on_front", "trial.duration"

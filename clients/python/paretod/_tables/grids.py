@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from paretod._errors import InvalidInput
 from paretod._tables import workbooks
-from paretod._tables.numbers import is_number
+from paretod._values.numbers import is_number
 
 Cell = Any  # text; or from a workbook a number, a truth value or a date
 

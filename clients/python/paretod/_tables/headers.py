@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
-from paretod._tables import grids, units
+from paretod._tables import grids
 from paretod._tables.grids import SPACES, Cell, Grid, Row
-from paretod._tables.names import COMMENT, folded
-from paretod._tables.numbers import is_number
+from paretod._values import units
+from paretod._values.names import COMMENT, folded
+from paretod._values.numbers import is_number
 
 Places = dict[str, list[int]]  # the columns that each name may mean
 Match = Callable[[Sequence[str]], Places]

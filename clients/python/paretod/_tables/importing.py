@@ -5,14 +5,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from paretod import _checks as check
+from paretod._definition.layout import ASKED, FIDELITY, ID, STUDY, Layout
 from paretod._errors import InvalidInput, suggest
 from paretod._records import Trial, plain
 from paretod._tables import sources
 from paretod._tables.cells import Unclear
 from paretod._tables.grids import Cell
-from paretod._tables.layout import ASKED, FIDELITY, ID, STUDY, Layout
 from paretod._tables.rows import Rows
+from paretod._values import checks as check
 from paretod.v1 import paretod_pb2 as pb
 
 DesignKey = tuple[str, frozenset[tuple[str, bool, object]]]

@@ -6,16 +6,17 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-from paretod import _requests as requests
+from paretod._definition.layout import ASKED, FIDELITY, ID, NOTE, OUTSIDE, REASON, STATE, Layout
 from paretod._errors import InvalidInput, suggest
-from paretod._tables import headers, units
+from paretod._tables import headers
 from paretod._tables.cells import Cells, Unclear
 from paretod._tables.grids import SPACES, Cell, Row
-from paretod._tables.layout import ASKED, FIDELITY, ID, NOTE, OUTSIDE, REASON, STATE, Layout
-from paretod._tables.names import folded, unescaped
-from paretod._tables.numbers import decimal_marks, is_number, to_number
 from paretod._tables.sources import Table
 from paretod._tables.workbooks import UNSAVED, Fraction, says_percent
+from paretod._transport import requests
+from paretod._values import units
+from paretod._values.names import folded, unescaped
+from paretod._values.numbers import decimal_marks, is_number, to_number
 
 _FAILED = ("failed", "crashed", "diverged", "error", "timeout")
 # Our own words for a trial without a result, and those of other optimisers.

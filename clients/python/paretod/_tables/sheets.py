@@ -6,13 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from paretod import _requests as requests
+from paretod._definition.layout import STUDY, Layout
 from paretod._errors import InvalidInput
 from paretod._records import Trial
 from paretod._tables import sources
 from paretod._tables.cells import Unclear
-from paretod._tables.layout import STUDY, Layout
 from paretod._tables.rows import Rows
+from paretod._transport import requests
 from paretod.v1 import paretod_pb2 as pb
 
 _FEWEST_KEPT_DIGITS = 6  # when a spreadsheet saves a number as text

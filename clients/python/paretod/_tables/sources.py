@@ -8,11 +8,7 @@ from difflib import get_close_matches
 from functools import partial
 from typing import Any
 
-from paretod._errors import InvalidInput, suggest
-from paretod._tables import grids, headers
-from paretod._tables.grids import Grid, Row
-from paretod._tables.headers import Header, Places
-from paretod._tables.layout import (
+from paretod._definition.layout import (
     ASKED,
     FIDELITY,
     ID,
@@ -24,8 +20,12 @@ from paretod._tables.layout import (
     Layout,
     escaped,
 )
-from paretod._tables.names import columns
-from paretod._text import decoded, encodings
+from paretod._errors import InvalidInput, suggest
+from paretod._tables import grids, headers
+from paretod._tables.grids import Grid, Row
+from paretod._tables.headers import Header, Places
+from paretod._text.decoding import decoded, encodings
+from paretod._values.names import columns
 
 _HEADER_WITHIN = 200  # rows
 _MOST_NAMED = 50  # columns, in a remark

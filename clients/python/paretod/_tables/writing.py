@@ -7,9 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from paretod._errors import Error
-from paretod._records import Trial
-from paretod._tables.layout import (
+from paretod._definition.layout import (
     ASKED,
     DESIGN,
     FIDELITY,
@@ -22,6 +20,8 @@ from paretod._tables.layout import (
     Layout,
     escaped,
 )
+from paretod._errors import Error
+from paretod._records import Trial
 
 _MOST_ROWS, _WIDEST = 1_048_575, 40  # in a workbook's sheet; of a column, in characters
 

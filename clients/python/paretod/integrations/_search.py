@@ -7,10 +7,10 @@ import weakref
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
-from paretod import _requests as requests
 from paretod._client import local
 from paretod._records import Trial
 from paretod._study import Study, link_of
+from paretod._transport import requests
 
 # A server with no design left waits for the trials that are out, and does not say so. Their
 # results may have to come from the very thread that is asking.

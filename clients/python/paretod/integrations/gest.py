@@ -10,9 +10,9 @@ from typing import Any
 import gest_api
 from gest_api import vocs as gest
 
-from paretod import _checks as check
 from paretod._errors import InvalidInput
 from paretod._records import Trial
+from paretod._values import checks as check
 from paretod.integrations._search import Result, Search
 
 __all__ = ["Generator"]

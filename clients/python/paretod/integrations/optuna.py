@@ -15,7 +15,7 @@ from optuna.samplers import BaseSampler, RandomSampler
 from optuna.samplers._base import _process_constraints_after_trial
 from optuna.trial import FrozenTrial, TrialState
 
-from paretod import _checks as check
+from paretod._values import checks as check
 from paretod.integrations._optuna_mirror import Mirror
 
 __all__ = ["Sampler"]

@@ -2,8 +2,9 @@ import tomllib
 
 import pytest
 
-from paretod._runner.reading import files, patterns, pointing
-from paretod._runner.reading.rules import Rule
+from paretod._runner.reading import files
+from paretod._runner.reading.by_rule import patterns, pointing
+from paretod._runner.reading.by_rule.rules import Rule
 
 
 @pytest.fixture(scope="session")

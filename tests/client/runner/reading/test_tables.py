@@ -8,9 +8,9 @@ import sys
 import openpyxl
 import pytest
 
-from paretod import _study_file
+from paretod._definition import study_file
+from paretod._definition.layout import Layout
 from paretod._tables import importing
-from paretod._tables.layout import Layout
 from tests.studies import plane
 
 # In each, the last row has cl = 0.75 and cd = 0.025.
@@ -60,7 +60,7 @@ def test_run_reads_the_last_row(read, text):
 @pytest.mark.parametrize("text", SHAPES.values(), ids=SHAPES)
 def test_import_finds_the_same_header(text):
     content = plane(parameters={"cl": {"low": 0, "high": 9}}, objectives={"cd": "minimize"})
-    layout = Layout.of(_study_file.to_request(content).definition)
+    layout = Layout.of(study_file.to_request(content).definition)
     found = importing.read(text.encode(), layout, None, None)
     assert found.problems == {}
     assert (found.trials[-1].params["cl"].real, found.trials[-1].values["cd"]) == (0.75, 0.025)

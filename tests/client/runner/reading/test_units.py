@@ -2,11 +2,11 @@
 
 import pytest
 
-from paretod import _study_file
-from paretod._runner.results import outcome_in
-from paretod._runner.simulator import Simulator
+from paretod._definition import study_file
+from paretod._definition.layout import Layout
+from paretod._runner.attempts.results import outcome_in
+from paretod._runner.simulator.settings import Simulator
 from paretod._tables import importing
-from paretod._tables.layout import Layout
 from tests.studies import plane
 
 FORMS = [
@@ -47,12 +47,12 @@ def study(unit):
 def ran(folder, text, unit, **settings):
     (folder / "out").write_text(text + "\n")
     table = {"simulator": {"command": ["true"], "results": "out", **settings}}
-    definition = _study_file.to_request(study(unit)).definition
+    definition = study_file.to_request(study(unit)).definition
     return outcome_in(folder, Simulator(folder, table, definition))
 
 
 def imported(heading, unit):
-    layout = Layout.of(_study_file.to_request(study(unit)).definition)
+    layout = Layout.of(study_file.to_request(study(unit)).definition)
     text = ",".join([*layout.parameters, heading]) + "\n" + "0.5," * len(layout.parameters) + "12\n"
     return importing.read(text.encode(), layout, None, None)
 

@@ -7,8 +7,8 @@ else goes through the attempt's record and directory, and so is the same whereve
 from collections.abc import Sequence
 from typing import Protocol
 
-from paretod._runner.attempt import Attempt
-from paretod._runner.record import Ending
+from paretod._runner.attempts.attempt import Attempt
+from paretod._runner.attempts.record import Ending
 
 # Endings that only a launcher can give, each with its cause.
 TAKEN_AWAY = "taken away"  # cancelled, pre-empted, or its machine went down

@@ -7,12 +7,12 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
-from paretod._credentials import public_environment
-from paretod._runner.attempt import Attempt
+from paretod._runner.attempts.attempt import Attempt
+from paretod._runner.attempts.record import Ending, ending_of, supervisor_of
 from paretod._runner.launchers.interface import TAKEN_AWAY, UNSTARTED, VANISHED
-from paretod._runner.record import Ending, ending_of, supervisor_of
 from paretod._runner.supervisor import processes, states
 from paretod._runner.supervisor.identity import Identity
+from paretod._transport.credentials import public_environment
 
 _ENDING_SECONDS = 5.0
 

@@ -9,13 +9,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from paretod._runner.attempt import Attempt
+from paretod._runner.attempts.attempt import Attempt
+from paretod._runner.attempts.record import Ending, Record, ending_of, result_of
 from paretod._runner.launchers.interface import TAKEN_AWAY, UNSTARTED, VANISHED, Refused
 from paretod._runner.launchers.schedulers import Job, NoAnswer, Scheduler
 from paretod._runner.launchers.slurm import Slurm
-from paretod._runner.queue_settings import QueueSettings
-from paretod._runner.record import Ending, Record, ending_of, result_of
-from paretod._runner.result_files import JOB_LOG
+from paretod._runner.simulator.queue_settings import QueueSettings
+from paretod._runner.simulator.result_files import JOB_LOG
 from paretod._runner.supervisor import states
 
 _SCRIPT, _JOB_ID = "job.sh", "job"

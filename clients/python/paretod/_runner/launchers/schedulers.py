@@ -10,10 +10,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from paretod._credentials import public_environment
-from paretod._runner.queue_settings import QueueSettings
-from paretod._runner.record import Ending
-from paretod._text import decode
+from paretod._runner.attempts.record import Ending
+from paretod._runner.simulator.queue_settings import QueueSettings
+from paretod._text.decoding import decode
+from paretod._transport.credentials import public_environment
 
 ANSWER_SECONDS = 120.0
 

@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from paretod._runner.attempts.record import Ending
 from paretod._runner.launchers.interface import EXCEEDED, TAKEN_AWAY, VANISHED
 from paretod._runner.launchers.schedulers import ANSWER_SECONDS, Job, NoAnswer, Scheduler
-from paretod._runner.record import Ending
-from paretod._runner.result_files import JOB_LOG
+from paretod._runner.simulator.result_files import JOB_LOG
 
 # From squeue(1), JOB STATE CODES. In any other state a job may still be at work.
 _WAITING = (

@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import accumulate, groupby
 from typing import BinaryIO, NamedTuple
 
-from paretod._text import decoded, with_newlines
+from paretod._text.decoding import decoded, with_newlines
 
 _BLOCK_BYTES = 2**20
 _PAGE_BYTES = 4096  # disks hand out room, and programs empty their buffers, in multiples of it

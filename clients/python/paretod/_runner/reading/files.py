@@ -6,16 +6,17 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from paretod._errors import InvalidInput
-from paretod._runner.reading import by_rule, opening, patterns
-from paretod._runner.reading.by_name import ByName
+from paretod._runner.reading import opening
+from paretod._runner.reading.by_name.agreement import ByName
+from paretod._runner.reading.by_rule import lookup, patterns
+from paretod._runner.reading.by_rule.patterns import Pattern
+from paretod._runner.reading.by_rule.rules import Rule
+from paretod._runner.reading.by_rule.suggestions import suggestion
 from paretod._runner.reading.document import Document, shortened
 from paretod._runner.reading.findings import Doubt, Finding, Verdict
-from paretod._runner.reading.patterns import Pattern
-from paretod._runner.reading.rules import Rule
-from paretod._runner.reading.suggestions import suggestion
-from paretod._tables import units
-from paretod._tables.numbers import Ambiguous, decimal_marks, to_local_number
 from paretod._tables.workbooks import Fraction, says_percent
+from paretod._values import units
+from paretod._values.numbers import Ambiguous, decimal_marks, to_local_number
 
 _BREAKS_OFF = "breaks off where a full disk or a crash would cut it"
 _MOST_SUGGESTED = 2
@@ -183,7 +184,7 @@ class _Reader:
 
     def _exactly(self, name: str, rule: Rule | Pattern) -> Verdict:
         if isinstance(rule, Rule):
-            return by_rule.read(self._document, name, rule)
+            return lookup.read(self._document, name, rule)
         return patterns.search(self._document, name, rule)
 
     def _value(self, name: str, found: Finding, marks: set[str]) -> _Value | Doubt:

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 
 from paretod._runner.reading.document import Line
-from paretod._tables import units
-from paretod._tables.numbers import last_place, to_local_number
+from paretod._values import units
+from paretod._values.numbers import last_place, to_local_number
 
 # A word with which a program says that it has no value.
 FAILURE = re.compile(

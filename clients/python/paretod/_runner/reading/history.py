@@ -9,10 +9,11 @@ from enum import Enum
 from functools import partial
 from pathlib import Path
 
-from paretod._tables import grids, headers, names, units
+from paretod._tables import grids, headers
 from paretod._tables.headers import Header
-from paretod._tables.numbers import Ambiguous, decimal_marks, is_number, to_local_number
-from paretod._text import encodings, with_newlines
+from paretod._text.decoding import encodings, with_newlines
+from paretod._values import names, units
+from paretod._values.numbers import Ambiguous, decimal_marks, is_number, to_local_number
 
 _CHUNK_BYTES = 2**20
 _CHECKED_BYTES = 256  # of what has been read, to tell a file that grew from one written anew

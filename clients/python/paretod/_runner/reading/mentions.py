@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import cache
 
 from paretod._runner.reading.document import Document, Line, lower
-from paretod._tables.names import folded
+from paretod._values.names import folded
 
 
 def in_block(document: Document, block: int, name: str) -> Iterator[Line]:

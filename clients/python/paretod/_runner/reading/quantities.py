@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from enum import IntEnum
 
-from paretod._tables import units
-from paretod._tables.numbers import BARE_EXPONENT, POWER, is_number
+from paretod._values import units
+from paretod._values.numbers import BARE_EXPONENT, POWER, is_number
 
 NUMBER = re.compile(
     rf"[-+−]?(?:(?i:nan|infinity|inf)\b|\d?\.\d{{3}}{BARE_EXPONENT}"

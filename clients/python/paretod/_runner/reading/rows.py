@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 from paretod._runner.reading.document import Line
 from paretod._runner.reading.findings import FAILURE
-from paretod._tables import grids, headers, names, units
+from paretod._tables import grids, headers
 from paretod._tables.grids import SPACES
 from paretod._tables.headers import Header
-from paretod._tables.numbers import is_number, to_local_number
 from paretod._tables.workbooks import UNSAVED
+from paretod._values import names, units
+from paretod._values.numbers import is_number, to_local_number
 
 LONGEST_HEADER = 100_000
 

@@ -21,10 +21,11 @@ from paretod._runner.reading.rows import (
     is_wordy,
     number_in,
 )
-from paretod._tables import grids, headers, names, units
+from paretod._tables import grids, headers
 from paretod._tables.grids import SPACES
 from paretod._tables.headers import Header
-from paretod._tables.numbers import is_number
+from paretod._values import names, units
+from paretod._values.numbers import is_number
 
 # One line for each column: Grace's, as GROMACS writes it, and a plain list.
 _LEGEND = re.compile(

@@ -1,0 +1,113 @@
+"""`paretod trials` and `show`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
+from paretod import NotFound, Trial
+from paretod._cli.terminal import display
+from paretod._cli.terminal.options import Db, Json, Server, StudyName, opened, run_folder_of
+from paretod._definition.layout import Layout
+from paretod._runner.attempts.folders import Attempts
+from paretod._study import link_of
+from paretod._values import checks as check
+
+
+def show(
+    study: StudyName,
+    design: Annotated[int, typer.Argument(metavar="DESIGN", help="Its number, as on the front.")],
+    server: Server = None,
+    db: Db = None,
+    json: Json = False,
+) -> None:
+    """Show a design in full: its parameters, each of its trials, and where their files are."""
+    with opened(study, server, db) as one:
+        link = link_of(one)
+        found = link.trials(design_ids=[check.integer("design", design)])
+        namesakes = [trial for trial in link.trials(ids=[design]) if trial.design_id != design]
+        hint = "".join(f"trial {design} is of design {trial.design_id}" for trial in namesakes)
+        if not found:
+            mend = hint or "see paretod front"
+            raise NotFound(f"design: study {one.name!r} has no design {design}; {mend}")
+        attempts = Attempts(run_folder_of(study, db), link)
+        found = [replace(trial, folder=attempts.folder_of(trial)) for trial in found]
+        on_front = design in [each.id for each in one.front()]
+    if json:
+        known = {"id": design, "params": found[0].params, "derived": found[0].derived}
+        display.write_json(known | {"on_front": on_front, "trials": found})
+        return
+    lines = [f"Design {design} is {'' if on_front else 'not '}on the front."]
+    lines += [f"If you meant the trial: {hint}."] * bool(hint)
+    layout, params, derived = link.layout, found[0].params, found[0].derived
+    design_values = params | {name: derived[name] for name in derived if name not in params}
+    lines += _in_full(design_values, {name: name for name in design_values}, layout)
+    lines += [
+        f"  {name} is inactive: it needs {parameter.when}"
+        for name, parameter in layout.parameters.items()
+        if parameter.when and name not in params
+    ]
+    for trial in found:
+        level = f" ({trial.fidelity})" if trial.fidelity else ""
+        state = ": ".join(filter(None, [trial.state, _why(trial, layout)]))
+        lines.append(f"\nTrial {trial.id}{level} is {state}")
+        values = {name: v for name, v in (trial.values or {}).items() if name not in derived}
+        lines += _in_full(values, layout.values, layout)
+        lines += [f"  {k}: {v}" for k, v in (("note", trial.note), ("files", trial.folder)) if v]
+    display.write("\n".join(lines))
+
+
+def trials(
+    study: StudyName,
+    state: Annotated[
+        str | None, typer.Option(help="Only those in a state, such as failed.")
+    ] = None,
+    server: Server = None,
+    db: Db = None,
+    json: Json = False,
+) -> None:
+    """List a study's trials."""
+    with opened(study, server, db) as one:
+        found, layout = one.trials(state), link_of(one).layout
+    if json:
+        display.write_json(found)
+    elif not found:
+        display.write("There are no such trials.")
+    else:
+        notes = ["note"] * any(trial.note for trial in found)
+        levels = ["fidelity"] * any(trial.fidelity for trial in found)
+        display.write_table(
+            [
+                "trial",
+                "design",
+                "state",
+                *levels,
+                *map(layout.heading, layout.columns),
+                "reason",
+                *notes,
+            ],
+            [
+                [
+                    *(trial.id, trial.design_id, trial.state),
+                    *[trial.fidelity or ""] * len(levels),
+                    *(trial.params.get(name, "") for name in layout.parameters),
+                    *(values.get(name, "") for name in layout.values),
+                    *(_why(trial, layout), *[trial.note] * len(notes)),
+                ]
+                for trial in found
+                for values in [trial.derived | (trial.values or {})]
+            ],
+        )
+
+
+def _why(trial: Trial, layout: Layout) -> str:
+    if not trial.reason and trial.fidelity and trial.fidelity not in layout.levels:
+        return "its level is dropped"
+    return trial.reason or ("outside the search space" if trial.outside else "")
+
+
+def _in_full(values: Mapping[str, object], columns: Mapping[str, str], layout: Layout) -> list[str]:
+    units = {name: layout.units.get(column, "") for name, column in columns.items()}
+    shown = {name: display.shown(display.in_full(value)) for name, value in values.items()}
+    return [f"  {name} = {shown[name]} {units.get(name, '')}".rstrip() for name in shown]

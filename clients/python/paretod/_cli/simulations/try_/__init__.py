@@ -1,0 +1,1 @@
+"""`paretod try`: one simulation, before any budget is spent."""

@@ -1,0 +1,99 @@
+"""A study that is thrown away, by which `try` learns what only a server can work out."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import Any
+
+from paretod import Client, Error, InvalidInput, Trial, local
+from paretod._cli.terminal import display
+from paretod._records import Reader, plain
+from paretod._study import link_of
+from paretod._transport import requests
+from paretod._values import checks as check
+from paretod._values.outputs import resolved
+from paretod.v1 import paretod_pb2 as pb
+
+_OF_THE_SEARCH = ("algorithm", "noisy", "fidelity", "early_stopping")
+
+
+class ScratchStudy:
+    """Without a client it checks nothing, and knows no formulas."""
+
+    def __init__(
+        self, client: Client | None, content: Mapping[str, Any], definition: pb.Definition
+    ) -> None:
+        self.definition, self._link = definition, None
+        if client:
+            client.create_study(content).delete()
+            kept = {key: content[key] for key in content if key not in _OF_THE_SEARCH}
+            objectives = dict.fromkeys(content["objectives"], "minimize")
+            search = {"algorithm": "lhs", "budget": 1, "seed": 1, "objectives": objectives}
+            self._link = link_of(client.create_study(kept | search))
+            self.definition = resolved(definition, self._link.definition)
+
+    def trial(self, given: Mapping[str, Any]) -> Trial:
+        """With these parameters, and the others in the middle of their ranges."""
+        middle = {parameter.name: _middle(parameter) for parameter in self.definition.parameters}
+        params, derived = middle | dict(given), {}
+        if self._link:
+            placed = self._placed(params, bool(given))
+            params, derived = placed.params, placed.derived
+        for parameter in self.definition.parameters:
+            if parameter.name in given and parameter.name not in params:
+                display.warn(f"{parameter.name} is not used, since it needs {parameter.when}")
+        message = pb.Trial(id=0, seed=1, params=check.params("params", params), derived=derived)
+        return Reader(self.definition).trial(message)
+
+    def told(self, params: Mapping[str, Any], values: Mapping[str, float]) -> Trial | None:
+        """The trial that this result would make, if there are formulas to make a difference."""
+        if not (self.definition.derived and values):
+            return None
+        return self._added(requests.new_trial("", params, values))
+
+    def _placed(self, params: dict[str, Any], chosen: bool) -> Trial:
+        """A design outside the search space is taken only if it has been `chosen`."""
+        assert self._link
+        try:
+            self._link.add([requests.new_trial("", params, None)])
+        except InvalidInput as refusal:
+            if "search space" not in str(refusal):
+                raise
+            if chosen:
+                display.warn(str(refusal).removeprefix("params: ").partition("; a design")[0])
+                # Only a result may lie outside.
+                return self._added(pb.NewTrial(params=check.params("params", params), failure="-"))
+        return self._link.ask(1, None, lease_seconds=0)[0]
+
+    def _added(self, trial: pb.NewTrial) -> Trial:
+        assert self._link
+        return self._link.trials(ids=[self._link.add([trial])[0].trial_id])[0]
+
+
+@contextmanager
+def scratch_study(content: Mapping[str, Any], definition: pb.Definition) -> Iterator[ScratchStudy]:
+    if find_spec("paretod_server"):
+        with local() as client:
+            yield ScratchStudy(client, content, definition)
+    elif definition.derived or any(parameter.when for parameter in definition.parameters):
+        raise Error(
+            "only the client is installed here, and only a server works out formulas; to try this "
+            "file, install the whole of paretod in place of paretod-client"
+        )
+    else:
+        yield ScratchStudy(None, content, definition)
+
+
+def _middle(parameter: pb.Parameter) -> Any:
+    if values := list(map(plain, parameter.ordered.values)):
+        return values[len(values) // 2]
+    if parameter.HasField("choices") or parameter.HasField("ordered"):
+        return next(map(plain, parameter.choices.values), "")
+    bounds = parameter.real if parameter.HasField("real") else parameter.integer
+    low, high, step = bounds.low, bounds.high, bounds.step or int(parameter.HasField("integer"))
+    middle = math.sqrt(low * high) if bounds.log and low > 0 else (low + high) / 2
+    if step:
+        return type(low)(float(f"{low + (middle - low) // step * step:.14g}"))
+    rounded = float(f"{middle:.4g}")
+    return rounded if low <= rounded <= high else middle

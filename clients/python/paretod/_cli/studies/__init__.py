@@ -1,0 +1,1 @@
+"""The commands that act on a whole study, or on the server that holds it."""

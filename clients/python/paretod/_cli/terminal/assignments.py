@@ -1,0 +1,69 @@
+"""NAME=VALUE on the command line, read as an import reads a heading and its cell."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from paretod import InvalidInput
+from paretod._cli.terminal.options import split_pairs
+from paretod._definition.layout import Layout
+from paretod._errors import suggest
+from paretod._tables.cells import Cells, Unclear
+from paretod._values.names import columns
+from paretod._values.numbers import decimal_marks, is_number
+
+
+def result(
+    values: Sequence[str] | None, used: Sequence[str] | None, layout: Layout
+) -> tuple[dict[str, float], dict[str, Any]]:
+    """A trial's outputs, and its parameters as they really were set."""
+    mistaken, outputs = typed(split_pairs(values), layout)
+    if names := mistaken.keys() - outputs.keys():
+        raise InvalidInput(f"{min(names)}: is a parameter; give what it was set to with --used")
+    params, misplaced = typed(split_pairs(used), layout, of_trial=True)
+    if names := misplaced.keys() - params.keys():
+        raise InvalidInput(f"--used {min(names)}: is an output; give it without --used")
+    return outputs, params
+
+
+def typed(
+    given: Mapping[str, str], layout: Layout, of_trial: bool = False
+) -> tuple[dict[str, Any], dict[str, float]]:
+    """The parameters and the outputs among the words. A name that is both is in both.
+
+    The server judges a fraction that is given `of_trial`, which may be from before an amendment.
+    """
+    words, known = list(given), list(dict.fromkeys([*layout.parameters, *layout.values]))
+    names: dict[str, str] = {}  # by word
+    for name, places in columns(words, known).items():
+        if len(places) > 1:
+            first, second = (words[place] for place in places[:2])
+            raise InvalidInput(f"{name}: is given twice, as {first!r} and {second!r}; keep one")
+        alike = [other for other in known if columns([words[places[0]]], [other])]
+        if words[places[0]] != name and len(alike) > 1:
+            raise InvalidInput(f"{words[places[0]]}: could be {' or '.join(map(repr, alike))}")
+        names[words[places[0]]] = name
+    if unknown := [word for word in words if word not in names]:
+        raise InvalidInput(f"{unknown[0]}: no such name; {suggest(unknown[0], known)}")
+    if derived := [word for word in words if names[word] in layout.derived]:
+        raise InvalidInput(f"{derived[0]}: is derived, so the study works it out; leave it out")
+    comma = "," in decimal_marks(given[w] for w in words if not layout.choices.get(names[w]))
+    cells = Cells(layout, None if comma else ".", mend="write it with a decimal point alone")
+    params, outputs = {}, {}
+    for word, name in names.items():
+        try:
+            if name in layout.parameters:
+                params[name] = _parameter(cells, name, given[word], of_trial)
+            if name in layout.outputs:
+                outputs[name] = cells.number(given[word])
+        except Unclear as problem:
+            raise InvalidInput(f"{word}: {problem}") from None
+    return params, outputs
+
+
+def _parameter(cells: Cells, name: str, text: str, of_trial: bool) -> Any:
+    try:
+        return cells.parameter(name, text)
+    except Unclear:
+        if of_trial and is_number(text) and isinstance(cells.former_parameter(name, text), float):
+            return cells.number(text)
+        raise

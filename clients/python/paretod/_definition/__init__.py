@@ -1,0 +1,1 @@
+"""A study's definition as the user writes it, and as a request."""

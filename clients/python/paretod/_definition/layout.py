@@ -1,0 +1,107 @@
+"""How a study's trials lie in a table, and how text is kept from being taken for anything else."""
+
+import numbers
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from paretod._records import plain
+from paretod._values.numbers import is_number
+from paretod._values.outputs import Outputs
+from paretod.v1 import paretod_pb2 as pb
+
+ID, DESIGN, STATE, REASON = "trial.id", "trial.design", "trial.state", "trial.reason"
+NOTE, STUDY, FIDELITY = "trial.note", "trial.study", "trial.fidelity"
+ASKED, OUTSIDE = "trial.asked", "trial.outside"
+TRUTHS = {"true": True, "false": False}
+
+
+@dataclass(frozen=True)
+class Layout:
+    parameters: dict[str, pb.Parameter]  # by column, which is its name
+    choices: dict[str, list[Any]]
+    # The column of each output and derived value. One that only repeats a parameter has none.
+    values: dict[str, str]
+    outputs: dict[str, str]  # those of them that are told, recorded ones too
+    required: frozenset[str]  # the outputs that a whole result has
+    derived: list[str]  # by column, which is its name
+    exact: list[str]  # those of them that are known from the design alone
+    objectives: list[str]
+    targets: dict[str, float]  # by objective
+    units: dict[str, str]  # by column
+    levels: list[str]  # of fidelity
+    by_trial: bool = False  # its rows are of trials that the study has, and may leave out the rest
+
+    @classmethod
+    def of(cls, definition: pb.Definition, recorded: Iterable[str] = ()) -> "Layout":
+        parameters = {parameter.name: parameter for parameter in definition.parameters}
+        outputs = Outputs.of(definition, recorded)
+        told = {name: f"result.{name}" if name in parameters else name for name in outputs.told}
+        derived = [name for name in outputs.derived if name not in parameters]
+        values = {n: told.get(n, n) for n in outputs.names if n in told or n in derived}
+        units = {values[name]: unit for name, unit in outputs.units.items() if name in values}
+        return cls(
+            parameters=parameters,
+            choices={name: list(map(plain, p.choices.values)) for name, p in parameters.items()},
+            values=values,
+            outputs=told,
+            required=frozenset(outputs.required),
+            derived=derived,
+            exact=[name for name in derived if name in outputs.exact],
+            objectives=[objective.name for objective in definition.objectives],
+            targets={o.name: o.target for o in definition.objectives if o.HasField("target")},
+            units=units | {name: p.unit for name, p in parameters.items() if p.unit},
+            levels=[level.name for level in definition.fidelity],
+        )
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return [*self.parameters, *self.values.values()]
+
+    @cached_property
+    def design_columns(self) -> list[str]:
+        """Those that are known before a trial is evaluated."""
+        return [*[FIDELITY] * bool(self.levels), *self.parameters, *self.exact]
+
+    @cached_property
+    def needed(self) -> list[str]:
+        """The columns that a table has to have."""
+        if self.by_trial:
+            return [ID]
+        given = [
+            name
+            for name, p in self.parameters.items()
+            if not (p.when or p.HasField("default_value"))
+        ]
+        return given + [self.outputs[name] for name in self.outputs if name in self.required]
+
+    def by_name(self, values: Any) -> Any:
+        """A bare number stands for the objective, if no other output has to be told."""
+        if len(self.required) == 1 and self.required.issubset(self.objectives):
+            bare = isinstance(values, numbers.Number) or getattr(values, "ndim", None) == 0
+            return dict.fromkeys(self.required, values) if bare else values
+        return values
+
+    def heading(self, column: str) -> str:
+        return with_unit(column, self.units.get(column, ""))
+
+    def is_free(self, column: str) -> bool:
+        """Whether the study leaves this name to one of our own columns."""
+        return column not in self.parameters and column not in self.values
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} [{unit}]" if unit else name
+
+
+def escaped(text: str, formulas: bool = True) -> str:
+    """With an apostrophe first, if a spreadsheet would take it for a value or for a formula."""
+    start = unicodedata.normalize("NFKC", text).lstrip()[:1]
+    odd = (
+        text != text.strip()
+        or not text[:1].isprintable()
+        or start in ("=+-@'" if formulas else "'")
+    )
+    return f"'{text}" if odd or text.lower() in TRUTHS or is_number(text) else text

@@ -1,0 +1,1 @@
+"""A study as a notebook shows it, and as a report."""

@@ -1,0 +1,64 @@
+"""A study as a notebook shows it: its progress, and what it optimises."""
+
+from typing import Any
+
+from paretod import _records as records
+from paretod._errors import Error
+from paretod._text import html
+from paretod._text.decoding import shown
+from paretod._transport.link import Link
+from paretod.v1 import paretod_pb2 as pb
+
+_WAIT_SECONDS = 5.0
+
+
+def as_html(link: Link) -> str | None:
+    """None if the server is away, for which a cell's output should not wait."""
+    try:
+        request = pb.GetStudyRequest(study=link.name)
+        study = link.connection.call("GetStudy", request, _WAIT_SECONDS).study
+    except Error:
+        return None
+    status, definition = records.status(study), study.definition
+    counts = [f"{n} {state}" for state in records.COUNTED if (n := getattr(status, state))]
+    caption = (
+        f"{status.name}: {status.state.replace('_', ' ')}; {status.spent} of {status.budget} spent"
+        + (f"; {', '.join(counts)}" if counts else "")
+    )
+    rows = [
+        *([p.name, "parameter", _values(p), p.unit] for p in definition.parameters),
+        *([d.name, "derived", d.formula, d.unit] for d in definition.derived),
+        *([o.name, "objective", _goal(o), o.unit] for o in definition.objectives),
+        *([c.name, "constraint", _limits(c), c.unit] for c in definition.constraints),
+        *(["", "input constraint", formula, ""] for formula in definition.input_constraints),
+    ]
+    return html.table(["name", "role", "definition", "unit"], rows, caption)
+
+
+def _values(parameter: pb.Parameter) -> str:
+    kind: Any = parameter.WhichOneof("domain")
+    span = getattr(parameter, kind)
+    if kind in ("choices", "ordered"):
+        words = [shown(records.plain(value)) for value in span.values]
+    else:
+        words = [f"{_number(span.low)} to {_number(span.high)}"]
+        words += ["whole"] * (kind == "integer") + ["log scale"] * span.log
+        words += [f"in steps of {_number(span.step)}"] * bool(span.step)
+        words += ["periodic"] * span.periodic
+    return ", ".join(words) + (f"; when {parameter.when}" if parameter.when else "")
+
+
+def _goal(objective: pb.Objective) -> str:
+    if objective.HasField("target"):
+        return f"target {_number(objective.target)}"
+    return "maximize" if objective.goal == pb.GOAL_MAXIMIZE else "minimize"
+
+
+def _limits(constraint: Any) -> str:
+    ends = {"min": "at least", "max": "at most"}
+    given = (end for end in ends if constraint.HasField(end))
+    return ", ".join(f"{ends[end]} {_number(getattr(constraint, end))}" for end in given)
+
+
+def _number(number: float) -> str:
+    return f"{number:.15g}"

@@ -1,0 +1,1 @@
+"""One run of the simulator, and what is kept on disk about it."""

@@ -1,0 +1,54 @@
+"""The result that a finished attempt has left in its directory."""
+
+import math
+import shlex
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from paretod._runner.reading import files
+from paretod._runner.reading.files import Outcome
+from paretod._runner.simulator import dakota
+from paretod._runner.simulator.settings import Simulator
+from paretod._text.decoding import decode
+from paretod._values import units
+
+_LARGEST_DAKOTA_FILE = 2**20
+
+
+def outcome_in(directory: Path, simulator: Simulator) -> Outcome:
+    """What the files of a finished attempt say."""
+    wanted = simulator.wanted
+    places = {name: simulator.files_of(name) for name in wanted.names}
+    found = {each: each.present(directory, simulator.templates) for each in set(places.values())}
+    present = {name: found[places[name]][0] for name in places if found[places[name]][0]}
+    if not present:
+        outcome = Outcome()
+    elif simulator.dakota:
+        with (directory / (name := found[simulator.results][0][0])).open("rb") as file:
+            outcome = dakota.read(decode(file.read(_LARGEST_DAKOTA_FILE)), name, simulator.required)
+    else:
+        outcome = files.read(directory, present, wanted)
+    for name, unit in outcome.units.items():
+        if clash := units.clash(unit, stated := simulator.units.get(name, "")):
+            return Outcome(failure=f"{name} {clash}", clash=True)
+        outcome.values[name], outcome.units[name] = units.in_stated(
+            outcome.values[name], unit, stated
+        )
+
+    def unwritten(names: Iterable[str]) -> str:
+        absent = dict.fromkeys(file for name in names for file in found[places[name]][1])
+        return f"the command wrote no {' and no '.join(absent)}" if absent else ""
+
+    outcome.unread.update({n: unwritten([n]) for n in simulator.recorded if n not in present})
+    lacking = [name for name in simulator.required if name not in outcome.values]
+    if lacking or outcome.failure:
+        causes = filter(None, [unwritten(lacking), outcome.failure])
+        failure = ", and ".join(causes)
+        if outcome.failure and not simulator.dakota:
+            words = ["paretod", "try", simulator.file.name, "--expect", f"{lacking[0]}=NUMBER"]
+            failure += f". To point at the right number, use: {shlex.join(words)}"
+        return replace(outcome, failure=failure)
+    values = {name: outcome.values[name] for name in simulator.required}
+    broken = [f"{name} is {value}" for name, value in values.items() if not math.isfinite(value)]
+    return replace(outcome, failure=", ".join(broken) or None)

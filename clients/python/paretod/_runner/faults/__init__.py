@@ -1,0 +1,1 @@
+"""What the end of an attempt means, and whether the design or the machine is at fault."""

@@ -1,0 +1,1 @@
+"""Finds a value by its name alone."""

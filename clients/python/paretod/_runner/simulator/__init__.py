@@ -1,0 +1,1 @@
+"""The [simulator] table: what a simulator is given, and where it leaves its results."""

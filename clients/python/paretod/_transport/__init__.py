@@ -1,0 +1,1 @@
+"""Reaches a server: connections, requests, leases, and a server of the client's own."""

@@ -1,0 +1,77 @@
+"""Parts of requests, and their division into batches and pages."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+
+from paretod._transport.connection import Connection
+from paretod._values import checks as check
+from paretod.v1 import paretod_pb2 as pb
+
+M = TypeVar("M", bound=Message)
+
+_BATCH_ITEMS, _BATCH_BYTES = 5000, 3_000_000
+
+
+def pages(connection: Connection, method: str, request: Any) -> Iterator[Any]:
+    """The replies to a paged call."""
+    while True:
+        yield (reply := connection.call(method, request))
+        if not reply.next_page_token:
+            return
+        request.page_token = reply.next_page_token
+
+
+def preference(kind: Any, weights: Any, raw: Any) -> pb.Preference:
+    return pb.Preference(
+        kind=""
+        if kind is None
+        else check.text("preference", kind).strip().lower().replace("-", ""),
+        weights=check.values("weights", {} if weights is None else weights),
+        raw=check.flag("raw", raw),
+    )
+
+
+def free_text(given: object) -> str:
+    return check.storable(given)[:2000]
+
+
+def result(
+    where: str, trial_id: int, lease: str, values: Any, params: Any = None, note: object = ""
+) -> pb.Result:
+    message = pb.Result(trial_id=trial_id, lease=lease)
+    if note:
+        message.note = free_text(note)
+    if isinstance(values, (list, tuple)):
+        for i, reading in enumerate(values):
+            message.readings.add(values=check.values(f"{where}values[{i}]", reading))
+    else:
+        numbers = message.values
+        for name, number in check.values(f"{where}values", values).items():
+            numbers[name] = number
+    if params is not None:
+        message.MergeFrom(pb.Result(params=check.params(f"{where}params", params)))
+    return message
+
+
+def new_trial(where: str, params: Any, values: Any, fidelity: str = "") -> pb.NewTrial:
+    if values is not None and not check.table(f"{where}values", values):
+        raise check.wrong(f"{where}values", "every objective and constraint, or None", values)
+    return pb.NewTrial(
+        params=check.params(f"{where}params", params),
+        values=check.values(f"{where}values", values or {}),
+        fidelity=fidelity,
+    )
+
+
+def batches(messages: Sequence[M], reply_bytes: int = 1) -> Iterator[Sequence[M]]:
+    """Few enough for one request, and for a reply that has `reply_bytes` for each."""
+    start, size, most = 0, 0, min(_BATCH_ITEMS, max(_BATCH_BYTES // reply_bytes, 1))
+    for end, message in enumerate(messages):
+        size += message.ByteSize()
+        if end > start and (size > _BATCH_BYTES or end - start == most):
+            yield messages[start:end]
+            start, size = end, message.ByteSize()
+    if messages:
+        yield messages[start:]

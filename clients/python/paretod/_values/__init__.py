@@ -1,0 +1,1 @@
+"""Single values: their types, names and units, and how numbers are written."""
