@@ -6,6 +6,7 @@ Points lie in the unit cube and objectives are minimised; the layers above conve
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import Flag, auto
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from paretod_server.algorithms.options import Options
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.errors import WrongState
-from paretod_server.pareto.estimators import MEAN, Estimator, Groups
+from paretod_server.pareto.estimators import MEAN, MEDIAN, Estimator, Groups
 from paretod_server.pareto.ranking import excess
 from paretod_server.space.space import Space
 
@@ -47,6 +48,7 @@ class Task:
     # By fidelity level, cheapest first: its cost as a share of the last one's.
     costs: tuple[float, ...] = (1.0,)
     level_names: tuple[str, ...] = ()
+    early_stopping: bool = False
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -57,6 +59,11 @@ class Task:
         """How samples are summed up: for each objective, then each constraint."""
         columns = range(self.objectives + len(self.limits))
         return [self.chosen_estimators.get(column, self.usual_estimator) for column in columns]
+
+    @property
+    def tails(self) -> bool:
+        """Whether some output is judged by a tail of its samples, and not by their centre."""
+        return not set(self.estimators) <= {MEAN, MEDIAN}
 
     @property
     def objectives(self) -> int:
@@ -211,10 +218,6 @@ class Optimizer(ABC):
     gone from its history.
     """
 
-    NO_MODELS = (
-        "this study's algorithm has no model for each objective; auto, ehvi, sms-ego and mpoi do"
-    )
-    options_type: ClassVar[type[Options]] = Options
     # In a noisy study: the usual share of the budget for confirming the finalists, and the fewest
     # further samples that each should be able to get from it.
     confirmation: ClassVar[float] = 0.1
@@ -255,8 +258,9 @@ class Optimizer(ABC):
         raise WrongState("this study's algorithm keeps no population; ask for the front instead")
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        """The (n, m + k) mean and deviation of the outputs. It is called on a throwaway copy."""
-        raise WrongState(self.NO_MODELS)
+        """The (n, m + k) mean and deviation of the outputs. It is called on a throwaway copy,
+        and only of an algorithm that declares `PREDICTION`."""
+        raise NotImplementedError
 
     @abstractmethod
     def dump(self) -> State:
@@ -265,3 +269,21 @@ class Optimizer(ABC):
     @abstractmethod
     def load(self, state: State) -> None:
         """Continue from a dump. Called at most once, before anything else."""
+
+
+class Ability(Flag):
+    """What not every algorithm can do. A study that needs more is refused when it is created."""
+
+    LEVELS = auto()  # it chooses among fidelity levels
+    FORECASTS = auto()  # it learns from the forecast for a stopped trial, or from nothing at all
+    TAILS = auto()  # it searches for a quantile or a CVaR, and not for the mean
+    PREDICTION = auto()  # it has a model of each output
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """An entry of the registry."""
+
+    make: Callable[[Task, Any, History, np.random.Generator], Optimizer]
+    options_type: type[Options] = Options
+    abilities: Ability = field(default=Ability(0))

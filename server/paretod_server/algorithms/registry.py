@@ -1,4 +1,4 @@
-"""The optimisers by name."""
+"""The optimisers by name, and what each can do."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,37 +6,51 @@ from dataclasses import replace
 import numpy as np
 
 from paretod_server.algorithms.auto.search import Auto
+from paretod_server.algorithms.bayesian.loop import EgoOptions
 from paretod_server.algorithms.fidelity.search import Levelled
 from paretod_server.algorithms.front_finders import FRONT_FINDERS
-from paretod_server.algorithms.interface import History, Optimizer, Task
+from paretod_server.algorithms.interface import Ability, Algorithm, History, Optimizer, Task
 from paretod_server.algorithms.local.guided import GuidedSearch
-from paretod_server.algorithms.local.optimizer import LocalOptima
+from paretod_server.algorithms.local.optimizer import LocalOptima, LocalOptimaOptions
+from paretod_server.algorithms.local.options import LocalOptions
 from paretod_server.algorithms.noise.confirmation import Confirming
 from paretod_server.errors import Invalid, suggestion
-from paretod_server.pareto.estimators import MEAN, MEDIAN
 from paretod_server.space.parameters import Value
 
-ALGORITHMS: dict[str, type[Optimizer]] = {
-    "auto": Auto,
+
+def _auto(
+    task: Task, options: EgoOptions, history: History, random: np.random.Generator
+) -> Optimizer:
+    return (Levelled if len(task.costs) > 1 else Auto)(task, options, history, random)
+
+
+ALGORITHMS = {
+    # It searches for tails by handing the study to `racing`.
+    "auto": Algorithm(_auto, EgoOptions, ~Ability(0)),
     **FRONT_FINDERS,
-    "local-optima": LocalOptima,
+    "local-optima": Algorithm(LocalOptima, LocalOptimaOptions, Ability.TAILS),
 }
 
 
+def able_to(ability: Ability) -> str:
+    """The algorithms that have it, in words."""
+    *others, last = (name for name, each in ALGORITHMS.items() if ability in each.abilities)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def choose(name: str, options: Mapping[str, Value], task: Task) -> str:
-    """The algorithm to run, which as a rule is the one named. Checks its options."""
+    """The algorithm to run, which as a rule is the one named. Refuses what it cannot do."""
+    if name not in ALGORITHMS:
+        mend = suggestion(name, list(ALGORITHMS))
+        raise Invalid(f"algorithm.name: {name!r} is not an algorithm; {mend}")
+    _check_abilities(name, task)
     if name == "auto":
         if particular := [option for option in options if option != "confirmation"]:
             raise Invalid(
                 f"algorithm.{particular[0]}: auto takes no options but confirmation; "
                 "name the algorithm that this one is meant for"
             )
-        # The models learn an output's centre, and nothing of its tails.
-        if not set(task.estimators) <= {MEAN, MEDIAN}:
-            name = "racing"
-    if name not in ALGORITHMS:
-        mend = suggestion(name, list(ALGORITHMS))
-        raise Invalid(f"algorithm.name: {name!r} is not an algorithm; {mend}")
+        name = "racing" if task.tails else name
     if not adapted(task, name, options).noisy and (
         task.chosen_estimators or "confirmation" in options
     ):
@@ -54,18 +68,37 @@ def adapted(task: Task, name: str, options: Mapping[str, Value]) -> Task:
 def create(
     name: str, options: Mapping[str, Value], task: Task, history: History, seed: int
 ) -> Optimizer:
-    """The optimiser for an adapted task. Only `auto` is ever given fidelity levels."""
-    kind = Levelled if len(task.costs) > 1 else ALGORITHMS[name]
-    return _made(kind, name, options, task, history, seed)
+    """The optimiser for an adapted task."""
+    return _made(ALGORITHMS[name], name, options, task, history, seed)
 
 
 def refiner(options: Mapping[str, Value], task: Task, history: History, seed: int) -> Optimizer:
     """The local search alone, for a study that has its front."""
-    return _made(GuidedSearch, "local-optima", options, task, history, seed)
+    algorithm = Algorithm(GuidedSearch, LocalOptions)
+    return _made(algorithm, "local-optima", options, task, history, seed)
+
+
+def _check_abilities(name: str, task: Task) -> None:
+    levels = len(task.costs) > 1
+    for needed, ability, key, doing in (
+        (levels, Ability.LEVELS, "fidelity", "choose among levels"),
+        (task.early_stopping, Ability.FORECASTS, "early_stopping", "learn from a stopped trial"),
+        (task.tails, Ability.TAILS, "estimator", "search for an output's tail"),
+    ):
+        if needed and ability not in ALGORITHMS[name].abilities:
+            raise Invalid(
+                f"{key}: {name!r} cannot {doing}, and only {able_to(ability)} can; "
+                f"change the algorithm, or remove {key}"
+            )
+    if levels and task.tails:
+        raise Invalid(
+            "fidelity: does not go with a quantile or cvar estimator, since the models learn "
+            "nothing of an output's tails; remove one of them"
+        )
 
 
 def _made(
-    kind: type[Optimizer],
+    algorithm: Algorithm,
     name: str,
     options: Mapping[str, Value],
     task: Task,
@@ -73,5 +106,5 @@ def _made(
     seed: int,
 ) -> Optimizer:
     random = np.random.Generator(np.random.PCG64(seed % 2**64))
-    optimizer = kind(task, kind.options_type.parse(options, name), history, random)
+    optimizer = algorithm.make(task, algorithm.options_type.parse(options, name), history, random)
     return Confirming(optimizer) if task.noisy else optimizer

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from paretod_server.algorithms import registry, snapshot
-from paretod_server.algorithms.interface import REPEAT, UNTAGGED, Optimizer, Request
+from paretod_server.algorithms.interface import REPEAT, UNTAGGED, Ability, Optimizer, Request
 from paretod_server.arrays import Floats, Ints
-from paretod_server.errors import Unavailable
+from paretod_server.errors import Unavailable, WrongState
 from paretod_server.planning.history import StoredHistory, own_tags
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import OptimizerRow, TrialState
@@ -110,6 +110,11 @@ class Planner:
         study, optimizer = self._copy(name)
         if study.row.cache_key != cache_key:
             raise Unavailable("the study has just been amended; try again")
+        if Ability.PREDICTION not in registry.ALGORITHMS[study.definition.chosen].abilities:
+            raise WrongState(
+                "this study's algorithm has no model for each objective; "
+                f"{registry.able_to(Ability.PREDICTION)} do"
+            )
         mean, deviation = optimizer.predict(points)
         return study.definition.joined(mean), study.definition.joined(deviation, signed=False)
 

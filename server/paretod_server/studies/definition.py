@@ -12,15 +12,13 @@ import numpy as np
 from paretod_server.algorithms import registry
 from paretod_server.algorithms.interface import Task
 from paretod_server.arrays import Floats
-from paretod_server.errors import Invalid, check_names, listing
+from paretod_server.errors import Invalid, check_names
 from paretod_server.space.parameters import Categorical, Numeric, Ordered, Parameter, Value
 from paretod_server.space.sampling import check_not_empty
 from paretod_server.space.space import Space
 from paretod_server.studies import limits
 from paretod_server.studies.entries import Constraint, Derived, Level, Objective, Recorded
 
-# Their models learn from what was predicted for a stopped trial; lhs learns from nothing anyway.
-_STOPPING_ALGORITHMS = ("auto", "ehvi", "sms-ego", "mpoi", "lhs")
 _WIDEST_COSTS = 1e6  # beyond which the cheapest would be lost in the rounding of the budget
 
 
@@ -71,8 +69,11 @@ class Definition:
                     raise Invalid(f"{key}.{item.name}.unit: needs at most 40 printable characters")
         if self.fidelity:
             self._check_levels()
-        if self.early_stopping:
-            self._check_early_stopping()
+        if self.early_stopping and self.noisy:
+            raise Invalid(
+                "early_stopping: does not go with noisy = true, where one run cannot show that a "
+                "design is poor; remove one of them"
+            )
         self._check_formulas()
 
     def _check_levels(self) -> None:
@@ -96,28 +97,6 @@ class Definition:
             raise Invalid(
                 f"fidelity.{first.name}.cost: needs at least a millionth of the {last.cost:g} of "
                 f"{last.name}, got {first.cost:g}"
-            )
-        if self.algorithm != "auto":
-            raise Invalid(
-                f"fidelity: {self.algorithm!r} cannot choose among levels, and only auto can; "
-                "remove [algorithm], or [fidelity]"
-            )
-        if tails := [o.name for o in self.objectives if o.level is not None]:
-            raise Invalid(
-                f"fidelity: does not go with the estimator of {tails[0]}, since the models learn "
-                "nothing of an output's tails; remove one of them"
-            )
-
-    def _check_early_stopping(self) -> None:
-        if self.algorithm not in _STOPPING_ALGORITHMS:
-            raise Invalid(
-                f"early_stopping: {self.algorithm!r} cannot learn from a stopped trial; use one of "
-                f"{listing(_STOPPING_ALGORITHMS)}, or remove [early_stopping]"
-            )
-        if self.noisy:
-            raise Invalid(
-                "early_stopping: does not go with noisy = true, where one run cannot show that a "
-                "design is poor; remove one of them"
             )
 
     def _check_formulas(self) -> None:
@@ -207,6 +186,7 @@ class Definition:
         task = Task(self.space, self.signs * reference, bounds, self.noisy, estimators)
         task = replace(
             task,
+            early_stopping=self.early_stopping,
             level_names=tuple(level.name for level in self.fidelity),
             costs=tuple(level.cost / self.fidelity[-1].cost for level in self.fidelity) or (1.0,),
             maximized=frozenset(np.flatnonzero(self.signs < 0).tolist()),

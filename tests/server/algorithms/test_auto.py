@@ -19,7 +19,7 @@ from paretod_server.pareto.hypervolume import hypervolume
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.space.parameters import Categorical, Numeric
 from paretod_server.space.space import Space
-from tests.server.algorithms.test_contract import MIXED, bowls, distinct, failed_fit, mixed, task
+from tests.server.cases import MIXED, bowls, distinct, failed_fit, mixed, task
 
 
 def started(problem, evaluate, results, budget):

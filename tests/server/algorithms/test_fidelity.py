@@ -10,7 +10,7 @@ from benchmarks.in_memory import InMemoryStudy
 from paretod_server.models.translation import Translation
 from paretod_server.pareto.hypervolume import hypervolume
 from paretod_server.space.parameters import Numeric
-from tests.server.algorithms.test_contract import MIXED, bowls, distinct, failed_fit, mixed, task
+from tests.server.cases import MIXED, bowls, distinct, failed_fit, mixed, task
 
 
 def levelled(problem, costs=(0.1, 1), **changes):

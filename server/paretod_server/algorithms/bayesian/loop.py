@@ -77,7 +77,6 @@ class Ego(Optimizer):
     probability alone is maximised; with one goal, every criterion is expected improvement.
     """
 
-    options_type = EgoOptions
     options: EgoOptions
     confirmation = 0.2
     confirming_samples = 1  # `finalists` allows for more where the noise calls for it

@@ -13,7 +13,6 @@ from paretod_server.algorithms.bayesian.loop import (
     expected_improvement,
 )
 from paretod_server.arrays import Floats
-from paretod_server.errors import WrongState
 from paretod_server.pareto.hypervolume import hypervolume_with_each
 from paretod_server.pareto.ranking import shells
 
@@ -24,9 +23,6 @@ _DIVISIONS = {2: 10, 3: 4, 4: 3, 5: 3}  # of ParEGO's weights; 2 from six object
 class Scalarizer(Ego):
     def criterion(self, inputs: CriterionInputs) -> Criterion:
         return expected_improvement(inputs)
-
-    def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        raise WrongState(self.NO_MODELS)
 
 
 class ParEgo(Scalarizer):

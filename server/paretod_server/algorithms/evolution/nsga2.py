@@ -41,7 +41,6 @@ class Nsga2(Optimizer):
     a later selection. Under static sampling a design joins once its repeats are back.
     """
 
-    options_type = Nsga2Options
     options: Nsga2Options
 
     def __init__(

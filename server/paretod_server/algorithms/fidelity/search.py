@@ -68,7 +68,6 @@ class Levelled(Optimizer):
     draws on the study's random numbers, so with no useful level it is `auto` as it would have been.
     """
 
-    options_type = EgoOptions
     confirmation, confirming_samples = Auto.confirmation, Auto.confirming_samples
 
     def __init__(

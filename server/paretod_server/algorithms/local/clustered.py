@@ -26,7 +26,6 @@ _ATTEMPTS = 20
 class ClusteredSearch(Optimizer):
     """A tag holds the clustering, the basin and the slot, so a loaded copy replays the history."""
 
-    options_type = LocalOptions
     options: LocalOptions
 
     def start(self, seeds: Results) -> None:

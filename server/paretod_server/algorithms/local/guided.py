@@ -31,7 +31,6 @@ class GuidedSearch(Optimizer):
     search leaves its basin or the front, and searches that meet become one.
     """
 
-    options_type = LocalOptions
     options: LocalOptions
 
     def __init__(

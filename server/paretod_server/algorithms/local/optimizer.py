@@ -8,6 +8,7 @@ import numpy as np
 from paretod_server.algorithms.front_finders import FRONT_FINDERS
 from paretod_server.algorithms.interface import (
     UNTAGGED,
+    Algorithm,
     History,
     Optimizer,
     Proposal,
@@ -41,7 +42,7 @@ class LocalOptimaOptions(LocalOptions):
     def usual_estimator(self) -> Estimator:
         return self.for_front()[1].usual_estimator
 
-    def for_front(self) -> tuple[type[Optimizer], Options]:
+    def for_front(self) -> tuple[Algorithm, Options]:
         if self.front not in FRONT_FINDERS:
             mend = suggestion(self.front, FRONT_FINDERS)
             raise Invalid(f"algorithm.front: {self.front!r} cannot find the front; {mend}")
@@ -53,7 +54,6 @@ class LocalOptimaOptions(LocalOptions):
 class LocalOptima(Optimizer):
     """A raised budget takes it back to the front, if the front's share has grown."""
 
-    options_type = LocalOptimaOptions
     options: LocalOptimaOptions
 
     def __init__(
@@ -94,7 +94,7 @@ class LocalOptima(Optimizer):
 
     def _new_front(self) -> Optimizer:
         kind, options = self.options.for_front()
-        return kind(self.task, options, self.history, self.random)
+        return kind.make(self.task, options, self.history, self.random)
 
     def _for_front(self, request: Request, left: int) -> Proposal | None:
         """None when it is time for the local searches."""

@@ -53,7 +53,6 @@ class Racing(Optimizer):
     whose sample failed or was lost is bootstrapped, like one that has left the race.
     """
 
-    options_type = RacingOptions
     options: RacingOptions
 
     def __init__(

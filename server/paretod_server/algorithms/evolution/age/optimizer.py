@@ -40,7 +40,6 @@ class Age(Optimizer):
     The archive is not part of the state: a loaded copy rebuilds it from the history.
     """
 
-    options_type = AgeOptions
     options: AgeOptions
 
     def __init__(

@@ -58,7 +58,6 @@ class MoeadCps(Optimizer):
     """A trial's tag is twice its subproblem, plus 1 if its mates came from the whole population.
     So results may come in any order."""
 
-    options_type = MoeadOptions
     options: MoeadOptions
 
     def __init__(

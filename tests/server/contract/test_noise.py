@@ -3,19 +3,15 @@
 import numpy as np
 import pytest
 
-from benchmarks.in_memory import InMemoryStudy
 from paretod_server.algorithms import registry
-from paretod_server.algorithms.interface import REPEAT, Task
-from paretod_server.pareto.estimators import Estimator
-from paretod_server.space.parameters import Categorical, Numeric
-from paretod_server.space.space import Space
-
-CUBE = [Numeric(f"x{i}", 0, 1) for i in range(3)]
+from paretod_server.algorithms.interface import REPEAT
+from paretod_server.space.parameters import Categorical
+from paretod_server.studies.entries import Objective
+from tests.server.contract.planned import defined
 
 
-def task(parameters=CUBE, objectives=2, constraints=0, **more):
-    limits = np.tile([-np.inf, 0.0], (constraints, 1))
-    return Task(Space(parameters), np.full(objectives, np.nan), limits, noisy=True, **more)
+def noisy(name, *shape, seed=0, **options):
+    return defined(*shape, algorithm=name, options=options, seed=seed, noisy=True)
 
 
 def noisy_bowls(seed=0):
@@ -33,7 +29,7 @@ def name(request):
     return request.param
 
 
-def test_a_lucky_first_draw_is_sampled_again_and_not_recommended(name):
+def test_a_lucky_first_draw_is_sampled_again_and_not_recommended(name, studies):
     random, draws = np.random.default_rng(0), []
 
     def evaluate(rows):
@@ -45,28 +41,28 @@ def test_a_lucky_first_draw_is_sampled_again_and_not_recommended(name):
         draws.extend(values[rows == 0])
         return values
 
-    study = InMemoryStudy(name, task([Categorical("design", ("A", "B"))], objectives=1), 40)
+    study = studies(noisy(name, [Categorical("design", ("A", "B"))], 1), 40)
     study.run(evaluate)
     assert (draws[0], len(draws) > 3) == (-1, True)
-    assert study.recommended().tolist() == [[1]]
+    assert study.front().designs.rows.tolist() == [[1]]
 
 
-def test_the_closing_share_confirms_the_finalists(name):
-    study = InMemoryStudy(name, task(), 60, options={"confirmation": 0.3})
+def test_the_closing_share_confirms_the_finalists(name, studies):
+    study = studies(noisy(name, confirmation=0.3), 60)
     told = study.run(noisy_bowls())
     assert len(told) == 60
     assert np.all(told.tag[42:] == REPEAT)
-    assert len(study.recommended()) >= (1 if name == "msd" else 2)  # msd seeks one compromise
+    assert len(study.front().designs) >= (1 if name == "msd" else 2)  # msd seeks one compromise
     assert "confirming" in study.note
-    study.budget = 120
+    study.amend(noisy(name, confirmation=0.3), budget=120)
     study.ask()
     assert "confirming" not in study.note
 
 
-def test_restarts_change_nothing_amid_failures_losses_and_withdrawals(name):
+def test_restarts_change_nothing_amid_failures_losses_and_withdrawals(name, studies):
     def designs(restarting):
         options = {"population": 4} if name in ("racing", "nsga2", "age", "moead-cps") else {}
-        study, evaluate, asked = InMemoryStudy(name, task(), 70, 0, options), noisy_bowls(), []
+        study, evaluate, asked = studies(noisy(name, **options), 70), noisy_bowls(), []
         while len(trials := (batch := study.ask(3))[0]):
             asked.extend(batch[1])
             for trial, values in zip(trials[::-1], evaluate(batch[1])[::-1], strict=True):
@@ -84,27 +80,27 @@ def test_restarts_change_nothing_amid_failures_losses_and_withdrawals(name):
     assert len(unbroken) == 70
 
 
-def test_a_study_in_which_nothing_works_still_ends(name):
-    assert len(InMemoryStudy(name, task(), 40).run(lambda x: np.full((len(x), 2), np.nan))) == 40
+def test_a_study_in_which_nothing_works_still_ends(name, studies):
+    assert len(studies(noisy(name), 40).run(lambda x: np.full((len(x), 2), np.nan))) == 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["quantile", "cvar"])
-def test_a_cautious_estimator_prefers_the_steady_design(kind):
-    def recommended(seed, **estimators):
-        random, problem = np.random.default_rng(seed), task(CUBE[:1], 1, **estimators)
-        study = InMemoryStudy("racing", problem, 3000, seed, {"estimator": "mean"})
+def test_a_cautious_estimator_prefers_the_steady_design(kind, studies):
+    def recommended(seed, *estimator):
+        random, objective = np.random.default_rng(seed), Objective("f", False, None, *estimator)
+        study = studies(noisy("racing", 1, [objective], seed=seed, estimator="mean"), 3000)
         study.run(lambda x: x + 1.5 * (1 - x) * random.normal(size=x.shape))
-        return study.recommended()[0, 0]
+        return study.front().designs.rows[0, 0]
 
-    cautious = {"chosen_estimators": {0: Estimator(kind, 0.9)}}
     assert np.median([recommended(seed) for seed in range(5)]) < 0.5
-    assert np.median([recommended(seed, **cautious) for seed in range(5)]) > 0.9
+    assert np.median([recommended(seed, kind, 0.9) for seed in range(5)]) > 0.9
 
 
-def test_ehvi_learns_the_noise_and_repeats_designs_before_the_close():
-    study = InMemoryStudy("ehvi", task(), 70, options={"confirmation": 0})
+def test_ehvi_learns_the_noise_and_repeats_designs_before_the_close(studies):
+    study = studies(noisy("ehvi", confirmation=0), 70)
     told = study.run(noisy_bowls())
     assert 0 < np.sum(told.tag == REPEAT) < 50
     truth = np.sum((told.points - 0.2) ** 2, axis=1)
-    error = study.optimizer.predict(told.points)[0][:, 0] - truth
+    error = study.predict(told.points)[0][:, 0] - truth
     assert error.std() < 0.6 * np.std(told.objectives[:, 0] - truth)
