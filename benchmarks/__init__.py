@@ -1,4 +1,4 @@
-"""Measurements against peers. Run each as `python -m benchmarks.NAME` from the repository root."""
+"""Measurements against peers. Run `python -m benchmarks.FOLDER.NAME` in the repository's root."""
 
 import os
 

@@ -1,6 +1,6 @@
 """Real headless Chromium, where it is installed."""
 
-from benchmarks import browser
+from benchmarks.harness import browser
 from tests.processes import needs
 
 

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import settings
 
 import paretod
-from benchmarks.faults_namespaces import Slurm
-from benchmarks.servers import POSTGRES_PATH, Cluster
+from benchmarks.harness.servers import POSTGRES_PATH, Cluster
+from benchmarks.service.faults.namespaces import Slurm
 from paretod.v1 import paretod_pb2_grpc
 from tests.processes import Server, needs, needs_namespaces
 

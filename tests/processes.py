@@ -16,8 +16,8 @@ from unittest import mock
 
 import pytest
 
-from benchmarks.faults_namespaces import SYSTEM_PATH
-from benchmarks.servers import PARETOD, Server
+from benchmarks.harness.servers import PARETOD, Server
+from benchmarks.service.faults.namespaces import SYSTEM_PATH
 from paretod._cli.main import main
 
 __all__ = ["PARETOD", "ROOT", "STORES", "Server", "cli", "eventually", "fetch", "needs"]

@@ -16,14 +16,15 @@ from paretod_server.space.parameters import Value
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import TrialRow
 from paretod_server.storage.store import Store
-from paretod_server.studies import amendments, catalogue, completion, limits, progress, results
+from paretod_server.studies import amendments, creation, limits
 from paretod_server.studies.amendments import Amendment
-from paretod_server.studies.answers import Answer, Receipt
-from paretod_server.studies.catalogue import Settings
-from paretod_server.studies.definition import Definition
-from paretod_server.studies.progress import Progress
-from paretod_server.studies.reaper import reap_forever
+from paretod_server.studies.creation import Settings
+from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.study import Study, request_key
+from paretod_server.studies.trials import completion, progress, results
+from paretod_server.studies.trials.answers import Answer, Receipt
+from paretod_server.studies.trials.progress import Progress
+from paretod_server.studies.trials.reaper import reap_forever
 from paretod_server.views import curves
 from paretod_server.views.effects import Effects, effects, unfinished_front
 from paretod_server.views.fronts import Fronts
@@ -51,7 +52,7 @@ class Studies:
         check_name("name", name)
         await self.store.off_loop(definition.check)
         study, resumed = await self.store.write(
-            name, lambda writing: catalogue.create(writing, name, definition, settings, join_only)
+            name, lambda writing: creation.create(writing, name, definition, settings, join_only)
         )
         if not resumed:
             log.info("study %r is created, with %s", name, study.definition.chosen)

@@ -92,7 +92,7 @@ def serve(disk, journal, watched=False, pragma=None):
     with (
         mock.patch.object(sqlite, "on_network", lambda _: journal == "rollback journal"),
         mock.patch.object(sqlite.Sqlite, "connect", altered if pragma else connect),
-        mock.patch("paretod_server.studies.catalogue.secrets", token_hex=lambda _: "uid"),
+        mock.patch("paretod_server.studies.creation.secrets", token_hex=lambda _: "uid"),
         mock.patch("time.time", lambda: 1e9),
     ):
         asyncio.run(_serve(disk, watched))

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from benchmarks.releases import COMMITS, checkout
+from benchmarks.harness.releases import COMMITS, checkout
 from tests.client.runner.cases import ANSWER, Case
 from tests.processes import PARETOD, ROOT, cli, needs
 from tests.studies import plane, work

@@ -10,7 +10,7 @@ from paretod_server.algorithms.evolution.moead.optimizer import MoeadCps, MoeadO
 from paretod_server.algorithms.evolution.nsga2 import Nsga2, Nsga2Options
 from paretod_server.algorithms.interface import Ability, Algorithm
 from paretod_server.algorithms.lhs import Lhs
-from paretod_server.algorithms.noise.racing import Racing, RacingOptions
+from paretod_server.algorithms.racing.optimizer import Racing, RacingOptions
 
 _MODELS = Ability.FORECASTS | Ability.PREDICTION
 FRONT_FINDERS = {

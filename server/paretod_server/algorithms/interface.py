@@ -14,7 +14,7 @@ import numpy as np
 from paretod_server.algorithms.options import Options
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.errors import WrongState
-from paretod_server.pareto.estimators import MEAN, MEDIAN, Estimator, Groups
+from paretod_server.estimates.estimators import MEAN, MEDIAN, Estimator, Groups
 from paretod_server.pareto.ranking import excess
 from paretod_server.space.space import Space
 

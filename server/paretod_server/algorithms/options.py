@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 from paretod_server.errors import Invalid, suggestion
-from paretod_server.pareto.estimators import MEAN, Estimator
+from paretod_server.estimates.estimators import MEAN, Estimator
 from paretod_server.space.parameters import Value
 
 

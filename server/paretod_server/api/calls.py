@@ -13,16 +13,10 @@ from paretod_server.errors import Invalid, WrongState
 from paretod_server.planning.dispatch import Wake
 from paretod_server.service import Studies
 from paretod_server.storage.rows import TrialState
-from paretod_server.studies import (
-    additions,
-    catalogue,
-    leases,
-    refinement,
-    results,
-    second_thoughts,
-)
-from paretod_server.studies.differences import differences
+from paretod_server.studies import creation, refinement
+from paretod_server.studies.definitions.differences import differences
 from paretod_server.studies.study import Study
+from paretod_server.studies.trials import additions, leases, results, withdrawals
 from paretod_server.views import choices, fronts, left_out, listing
 
 _AMENDMENTS = 20  # the latest, which GetStudy lists
@@ -73,7 +67,7 @@ class Calls:
 
     async def UpdateStudy(self, request: pb.UpdateStudyRequest) -> pb.UpdateStudyResponse:
         settings = decoding.settings(request.settings)
-        study = await self._studies.change(request.study, lambda s: catalogue.update(s, settings))
+        study = await self._studies.change(request.study, lambda s: creation.update(s, settings))
         return pb.UpdateStudyResponse(study=encoding.study(study))
 
     async def AmendStudy(self, request: pb.AmendStudyRequest) -> pb.AmendStudyResponse:
@@ -87,11 +81,11 @@ class Calls:
         return pb.AmendStudyResponse(study=encoding.study(study), **vars(effects))
 
     async def StopStudy(self, request: pb.StopStudyRequest) -> pb.StopStudyResponse:
-        study = await self._studies.change(request.study, lambda s: catalogue.set_stopped(s, True))
+        study = await self._studies.change(request.study, lambda s: creation.set_stopped(s, True))
         return pb.StopStudyResponse(study=encoding.study(study))
 
     async def ResumeStudy(self, request: pb.ResumeStudyRequest) -> pb.ResumeStudyResponse:
-        study = await self._studies.change(request.study, lambda s: catalogue.set_stopped(s, False))
+        study = await self._studies.change(request.study, lambda s: creation.set_stopped(s, False))
         return pb.ResumeStudyResponse(study=encoding.study(study))
 
     async def DeleteStudy(self, request: pb.DeleteStudyRequest) -> pb.DeleteStudyResponse:
@@ -125,7 +119,7 @@ class Calls:
 
     async def Retry(self, request: pb.RetryRequest) -> pb.RetryResponse:
         retried = await self._studies.change(
-            request.study, lambda s: second_thoughts.retry(s, request.trial_ids, request.request_id)
+            request.study, lambda s: withdrawals.retry(s, request.trial_ids, request.request_id)
         )
         return pb.RetryResponse(trial_ids=retried)
 
@@ -149,7 +143,7 @@ class Calls:
 
     async def WithdrawTrial(self, request: pb.WithdrawTrialRequest) -> pb.WithdrawTrialResponse:
         def withdraw(study: Study) -> pb.Trial:
-            trial = second_thoughts.withdraw(study, request.trial_id, request.reason)
+            trial = withdrawals.withdraw(study, request.trial_id, request.reason)
             return encoding.trial(study, listing.with_results(study, [trial])[0])
 
         return pb.WithdrawTrialResponse(trial=await self._studies.change(request.study, withdraw))

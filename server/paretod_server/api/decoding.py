@@ -8,13 +8,19 @@ from google.protobuf.message import Message
 from paretod.v1 import paretod_pb2 as pb
 from paretod_server.errors import Invalid
 from paretod_server.space.parameters import Categorical, Numeric, Ordered, Parameter, Value
-from paretod_server.studies.answers import Answer
-from paretod_server.studies.catalogue import Settings
-from paretod_server.studies.definition import Definition
-from paretod_server.studies.entries import Constraint, Derived, Level, Objective, Recorded
-from paretod_server.studies.leases import Ask
-from paretod_server.studies.progress import Progress
+from paretod_server.studies.creation import Settings
+from paretod_server.studies.definitions.definition import Definition
+from paretod_server.studies.definitions.entries import (
+    Constraint,
+    Derived,
+    Level,
+    Objective,
+    Recorded,
+)
 from paretod_server.studies.refinement import Wish
+from paretod_server.studies.trials.answers import Answer
+from paretod_server.studies.trials.leases import Ask
+from paretod_server.studies.trials.progress import Progress
 
 _LARGEST_PAGE = 2000
 

@@ -14,11 +14,11 @@ from paretod_server.space.parameters import Categorical, Ordered, Parameter, Val
 from paretod_server.space.space import Space
 from paretod_server.storage.rows import STATE_WORDS
 from paretod_server.studies import limits
-from paretod_server.studies.answers import Disposition, Receipt
-from paretod_server.studies.definition import Definition
+from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.refinement import Refinement
-from paretod_server.studies.revision import Revision
 from paretod_server.studies.study import Study, StudyState
+from paretod_server.studies.trials.answers import Disposition, Receipt
+from paretod_server.studies.values.revision import Revision
 from paretod_server.views.choices import Choices
 from paretod_server.views.fronts import Designs
 from paretod_server.views.listing import TrialRecord

@@ -11,8 +11,8 @@ from paretod_server.arrays import Ints, row_bytes
 from paretod_server.space.parameters import Numeric
 from paretod_server.space.space import Space
 from paretod_server.storage.rows import TrialRow, TrialState
-from paretod_server.studies.leases import Grant
 from paretod_server.studies.study import StudyState
+from paretod_server.studies.trials.leases import Grant
 from paretod_server.views.listing import described
 
 

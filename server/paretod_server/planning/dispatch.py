@@ -13,9 +13,9 @@ from paretod_server.planning.early_plans import EarlyPlans
 from paretod_server.planning.planner_pool import PlannerPool
 from paretod_server.storage.rows import StudyRow
 from paretod_server.storage.store import Store
-from paretod_server.studies import leases
-from paretod_server.studies.leases import Ask, Grant
 from paretod_server.studies.study import Study, StudyState
+from paretod_server.studies.trials import leases
+from paretod_server.studies.trials.leases import Ask, Grant
 
 # A signal from another server may be lost, and SQLite carries none.
 _LOOK_AGAIN_SECONDS = 1.0

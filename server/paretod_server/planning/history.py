@@ -8,8 +8,8 @@ from paretod_server.algorithms.interface import REPEAT, UNTAGGED, Results
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import ResultRow
-from paretod_server.studies.stored_levels import DROPPED
 from paretod_server.studies.study import Study, design_keys
+from paretod_server.studies.values.levels import DROPPED
 
 
 class StoredHistory:

@@ -20,12 +20,13 @@ from paretod_server.storage.rows import (
     TrialRow,
     TrialState,
 )
-from paretod_server.studies import catalogue, limits, stored_units
-from paretod_server.studies.catalogue import Settings
-from paretod_server.studies.definition import Definition
-from paretod_server.studies.differences import differences
-from paretod_server.studies.revision import Revision
+from paretod_server.studies import creation, limits
+from paretod_server.studies.creation import Settings
+from paretod_server.studies.definitions.definition import Definition
+from paretod_server.studies.definitions.differences import differences
 from paretod_server.studies.study import Study, design_keys
+from paretod_server.studies.trials import units
+from paretod_server.studies.values.revision import Revision
 
 _WITH_VALUES = (TrialState.COMPLETED, TrialState.PARTIAL)
 _MOST_CHANGES = 200  # that are listed
@@ -61,11 +62,11 @@ def prepare(study: Study, definition: Definition, settings: Settings) -> Amendme
     if changes:
         amendment.revision = _revised(study, definition)
         _reappraise(study, amendment.revision, amendment)
-        amendment.units, about_units = stored_units.amended(study, definition, amendment.before)
+        amendment.units, about_units = units.amended(study, definition, amendment.before)
         amendment.changes += about_units[:_MOST_CHANGES]
         amendment.changes += _about_levels(study.revision, amendment.revision, amendment.before)
-        given = catalogue.advice(study.definition)
-        amendment.changes += [each for each in catalogue.advice(definition) if each not in given]
+        given = creation.advice(study.definition)
+        amendment.changes += [each for each in creation.advice(definition) if each not in given]
     amendment.changes += [
         f"{key} changes from {getattr(row, key):g} to {value:g}"
         for key, value in vars(settings).items()
@@ -96,8 +97,8 @@ def apply(study: Study, amendment: Amendment) -> None:
             transaction.update(
                 [OptimizerRow(row.id, role, secrets.token_hex(8), 0, None) for role in ROLES]
             )
-        row.note = "\n".join(catalogue.advice(revision.definition)) or row.note
-    catalogue.update(study, amendment.settings)
+        row.note = "\n".join(creation.advice(revision.definition)) or row.note
+    creation.update(study, amendment.settings)
 
 
 def _revised(study: Study, given: Definition) -> Revision:

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Self
 
-from paretod_server.algorithms.local.optimizer import LocalOptimaOptions
+from paretod_server.algorithms.local_optima.optimizer import LocalOptimaOptions
 from paretod_server.errors import WrongState
 from paretod_server.pareto.preferences import Preference
 from paretod_server.space.parameters import Value
 from paretod_server.storage.rows import OptimizerRow, StudyRow
 from paretod_server.studies import limits
-from paretod_server.studies.definition import Definition
+from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.study import Study, StudyState, request_key
 
 

@@ -21,8 +21,8 @@ from paretod_server.storage.rows import (
 )
 from paretod_server.storage.transaction import Transaction
 from paretod_server.studies import limits
-from paretod_server.studies.definition import Definition
-from paretod_server.studies.revision import Revision
+from paretod_server.studies.definitions.definition import Definition
+from paretod_server.studies.values.revision import Revision
 
 _COUNTERS = [state.name.lower() for state in TrialState]
 _RUNNING = int(TrialState.RUNNING)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paretod_server.algorithms.local.guided import MOST_OPTIMA
+from paretod_server.algorithms.local_optima.guided import MOST_OPTIMA
 from paretod_server.arrays import Floats, Ints
 from paretod_server.pareto.basins import Landscape
 from paretod_server.studies import limits
-from paretod_server.studies.definition import Definition
+from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.refinement import Wish
 from paretod_server.views.fronts import Designs
 

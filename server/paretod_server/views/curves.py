@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from paretod_server.arrays import Floats, named
-from paretod_server.pareto import stopping
+from paretod_server.estimates import stopping
 from paretod_server.storage.rows import STATE_WORDS, ResultRow, TrialRow, TrialState
-from paretod_server.studies import progress
-from paretod_server.studies.progress import Curve, Progress, Stop
-from paretod_server.studies.revision import Revision
 from paretod_server.studies.study import Study
+from paretod_server.studies.trials import progress
+from paretod_server.studies.trials.progress import Curve, Progress, Stop
+from paretod_server.studies.values.revision import Revision
 from paretod_server.views.fronts import Front
 
 _MOST_CONSULTED = 400  # of the latest curves

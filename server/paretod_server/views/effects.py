@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 from paretod_server.storage.rows import ResultRow, TrialState
 from paretod_server.studies.amendments import Amendment
-from paretod_server.studies.revision import Revision
 from paretod_server.studies.study import Study
+from paretod_server.studies.values.revision import Revision
 from paretod_server.views import fronts
 
 

@@ -11,15 +11,15 @@ import numpy as np
 
 from paretod_server.arrays import Floats, Ints
 from paretod_server.errors import Invalid, suggestion
-from paretod_server.pareto.estimators import MEAN, MEDIAN, Groups
+from paretod_server.estimates.estimators import MEAN, MEDIAN, Groups
+from paretod_server.estimates.recommendation import Assessment
 from paretod_server.pareto.hypervolume import hypervolume, reference_beyond
 from paretod_server.pareto.ranking import nondominated, total_violation
-from paretod_server.pareto.recommendation import Assessment
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import ResultRow
-from paretod_server.studies.definition import Definition
-from paretod_server.studies.revision import Revision
+from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.study import Study
+from paretod_server.studies.values.revision import Revision
 
 _SHOWN_APART = 5
 _MOST_CACHED = 32

@@ -3,7 +3,7 @@
 import numpy as np
 
 from paretod_server.errors import listing
-from paretod_server.pareto.estimators import Groups
+from paretod_server.estimates.estimators import Groups
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.storage.rows import TrialState
 from paretod_server.studies.study import Study

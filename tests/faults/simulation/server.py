@@ -15,7 +15,7 @@ from paretod_server.storage.database import Database
 from paretod_server.storage.rows import TrialState
 from paretod_server.storage.store import Store
 from paretod_server.studies import study
-from paretod_server.studies.leases import Grant
+from paretod_server.studies.trials.leases import Grant
 from tests.faults.planners import InlinePlanners
 
 

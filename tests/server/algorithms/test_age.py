@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.in_memory import InMemoryStudy, task_of
+from benchmarks.harness.in_memory import InMemoryStudy, task_of
 from benchmarks.problems.dtlz import dtlz
 from paretod_server.algorithms.evolution.age.archive import Archive, Frame
 

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from benchmarks.basins import PLACES
-from benchmarks.in_memory import InMemoryStudy, task_of
+from benchmarks.harness.in_memory import InMemoryStudy, task_of
 from benchmarks.problems.problem import Problem
 from benchmarks.problems.wells import FOUND, repeated_share, two_wells
+from benchmarks.search.basins import PLACES
 from paretod_server.algorithms import snapshot
 from paretod_server.algorithms.auto import archive, search
 from paretod_server.algorithms.auto.distribution import Distribution
-from paretod_server.algorithms.auto.refinement import refined
 from paretod_server.algorithms.auto.shares import TAGS, Move, Shares
+from paretod_server.algorithms.auto.trust_region import refined
 from paretod_server.algorithms.bayesian.modeller import Modeller
 from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.interface import Task

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from benchmarks.in_memory import InMemoryStudy, task_of
+from benchmarks.harness.in_memory import InMemoryStudy, task_of
 from benchmarks.problems.dtlz import dtlz
 from paretod_server.algorithms.bayesian import scalarizers
 from paretod_server.algorithms.bayesian.gaussian import (
@@ -23,8 +23,8 @@ from paretod_server.algorithms.bayesian.improvement import (
 )
 from paretod_server.algorithms.bayesian.loop import CriterionInputs, expected_improvement
 from paretod_server.algorithms.bayesian.mpoi import LEAST_DEVIATION
-from paretod_server.models.warping import Warp
 from paretod_server.pareto.hypervolume import hypervolume_with_each
+from paretod_server.surrogates.warping import Warp
 
 PLAIN = Warp(0, 1)
 EXAMPLE = np.array([(1, 4), (2, 2), (4, 1), (3, 3), (2, 5), (5, 5)], dtype=float)

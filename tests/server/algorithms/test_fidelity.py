@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from benchmarks.in_memory import InMemoryStudy
-from paretod_server.models.translation import Translation
+from benchmarks.harness.in_memory import InMemoryStudy
 from paretod_server.pareto.hypervolume import hypervolume
 from paretod_server.space.parameters import Numeric
+from paretod_server.surrogates.translation import Translation
 from tests.server.cases import MIXED, bowls, distinct, failed_fit, mixed, task
 
 

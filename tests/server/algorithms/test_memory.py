@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from benchmarks.in_memory import InMemoryStudy
+from benchmarks.harness.in_memory import InMemoryStudy
 from paretod_server.algorithms.bayesian import maximizer
 from paretod_server.algorithms.interface import Task
 from paretod_server.space.parameters import Numeric

@@ -3,7 +3,7 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
-from benchmarks.in_memory import InMemoryStudy, task_of
+from benchmarks.harness.in_memory import InMemoryStudy, task_of
 from benchmarks.problems.zdt import zdt
 from paretod_server.pareto.hypervolume import hypervolume
 

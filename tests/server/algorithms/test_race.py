@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.in_memory import InMemoryStudy, task_of
+from benchmarks.harness.in_memory import InMemoryStudy, task_of
 from benchmarks.problems.noise import NOISES, with_noise
 from benchmarks.problems.zdt import zdt
-from paretod_server.algorithms.noise.race import Race, Rules
 from paretod_server.algorithms.pool import Pool
-from paretod_server.pareto.estimators import MEDIAN
+from paretod_server.algorithms.racing.race import Race, Rules
+from paretod_server.estimates.estimators import MEDIAN
 
 
 def by_sum(values):

@@ -16,7 +16,7 @@ import paretod
 from paretod.v1 import paretod_pb2 as pb
 from tests.browser import chromium
 from tests.processes import PARETOD, Server, cli, eventually, fetch
-from tests.server.studies.test_early_stopping import POOR, trained, tried
+from tests.server.studies.trials.test_early_stopping import POOR, trained, tried
 from tests.studies import evaluate, plane, work
 
 pytestmark = pytest.mark.slow

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import paretod
-from paretod_server.pareto.progress import growth
+from paretod_server.pareto.growth import growth
 from paretod_server.space.parameters import Numeric
 from paretod_server.space.space import Space
 from paretod_server.views.overview.surfaces import surface

@@ -11,20 +11,13 @@ from paretod_server.planning.history import StoredHistory
 from paretod_server.space.parameters import Numeric
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import TrialState
-from paretod_server.studies import (
-    additions,
-    amendments,
-    catalogue,
-    leases,
-    progress,
-    results,
-    second_thoughts,
-)
-from paretod_server.studies.answers import Answer
-from paretod_server.studies.catalogue import Settings
-from paretod_server.studies.definition import Definition
-from paretod_server.studies.entries import Constraint, Objective
+from paretod_server.studies import amendments, creation
+from paretod_server.studies.creation import Settings
+from paretod_server.studies.definitions.definition import Definition
+from paretod_server.studies.definitions.entries import Constraint, Objective
 from paretod_server.studies.study import Study
+from paretod_server.studies.trials import additions, leases, progress, results, withdrawals
+from paretod_server.studies.trials.answers import Answer
 from paretod_server.views.fronts import Fronts
 
 
@@ -64,7 +57,7 @@ class PlannedStudy:
         definition.check()
         with database.session(write=True) as cursor:
             settings = Settings(budget, lease_seconds=0)
-            catalogue.create(database.transaction(cursor), name, definition, settings, False)
+            creation.create(database.transaction(cursor), name, definition, settings, False)
 
     @contextmanager
     def opened(self):
@@ -136,7 +129,7 @@ class PlannedStudy:
 
     def withdraw(self, trial):
         with self.opened() as study:
-            second_thoughts.withdraw(study, int(trial), "")
+            withdrawals.withdraw(study, int(trial), "")
 
     def amend(self, definition, budget=None):
         definition.check()

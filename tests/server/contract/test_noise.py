@@ -6,7 +6,7 @@ import pytest
 from paretod_server.algorithms import registry
 from paretod_server.algorithms.interface import REPEAT
 from paretod_server.space.parameters import Categorical
-from paretod_server.studies.entries import Objective
+from paretod_server.studies.definitions.entries import Objective
 from tests.server.contract.planned import defined
 
 

@@ -12,7 +12,7 @@ import pytest
 from paretod_server.algorithms import registry
 from paretod_server.algorithms.interface import Ability
 from paretod_server.errors import Invalid, WrongState
-from paretod_server.studies.entries import Derived, Level, Objective
+from paretod_server.studies.definitions.entries import Derived, Level, Objective
 from tests.server.cases import bowls, failed_fit
 from tests.server.contract.planned import defined
 

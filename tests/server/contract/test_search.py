@@ -8,8 +8,8 @@ import pytest
 from paretod_server.algorithms import registry
 from paretod_server.pareto.hypervolume import hypervolume
 from paretod_server.space.parameters import Categorical, Numeric, Ordered
-from paretod_server.studies.definition import Definition
-from paretod_server.studies.entries import Constraint, Derived, Objective
+from paretod_server.studies.definitions.definition import Definition
+from paretod_server.studies.definitions.entries import Constraint, Derived, Objective
 from tests.server.cases import MIXED, all_new, bowls, distinct, failed_fit, mixed
 from tests.server.contract.planned import defined
 

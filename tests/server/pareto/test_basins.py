@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.true_optima import SAFE, true_front, true_optima
+from benchmarks.papers.true_optima import SAFE, true_front, true_optima
 from paretod_server.pareto.basins import Landscape
 from paretod_server.pareto.clustering import NearestBetter, rule_2_limit
 from paretod_server.pareto.hypervolume import hypervolume

@@ -10,9 +10,9 @@ from paretod_server.errors import Invalid
 from paretod_server.space.parameters import Categorical, Numeric
 from paretod_server.space.sampling import all_rows, check_not_empty, latin_hypercube, random_points
 from paretod_server.space.space import Space
-from paretod_server.studies.columns import Columns
-from paretod_server.studies.definition import Definition
-from paretod_server.studies.stored_designs import StoredDesigns
+from paretod_server.studies.definitions.definition import Definition
+from paretod_server.studies.values.columns import Columns
+from paretod_server.studies.values.designs import StoredDesigns
 
 XY = [Numeric("x", 0, 1), Numeric("y", 0, 1)]
 

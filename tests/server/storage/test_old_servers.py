@@ -11,7 +11,7 @@ import pytest
 from sqlalchemy import text
 
 import paretod
-from benchmarks.releases import checkout
+from benchmarks.harness.releases import checkout
 from paretod.v1 import paretod_pb2 as pb
 from paretod.v1 import paretod_pb2_grpc
 from paretod_server.errors import Unavailable, WrongState

@@ -1,13 +1,13 @@
 import pytest
 
-from benchmarks import faults_kills
+from benchmarks.service.faults import kills
 
 pytestmark = pytest.mark.slow
 
 
 def test_random_kills_lose_nothing_and_every_study_finishes(store, request, tmp_path):
     cluster = request.getfixturevalue("postgres") if store == "postgresql" else None
-    tally = faults_kills.run(tmp_path, cluster, kills=7, seed=5)
+    tally = kills.run(tmp_path, cluster, kills=7, seed=5)
     victims = ["server", "planner", "worker", "runner", *["database"] * bool(cluster)]
     assert all(tally.get(victim) for victim in victims)
     assert tally["acknowledged"] > 400

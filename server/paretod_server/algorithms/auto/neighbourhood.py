@@ -6,9 +6,9 @@ from paretod_server.algorithms.auto.distribution import times
 from paretod_server.algorithms.bayesian.modeller import Fit, Modeller
 from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.arrays import Floats, Ints
-from paretod_server.models.local import LocalTrainer
-from paretod_server.models.surrogate import Candidates
 from paretod_server.space.box import Box
+from paretod_server.surrogates.local import LocalTrainer
+from paretod_server.surrogates.surrogate import Candidates
 
 _MOST_MODELLED = 300
 _MOST_FAILURES = _MOST_PENDING = 32

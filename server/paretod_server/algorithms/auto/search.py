@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from paretod_server.algorithms.auto.archive import MOST_KEPT, Extent, gain, thinned
-from paretod_server.algorithms.auto.descent import Descent
-from paretod_server.algorithms.auto.refinement import refined
+from paretod_server.algorithms.auto.cma_es import Descent
 from paretod_server.algorithms.auto.shares import TAGS, Move, Shares, batch, is_careful
+from paretod_server.algorithms.auto.trust_region import refined
 from paretod_server.algorithms.bayesian import maximizer
 from paretod_server.algorithms.bayesian.ehvi import Ehvi
 from paretod_server.algorithms.bayesian.loop import EgoOptions
@@ -16,8 +16,8 @@ from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.evolution.breeding import BreedingOptions, children
 from paretod_server.algorithms.interface import History, Proposal, Request, Results, State, Task
 from paretod_server.arrays import Floats, Ints
-from paretod_server.models.local import LocalTuning
 from paretod_server.space.sampling import farthest_first, random_points, topped_up
+from paretod_server.surrogates.local import LocalTuning
 
 _MANY = 20  # parameters, beyond which a first design for each would eat a small budget
 _CLIMBED = 100  # parameters times starts, in climbing the global criterion

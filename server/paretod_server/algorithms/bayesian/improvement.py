@@ -18,9 +18,9 @@ from paretod_server.algorithms.bayesian.gaussian import (
     shortfall,
 )
 from paretod_server.arrays import Bools, Floats, Ints
-from paretod_server.models.warping import Warp
 from paretod_server.pareto.boxes import open_boxes
 from paretod_server.pareto.hypervolume import orthant_volume, reach_along
+from paretod_server.surrogates.warping import Warp
 
 Criterion = Callable[[Floats, Floats], Floats]
 """(t, c) warped means and deviations to (c,) scores on a logarithmic scale; higher is better."""

@@ -25,9 +25,9 @@ from paretod_server.algorithms.lhs import hypercube
 from paretod_server.algorithms.options import Options, one_of, whole
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.errors import WrongState
-from paretod_server.models.surrogate import Candidates
-from paretod_server.models.warping import Warp
 from paretod_server.space.sampling import farthest_first, into_gaps, random_points, topped_up
+from paretod_server.surrogates.surrogate import Candidates
+from paretod_server.surrogates.warping import Warp
 
 _LARGEST_BATCH = 64
 _MOST_ANTICIPATED = 128

@@ -11,11 +11,11 @@ from paretod_server.algorithms.bayesian.surrogates import Surrogates
 from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.interface import State, Task
 from paretod_server.arrays import Bools, Floats, Ints
-from paretod_server.models.failures import FailureModel
-from paretod_server.models.local import LocalTrainer
-from paretod_server.models.surrogate import Candidates, Model, Trainer, Tuning, features_of
-from paretod_server.models.warping import Warp
 from paretod_server.pareto.ranking import nondominated
+from paretod_server.surrogates.failures import FailureModel
+from paretod_server.surrogates.local import LocalTrainer
+from paretod_server.surrogates.surrogate import Candidates, Model, Trainer, Tuning, features_of
+from paretod_server.surrogates.warping import Warp
 
 Scalarize = Callable[[Floats, Floats], Floats | None]
 _Trainer = Trainer | LocalTrainer

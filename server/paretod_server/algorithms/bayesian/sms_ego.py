@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from paretod_server.algorithms.bayesian.improvement import Criterion, ExactImprovement, improvement
 from paretod_server.algorithms.bayesian.loop import CriterionInputs, Ego
 from paretod_server.arrays import Floats
-from paretod_server.models.warping import Warp
+from paretod_server.surrogates.warping import Warp
 
 _LOG_NO_GAIN = -60.0  # below the logarithm of any gain that matters
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from paretod_server.algorithms.interface import Results, Task
 from paretod_server.arrays import Bools, Floats, Ints
-from paretod_server.pareto.estimators import Groups
+from paretod_server.estimates.estimators import Groups
 from paretod_server.pareto.ranking import best_first, nondominated, total_violation
 
 _MOST_MODELLED = 300

@@ -17,7 +17,7 @@ from paretod_server.algorithms.interface import (
 )
 from paretod_server.algorithms.options import one_of, whole
 from paretod_server.algorithms.pool import Pool
-from paretod_server.pareto.estimators import MEAN, MEDIAN, Estimator
+from paretod_server.estimates.estimators import MEAN, MEDIAN, Estimator
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.interface import UNTAGGED, Results, Task
 from paretod_server.arrays import Floats, Ints, row_bytes
-from paretod_server.models.surrogate import features_of
-from paretod_server.models.translation import Translation
+from paretod_server.surrogates.surrogate import features_of
+from paretod_server.surrogates.translation import Translation
 
 FEWEST_PAIRS = 4  # before a level is judged
 SPREAD_PAIRS = 5  # the first designs, which are tried at every level

@@ -8,8 +8,8 @@ from paretod_server.algorithms.fidelity.estimates import Estimates
 from paretod_server.algorithms.interface import Task
 from paretod_server.algorithms.pool import nsga2_order
 from paretod_server.arrays import Bools
-from paretod_server.models.warping import Warp
 from paretod_server.pareto.ranking import nondominated
+from paretod_server.surrogates.warping import Warp
 
 _MOST_CANDIDATES = 300
 _MARGINS = (0.1, 0.5)  # from the front's worst values to the reference, in its extents

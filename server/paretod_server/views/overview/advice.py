@@ -7,7 +7,7 @@ import numpy as np
 from paretod_server.arrays import Bools, Floats
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.space.parameters import Categorical, Numeric, Ordered
-from paretod_server.studies.definition import Definition
+from paretod_server.studies.definitions.definition import Definition
 from paretod_server.views.fronts import Designs
 from paretod_server.views.overview.quantities import Quantity, shown, word
 

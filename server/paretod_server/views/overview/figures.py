@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from paretod_server.arrays import Ints
-from paretod_server.models.importance import importance
 from paretod_server.space.parameters import Value
 from paretod_server.storage.rows import TrialRow, TrialState
-from paretod_server.studies.definition import Definition
+from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.refinement import Wish
-from paretod_server.studies.revision import Revision
+from paretod_server.studies.values.revision import Revision
+from paretod_server.surrogates.importance import importance
 from paretod_server.views import choices
 from paretod_server.views.fronts import Designs
 

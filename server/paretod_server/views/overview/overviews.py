@@ -7,7 +7,7 @@ from itertools import repeat
 from typing import Any
 
 from paretod_server.storage.database import Database
-from paretod_server.studies.definition import Definition
+from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.study import Study
 from paretod_server.views import curves
 from paretod_server.views.fronts import Fronts

@@ -10,7 +10,7 @@ from paretod_server.studies.refinement import Wish
 from paretod_server.studies.study import Study
 from paretod_server.views.fronts import Fronts
 from paretod_server.views.overview import advice, figures
-from paretod_server.views.overview.progress import progress
+from paretod_server.views.overview.convergence import progress
 from paretod_server.views.overview.quantities import quantities
 from paretod_server.views.overview.templates import Templates
 from paretod_server.views.overview.what_if import WhatIf

@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from paretod_server.space.parameters import Categorical, Numeric, Parameter, Value, identity
-from paretod_server.studies.definition import Definition
-from paretod_server.studies.revision import Revision
+from paretod_server.studies.definitions.definition import Definition
+from paretod_server.studies.values.revision import Revision
 
 Span = tuple[float, float]
 

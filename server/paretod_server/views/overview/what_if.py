@@ -8,7 +8,7 @@ import numpy as np
 
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.space.parameters import Categorical
-from paretod_server.studies.revision import Revision
+from paretod_server.studies.values.revision import Revision
 from paretod_server.views.fronts import Designs
 from paretod_server.views.overview.figures import spread
 from paretod_server.views.overview.surfaces import FEWEST, Predict, surface

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import faults_machines as machines
+from benchmarks.service.faults import machines as machines
 from tests.processes import needs_namespaces
 
 pytestmark = pytest.mark.slow

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from benchmarks.faults_namespaces import SmallDisk
+from benchmarks.service.faults.namespaces import SmallDisk
 from paretod._runner import run
 from paretod._runner.faults import outage, outcomes
 from tests.client.runner.cases import ANSWER, Case

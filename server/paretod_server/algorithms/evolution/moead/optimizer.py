@@ -21,10 +21,10 @@ from paretod_server.algorithms.options import Options, one_of, whole
 from paretod_server.algorithms.pool import nsga2_order
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.errors import Invalid
-from paretod_server.models.preselection import Preselector
-from paretod_server.models.surrogate import features_of
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.space.sampling import topped_up
+from paretod_server.surrogates.preselection import Preselector
+from paretod_server.surrogates.surrogate import features_of
 
 _REPLACEMENTS, _MUTATION_ETA, _MOST_BRED = 2, 20.0, 50_000
 # These bound the memory: of one array while breeding, and of each class of examples.

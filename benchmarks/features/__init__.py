@@ -1,0 +1,1 @@
+"""What each feature of a study gains or costs."""

@@ -1,0 +1,1 @@
+"""The papers' algorithms, beside the papers' own figures."""

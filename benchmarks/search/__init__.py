@@ -1,0 +1,1 @@
+"""The fronts that `auto` finds, and the time that it takes."""

@@ -1,0 +1,1 @@
+"""The speed of the server and the runner, and what they lose to faults."""

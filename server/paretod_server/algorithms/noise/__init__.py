@@ -1,1 +1,0 @@
-"""What noise calls for: racing, and the confirmation that closes any noisy study."""

@@ -1,0 +1,1 @@
+"""Racing under noise (Marceau and Schoenauer 2014)."""

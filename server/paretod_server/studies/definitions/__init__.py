@@ -1,0 +1,1 @@
+"""What a study optimises, and how two definitions differ."""

@@ -1,0 +1,1 @@
+"""The life of a trial: handed out, reported on, answered, and perhaps taken back."""

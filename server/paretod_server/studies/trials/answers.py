@@ -1,0 +1,179 @@
+"""A result on its way in, and how it is put on record."""
+
+import json
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from paretod_server.errors import Invalid, listing
+from paretod_server.space.parameters import Value
+from paretod_server.storage.rows import ResultRow, TrialRow
+from paretod_server.studies import limits
+from paretod_server.studies.study import Study
+from paretod_server.studies.values.outputs import Values
+
+
+@dataclass(slots=True)
+class Answer:
+    """A result as it comes. With no trial, it is an earlier result or a design to try."""
+
+    where: str  # the field that holds it, as a prefix for messages
+    values: Values = field(default_factory=dict)
+    params: Mapping[str, Value] = field(default_factory=dict)
+    failure: str | None = None
+    trial_id: int = 0
+    lease: str = ""
+    readings: Sequence[Values] = ()  # instead of values
+    occurrence: int = 0  # among equal results in its source, from 1
+    repeat: bool = False  # a further evaluation of its design, on purpose
+    partial: bool = False  # some outputs may be left for later
+    note: str = ""
+    folder: str = ""
+    units: Mapping[str, str] = field(default_factory=dict)  # as they stood beside the values
+    # Of one that has no trial yet: its level; the design that it counts as, where that is not its
+    # params; and whether it is from outside some study's space, and so may not fit this one's.
+    fidelity: str = ""
+    asked_params: Mapping[str, Value] = field(default_factory=dict)
+    outside: bool = False
+
+
+class Disposition(IntEnum):
+    ACCEPTED = 1
+    REPEATED = 2
+    RECORDED = 3
+
+
+@dataclass(slots=True)
+class Receipt:
+    trial: TrialRow
+    disposition: Disposition
+    remark: str = ""  # in place of the trial's reason
+
+
+class Content(NamedTuple):
+    """A result, whatever trial or lease it belongs to. A failure has one reading, of raw values."""
+
+    row: bytes
+    readings: Sequence[Values]
+    failure: str | None
+
+    @classmethod
+    def of(cls, study: Study, result: ResultRow) -> "Content":
+        if result.predicted:  # nothing may be joined to a prediction, or taken for a repeat of it
+            return cls(result.row, [{}], "it was stopped early")
+        return cls(result.row, study.revision.outputs.as_told(result), result.failure)
+
+    @property
+    def key(self) -> tuple[str | None, str]:
+        """Equal for equal outcomes, NaN included."""
+        return self.failure, repr([sorted(reading.items()) for reading in self.readings])
+
+
+def readings_of(study: Study, answer: Answer) -> Sequence[Values]:
+    """With its names checked."""
+    outputs = study.revision.outputs
+    if not answer.readings:
+        outputs.check(answer.values, f"{answer.where}values")
+        return [answer.values]
+    where = f"{answer.where}readings"
+    if answer.values:
+        raise Invalid(f"{where}: do not go with values; give one or the other")
+    size = sum(len(name.encode()) + 16 for name in outputs.names)
+    limits.check(where, len(answer.readings), 1, limits.READING_BYTES // size, "a count")
+    lacking = outputs.lacking({name for reading in answer.readings for name in reading})
+    for i, reading in enumerate(answer.readings):
+        outputs.check(reading, f"{where}[{i}]")
+        if missing := [name for name in outputs.lacking(reading) if name not in lacking]:
+            raise Invalid(f"{where}[{i}]: missing {listing(missing)}, which other readings have")
+    return answer.readings
+
+
+def content_of(
+    study: Study, row: bytes, readings: Sequence[Values], failure: str | None
+) -> Content:
+    """NaN or infinity in every reading makes it a failure. A recorded output may be either."""
+    first, required = readings[0], study.definition.required
+    if failure is not None:
+        return Content(row, [first], limits.clipped(failure))
+    if len(readings) == 1 and math.isfinite(sum(first.values())):
+        return Content(row, readings, None)
+    for reading in readings:
+        if all(math.isfinite(reading.get(name, 0)) for name in required):
+            # As they will be read back.
+            names = {name for each in readings for name, value in each.items() if value == value}
+            return Content(row, [{n: r.get(n, math.nan) for n in names} for r in readings], None)
+    broken = [name for name in required if not math.isfinite(first.get(name, 0))]
+    return Content(row, [first], ", ".join(f"{name} is {first[name]}" for name in broken))
+
+
+def check_whole(study: Study, answer: Answer, names: Values, trial_id: int | None) -> None:
+    if answer.failure is None and not (answer.partial and names):
+        field = "readings[0]" if answer.readings else "values"
+        study.revision.outputs.check_whole(names, answer.where + field, trial_id)
+
+
+def label(study: Study, trial: TrialRow, answer: Answer) -> None:
+    """Keep an answer's note and folder with its trial."""
+    note, folder = (limits.clipped(text) for text in (answer.note, answer.folder))
+    if (note or trial.note, folder or trial.folder) != (trial.note, trial.folder):
+        trial.note, trial.folder = note or trial.note, folder or trial.folder
+        study.transaction.update([trial])
+
+
+def record(
+    study: Study, trial: TrialRow, lease: int, content: Content, counts: bool = True
+) -> ResultRow:
+    """The row to insert. A result that `counts` becomes its trial's."""
+    number, outputs, failure = study.advance(), study.revision.outputs, content.failure
+    first = content.readings[0]
+    blob = outputs.blob(content.readings) if failure is None else None
+    raw = json.dumps(dict(first), sort_keys=True) if first and failure is not None else None
+    result = ResultRow(
+        study.row.id, number, trial.id, lease, trial.design_id, trial.tag,
+        content.row, bool(trial.outside), blob, failure, raw,
+        told_at=time.time(), retired_by=None if counts else number, width=outputs.width,
+        level=trial.level,
+    )  # fmt: skip
+    if counts:
+        trial.result = number
+        state, trial.reason = outputs.verdict(result, first)
+        study.move(trial, state)
+    return result
+
+
+def retire(study: Study, result: ResultRow) -> None:
+    """Have a result stop counting, as of the latest change."""
+    result.retired_by = study.row.last_retired = study.row.sequence
+
+
+def differences(old: Sequence[Values], new: Sequence[Values]) -> str:
+    """Where two results both have a value, and these differ."""
+    changes = [
+        f"{name} = {theirs[name]!r}, not {ours[name]!r}"
+        for theirs, ours in zip(old, new, strict=False)
+        for name in theirs
+        if name in ours and repr(theirs[name]) != repr(ours[name])
+    ]
+    shared = not old[0].keys().isdisjoint(new[0])
+    return "; ".join(changes[:3]) or "other readings" * (shared and len(old) != len(new))
+
+
+def merged(old: Sequence[Values], new: Sequence[Values], where: str) -> list[Values]:
+    """The old readings, with the new values put in."""
+    if old[0].keys() <= new[0].keys():
+        return list(new)
+    if len(old) != len(new):
+        raise Invalid(
+            f"{where}readings: the trial has {len(old)}, so a further part needs as many, "
+            f"got {len(new)}"
+        )
+    return [{**theirs, **ours} for theirs, ours in zip(old, new, strict=True)]
+
+
+def receipts(study: Study, outcome: Sequence[Sequence[Any]]) -> list[Receipt]:
+    """From each one's trial id, disposition and any remark, as they are kept for a call."""
+    trials = study.transaction.trials(study.row.id, [each[0] for each in outcome])
+    return [Receipt(trials[trial], Disposition(number), *rest) for trial, number, *rest in outcome]

@@ -1,0 +1,159 @@
+"""Hands trials out, renews their leases, and takes them back."""
+
+import json
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from paretod_server.errors import WrongState, listing
+from paretod_server.storage.rows import Term, TrialRow, TrialState
+from paretod_server.studies import limits
+from paretod_server.studies.study import Study, request_key
+from paretod_server.studies.trials import completion
+
+
+@dataclass(frozen=True)
+class Ask:
+    count: int = 1
+    request_id: str = ""
+    worker: str = ""
+    wait_seconds: float = 30.0
+    lease_seconds: float | None = None
+    levels: Sequence[str] = ()  # of fidelity, which the worker can evaluate
+
+    def __post_init__(self) -> None:
+        limits.check("count", self.count, 1, limits.BATCH)
+        limits.check("wait_seconds", self.wait_seconds, 0, float("inf"))
+        if self.lease_seconds is not None:
+            limits.check("lease_seconds", self.lease_seconds, 0, limits.LEASE_SECONDS)
+
+
+@dataclass(frozen=True)
+class Grant:
+    study: Study
+    trials: list[TrialRow]
+    lease_seconds: float
+
+
+def hand_out(study: Study, ask: Ask, settle_for_fewer: bool) -> Grant:
+    """Lease what is ready. If planning could fill the ask, lease nothing unless told to settle."""
+    row, transaction, now = study.row, study.transaction, time.time()
+    key = request_key("ask", ask.request_id)
+    if ask.request_id and (answer := transaction.answer(row.id, key)):
+        return _again(study, **json.loads(answer))
+    if unknown := [each.name for each in study.definition.fidelity if each.name not in ask.levels]:
+        raise WrongState(
+            f"study {row.name!r} has fidelity levels that this worker was not started for: "
+            f"{listing(unknown)}. Start one that evaluates each trial at its fidelity, and lists "
+            "them in its asks as levels"
+        )
+
+    seconds = row.lease_seconds if ask.lease_seconds is None else ask.lease_seconds
+    count = min(ask.count, study.definition.largest_batch)
+    if not row.stopped:
+        completion.queue(study, count)
+    ready = 0 if row.stopped else min(count, study.ready)
+    if not ready or (ready < count and study.plannable and not settle_for_fewer):
+        return Grant(study, [], seconds)
+    trials: list[TrialRow] = []
+    for state, waiting in (
+        (TrialState.RETURNED, row.returned),
+        (TrialState.ADDED, row.added),
+        (TrialState.PLANNED, row.planned),
+    ):
+        if waiting and len(trials) < ready:
+            trials += transaction.trials_in(row.id, state, limit=ready - len(trials))
+    if not study.revision.designs.plain:
+        _restate(study, [trial for trial in trials if trial.state != TrialState.PLANNED])
+    worker = limits.clipped(ask.worker, 200)
+    for trial in trials:
+        if trial.state != TrialState.RETURNED:
+            study.charge(trial)
+        trial.lease += 1
+        trial.lease_seconds, trial.worker, trial.started_at = seconds, worker, now
+        _renew(study, trial, now)
+    study.save()
+    if ask.request_id:
+        leases = [(trial.id, trial.lease) for trial in trials]
+        transaction.keep_answer(row.id, key, json.dumps({"seconds": seconds, "leases": leases}))
+    return Grant(study, trials, seconds)
+
+
+def heartbeat(study: Study, leases: Sequence[str], seconds: float | None = None) -> list[str]:
+    """Renew what can be, and return the rest. With `seconds`, that is their length from now on."""
+    if seconds is not None:
+        limits.check("lease_seconds", seconds, 0, limits.LEASE_SECONDS)
+    now, renewed = time.time(), set()
+    for text, trial in _live(study, leases):
+        if trial.state == TrialState.RETURNED:
+            trial.lapses -= 1  # the worker was only slow
+        if seconds is not None:
+            trial.lease_seconds = seconds
+        _renew(study, trial, now)
+        renewed.add(text)
+    study.save()
+    return [text for text in leases if text not in renewed]
+
+
+def release(study: Study, leases: Sequence[str]) -> None:
+    for _, trial in _live(study, leases):
+        trial.lease_seconds = None
+        study.hand_back(trial)
+    study.save()
+
+
+def lapse(study: Study, terms: Sequence[Term]) -> list[int]:
+    """Take back the trials whose leases are still in these terms, and say which they are."""
+    ends = {term.trial_id: term.expires_at for term in terms if term.study_id == study.row.id}
+    trials = study.transaction.trials(study.row.id, list(ends)).values()
+    lapsed = [trial for trial in trials if trial.expires_at == ends[trial.id]]
+    for trial in lapsed:
+        trial.lapses += 1
+        if trial.lapses < study.row.max_lapses:
+            study.hand_back(trial)
+        else:
+            trial.reason = f"its lease lapsed {trial.lapses} times"
+            study.move(trial, TrialState.ABANDONED)
+            study.advance()
+    study.save()
+    return [trial.id for trial in lapsed]
+
+
+def _restate(study: Study, trials: list[TrialRow]) -> None:
+    """Store the designs of trials from before an amendment as they will now be evaluated."""
+    designs = study.revision.designs
+    for trial, blob in zip(
+        trials, designs.blobs(designs.rows([t.row for t in trials])), strict=True
+    ):
+        trial.row = blob
+    study.transaction.update(trials)
+
+
+def _again(study: Study, seconds: float, leases: list[list[int]]) -> Grant:
+    """What an ask was given before, under the same leases."""
+    ids = [trial for trial, _ in leases]
+    found = study.transaction.trials(study.row.id, ids)
+    heartbeat(study, [study.lease_text(found[trial], lease) for trial, lease in leases])
+    found = study.transaction.trials(study.row.id, ids)
+    return Grant(study, [replace(found[trial], lease=lease) for trial, lease in leases], seconds)
+
+
+def _live(study: Study, leases: Sequence[str]) -> Iterator[tuple[str, TrialRow]]:
+    """The leases still in force. One that lapsed is, until its trial goes to someone else."""
+    limits.check("leases", len(leases), 0, limits.BATCH, "a count")
+    parsed = [study.parse_lease(text, f"leases[{i}]") for i, text in enumerate(leases)]
+    trials = study.transaction.trials(study.row.id, [trial for trial, _ in parsed])
+    for text, (trial_id, _) in zip(leases, parsed, strict=True):
+        trial = trials.get(trial_id)
+        if (
+            trial
+            and text == study.lease_text(trial, trial.lease)
+            and trial.lease_seconds is not None
+            and trial.state in (TrialState.RUNNING, TrialState.RETURNED)
+        ):
+            yield text, trial
+
+
+def _renew(study: Study, trial: TrialRow, now: float) -> None:
+    study.move(trial, TrialState.RUNNING)
+    trial.expires_at = now + trial.lease_seconds if trial.lease_seconds else None

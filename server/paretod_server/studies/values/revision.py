@@ -1,0 +1,66 @@
+"""A definition together with what it makes of the designs and results that are stored."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from paretod_server.algorithms.interface import REPEAT
+from paretod_server.arrays import Bools, Floats
+from paretod_server.storage.rows import ResultRow, RevisionRow, TrialRow
+from paretod_server.studies.definitions.definition import Definition
+from paretod_server.studies.values.columns import Columns
+from paretod_server.studies.values.designs import StoredDesigns
+from paretod_server.studies.values.levels import DROPPED, StoredLevels
+from paretod_server.studies.values.outputs import StoredOutputs
+
+
+class Revision:
+    def __init__(self, definition: Definition, columns: Columns) -> None:
+        self.definition, self.columns = definition, columns
+
+    @classmethod
+    def of(cls, row: RevisionRow) -> Self:
+        definition = Definition.from_json(row.definition)
+        return cls(definition, Columns.of(definition, row.columns))
+
+    @cached_property
+    def designs(self) -> StoredDesigns:
+        return StoredDesigns(self.definition.space, self.columns.parameters)
+
+    @cached_property
+    def outputs(self) -> StoredOutputs:
+        return StoredOutputs(self.definition, self.columns.outputs, self.designs)
+
+    @cached_property
+    def levels(self) -> StoredLevels:
+        return StoredLevels(self.definition, self.columns)
+
+    def is_final(self, result: ResultRow) -> bool:
+        """Whether it has the values of a whole run at the last level, as the front needs."""
+        return bool(result.outputs) and not result.predicted and result.level == self.levels.last
+
+    def placed(self, trials: Sequence[TrialRow]) -> tuple[Floats, Bools]:
+        """The row of each trial's design, and whether that lies outside the space, as do all at a
+        level that has been dropped.
+
+        A trial is of the design that was really evaluated. But a rig that never quite hits a
+        setting must still be able to repeat a design, and to put one on the front.
+        """
+        space, rows = self.definition.space, self.designs.rows([trial.row for trial in trials])
+        inside = space.contains(rows)
+        if moved := [i for i, trial in enumerate(trials) if trial.asked_row]:
+            asked = self.designs.rows([trials[i].asked_row or b"" for i in moved])
+            repeats = np.array([trials[i].tag == REPEAT for i in moved])
+            nearly = ~inside[moved] & space.admits(rows[moved], asked)
+            rows = rows.copy()
+            rows[moved] = np.where((repeats | nearly)[:, None], asked, rows[moved])
+            inside[moved] = np.where(repeats, space.contains(asked), inside[moved] | nearly)
+        return rows, ~inside | (self.levels.places[[t.level for t in trials]] == DROPPED)
+
+    def count_as_asked(self, trials: Sequence[TrialRow]) -> list[bool]:
+        """Which are of the design that was asked for, though another was evaluated."""
+        evaluated = self.designs.rows([trial.row for trial in trials])
+        placed = self.placed(trials)[0]
+        return ((placed != evaluated) & ~np.isnan(evaluated)).any(axis=1).tolist()
