@@ -24,9 +24,9 @@ from benchmarks.problems.diffuser import diffuser_task, solve_diffuser
 from benchmarks.problems.dtlz import dtlz
 from benchmarks.problems.engineering import welded_beam
 from benchmarks.problems.problem import Problem
-from paretod_server.algorithms.interface import Task
 from paretod_server.arrays import Floats
 from paretod_server.estimates import stopping
+from paretod_server.task import Task
 
 SEEDS, RECORDING_SEED, ITERATIONS = range(5), 100, 1000
 

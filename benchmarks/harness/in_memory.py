@@ -7,11 +7,13 @@ import numpy as np
 
 from benchmarks.problems.problem import Problem
 from paretod_server.algorithms import registry, snapshot
-from paretod_server.algorithms.interface import REPEAT, ROUNDING, UNTAGGED, Request, Results, Task
+from paretod_server.algorithms.interface import Request
 from paretod_server.arrays import Bools, Floats, Ints, row_bytes
 from paretod_server.estimates.recommendation import Assessment
+from paretod_server.observations import REPEAT, UNTAGGED, Observations
 from paretod_server.space.parameters import Numeric, Value
 from paretod_server.space.space import Space
+from paretod_server.task import ROUNDING, Task
 
 
 def task_of(problem: Problem, reference: Floats | None = None, noisy: bool = False) -> Task:
@@ -48,7 +50,7 @@ class InMemoryStudy:
         self._designs: dict[bytes, int] = {}
         self._tried: list[set[bytes]] = [set() for _ in task.costs]
         self._queue = self._pending = np.zeros(0, dtype=np.int64)
-        self._observed, self._unseen = [Results.empty(task)], [Results.empty(task)]
+        self._observed, self._unseen = [Observations.empty(task)], [Observations.empty(task)]
 
     @property
     def funds(self) -> float:
@@ -78,7 +80,9 @@ class InMemoryStudy:
         points = space.box.to_points(rows)
         outside = ~space.contains(rows) | (level < self._last) | stopped
         self._unseen.append(
-            Results(trials, design, tag, points, outputs[:, :m], outputs[:, m:], outside, level)
+            Observations(
+                trials, design, tag, points, outputs[:, :m], outputs[:, m:], outside, level
+            )
         )
 
     def abandon(self, trial: int) -> None:
@@ -91,7 +95,7 @@ class InMemoryStudy:
         self.tell(trials, outputs)
         return trials
 
-    def run(self, evaluate: Callable[..., Floats], batch: int = 1) -> Results:
+    def run(self, evaluate: Callable[..., Floats], batch: int = 1) -> Observations:
         """Ask and tell until the study is finished. `evaluate` maps rows to outputs; if the task
         has several costs, it is given the rows' levels too."""
         while True:
@@ -102,8 +106,8 @@ class InMemoryStudy:
                 return self.told()
             self.tell(trials, evaluate(rows, self.levels(trials)) if self._last else evaluate(rows))
 
-    def told(self) -> Results:
-        return Results.joined(self._observed + self._unseen)
+    def told(self) -> Observations:
+        return Observations.joined(self._observed + self._unseen)
 
     def recommended(self) -> Floats:
         """The rows of the designs that a server would put on a noisy study's front."""
@@ -122,8 +126,8 @@ class InMemoryStudy:
         saved, self.optimizer = snapshot.save(self.optimizer), self._create()
         snapshot.restore(self.optimizer, saved)
 
-    def results(self, trials: Ints | None = None) -> Results:
-        self._observed = [everything := Results.joined(self._observed)]
+    def results(self, trials: Ints | None = None) -> Observations:
+        self._observed = [everything := Observations.joined(self._observed)]
         return everything if trials is None else everything[np.isin(everything.trial, trials)]
 
     def is_new(self, points: Floats, level: int = -1) -> Bools:
@@ -143,7 +147,7 @@ class InMemoryStudy:
         if (count := min(demand - len(self._queue), room)) <= 0:
             return
         if len(self._unseen) > 1:
-            self._observed.append(Results.joined(self._unseen[1:]))
+            self._observed.append(Observations.joined(self._unseen[1:]))
             del self._unseen[1:]
             self.optimizer.observe(self._observed[-1])
         pending, labels = box.to_points(self._rows[self._pending]), self._labels[self._pending]

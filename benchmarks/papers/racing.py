@@ -16,7 +16,7 @@ from benchmarks.harness.scoring import yardstick
 from benchmarks.problems.dtlz import dtlz
 from benchmarks.problems.noise import NOISES, with_noise
 from benchmarks.problems.zdt import zdt
-from paretod_server.algorithms.interface import REPEAT
+from paretod_server.observations import REPEAT
 
 PROBLEMS = {"zdt1": (zdt(1), 100_000), "zdt3": (zdt(3), 100_000), "zdt6": (zdt(6, 10), 500_000)}
 SEEDS = 10

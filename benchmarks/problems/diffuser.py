@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from paretod._definition import study_file
-from paretod_server.algorithms.interface import Task
 from paretod_server.api import decoding
+from paretod_server.task import Task
 
 EXAMPLE = Path(__file__).parents[2] / "examples/openfoam"
 

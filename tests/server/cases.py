@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from paretod_server.algorithms.interface import REPEAT, Task
+from paretod_server.observations import REPEAT
 from paretod_server.space.parameters import Categorical, Numeric
 from paretod_server.space.space import Space
+from paretod_server.task import Task
 
 MIXED = [
     Numeric("x", 0, 1),

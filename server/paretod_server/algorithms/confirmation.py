@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from paretod_server.algorithms.interface import REPEAT, Optimizer, Proposal, Request, Results, State
+from paretod_server.algorithms.interface import Optimizer, Proposal, Request, State
 from paretod_server.algorithms.pool import Pool
 from paretod_server.arrays import Floats, Ints
 from paretod_server.estimates.recommendation import Assessment
+from paretod_server.observations import REPEAT, Observations
 
 _MOST_FINALISTS = 200
 _NOTE = "confirming the finalists"
@@ -24,7 +25,7 @@ class Confirming(Optimizer):
         self._exhausted_at = 0  # the budget under which the search ran out
         self._figures: dict[str, float] = {}
 
-    def observe(self, results: Results) -> None:
+    def observe(self, results: Observations) -> None:
         self.search.observe(results)
         if self._finalists is not None:
             only_repeats = np.all(results.tag == REPEAT)
@@ -56,7 +57,7 @@ class Confirming(Optimizer):
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         return self.search.predict(points)
 
-    def population(self) -> Results:
+    def population(self) -> Observations:
         return self.search.population()
 
     def _chosen(self, room: int) -> Pool:

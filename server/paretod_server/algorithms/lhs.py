@@ -1,6 +1,7 @@
 """Space filling: the baseline that any optimiser should beat."""
 
-from paretod_server.algorithms.interface import Optimizer, Proposal, Request, Results, State
+from paretod_server.algorithms.interface import Optimizer, Proposal, Request, State
+from paretod_server.observations import Observations
 from paretod_server.space.sampling import latin_hypercube, topped_up
 
 _LARGEST_HYPERCUBE = 2000
@@ -11,7 +12,7 @@ class Lhs(Optimizer):
 
     confirmation = 0.2
 
-    def observe(self, results: Results) -> None:
+    def observe(self, results: Observations) -> None:
         """Results change nothing."""
 
     def propose(self, request: Request) -> Proposal:

@@ -4,18 +4,19 @@ from functools import cached_property
 
 import numpy as np
 
-from paretod_server.algorithms.interface import REPEAT, Results, Task
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.estimates.estimators import Groups
+from paretod_server.observations import REPEAT, Observations
 from paretod_server.pareto.ranking import best_first, total_violation
+from paretod_server.task import Task
 
 
 class Pool:
     """Rows are designs, by id. A failed result, or one outside the space, never enters."""
 
-    def __init__(self, task: Task, samples: Results | None = None) -> None:
+    def __init__(self, task: Task, samples: Observations | None = None) -> None:
         self._task = task
-        self.samples = Results.empty(task) if samples is None else samples
+        self.samples = Observations.empty(task) if samples is None else samples
         self.designs = ids = self.samples.design
         self.first = self._member = np.arange(len(ids))
         if not (ids[1:] > ids[:-1]).all():
@@ -39,12 +40,12 @@ class Pool:
     def points(self) -> Floats:
         return self.samples.points[self.first]
 
-    def with_results(self, results: Results) -> "Pool":
+    def with_results(self, results: Observations) -> "Pool":
         # A late repeat must not bring back a design that has been dropped, on one lucky draw.
         wanted = results.eligible
         if (repeats := results.tag == REPEAT).any():
             wanted &= ~repeats | np.isin(results.design, [*self.designs, *results.design[~repeats]])
-        return Pool(self._task, Results.joined([self.samples, results[wanted]]))
+        return Pool(self._task, Observations.joined([self.samples, results[wanted]]))
 
     def only(self, designs: Ints) -> "Pool":
         wanted = np.sort(designs)

@@ -10,12 +10,13 @@ from paretod_server.algorithms.bayesian.loop import EgoOptions
 from paretod_server.algorithms.confirmation import Confirming
 from paretod_server.algorithms.fidelity.search import Levelled
 from paretod_server.algorithms.front_finders import FRONT_FINDERS
-from paretod_server.algorithms.interface import Ability, Algorithm, History, Optimizer, Task
+from paretod_server.algorithms.interface import Ability, Algorithm, History, Optimizer
 from paretod_server.algorithms.local_optima.guided import GuidedSearch
 from paretod_server.algorithms.local_optima.optimizer import LocalOptima, LocalOptimaOptions
 from paretod_server.algorithms.local_optima.options import LocalOptions
 from paretod_server.errors import Invalid, suggestion
 from paretod_server.space.parameters import Value
+from paretod_server.task import Task
 
 
 def _auto(

@@ -13,10 +13,10 @@ from paretod_server.errors import Invalid, WrongState
 from paretod_server.planning.dispatch import Wake
 from paretod_server.service import Studies
 from paretod_server.storage.rows import TrialState
-from paretod_server.studies import creation, refinement
+from paretod_server.studies import additions, creation, refinement
 from paretod_server.studies.definitions.differences import differences
 from paretod_server.studies.study import Study
-from paretod_server.studies.trials import additions, leases, results, withdrawals
+from paretod_server.studies.trials import leases, results, withdrawals
 from paretod_server.views import choices, fronts, left_out, listing
 
 _AMENDMENTS = 20  # the latest, which GetStudy lists

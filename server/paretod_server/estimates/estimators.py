@@ -17,12 +17,12 @@ class Estimator:
     """The mean; a quantile; or the mean of what lies beyond that quantile, its CVaR."""
 
     kind: str = "mean"  # "mean", "quantile" or "cvar"
-    level: float = 0.5
+    fraction: float = 0.5
 
     @property
     def fewest_samples(self) -> int:
         """Before which an estimate is not worth trusting: a tail needs a sample in it."""
-        return max(2, math.ceil(1 / min(self.level, 1 - self.level) - 1e-9))
+        return max(2, math.ceil(1 / min(self.fraction, 1 - self.fraction) - 1e-9))
 
 
 MEAN, MEDIAN = Estimator(), Estimator("quantile")
@@ -67,34 +67,34 @@ class Groups:
             return self._mean(values, self.member)
         ordered, member = self._sorted(values)
         if estimator.kind == "quantile":
-            return self._quantile(ordered, estimator.level)
+            return self._quantile(ordered, estimator.fraction)
         # A sample that straddles the quantile counts in part.
         rank = np.arange(1, len(ordered) + 1) - self.starts[member]
-        weights = np.clip(rank - estimator.level * self.counts[member], 0, 1)
+        weights = np.clip(rank - estimator.fraction * self.counts[member], 0, 1)
         return self._mean(ordered, member, weights)
 
     def _spread(self, values: Floats, estimator: Estimator) -> Floats:
         if estimator.kind == "mean":
             return self._deviation(values, self.member)
-        (ordered, member), level, n = self._sorted(values), estimator.level, self.counts
+        (ordered, member), fraction, n = self._sorted(values), estimator.fraction, self.counts
         # The slope of the quantile function, read across the ranks that bracket the quantile.
-        root = math.sqrt(level * (1 - level))
-        low, high = (np.clip(level + side * 2 * root / np.sqrt(n), 0, 1) for side in (-1, 1))
+        root = math.sqrt(fraction * (1 - fraction))
+        low, high = (np.clip(fraction + side * 2 * root / np.sqrt(n), 0, 1) for side in (-1, 1))
         rise = self._quantile(ordered, high) - self._quantile(ordered, low)
         # The last factor makes up for a few samples not reaching the ends of their distribution.
         spread = root * rise / (high - low) * np.sqrt((n + 1) / np.maximum(n - 1, 1))
         if estimator.kind == "quantile":
             return spread
-        beyond = np.maximum(ordered - self._quantile(ordered, level)[member], 0)
-        return np.maximum(spread, self._deviation(beyond, member) / (1 - level))
+        beyond = np.maximum(ordered - self._quantile(ordered, fraction)[member], 0)
+        return np.maximum(spread, self._deviation(beyond, member) / (1 - fraction))
 
     def _sorted(self, values: Floats) -> tuple[Floats, Ints]:
         order = np.argsort(values)
         order = order[np.argsort(self._keys[order], kind="stable")]
         return values[order], self.member[order]
 
-    def _quantile(self, ordered: Floats, level: Floats | float) -> Floats:
-        position = level * (self.counts - 1)
+    def _quantile(self, ordered: Floats, fraction: Floats | float) -> Floats:
+        position = fraction * (self.counts - 1)
         below = position.astype(np.int64)
         low = ordered[self.starts + below]
         high = ordered[self.starts + np.minimum(below + 1, self.counts - 1)]

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from paretod_server.algorithms.interface import REPEAT, UNTAGGED, Results
 from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.observations import REPEAT, UNTAGGED, Observations
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import ResultRow
 from paretod_server.studies.study import Study, design_keys
@@ -21,7 +21,7 @@ class StoredHistory:
         self.observed = 0  # results up to this number have been given to the optimiser
         self.as_of = 0  # withdrawals after this number are not seen yet
 
-    def results(self, trials: Ints | None = None) -> Results:
+    def results(self, trials: Ints | None = None) -> Observations:
         if trials is None:
             return self.between(0, self.observed)
         with self._database.reading() as transaction:
@@ -32,7 +32,7 @@ class StoredHistory:
             ]
         return self._converted(sorted(found, key=lambda result: result.number))
 
-    def between(self, after: int, until: int) -> Results:
+    def between(self, after: int, until: int) -> Observations:
         with self._database.reading() as transaction:
             results = transaction.standing_results(self._study, after, until, self.as_of)
         return self._converted(results)
@@ -55,7 +55,7 @@ class StoredHistory:
             seen.add(key)
         return new
 
-    def _converted(self, results: Sequence[ResultRow]) -> Results:
+    def _converted(self, results: Sequence[ResultRow]) -> Observations:
         designs, found = self._revision.designs, self._revision.outputs.readings(results)
         labels = [
             (r.trial_id, r.design_id, r.tag, r.outside, r.outputs is None, r.level, r.predicted)
@@ -72,7 +72,7 @@ class StoredHistory:
         partial = (~found.whole & ~found.broken & (failed == 0)) | (predicted > 0)
         tag = own_tags(trial, tag, self._restarted_after)
         apart, place = partial | (outside > 0) | (level != levels.last), levels.places[level]
-        converted = Results(trial, design, tag, points, objectives, constraints, apart, place)
+        converted = Observations(trial, design, tag, points, objectives, constraints, apart, place)
         # With nothing but recorded outputs, it would pass for a failure.
         return converted[~(partial & converted.failed) & (place != DROPPED)]
 

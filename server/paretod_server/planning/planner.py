@@ -12,9 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from paretod_server.algorithms import registry, snapshot
-from paretod_server.algorithms.interface import REPEAT, UNTAGGED, Ability, Optimizer, Request
+from paretod_server.algorithms.interface import Ability, Optimizer, Request
 from paretod_server.arrays import Floats, Ints
 from paretod_server.errors import Unavailable, WrongState
+from paretod_server.observations import REPEAT, UNTAGGED
 from paretod_server.planning.history import StoredHistory, own_tags
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import OptimizerRow, TrialState

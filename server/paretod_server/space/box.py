@@ -19,16 +19,16 @@ _NEAR_STEP, _NEAR_RANGE = 0.25, 0.01
 class Box:
     """The ranges of the parameters, without the input constraints.
 
-    A discrete parameter's levels own equal cells of its axis (equal by value on a log axis), so
+    A discrete parameter's values own equal cells of its axis (equal by value on a log axis), so
     that the two ends are as likely as the rest.
     """
 
     def __init__(self, parameters: Sequence[Parameter]) -> None:
         numeric = [p if isinstance(p, Numeric) else None for p in parameters]
-        self.levels = np.array([float(p.levels) for p in parameters])
-        self.continuous: Bools = self.levels == 0
-        # Of one level in the unit cube; 0 where the parameter is continuous.
-        self.level_width = np.where(self.continuous, 0, 1 / np.maximum(self.levels, 1))
+        self.value_counts = np.array([float(p.value_count) for p in parameters])
+        self.continuous: Bools = self.value_counts == 0
+        # Of one value in the unit cube; 0 where the parameter is continuous.
+        self.cell_width = np.where(self.continuous, 0, 1 / np.maximum(self.value_counts, 1))
         self.categorical: Bools = np.array([isinstance(p, Categorical) for p in parameters])
         self.spacing = np.array([float(p.spacing) if p else 1.0 for p in numeric])
         self.low = np.array([float(p.low) if p else 0.0 for p in numeric])
@@ -117,7 +117,7 @@ class Box:
         index = np.rint((rows - self.low) / np.where(self.continuous, 1, self.spacing))
         rows = np.where(self.continuous, rows, np.rint(rows))
         for column, parameter in self._stepped:
-            rows[:, column] = _levels(parameter, index[:, column])
+            rows[:, column] = _nth(parameter, index[:, column])
         return np.clip(rows, self.low, self.high) + 0.0
 
     def contains(self, rows: Floats) -> Bools:
@@ -159,16 +159,16 @@ def _to_places(rows: Floats, places: Floats) -> Floats:
 
 def _highest(parameter: Parameter) -> float:
     if not isinstance(parameter, Numeric):
-        return parameter.levels - 1.0
-    return parameter.level(parameter.levels - 1) if parameter.spacing else float(parameter.high)
+        return parameter.value_count - 1.0
+    return parameter.nth(parameter.value_count - 1) if parameter.spacing else float(parameter.high)
 
 
-def _levels(parameter: Numeric, index: Floats) -> Floats:
-    """`parameter.level` for many indices."""
+def _nth(parameter: Numeric, index: Floats) -> Floats:
+    """`parameter.nth` for many indices."""
     low, step = Decimal(repr(parameter.low)), Decimal(repr(parameter.spacing))
     places = max(0, *(-int(number.normalize().as_tuple().exponent) for number in (low, step)))
     if places <= 22 and max(abs(parameter.low), abs(parameter.high)) * 10**places < 2**52:
         # Both sides of the division are exact whole floats, so it rounds as the decimal would.
         return (float(low.scaleb(places)) + index * float(step.scaleb(places))) / 10.0**places
     distinct, inverse = np.unique(index, return_inverse=True)
-    return np.array([parameter.level(int(i)) for i in distinct])[inverse]
+    return np.array([parameter.nth(int(i)) for i in distinct])[inverse]

@@ -41,7 +41,7 @@ def _causes(clause: Node, scope: Scope, names: Names) -> list[Parameter]:
     """
     lapsed = np.broadcast_to(evaluate(clause, names).absent, len(names.active))
     used = [scope.parameters[name] for name in sorted(scope.parameters_in(clause))]
-    varied = [scope.columns[parameter.name] for parameter in used if parameter.levels != 1]
+    varied = [scope.columns[parameter.name] for parameter in used if parameter.value_count != 1]
     lapsed = lapsed & names.active[:, varied].any(axis=1)
     equality = isinstance(clause, Operation) and clause.kind == "=="
     parts = (part for formula in scope.formulas_in(clause) for part in within(formula))

@@ -55,9 +55,13 @@ class Numeric(_Named):
             raise Invalid(f"{field}: log scale needs low > 0, got {self.low:g}")
         if self.periodic and self.log:
             raise Invalid(f"{field}.periodic: does not go with log; remove one of them")
-        if self.periodic and self.spacing and (self._steps.denominator != 1 or self.levels < 2):
+        if (
+            self.periodic
+            and self.spacing
+            and (self._steps.denominator != 1 or self.value_count < 2)
+        ):
             raise Invalid(f"{field}: a period needs two or more whole steps from low to high")
-        if self.step is not None and (self.step <= 0 or self.levels < 2):
+        if self.step is not None and (self.step <= 0 or self.value_count < 2):
             raise Invalid(f"{field}.step: needs 0 < step <= high - low, got {self.step}")
         finest = 2 * math.ulp(max(abs(self.low), abs(self.high)))
         if self.step is not None and not self.integer and self.step < finest:
@@ -69,7 +73,7 @@ class Numeric(_Named):
         return self.step or (1 if self.integer else 0)
 
     @property
-    def levels(self) -> int:
+    def value_count(self) -> int:
         """How many values it takes, or 0 if it is continuous."""
         if not self.spacing:
             return 0
@@ -80,7 +84,7 @@ class Numeric(_Named):
         width = Fraction(repr(self.high)) - Fraction(repr(self.low))
         return width / Fraction(repr(self.spacing))
 
-    def level(self, index: int) -> float:
+    def nth(self, index: int) -> float:
         """The value `index` steps above low, in decimal arithmetic: 0.3, not 0.1 * 3."""
         return float(_EXACT.fma(index, Decimal(repr(self.spacing)), Decimal(repr(self.low))))
 
@@ -130,11 +134,11 @@ class Ordered(_Named):
             raise Invalid(f"{field}: {twice[0]!r} is listed twice; remove one")
 
     @property
-    def levels(self) -> int:
+    def value_count(self) -> int:
         return len(self.values)
 
     def to_value(self, number: float) -> Value:
-        if number.is_integer() and 0 <= number < self.levels:
+        if number.is_integer() and 0 <= number < self.value_count:
             return self.values[int(number)]
         return float(f"{self.from_numbers(np.array([number]))[0]:.14g}")
 
@@ -181,7 +185,7 @@ class Categorical(_Named):
             seen.add(identity(choice))
 
     @property
-    def levels(self) -> int:
+    def value_count(self) -> int:
         return len(self.choices)
 
     def to_value(self, number: float) -> Value:

@@ -70,7 +70,7 @@ class Region:
             np.repeat([0.0, 1.0], d),
             integrality=np.concatenate([~box.continuous, np.zeros(d)]),
             bounds=Bounds(
-                0, np.concatenate([np.where(box.continuous, 1, box.levels - 1), [1] * d])
+                0, np.concatenate([np.where(box.continuous, 1, box.value_counts - 1), [1] * d])
             ),
             constraints=[
                 LinearConstraint(

@@ -72,10 +72,10 @@ def _flaw(node: Node, scope: Scope, terms: Terms | None) -> str:
     if terms is not None and terms[:-1].any():
         return ""
     # Fixing a parameter must not make a constraint on it a mistake.
-    if not used or (terms is not None and all(parameter.levels != 1 for parameter in used)):
+    if not used or (terms is not None and all(parameter.value_count != 1 for parameter in used)):
         return "no parameter is left to constrain"
     exact = equated(node, scope, ("==", "in")) if terms is None else ()
-    if any(not scope.parameters[name].levels for name in exact):
+    if any(not scope.parameters[name].value_count for name in exact):
         return (
             "== on a real parameter has to be linear, and to stand on its own; give it a band "
             "instead, as in 0.99 <= a * b <= 1.01"
@@ -126,7 +126,7 @@ class _Linear:
         if isinstance(parameter, Categorical):
             return None
         terms = np.zeros(self._size + 1)
-        if isinstance(parameter, Ordered) and parameter.levels == 1 and not parameter.when:
+        if isinstance(parameter, Ordered) and parameter.value_count == 1 and not parameter.when:
             terms[-1] = parameter.values[0]
         else:
             terms[self._scope.columns[name]] = 1

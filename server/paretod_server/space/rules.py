@@ -35,11 +35,11 @@ class Rules:
         self._equalities = int(self._equality.sum())
         uses = [scope.parameters_in(clause.node) for clause in clauses]
         used = set().union(*uses)
-        # Between its levels, a parameter would fail every test such as n == 3 within a clause.
+        # Between its values, a parameter would fail every test such as n == 3 within a clause.
         exact = set().union(*(_tested_within(clause.node, scope) for clause in clauses))
         self._movable: Bools = np.array(
             [
-                name in used and p.levels != 1 and not (p.levels and name in exact)
+                name in used and p.value_count != 1 and not (p.value_count and name in exact)
                 for name, p in scope.parameters.items()
             ]
         )

@@ -97,10 +97,10 @@ def into_gaps(
     box, fills = space.box, {}
     for column, values in enumerate(taken.T if len(taken) else ()):
         if box.categorical[column]:
-            levels = int(box.levels[column])
-            fill = (np.setdiff1d(np.arange(levels), (values * levels).astype(int)) + 0.5) / levels
+            size = int(box.value_counts[column])
+            fill = (np.setdiff1d(np.arange(size), (values * size).astype(int)) + 0.5) / size
         else:
-            half = box.level_width[column] / 2
+            half = box.cell_width[column] / 2
             ends = [(0, max(values.min() - half, 0)), (1, min(values.max() + half, 1))]
             fill = np.concatenate([_across(*end) for end in ends])
         if len(fill):
@@ -151,19 +151,19 @@ def all_rows(space: Space) -> Floats | None:
     rest could save.
     """
     box, region, scope = space.box, space.region, space.scope
-    if any(not parameter.levels and not parameter.when for parameter in space.parameters):
+    if any(not parameter.value_count and not parameter.when for parameter in space.parameters):
         return None
     waiting = [name for name in scope.parameters if name not in scope.conditions]
     waiting += scope.conditional
     rows = box.low[None, :].copy()
     while waiting:
         column = scope.columns[waiting.pop(0)]
-        active, levels = space.active(rows)[:, column], int(box.levels[column])
+        active, size = space.active(rows)[:, column], int(box.value_counts[column])
         rows, idle = rows[active], rows[~active]
-        if (len(rows) and not levels) or idle.size + rows.size * levels > _MOST_ENUMERATED:
+        if (len(rows) and not size) or idle.size + rows.size * size > _MOST_ENUMERATED:
             return None
-        rows = np.repeat(rows, levels, axis=0)
-        rows[:, column] += np.arange(len(rows)) % max(levels, 1) * box.spacing[column]
+        rows = np.repeat(rows, size, axis=0)
+        rows[:, column] += np.arange(len(rows)) % max(size, 1) * box.spacing[column]
         idle[:, column] = space.resting[column]
         rows = np.vstack([box.rounded(rows), idle])
         if region:

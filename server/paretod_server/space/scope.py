@@ -191,7 +191,7 @@ class Names(dict[str, Values]):
         numbers = self._rows[:, column := self.scope.columns[name]]
         if isinstance(parameter, Categorical):
             codes = np.array([*map(self.scope.vocabulary.code, parameter.choices), np.nan])
-            numbers = codes[np.fmin(numbers, parameter.levels).astype(int)]
+            numbers = codes[np.fmin(numbers, parameter.value_count).astype(int)]
         else:
             numbers = parameter.from_numbers(numbers)
         if not parameter.when:

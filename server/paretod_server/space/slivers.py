@@ -34,7 +34,7 @@ def _searched(space: Space, starts: Floats, count: int, random: np.random.Genera
     scores, found = np.full(_POPULATION, np.inf), np.zeros((0, space.dimension))
     for generation in range(_GENERATIONS):
         reach = 10 ** random.uniform(-2, 0, (_POPULATION, 1))
-        step = random.normal(size=shape) * np.maximum(reach, space.box.level_width)
+        step = random.normal(size=shape) * np.maximum(reach, space.box.cell_width)
         changed = random.random(shape) < random.uniform(1, 3, (_POPULATION, 1)) / space.dimension
         moved = np.where(space.box.categorical, random.random(shape), points + step)
         varied = np.where(changed, moved, points)

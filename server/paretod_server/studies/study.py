@@ -9,9 +9,9 @@ from itertools import repeat
 
 import numpy as np
 
-from paretod_server.algorithms.interface import ROUNDING, UNTAGGED
 from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid, NotFound, check_name, suggestion
+from paretod_server.observations import UNTAGGED
 from paretod_server.storage.rows import (
     DesignRow,
     StudyRow,
@@ -23,6 +23,7 @@ from paretod_server.storage.transaction import Transaction
 from paretod_server.studies import limits
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.values.revision import Revision
+from paretod_server.task import ROUNDING
 
 _COUNTERS = [state.name.lower() for state in TrialState]
 _RUNNING = int(TrialState.RUNNING)

@@ -27,24 +27,24 @@ def features_of(points: Floats, box: Box) -> Floats:
         return points
     angles = 2 * np.pi * points[:, box.periodic]
     columns = [points[:, plain], 0.5 + _RADIUS * np.cos(angles), 0.5 + _RADIUS * np.sin(angles)]
-    many = box.levels[box.categorical].sum() > _MOST_FLAGS
+    many = box.value_counts[box.categorical].sum() > _MOST_FLAGS
     width = max(_MOST_FLAGS // 4 // max(int(box.categorical.sum()), 1), 4)
     for column in np.flatnonzero(box.categorical):
-        levels = int(box.levels[column])
-        index = np.minimum(points[:, column] * levels, levels - 1).astype(int)
-        if many and levels > width:
-            flags = _codes(levels, width)[index]
+        choices = int(box.value_counts[column])
+        index = np.minimum(points[:, column] * choices, choices - 1).astype(int)
+        if many and choices > width:
+            flags = _codes(choices, width)[index]
         else:
-            flags = (index[:, None] == np.arange(1 if levels == 2 else levels)) * _FLAG
-        flags[points[:, column] > 1.1] = 0.35 * (levels == 2)  # a dropped choice is like no other
+            flags = (index[:, None] == np.arange(1 if choices == 2 else choices)) * _FLAG
+        flags[points[:, column] > 1.1] = 0.35 * (choices == 2)  # a dropped choice is like no other
         columns.append(flags)
     return np.hstack(columns)
 
 
 @cache
-def _codes(levels: int, width: int) -> Floats:
+def _codes(choices: int, width: int) -> Floats:
     """Fixed random directions, which lie about as far apart as flags do."""
-    codes = np.random.default_rng(0).normal(size=(levels, width))
+    codes = np.random.default_rng(0).normal(size=(choices, width))
     return _FLAG * codes / np.linalg.norm(codes, axis=1, keepdims=True)
 
 

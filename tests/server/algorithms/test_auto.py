@@ -11,14 +11,14 @@ from paretod_server.algorithms import snapshot
 from paretod_server.algorithms.auto import archive, search
 from paretod_server.algorithms.auto.distribution import Distribution
 from paretod_server.algorithms.auto.shares import TAGS, Move, Shares
-from paretod_server.algorithms.auto.trust_region import refined
+from paretod_server.algorithms.auto.trust_region import in_trust_region
 from paretod_server.algorithms.bayesian.modeller import Modeller
 from paretod_server.algorithms.bayesian.training_data import TrainingData
-from paretod_server.algorithms.interface import Task
 from paretod_server.pareto.hypervolume import hypervolume
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.space.parameters import Categorical, Numeric
 from paretod_server.space.space import Space
+from paretod_server.task import Task
 from tests.server.cases import MIXED, bowls, distinct, failed_fit, mixed, task
 
 
@@ -58,7 +58,7 @@ def test_every_move_goes_on_after_a_restart_as_it_would_have(monkeypatch):
         return study.told()
 
     assert np.array_equal(told(True).points, (unbroken := told(False)).points)
-    assert moves(unbroken) >= {Move.MODEL, Move.REFINE, Move.DESCEND, Move.BREED}
+    assert moves(unbroken) >= {Move.MODEL, Move.TRUST_REGION, Move.CMA_ES, Move.BREED}
 
 
 def test_it_solves_a_rotated_ellipsoid():
@@ -177,7 +177,7 @@ def test_a_careful_refinement_comes_nearer_to_the_best_place_on_a_limit():
     def excess(careful, seed):
         random = np.random.default_rng(seed)
         modeller = Modeller(problem, None, random)
-        best = refined(problem, data, modeller, data.points[:0], 1, careful, random)[:1]
+        best = in_trust_region(problem, data, modeller, data.points[:0], 1, careful, random)[:1]
         return np.sum((best[:, 1:] - 0.1) ** 2)
 
     hasty, careful = (np.median([excess(each, seed) for seed in range(5)]) for each in (0, 1))

@@ -5,11 +5,11 @@ from scipy.spatial.distance import pdist
 from benchmarks.harness.in_memory import InMemoryStudy, task_of
 from benchmarks.problems.problem import Problem
 from benchmarks.problems.zdt import zdt
-from paretod_server.algorithms.interface import Task
 from paretod_server.pareto.hypervolume import hypervolume
 from paretod_server.space.parameters import Categorical, Numeric
 from paretod_server.space.space import Space
 from paretod_server.surrogates import fitting
+from paretod_server.task import Task
 
 BAYESIAN = ["ehvi", "sms-ego", "mpoi", "parego", "hypi", "domrank", "msd"]
 

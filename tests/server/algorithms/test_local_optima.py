@@ -5,8 +5,8 @@ from tests.server.algorithms.test_contract import MIXED, bowls, mixed, task
 from benchmarks.harness.in_memory import InMemoryStudy, task_of
 from benchmarks.papers.true_optima import true_front, true_optima
 from benchmarks.problems.knees import deb2dk
-from paretod_server.algorithms.interface import FOREIGN
 from paretod_server.errors import Invalid
+from paretod_server.observations import FOREIGN
 from paretod_server.pareto.peaks import peaks
 from paretod_server.pareto.preferences import KINDS, Preference, Utility
 from paretod_server.pareto.ranking import nondominated

@@ -7,9 +7,9 @@ import pytest
 
 from benchmarks.harness.in_memory import InMemoryStudy
 from paretod_server.algorithms.bayesian import maximizer
-from paretod_server.algorithms.interface import Task
 from paretod_server.space.parameters import Numeric
 from paretod_server.space.space import Space
+from paretod_server.task import Task
 
 pytestmark = pytest.mark.slow
 

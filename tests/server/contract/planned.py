@@ -11,12 +11,12 @@ from paretod_server.planning.history import StoredHistory
 from paretod_server.space.parameters import Numeric
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import TrialState
-from paretod_server.studies import amendments, creation
+from paretod_server.studies import additions, amendments, creation
 from paretod_server.studies.creation import Settings
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.definitions.entries import Constraint, Objective
 from paretod_server.studies.study import Study
-from paretod_server.studies.trials import additions, leases, progress, results, withdrawals
+from paretod_server.studies.trials import leases, progress, results, withdrawals
 from paretod_server.studies.trials.answers import Answer
 from paretod_server.views.fronts import Fronts
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from paretod_server.algorithms import registry
-from paretod_server.algorithms.interface import REPEAT
+from paretod_server.observations import REPEAT
 from paretod_server.space.parameters import Categorical
 from paretod_server.studies.definitions.entries import Objective
 from tests.server.contract.planned import defined

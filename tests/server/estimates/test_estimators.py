@@ -13,15 +13,15 @@ NO_LIMITS = np.zeros((0, 2))
 @given(st.lists(st.tuples(st.integers(0, 4), st.floats(-1e6, 1e6)), min_size=1), st.integers(1, 9))
 def test_estimates_agree_with_numpy_and_with_cvars_definition(samples, tenths):
     designs, values = np.array(samples).T
-    member, level = np.unique(designs, return_inverse=True)[1], tenths / 10
-    estimators = [MEAN, MEDIAN, Estimator("quantile", level), Estimator("cvar", level)]
+    member, fraction = np.unique(designs, return_inverse=True)[1], tenths / 10
+    estimators = [MEAN, MEDIAN, Estimator("quantile", fraction), Estimator("cvar", fraction)]
     found = Groups(member).estimates(np.tile(values[:, None], 4), estimators)
     for design, row in enumerate(found):
         own = values[member == design]
         # Rockafellar and Uryasev's minimum, which one of the samples attains.
-        cvar = min(t + np.maximum(own - t, 0).mean() / (1 - level) for t in own)
+        cvar = min(t + np.maximum(own - t, 0).mean() / (1 - fraction) for t in own)
         assert row == pytest.approx(
-            [own.mean(), np.median(own), np.quantile(own, level), cvar], abs=1e-6
+            [own.mean(), np.median(own), np.quantile(own, fraction), cvar], abs=1e-6
         )
 
 

@@ -1,4 +1,4 @@
-"""The one number that a descent minimises: a blend of the objectives."""
+"""The one number that a run of CMA-ES minimises: a blend of the objectives."""
 
 from dataclasses import dataclass
 from typing import Self

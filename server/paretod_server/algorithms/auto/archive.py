@@ -6,11 +6,12 @@ from typing import Self
 import numpy as np
 
 from paretod_server.algorithms.bayesian.training_data import TrainingData
-from paretod_server.algorithms.interface import Results, Task
 from paretod_server.algorithms.pool import nsga2_order
 from paretod_server.arrays import Bools, Floats
+from paretod_server.observations import Observations
 from paretod_server.pareto.hypervolume import added_hypervolume
 from paretod_server.pareto.ranking import nondominated
+from paretod_server.task import Task
 
 # More would fill the gaps of a very dense front a little better, and slow every plan.
 MOST_KEPT = 4000
@@ -19,7 +20,7 @@ _EARLY = 12  # the first results fill the space, and so show how much each objec
 _MARGIN = 0.1  # from the front's worst values to the reference, in extents
 
 
-def thinned(results: Results, task: Task) -> Results:
+def thinned(results: Observations, task: Task) -> Observations:
     """The trials worth keeping of too many: the first, the best, the latest, and some failures."""
     trials = results.by_trial()
     kept = np.zeros(len(trials), dtype=bool)

@@ -15,29 +15,30 @@ from paretod_server.algorithms.auto.distribution import Distribution, times
 from paretod_server.algorithms.auto.neighbourhood import Neighbourhood
 from paretod_server.algorithms.bayesian.modeller import Fit, Modeller
 from paretod_server.algorithms.bayesian.training_data import TrainingData
-from paretod_server.algorithms.interface import State, Task
+from paretod_server.algorithms.interface import State
 from paretod_server.arrays import Floats, Ints
 from paretod_server.space.box import Box
 from paretod_server.space.sampling import random_points
 from paretod_server.surrogates.local import LocalPosterior
 from paretod_server.surrogates.surrogate import Candidates, Model
+from paretod_server.task import Task
 
 _CROWD = 2.5  # times CMA-ES's own population, since most members cost nothing
 _COSTLY = 0.5  # the share that is evaluated, at which a crowd no longer pays
 _LARGEST_POPULATION = 400
-# The models' doubt, over the spread of a population's values, at which they may rank it: after
-# some of it was evaluated, and with none. Higher saves evaluations, and misleads more often.
-_DOUBT, _UNSEEN_DOUBT = 0.7, 0.45
+# The models' uncertainty, over the spread of a population's values, at which they may rank it:
+# after some of it was evaluated, and with none. Higher saves evaluations, and misleads more.
+_UNCERTAINTY, _UNSEEN_UNCERTAINTY = 0.7, 0.45
 _MOST_UNSEEN = 5  # generations in a row
 _MEAN_SHARE = 0.3  # how often the distribution's mean is tried, which is often the best design
 _SUITING, _PROBE = 0.1, 1.5  # the rate at which curvature is followed, and over how many deviations
 # A run is given up when its values differ by this share of what it is behind the best result.
 _HOPELESS, _QUICKLY_HOPELESS = 1 / 30, 1 / 8
-_FINE_ENOUGH = 3e-4  # of the front's extent; refinement takes over from there
+_FINE_ENOUGH = 3e-4  # of the front's extent; the trust region takes over from there
 
 
 @dataclass
-class Descent:
+class CmaRun:
     """One run."""
 
     runs: Ints  # (2,) how many thorough and quick runs came before it
@@ -58,7 +59,7 @@ class Descent:
 
     @classmethod
     def after(
-        cls, last: "Descent | None", task: Task, data: TrainingData, random: np.random.Generator
+        cls, last: "CmaRun | None", task: Task, data: TrainingData, random: np.random.Generator
     ) -> Self:
         """The first runs start from the best designs. Then, as in BIPOP-CMA-ES, quick runs from
         anywhere take turns with ever more thorough ones, which see through shallow local optima."""
@@ -117,10 +118,10 @@ class Descent:
                 self.draws = self.points = None
                 return points
             values, hopes, chances = self._judged(box, data, fit, points)
-            doubt = np.sqrt(np.mean((values - hopes) ** 2))
-            bearable = _UNSEEN_DOUBT if unseen else _DOUBT / np.sqrt(self.care)
+            uncertainty = np.sqrt(np.mean((values - hopes) ** 2))
+            bearable = _UNSEEN_UNCERTAINTY if unseen else _UNCERTAINTY / np.sqrt(self.care)
             news = self.told - self.updated_at
-            sure = (news or unseen) and doubt <= bearable * np.std(values)
+            sure = (news or unseen) and uncertainty <= bearable * np.std(values)
             if unseen > _MOST_UNSEEN or not (sure or news >= len(points)):
                 break
             order = _best_first(values, chances)
@@ -192,7 +193,7 @@ class Descent:
         one does not: the distribution would flatten itself against the direction of the repairs."""
         distribution, half = self.distribution, len(draws) // 2
         repairs = box.towards(self._placed(box, distribution.placed(draws[:half])), points[:half])
-        repairs[np.abs(repairs) <= box.level_width / 2] = 0  # mere rounding
+        repairs[np.abs(repairs) <= box.cell_width / 2] = 0  # mere rounding
         good = draws[:half] + times(repairs[:, ~box.categorical], distribution.whitening())
         longest = 1.5 * np.linalg.norm(draws[:half], axis=1, keepdims=True)
         good *= longest / np.maximum(np.linalg.norm(good, axis=1, keepdims=True), longest)

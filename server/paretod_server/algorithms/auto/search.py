@@ -5,24 +5,26 @@ from dataclasses import replace
 import numpy as np
 
 from paretod_server.algorithms.auto.archive import MOST_KEPT, Extent, gain, thinned
-from paretod_server.algorithms.auto.cma_es import Descent
-from paretod_server.algorithms.auto.shares import TAGS, Move, Shares, batch, is_careful
-from paretod_server.algorithms.auto.trust_region import refined
+from paretod_server.algorithms.auto.cma_es import CmaRun
+from paretod_server.algorithms.auto.shares import TAGS, Move, Shares, batch, climbs
+from paretod_server.algorithms.auto.trust_region import in_trust_region
 from paretod_server.algorithms.bayesian import maximizer
 from paretod_server.algorithms.bayesian.ehvi import Ehvi
 from paretod_server.algorithms.bayesian.loop import EgoOptions
 from paretod_server.algorithms.bayesian.modeller import Modeller
 from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.evolution.breeding import BreedingOptions, children
-from paretod_server.algorithms.interface import History, Proposal, Request, Results, State, Task
+from paretod_server.algorithms.interface import History, Proposal, Request, State
 from paretod_server.arrays import Floats, Ints
+from paretod_server.observations import Observations
 from paretod_server.space.sampling import farthest_first, random_points, topped_up
 from paretod_server.surrogates.local import LocalTuning
+from paretod_server.task import Task
 
 _MANY = 20  # parameters, beyond which a first design for each would eat a small budget
 _CLIMBED = 100  # parameters times starts, in climbing the global criterion
 _MOST_PARENTS, _MOST_AVOIDED = 100, 2000
-_DESCENT_TAGS = 1000
+_RUN_TAGS = 1000
 
 
 class Auto(Ehvi):
@@ -36,10 +38,12 @@ class Auto(Ehvi):
         self._trials = 0  # observed, whether or not the archive has kept them
         self._thinned = False
         self._shares = Shares()
-        self._descent: Descent | None = None
-        self._local = {move: Modeller(task, None, random) for move in (Move.REFINE, Move.DESCEND)}
+        self._run: CmaRun | None = None
+        self._local = {
+            move: Modeller(task, None, random) for move in (Move.TRUST_REGION, Move.CMA_ES)
+        }
 
-    def observe(self, results: Results) -> None:
+    def observe(self, results: Observations) -> None:
         super().observe(results)
         trials = results.by_trial()
         self._trials += len(trials)
@@ -56,7 +60,7 @@ class Auto(Ehvi):
         self._trials = len(self._results.trials)
         self.observe(results[fresh])
 
-    def population(self) -> Results:
+    def population(self) -> Observations:
         data = self._data()
         return self.recalled(data.trials[data.front])
 
@@ -65,7 +69,7 @@ class Auto(Ehvi):
             "trials": self._trials,
             "kept": self._results.trials if self._thinned else None,
             "shares": vars(self._shares),
-            "descent": self._descent.dump() if self._descent else None,
+            "descent": self._run.dump() if self._run else None,
             "local": [modeller.dump() for modeller in self._local.values()],
         }
 
@@ -77,7 +81,7 @@ class Auto(Ehvi):
         if self._thinned and len(self._results.trials) < len(kept):
             self._results = thinned(self.history.results(), self.task)
         self._shares = Shares(**state["shares"])
-        self._descent = Descent.load(state["descent"]) if state["descent"] else None
+        self._run = CmaRun.load(state["descent"]) if state["descent"] else None
         for modeller, tunings in zip(self._local.values(), state["local"], strict=True):
             modeller.load(tunings, LocalTuning)
 
@@ -98,7 +102,7 @@ class Auto(Ehvi):
         starts = int(np.clip(_CLIMBED // space.dimension, 1, maximizer.STARTS))
         return maximizer.by_variation(score, space, elite, None, self.random, starts)
 
-    def _credit(self, own: Results, everyone: Results) -> None:
+    def _credit(self, own: Observations, everyone: Observations) -> None:
         data, moves = self._data(), own.tag % TAGS
         gained, spent = np.zeros(len(Move)), np.bincount(moves, minlength=TAGS)[: len(Move)]
         if len(data.points):
@@ -107,9 +111,9 @@ class Auto(Ehvi):
                 gained[move] = gain(
                     data, extent, new, np.isin(data.trials, own.trial[moves == move])
                 )
-            if self._descent and (its := own.tag == self._tag(Move.DESCEND)).any():
+            if self._run and (its := own.tag == self._tag(Move.CMA_ES)).any():
                 rows = np.flatnonzero(np.isin(data.trials, own.trial[its]))
-                self._descent.observe(data, rows, int(its.sum()))
+                self._run.observe(data, rows, int(its.sum()))
         self._shares.record(gained, spent.astype(float), self._trials)
 
     def _infill(self, request: Request, data: TrainingData) -> Proposal | None:
@@ -153,14 +157,16 @@ class Auto(Ehvi):
         if move == Move.BREED:
             return Proposal(self._bred(data, count))
         modeller = self._local[move]
-        if move == Move.REFINE:
-            careful = is_careful(self._trials, task.space.dimension, task.objectives)
-            return Proposal(refined(task, data, modeller, pending, count, careful, self.random))
+        if move == Move.TRUST_REGION:
+            climbing = climbs(self._trials, task.space.dimension, task.objectives)
+            return Proposal(
+                in_trust_region(task, data, modeller, pending, count, climbing, self.random)
+            )
         for over in () if task.space.box.categorical.all() else (False, True):
-            if self._descent is None or over:
-                self._descent = Descent.after(self._descent, task, data, self.random)
+            if self._run is None or over:
+                self._run = CmaRun.after(self._run, task, data, self.random)
                 modeller.tunings.clear()
-            points = self._descent.designs(task, data, modeller, pending, count, self.random)
+            points = self._run.designs(task, data, modeller, pending, count, self.random)
             if len(points := points[self.history.is_new(points)]):
                 return Proposal(points)
         return Proposal(data.points[:0])
@@ -186,7 +192,7 @@ class Auto(Ehvi):
         return children(self.task.space, BreedingOptions(), parents, 2 * count + 8, self.random)
 
     def _tag(self, move: Move) -> int:
-        """Each descent has its own, so that a late result is not taken for the next one's."""
-        if move == Move.DESCEND and self._descent:
-            return move + TAGS * (int(self._descent.runs.sum()) % _DESCENT_TAGS)
+        """Each run of CMA-ES has its own, so that a late result is not taken for the next one's."""
+        if move == Move.CMA_ES and self._run:
+            return move + TAGS * (int(self._run.runs.sum()) % _RUN_TAGS)
         return move

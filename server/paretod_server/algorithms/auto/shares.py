@@ -12,8 +12,8 @@ class Move(IntEnum):
     """A design's tag, modulo `TAGS`, is the move that made it."""
 
     MODEL = 0
-    REFINE = 1
-    DESCEND = 2
+    TRUST_REGION = 1
+    CMA_ES = 2
     BREED = 3
     EXPLORE = 4
 
@@ -21,8 +21,8 @@ class Move(IntEnum):
 TAGS = 8
 _WORDS = {
     Move.MODEL: "following a model of the whole space",
-    Move.REFINE: "refining the best designs",
-    Move.DESCEND: "searching afresh for better ones",
+    Move.TRUST_REGION: "refining the best designs",
+    Move.CMA_ES: "searching afresh for better ones",
     Move.BREED: "recombining good designs",
     Move.EXPLORE: "trying unexplored places",
 }
@@ -36,9 +36,9 @@ _LEAST = np.array([[0, 0.05, 0.7, 0.03], [0, 0.3, 0.1, 0.03]])
 # these numbers of results, and have to earn their turns up to the second. Then they grow too dear.
 _ONLY_MODELS, _CHEAP_MODELS = 100, 200
 _CHEAP_PARAMETERS = 200
-# Up to this many results and parameters, careful planning is quick and gives a better front.
-_CAREFUL_RESULTS, _CAREFUL_PARAMETERS = 400, 40
-_CAREFUL_SHARE = 0.5  # that global models keep meanwhile: their gains come later than refinement's
+# Up to this many results and parameters, climbing the criterion is quick and gives a better front.
+_CLIMBING_RESULTS, _CLIMBING_PARAMETERS = 400, 40
+_CLIMBING_SHARE = 0.5  # that global models keep meanwhile: their gains come later than the others'
 _LARGEST_BATCH = 128
 # A design nearly repeats another if no parameter differs by this share of its range.
 _NEAR = 1e-3
@@ -46,18 +46,18 @@ _NEAR = 1e-3
 
 def batch(move: Move, results: int, waiting: int) -> int:
     """How many designs a move makes in one turn. Planning ahead saves time, and costs little once
-    a batch is a small part of the results. A descent loses most by it, and so starts last."""
+    a batch is a small part of the results. CMA-ES loses most by it, and so starts last."""
     if move == Move.MODEL:
         return 1
     ahead = (
-        results / 2500 + (results / 7000) ** 4 if move == Move.DESCEND else (results / 700) ** 1.8
+        results / 2500 + (results / 7000) ** 4 if move == Move.CMA_ES else (results / 700) ** 1.8
     )
     return max(int(min(1 + ahead, _LARGEST_BATCH)), waiting // 8)
 
 
-def is_careful(results: int, parameters: int, objectives: int) -> bool:
-    """A lone objective gains more from giving the same evaluations to a descent."""
-    return objectives > 1 and results <= _CAREFUL_RESULTS and parameters <= _CAREFUL_PARAMETERS
+def climbs(results: int, parameters: int, objectives: int) -> bool:
+    """A lone objective gains more from giving the same evaluations to CMA-ES."""
+    return objectives > 1 and results <= _CLIMBING_RESULTS and parameters <= _CLIMBING_PARAMETERS
 
 
 def _zeros() -> Floats:
@@ -89,7 +89,7 @@ class Shares:
         most = min(1, (_CHEAP_MODELS / n) ** 1.5) * min(1, (_CHEAP_PARAMETERS / d) ** 2)
         sure = np.clip(2 - n / _ONLY_MODELS * max(d / 25, 1) ** 0.3, 0.1, 1)
         model = np.clip(shares[Move.MODEL], sure * most, most)
-        model = max(model, _CAREFUL_SHARE * is_careful(n, d, objectives))
+        model = max(model, _CLIMBING_SHARE * climbs(n, d, objectives))
         others = (1 - model) * shares[1:] / shares[1:].sum()
         return np.append((1 - blind) * np.append(model, others), blind)
 

@@ -10,10 +10,10 @@ from paretod_server.algorithms.bayesian.improvement import Criterion, improvemen
 from paretod_server.algorithms.bayesian.maximizer import climbed
 from paretod_server.algorithms.bayesian.modeller import Fit, Modeller
 from paretod_server.algorithms.bayesian.training_data import TrainingData
-from paretod_server.algorithms.interface import Task
 from paretod_server.arrays import Floats, Ints
 from paretod_server.surrogates.local import LocalPosterior
 from paretod_server.surrogates.surrogate import Candidates, Model
+from paretod_server.task import Task
 
 _MARGINS = (0.1, 0.8)  # beyond the front's worst values, in extents
 # More of these would find slightly better designs, and slow every plan.
@@ -23,13 +23,13 @@ _REACHES = (0.5, 4)  # a step's greatest length, in distances to the results bes
 _RIVAL = 4  # a gap whose best score is lower than the leader's by more is not worth a turn
 
 
-def refined(
+def in_trust_region(
     task: Task,
     data: TrainingData,
     modeller: Modeller,
     pending: Floats,
     count: int,
-    careful: bool,
+    climbing: bool,
     random: np.random.Generator,
 ) -> Floats:
     """Valid designs, best first. The leading ones lie in different gaps of the front."""
@@ -44,7 +44,7 @@ def refined(
     search.consider(search.around(data.points[members], _CANDIDATES + 4 * count))
     for _ in range(_ROUNDS):
         search.consider(search.beyond_leaders(_FOLLOWERS + 2 * count, _LEADERS + count))
-    if careful:
+    if climbing:
         search.climb()
     return search.ranked()
 
@@ -190,8 +190,8 @@ class _Search:
         steps *= self._reach * 10 ** (shortest * random.random((count, 1)) ** 2)
         if box.continuous.all():
             return steps
-        # Whole levels, which a short step would never reach.
-        jumps = np.sign(random.normal(size=(count, d))) * box.level_width
+        # Whole cells, which a short step would never reach.
+        jumps = np.sign(random.normal(size=(count, d))) * box.cell_width
         jumps = np.where(box.categorical, random.random((count, d)) - starts, jumps)
         return np.where(sparse & blind[:, None] & ~box.continuous, jumps, steps)
 

@@ -8,7 +8,7 @@ from paretod_server.arrays import Floats
 
 _WIDE_SHARE = 0.3
 _MARGINS = (0.1, 0.8)  # beyond the front's worst values, in units of its range
-_DOUBT_SHARE, _DOUBT = 0.1, 3
+_INFLATED_SHARE, _INFLATION = 0.1, 3
 _FLOOR_SHARE = 0.9
 
 
@@ -23,7 +23,7 @@ class Ehvi(Ego):
             inputs.front, floor, reference, inputs.warps, self.random, inputs.folded
         )
         # A model that is wrong and sure of it is never put right unless it is doubted at times.
-        doubt = _DOUBT if draw < _DOUBT_SHARE else 1
+        doubt = _INFLATION if draw < _INFLATED_SHARE else 1
         return lambda mean, deviation: expected(mean, doubt * deviation)
 
     def _reference(self, inputs: CriterionInputs, wide: bool) -> Floats:

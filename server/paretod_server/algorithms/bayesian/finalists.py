@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from paretod_server.algorithms.interface import Results, Task
 from paretod_server.algorithms.pool import nsga2_order
 from paretod_server.arrays import Floats
+from paretod_server.observations import Observations
+from paretod_server.task import Task
 
 _MOST_CONSIDERED = 300
 _MOST_SAMPLES = 5
@@ -14,8 +15,8 @@ _SAMPLES_PER_NOISE = 12  # for each, where the noise is as large as the front's 
 
 
 def chosen(
-    results: Results, moments: Callable[[Floats], tuple[Floats, Floats]], task: Task, room: int
-) -> Results:
+    results: Observations, moments: Callable[[Floats], tuple[Floats, Floats]], task: Task, room: int
+) -> Observations:
     """Many designs if the noise is slight, and few, to be sampled often, if it is not."""
     m = task.objectives
     designs, first, member = np.unique(results.design, return_index=True, return_inverse=True)

@@ -12,22 +12,16 @@ from paretod_server.algorithms.bayesian.goals import Distance
 from paretod_server.algorithms.bayesian.improvement import Criterion, over_best
 from paretod_server.algorithms.bayesian.modeller import Fit, Modeller
 from paretod_server.algorithms.bayesian.training_data import TrainingData
-from paretod_server.algorithms.interface import (
-    History,
-    Optimizer,
-    Proposal,
-    Request,
-    Results,
-    State,
-    Task,
-)
+from paretod_server.algorithms.interface import History, Optimizer, Proposal, Request, State
 from paretod_server.algorithms.lhs import hypercube
 from paretod_server.algorithms.options import Options, one_of, whole
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.errors import WrongState
+from paretod_server.observations import Observations
 from paretod_server.space.sampling import farthest_first, into_gaps, random_points, topped_up
 from paretod_server.surrogates.surrogate import Candidates
 from paretod_server.surrogates.warping import Warp
+from paretod_server.task import Task
 
 _LARGEST_BATCH = 64
 _MOST_ANTICIPATED = 128
@@ -80,17 +74,17 @@ class Ego(Optimizer):
     options: EgoOptions
     confirmation = 0.2
     confirming_samples = 1  # `finalists` allows for more where the noise calls for it
-    wariness: ClassVar[float] = 1  # the power of the probability of feasibility
-    fickle: ClassVar[bool] = False  # whether `scalarized` means something else at each call
+    feasibility_power: ClassVar[float] = 1  # the power of the probability of feasibility
+    redrawn: ClassVar[bool] = False  # whether `scalarized` means something else at each call
 
     def __init__(
         self, task: Task, options: EgoOptions, history: History, random: np.random.Generator
     ) -> None:
         super().__init__(task, options, history, random)
-        self._results = Results.empty(task)
+        self._results = Observations.empty(task)
         self._modeller = Modeller(task, options.restarts, random)
         self._started = False
-        self._gathered: tuple[Results, TrainingData] | None = None
+        self._gathered: tuple[Observations, TrainingData] | None = None
 
     @abstractmethod
     def criterion(self, inputs: CriterionInputs) -> Criterion:
@@ -100,8 +94,8 @@ class Ego(Optimizer):
         """One (n,) goal to model and minimise, or None to model each of the objectives."""
         return None
 
-    def observe(self, results: Results) -> None:
-        self._results = Results.joined([self._results, results])
+    def observe(self, results: Observations) -> None:
+        self._results = Observations.joined([self._results, results])
 
     def propose(self, request: Request) -> Proposal:
         data = self._data()
@@ -121,7 +115,7 @@ class Ego(Optimizer):
             note = f"the models could not be fitted ({error}), so the last designs fill space"
             return replace(self._spread(request, data), note=note)
 
-    def finalists(self, room: int) -> Results:
+    def finalists(self, room: int) -> Observations:
         everyone = super().finalists(room)
         data = self._data()
         # With few designs the models know no more than the samples do.
@@ -189,8 +183,8 @@ class Ego(Optimizer):
         repeats: list[int] = []
         for index in range(min(request.count, _LARGEST_BATCH)):
             unforeseen = pending[-1:]
-            if fit is None or self.fickle:
-                fit = self._modeller.fit(data, rows, self.scalarized, self.fickle)
+            if fit is None or self.redrawn:
+                fit = self._modeller.fit(data, rows, self.scalarized, self.redrawn)
                 unforeseen = pending
             if fit is None:
                 break
@@ -241,7 +235,7 @@ class Ego(Optimizer):
             parts = []
             for start in range(0, len(points), _CHUNK):
                 candidates = Candidates(points[start : start + _CHUNK], self.task.space.box)
-                parts.append(self.wariness * surrogates.log_feasible(candidates))
+                parts.append(self.feasibility_power * surrogates.log_feasible(candidates))
                 if criterion:
                     parts[-1] += criterion(*surrogates.predict(candidates, self.task.noisy))
             return np.concatenate(parts)

@@ -18,7 +18,7 @@ _NUMBERS_AT_ONCE = 2_000_000  # in one array of points, which bounds the memory
 STARTS = 4  # each step of a climb scores a point for every parameter, from every start
 _STEPS, _LAST_REPAIR = 15, 8
 _DIFFERENCE = 1e-5
-_FINE_LEVELS = 12  # a discrete parameter with this many levels is climbed as if continuous
+_MANY_VALUES = 12  # a discrete parameter with this many values is climbed as if continuous
 _CMA_EVALUATIONS = 20_000  # for each parameter, as in Rahat et al.
 
 
@@ -127,7 +127,7 @@ def _leaders(points: Floats, scores: Floats, count: int) -> Floats:
 def climbed(score: Score, starts: Floats, space: Space) -> Floats:
     """L-BFGS-B on all the starts together, with every finite difference in one batch."""
     box = space.box
-    free = np.flatnonzero(box.continuous | (~box.categorical & (box.levels >= _FINE_LEVELS)))
+    free = np.flatnonzero(box.continuous | (~box.categorical & (box.value_counts >= _MANY_VALUES)))
     if space.constrained:
         free = free[box.continuous[free]]
     if not len(free):

@@ -9,13 +9,14 @@ import numpy as np
 from paretod_server.algorithms.bayesian.goals import Distance, Exact, Goal
 from paretod_server.algorithms.bayesian.surrogates import Surrogates
 from paretod_server.algorithms.bayesian.training_data import TrainingData
-from paretod_server.algorithms.interface import State, Task
+from paretod_server.algorithms.interface import State
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.surrogates.failures import FailureModel
 from paretod_server.surrogates.local import LocalTrainer
 from paretod_server.surrogates.surrogate import Candidates, Model, Trainer, Tuning, features_of
 from paretod_server.surrogates.warping import Warp
+from paretod_server.task import Task
 
 Scalarize = Callable[[Floats, Floats], Floats | None]
 _Trainer = Trainer | LocalTrainer
@@ -44,7 +45,7 @@ class Modeller:
         data: TrainingData,
         rows: Ints,
         scalarize: Scalarize = lambda objectives, reference: None,
-        fickle: bool = False,
+        redrawn: bool = False,
         local: LocalTrainer | None = None,
     ) -> Fit | None:
         """Models on some rows of the data, global ones unless a `local` trainer is given. None if
@@ -71,7 +72,7 @@ class Modeller:
                 features_of(points, task.space.box) for points in (data.points[rows], data.failures)
             )
             failures = FailureModel(worked, failed, self._random)
-        changed = fickle and len(varying) > 1
+        changed = redrawn and len(varying) > 1
         goals: list[Goal] = []
         if with_goals and scalar is not None:
             goals = [self._model(trainer, "scalar", values[:, 0], whole, changed)]

@@ -28,7 +28,7 @@ class Scalarizer(Ego):
 class ParEgo(Scalarizer):
     """An augmented Chebyshev function, with new weights for each design (Knowles 2006)."""
 
-    fickle = True
+    redrawn = True
 
     def scalarized(self, objectives: Floats, reference: Floats) -> Floats:
         return chebyshev(_scaled(objectives), lattice_weights(objectives.shape[1], self.random))
@@ -66,8 +66,8 @@ def chebyshev(objectives: Floats, weights: Floats) -> Floats:
 def hypervolume_fitness(objectives: Floats, reference: Floats) -> Floats:
     """Eq. 18: the hypervolume of each point together with the next shell after its own."""
     shell, fitness = shells(objectives), np.zeros(len(objectives))
-    for level in range(shell.max() + 1):
-        members, behind = shell == level, objectives[shell == level + 1]
+    for rank in range(shell.max() + 1):
+        members, behind = shell == rank, objectives[shell == rank + 1]
         fitness[members] = hypervolume_with_each(objectives[members], behind, reference)
     return fitness
 

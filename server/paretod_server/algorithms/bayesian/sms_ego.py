@@ -18,7 +18,7 @@ class SmsEgo(Ego):
     """
 
     # The cliff between gain and penalty would otherwise outweigh all but certain infeasibility.
-    wariness = 20
+    feasibility_power = 20
 
     def criterion(self, inputs: CriterionInputs) -> Criterion:
         m, low, span = len(inputs.warps), inputs.observed.min(axis=0), np.ptp(inputs.observed, 0)

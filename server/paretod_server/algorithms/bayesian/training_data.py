@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from paretod_server.algorithms.interface import Results, Task
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.estimates.estimators import Groups
+from paretod_server.observations import Observations
 from paretod_server.pareto.ranking import best_first, nondominated, total_violation
+from paretod_server.task import Task
 
 _MOST_MODELLED = 300
 _WILD_GAP, _GLITCH_GAP = 30, 1000
@@ -34,7 +35,7 @@ class TrainingData:
     known: Bools  # (n, m + k) which values are real
 
     @classmethod
-    def gather(cls, results: Results, task: Task) -> "TrainingData":
+    def gather(cls, results: Observations, task: Task) -> "TrainingData":
         m, worked = task.objectives, results[~results.failed]
         keys = worked.trial if task.noisy else worked.design
         _, first, member = np.unique(keys, return_index=True, return_inverse=True)

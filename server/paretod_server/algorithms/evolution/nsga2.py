@@ -5,19 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from paretod_server.algorithms.evolution.breeding import BreedingOptions, generation
-from paretod_server.algorithms.interface import (
-    REPEAT,
-    History,
-    Optimizer,
-    Proposal,
-    Request,
-    Results,
-    State,
-    Task,
-)
+from paretod_server.algorithms.interface import History, Optimizer, Proposal, Request, State
 from paretod_server.algorithms.options import one_of, whole
 from paretod_server.algorithms.pool import Pool
 from paretod_server.estimates.estimators import MEAN, MEDIAN, Estimator
+from paretod_server.observations import REPEAT, Observations
+from paretod_server.task import Task
 
 
 @dataclass(frozen=True)
@@ -52,7 +45,7 @@ class Nsga2(Optimizer):
         self._arrivals = 0
         self._unrepeated = np.zeros(0, dtype=np.int64)  # designs that have had one trial
 
-    def observe(self, results: Results) -> None:
+    def observe(self, results: Observations) -> None:
         known, self._pool = self._pool.designs, self._pool.with_results(results)
         self._arrivals += len(set(results.trial[results.tag != REPEAT].tolist()))
         if self.options.repeats:
@@ -75,11 +68,11 @@ class Nsga2(Optimizer):
         arrivals, self._arrivals = self._arrivals, 0
         return generation(self, request, ripe.points[best], self._size, len(self._pool), arrivals)
 
-    def population(self) -> Results:
+    def population(self) -> Observations:
         pool = self._pool
         return pool.only(pool.designs[pool.ranked()[: self._size or 100]]).samples
 
-    def finalists(self, room: int) -> Results:
+    def finalists(self, room: int) -> Observations:
         return self._pool.samples
 
     def dump(self) -> State:

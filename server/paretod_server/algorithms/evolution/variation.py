@@ -28,7 +28,7 @@ def polynomial_mutation(
 ) -> Floats:
     """Changes one variable a point on average (Deb and Goyal 1996).
 
-    A discrete variable moves by at least one level, and a choice is drawn anew.
+    A discrete variable moves by at least one cell, and a choice is drawn anew.
     """
     width = points.shape[1]
     rows, columns = np.divmod(
@@ -36,8 +36,8 @@ def polynomial_mutation(
     )
     draw = random.random(len(rows))
     size = 1 - (2 * np.minimum(draw, 1 - draw)) ** (1 / (eta + 1))
-    level = box.level_width
-    moved = points[rows, columns] + np.copysign(np.maximum(size, level[columns]), draw - 0.5)
+    cell = box.cell_width
+    moved = points[rows, columns] + np.copysign(np.maximum(size, cell[columns]), draw - 0.5)
     points = points.copy()
     points[rows, columns] = np.where(
         box.categorical[columns], draw, np.where(box.periodic[columns], moved % 1, moved.clip(0, 1))

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from paretod_server.algorithms.bayesian.training_data import TrainingData
-from paretod_server.algorithms.interface import UNTAGGED, Results, Task
 from paretod_server.arrays import Floats, Ints, row_bytes
+from paretod_server.observations import UNTAGGED, Observations
 from paretod_server.surrogates.surrogate import features_of
 from paretod_server.surrogates.translation import Translation
+from paretod_server.task import Task
 
 FEWEST_PAIRS = 4  # before a level is judged
 SPREAD_PAIRS = 5  # the first designs, which are tried at every level
@@ -23,7 +24,7 @@ _LARGEST_ERROR = 1 / 3
 class Level:
     """A cheap level's designs, one row each, with estimates in place of their own values."""
 
-    rows: Results  # a failed design has NaN
+    rows: Observations  # a failed design has NaN
     deviations: Floats  # (n, m + k)
     pairs: int  # designs that worked here and at the last level
     misleads: str  # why it is no guide to the last level, if it is not
@@ -41,7 +42,7 @@ class Level:
 class Estimates:
     """The results as the last level would have given them, from the levels that are a guide."""
 
-    def __init__(self, results: Results, task: Task) -> None:
+    def __init__(self, results: Observations, task: Task) -> None:
         results = _matched(results, task)
         self.real = results[results.level == len(task.costs) - 1]
         truth = _by_design(self.real, task)
@@ -58,22 +59,22 @@ class Estimates:
                 parts.append(level.rows[rows])
                 deviations.append(level.deviations[rows])
                 known = np.append(known, parts[-1].design)
-        self.rows, self.deviations = Results.joined(parts), np.vstack(deviations)
+        self.rows, self.deviations = Observations.joined(parts), np.vstack(deviations)
         self._told = results.trial
 
-    def believed(self) -> Results:
+    def believed(self) -> Observations:
         """For a search that takes the estimates at their word."""
         return self._with(self.rows, replace(self.real, tag=np.full(len(self.real), UNTAGGED)))
 
-    def informing(self) -> Results:
+    def informing(self) -> Observations:
         """For a search of the last level: estimates guide its models and stay off its front. A
         cheap failure is left out, since the last level may work there."""
         rows = self.rows[~self.rows.failed]
         hidden = replace(rows, tag=np.full(len(rows), UNTAGGED), outside=np.ones(len(rows), bool))
         return self._with(hidden, self.real)
 
-    def _with(self, estimated: Results, real: Results) -> Results:
-        both, (trials, places) = Results.joined([estimated, real]), _firsts(self._told)
+    def _with(self, estimated: Observations, real: Observations) -> Observations:
+        both, (trials, places) = Observations.joined([estimated, real]), _firsts(self._told)
         return both[np.argsort(places[np.searchsorted(trials, both.trial)], kind="stable")]
 
 
@@ -81,7 +82,7 @@ def _firsts(values: Ints) -> tuple[Ints, Ints]:
     return np.unique(values, return_index=True)
 
 
-def _matched(results: Results, task: Task) -> Results:
+def _matched(results: Observations, task: Task) -> Observations:
     """An imported design has more digits than one that is handed out, so its trial at another level
     is of a design of its own. This gives the two one number, the dearer level's."""
     order = np.argsort(-results.level, kind="stable")
@@ -96,7 +97,7 @@ def _matched(results: Results, task: Task) -> Results:
     return replace(results, design=np.where(dearest, results.design, matched))
 
 
-def _by_design(results: Results, task: Task) -> Results:
+def _by_design(results: Observations, task: Task) -> Observations:
     """The mean of each design's whole results. One with none, or with absurd ones, has failed."""
     whole = results[~np.isnan(results.outputs).any(axis=1) | results.failed]
     rows, m = whole[np.sort(_firsts(whole.design)[1])], task.objectives
@@ -117,7 +118,7 @@ def _too_large(errors: Floats) -> bool:
     return len(errors) >= FEWEST_PAIRS and bool(np.mean(errors**2) > _LARGEST_ERROR**2)
 
 
-def _translated(results: Results, truth: Results, task: Task) -> Level:
+def _translated(results: Observations, truth: Observations, task: Task) -> Level:
     rows, m = _by_design(results, task), task.objectives
     worked, outputs = np.flatnonzero(~rows.failed), rows.outputs
     deviations = np.zeros_like(outputs)

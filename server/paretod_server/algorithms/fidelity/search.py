@@ -10,19 +10,11 @@ from paretod_server.algorithms.auto.search import Auto
 from paretod_server.algorithms.bayesian.loop import EgoOptions
 from paretod_server.algorithms.fidelity.estimates import FEWEST_PAIRS, SPREAD_PAIRS, Estimates
 from paretod_server.algorithms.fidelity.promotion import promoted
-from paretod_server.algorithms.interface import (
-    ROUNDING,
-    UNTAGGED,
-    History,
-    Optimizer,
-    Proposal,
-    Request,
-    Results,
-    State,
-    Task,
-)
+from paretod_server.algorithms.interface import History, Optimizer, Proposal, Request, State
 from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.observations import UNTAGGED, Observations
 from paretod_server.space.sampling import farthest_first, latin_hypercube
+from paretod_server.task import ROUNDING, Task
 
 # To judge a level it is run on this many of the last level's designs, for this share of the budget.
 _TEST_PAIRS, _TEST_SHARE = 12, 0.06
@@ -32,16 +24,18 @@ _EARLY, _EARLY_SHARE, _STEADY_SHARE = 0.4, 0.18, 0.05
 # One design in so many at the last level is not a promotion, and may be where cheap levels err.
 _DIRECT_TURN = 4
 _TWINS = 1e-3  # the two searches may find the same design, to within this share of each range
-_MOST_SCOUTS = 12  # cheap results for each unit of budget; more would cost planning time alone
+_MOST_CHEAP = 12  # cheap results for each unit of budget; more would cost planning time alone
 
 
 class _View:
     """The history as one of the two searches sees it."""
 
-    def __init__(self, results: Callable[[], Results], is_new: Callable[[Floats], Bools]) -> None:
+    def __init__(
+        self, results: Callable[[], Observations], is_new: Callable[[Floats], Bools]
+    ) -> None:
         self._results, self._is_new = results, is_new
 
-    def results(self, trials: Ints | None = None) -> Results:
+    def results(self, trials: Ints | None = None) -> Observations:
         results = self._results()
         return results if trials is None else results[np.isin(results.trial, trials)]
 
@@ -74,7 +68,7 @@ class Levelled(Optimizer):
         self, task: Task, options: EgoOptions, history: History, random: np.random.Generator
     ) -> None:
         super().__init__(task, options, history, random)
-        self._last, self._results = len(task.costs) - 1, Results.empty(task)
+        self._last, self._results = len(task.costs) - 1, Observations.empty(task)
         self._estimates = Estimates(self._results, task)
         self._plan = _Plan(self._results.points, self._results.level, self._results.tag, 0)
         self._spent = np.zeros(len(task.costs))  # on its own proposals, by level
@@ -82,13 +76,13 @@ class Levelled(Optimizer):
         informing = _View(lambda: self._estimates.informing(), self._untried_at)
         self._opening = self._results.points  # the first hypercube of the last level's search
         self._aside = np.random.default_rng(copy(random.bit_generator).random_raw(4))
-        self._scout = Auto(task, options, believed, self._aside)
+        self._cheap = Auto(task, options, believed, self._aside)
         self._direct = Auto(task, options, informing, random)
 
-    def observe(self, results: Results) -> None:
-        self._results = Results.joined([self._results, results])
+    def observe(self, results: Observations) -> None:
+        self._results = Observations.joined([self._results, results])
         self._estimates = Estimates(self._results, self.task)
-        for search in (self._scout, self._direct):
+        for search in (self._cheap, self._direct):
             search.revise(results.trial)
 
     def propose(self, request: Request) -> Proposal:
@@ -115,10 +109,10 @@ class Levelled(Optimizer):
             levels=plan.levels[before:],
         )
 
-    def finalists(self, room: int) -> Results:
+    def finalists(self, room: int) -> Observations:
         return self._direct.finalists(room)
 
-    def population(self) -> Results:
+    def population(self) -> Observations:
         return self._direct.population()
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
@@ -129,7 +123,7 @@ class Levelled(Optimizer):
 
     def dump(self) -> State:
         return {
-            "scout": self._scout.dump(),
+            "scout": self._cheap.dump(),
             "direct": self._direct.dump(),
             "spent": self._spent,
             "opening": self._opening,
@@ -140,7 +134,7 @@ class Levelled(Optimizer):
         self._results, self._spent = self.history.results(), state["spent"]
         self._estimates = Estimates(self._results, self.task)
         self._opening, self._aside.bit_generator.state = state["opening"], state["aside"]
-        self._scout.load(state["scout"])
+        self._cheap.load(state["scout"])
         self._direct.load(state["direct"])
 
     def _start(self, request: Request) -> bool:
@@ -188,13 +182,13 @@ class Levelled(Optimizer):
             return False  # it has had its chance to be judged
         progress = self._spent.sum() / (budget := self._spent.sum() + self._plan.funds)
         share = _EARLY_SHARE * min(progress / _EARLY, 1) + _STEADY_SHARE * progress
-        scouts = self._spent[place] / costs[place]
+        cheap_trials = self._spent[place] / costs[place]
         if (
             self._spent[:-1].sum() > share * budget
-            or scouts > _MOST_SCOUTS * budget * progress**0.5
+            or cheap_trials > _MOST_CHEAP * budget * progress**0.5
         ):
             return False
-        found = self._scout.propose(
+        found = self._cheap.propose(
             self._part(request, place, np.ones(len(self._plan.points), bool))
         )
         told = self._results

@@ -2,14 +2,7 @@
 
 import numpy as np
 
-from paretod_server.algorithms.interface import (
-    FOREIGN,
-    Optimizer,
-    Proposal,
-    Request,
-    Results,
-    State,
-)
+from paretod_server.algorithms.interface import Optimizer, Proposal, Request, State
 from paretod_server.algorithms.local_optima.front import front_of
 from paretod_server.algorithms.local_optima.metaheuristics import (
     MEMBERS,
@@ -18,6 +11,7 @@ from paretod_server.algorithms.local_optima.metaheuristics import (
 )
 from paretod_server.algorithms.local_optima.options import LocalOptions
 from paretod_server.arrays import Floats, Ints
+from paretod_server.observations import FOREIGN, Observations
 from paretod_server.pareto.cells import thinned
 from paretod_server.pareto.clustering import NearestBetter
 from paretod_server.pareto.preferences import Utility
@@ -32,14 +26,14 @@ class ClusteredSearch(Optimizer):
 
     options: LocalOptions
 
-    def start(self, seeds: Results) -> None:
+    def start(self, seeds: Observations) -> None:
         front = front_of(self.task, seeds.by_trial())
         if len(front) > _MOST_CLUSTERED:
             unit = Utility(self.options.preferred(self.task.names), front.objectives).unit
             front = front[thinned(unit(front.objectives), 1e-3, _MOST_CLUSTERED)]
         self._cluster(self.recalled(front.trial), int(self.random.integers(2**40)))
 
-    def observe(self, results: Results) -> None:
+    def observe(self, results: Observations) -> None:
         results = results.by_trial()
         code = FOREIGN - results.tag - self._clustering * _TAGS
         own = (code >= 0) & (code < len(self._issued) * MEMBERS)
@@ -69,7 +63,7 @@ class ClusteredSearch(Optimizer):
         exhausted = not len(points) and not len(request.pending)
         return Proposal(points, tags, exhausted, figures={"clusters": len(self._issued)})
 
-    def population(self) -> Results:
+    def population(self) -> Observations:
         return self.recalled(self._best)
 
     def _next(self, allowed: int, room: int) -> tuple[Floats, Ints]:
@@ -82,7 +76,7 @@ class ClusteredSearch(Optimizer):
         points, valid = self.task.space.snap(self._search.propose(basins, slots, self.random))
         return points[valid], (basins * MEMBERS + slots)[valid]
 
-    def _cluster(self, front: Results, clustering: int) -> None:
+    def _cluster(self, front: Observations, clustering: int) -> None:
         self._front, self._clustering = front.trial, clustering
         self._issued = self._best = np.zeros(0, dtype=np.int64)
         if not len(front):

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from paretod_server.algorithms.interface import History, Results, Task
+from paretod_server.algorithms.interface import History
 from paretod_server.algorithms.pool import Pool
+from paretod_server.observations import Observations
 from paretod_server.pareto.ranking import nondominated
+from paretod_server.task import Task
 
 
 class BestSoFar:
@@ -14,18 +16,18 @@ class BestSoFar:
 
     def __init__(self, task: Task, history: History) -> None:
         self._task, self._history = task, history
-        self._front: Results | None = None
+        self._front: Observations | None = None
         self._designs: set[int] = set()
 
-    def observe(self, results: Results) -> None:
+    def observe(self, results: Observations) -> None:
         designs = results.design.tolist()
         if len(set(designs)) < len(designs) or not self._designs.isdisjoint(designs):
             self._front = None  # a repeat moves an estimate, and so may uncover dominated designs
         if self._front is not None:
             self._designs.update(designs)
-            self._front = front_of(self._task, Results.joined([self._front, results]))
+            self._front = front_of(self._task, Observations.joined([self._front, results]))
 
-    def results(self) -> Results:
+    def results(self) -> Observations:
         """One row a design, by id, with its estimates."""
         if self._front is None:
             everything = self._history.results()
@@ -34,7 +36,7 @@ class BestSoFar:
         return self._front
 
 
-def front_of(task: Task, results: Results) -> Results:
+def front_of(task: Task, results: Observations) -> Observations:
     pool, m = Pool(task, results[results.eligible]), task.objectives
     designs = pool.samples[pool.first]
     if len(designs) < len(pool.samples):

@@ -2,19 +2,13 @@
 
 import numpy as np
 
-from paretod_server.algorithms.interface import (
-    History,
-    Optimizer,
-    Proposal,
-    Request,
-    Results,
-    State,
-    Task,
-)
+from paretod_server.algorithms.interface import History, Optimizer, Proposal, Request, State
 from paretod_server.algorithms.local_optima.front import BestSoFar
 from paretod_server.algorithms.local_optima.options import LocalOptions
 from paretod_server.arrays import Floats, Ints
+from paretod_server.observations import Observations
 from paretod_server.pareto.basins import Landscape
+from paretod_server.task import Task
 
 MOST_OPTIMA = 50
 
@@ -42,7 +36,7 @@ class GuidedSearch(Optimizer):
         self._tries = np.zeros(0, dtype=np.int64)  # since then
         self._spent = 0
 
-    def observe(self, results: Results) -> None:
+    def observe(self, results: Observations) -> None:
         self._front.observe(results)
 
     def propose(self, request: Request) -> Proposal:
@@ -80,7 +74,7 @@ class GuidedSearch(Optimizer):
             figures={"optima": len(optima), "settled": settled},
         )
 
-    def population(self) -> Results:
+    def population(self) -> Observations:
         front = self._front.results()
         if not len(front):
             return front
@@ -117,8 +111,8 @@ class GuidedSearch(Optimizer):
         scale = np.clip(np.abs(towards).max(axis=1, keepdims=True), 0.02, 0.2)
         step = scale * 10 ** random.uniform(-1.5, 0.3, (count, 1)) * random.normal(size=own.shape)
         one = np.arange(width) == random.integers(width, size=(count, 1))
-        level = box.level_width
-        nudged = own + np.copysign(np.maximum(np.abs(step), level), step)
+        cell = box.cell_width
+        nudged = own + np.copysign(np.maximum(np.abs(step), cell), step)
         nudged = np.where(box.categorical, random.random(own.shape), nudged)
         # What has brought one optimum closer to the true front often suits the others.
         donors = points[rows[random.integers(len(rows), size=count)]]

@@ -110,8 +110,8 @@ class Cma(Metaheuristic):
 
     def __init__(self, points: Floats, costs: Floats, box: Box) -> None:
         super().__init__(points, costs, box)
-        level = np.where(box.continuous, 1e-3, 0.4 / np.maximum(box.levels, 1))
-        self._scales = np.maximum(points.std(axis=1), level)
+        least = np.where(box.continuous, 1e-3, 0.4 / np.maximum(box.value_counts, 1))
+        self._scales = np.maximum(points.std(axis=1), least)
         self._strategies = [self._fresh(basin) for basin in range(len(points))]
         self._told = [np.zeros((0, 1 + points.shape[2])) for _ in points]
 

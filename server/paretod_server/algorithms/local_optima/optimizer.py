@@ -7,15 +7,12 @@ import numpy as np
 
 from paretod_server.algorithms.front_finders import FRONT_FINDERS
 from paretod_server.algorithms.interface import (
-    UNTAGGED,
     Algorithm,
     History,
     Optimizer,
     Proposal,
     Request,
-    Results,
     State,
-    Task,
 )
 from paretod_server.algorithms.local_optima.clustered import ClusteredSearch
 from paretod_server.algorithms.local_optima.front import BestSoFar
@@ -24,6 +21,8 @@ from paretod_server.algorithms.local_optima.options import LocalOptions
 from paretod_server.algorithms.options import Options, whole, word
 from paretod_server.errors import Invalid, WrongState, suggestion
 from paretod_server.estimates.estimators import Estimator
+from paretod_server.observations import UNTAGGED, Observations
+from paretod_server.task import Task
 
 _FRONT_SHARE = 0.7
 
@@ -65,7 +64,7 @@ class LocalOptima(Optimizer):
         self._best = BestSoFar(task, history)
         self._share = self._spent = 0  # of the budget: meant for the front, and used
 
-    def observe(self, results: Results) -> None:
+    def observe(self, results: Observations) -> None:
         self._best.observe(results)
         # The front's algorithm would keep all that it is given until it next proposes.
         (self._local or self._front).observe(results)
@@ -89,7 +88,7 @@ class LocalOptima(Optimizer):
             self._local, self._best = self._started(), BestSoFar(self.task, self.history)
         return self._local.propose(request)
 
-    def population(self) -> Results:
+    def population(self) -> Observations:
         return (self._local or self._started()).population()
 
     def _new_front(self) -> Optimizer:
@@ -112,7 +111,7 @@ class LocalOptima(Optimizer):
     def _started(self) -> GuidedSearch | ClusteredSearch:
         local = self._unstarted()
         if isinstance(local, ClusteredSearch):
-            seeds = Results.empty(self.task)
+            seeds = Observations.empty(self.task)
             with suppress(WrongState):
                 seeds = self._front.population()
             local.start(

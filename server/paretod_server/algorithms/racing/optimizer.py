@@ -7,22 +7,15 @@ from functools import partial
 import numpy as np
 
 from paretod_server.algorithms.evolution.breeding import BreedingOptions, offspring
-from paretod_server.algorithms.interface import (
-    UNTAGGED,
-    History,
-    Optimizer,
-    Proposal,
-    Request,
-    Results,
-    State,
-    Task,
-)
+from paretod_server.algorithms.interface import History, Optimizer, Proposal, Request, State
 from paretod_server.algorithms.lhs import hypercube
 from paretod_server.algorithms.options import one_of, real, whole
 from paretod_server.algorithms.pool import Pool, nsga2_order
 from paretod_server.algorithms.racing.race import DISCARDED, RACING, SELECTED, Race, Rules
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.estimates.estimators import MEAN, MEDIAN, Estimator, Groups
+from paretod_server.observations import UNTAGGED, Observations
+from paretod_server.task import Task
 
 # In a short race the bounds seldom part, so a design that has lost its first rounds outright is
 # left to the bootstrap unless that wins it one.
@@ -67,7 +60,7 @@ class Racing(Optimizer):
         # last round, and in how many rounds it got none.
         self._racers, self._counts, self._idle = _NONE, _NONE, _NONE
 
-    def observe(self, results: Results) -> None:
+    def observe(self, results: Observations) -> None:
         self._pool = self._pool.with_results(results)
 
     def propose(self, request: Request) -> Proposal:
@@ -83,10 +76,10 @@ class Racing(Optimizer):
         figures = {name: float(np.sum(self._race.verdicts == v)) for name, v in verdicts.items()}
         return replace(proposal, figures=figures)
 
-    def population(self) -> Results:
+    def population(self) -> Observations:
         return self._pool.only(self._parents).samples
 
-    def finalists(self, room: int) -> Results:
+    def finalists(self, room: int) -> Observations:
         if not len(self._racers):
             return self._pool.samples
         return self._pool.only(self._racers[self._race.verdicts != DISCARDED]).samples

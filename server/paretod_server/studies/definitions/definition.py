@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from paretod_server.algorithms import registry
-from paretod_server.algorithms.interface import Task
 from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid, check_names
 from paretod_server.space.parameters import Categorical, Numeric, Ordered, Parameter, Value
@@ -24,6 +23,7 @@ from paretod_server.studies.definitions.entries import (
     Objective,
     Recorded,
 )
+from paretod_server.task import Task
 
 _WIDEST_COSTS = 1e6  # beyond which the cheapest would be lost in the rounding of the budget
 
@@ -59,7 +59,7 @@ class Definition:
             where = f"parameters.{parameter.name}"
             if not isinstance(parameter, Numeric):
                 key = "choices" if isinstance(parameter, Categorical) else "values"
-                limits.check(f"{where}.{key}", parameter.levels, 1, limits.CHOICES, "a count")
+                limits.check(f"{where}.{key}", parameter.value_count, 1, limits.CHOICES, "a count")
             if parameter.default is not None:
                 parameter.to_number(parameter.default, f"{where}.default")
         limits.check(

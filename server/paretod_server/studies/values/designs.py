@@ -81,7 +81,7 @@ class StoredDesigns:
         points = box.to_points(rows)
         if self.plain:
             return points
-        other = np.where(box.levels > 1, _OTHER_CHOICE, _FAR)
+        other = np.where(box.value_counts > 1, _OTHER_CHOICE, _FAR)
         return np.nan_to_num(np.where(box.categorical & (points > 1), other, points), nan=_FAR)
 
     def params(self, blobs: Sequence[bytes]) -> list[dict[str, Value]]:
@@ -181,7 +181,9 @@ def _placed(parameter: Parameter, values: Sequence[Value]) -> Floats:
     if isinstance(parameter, Categorical):
         indices = {identity(choice): i for i, choice in enumerate(parameter.choices)}
         # Each dropped choice gets a place of its own, whatever others are asked about with it.
-        return np.array([indices.get(identity(v), parameter.levels + _mark(v)) for v in values])
+        return np.array(
+            [indices.get(identity(v), parameter.value_count + _mark(v)) for v in values]
+        )
     numbers = [math.nan if isinstance(value, str | bool) else value for value in values]
     return parameter.to_numbers(np.array(numbers, dtype=float))
 

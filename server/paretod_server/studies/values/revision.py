@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from paretod_server.algorithms.interface import REPEAT
 from paretod_server.arrays import Bools, Floats
+from paretod_server.observations import REPEAT
 from paretod_server.storage.rows import ResultRow, RevisionRow, TrialRow
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.values.columns import Columns

@@ -54,7 +54,7 @@ def _steady(definition: Definition, quantity: Quantity, i: int, row: Floats, uni
     parameter = definition.parameters[i]
     if len(row) < _FEWEST_FOR_A_RULE:
         return f"active in only {len(row)} designs" if len(row) else "never active"
-    if parameter.levels:
+    if parameter.value_count:
         values, counts = np.unique(row, return_counts=True)
         if counts.max() >= _MOST * len(row):
             value = parameter.to_value(float(values[counts.argmax()]))
@@ -111,10 +111,10 @@ def _on_bounds(
     active, points = space.active(front.rows), space.box.to_points(front.rows)
     for i, parameter in enumerate(definition.parameters):
         # With few levels, many designs are at one end by chance.
-        share = max(_PRESSING, 2 / parameter.levels if parameter.levels else 0)
+        share = max(_PRESSING, 2 / parameter.value_count if parameter.value_count else 0)
         for side, there in _at_bounds(definition, i, front.rows[:, i], points[:, i]).items():
             count = int(np.sum(there & active[:, i]))
-            if parameter.levels in (1, 2) or count < share * len(front):
+            if parameter.value_count in (1, 2) or count < share * len(front):
                 continue
             end = (space.box.low if side == "lower" else space.box.high)[i]
             bound = quantities[1 + i].shown(float(parameter.to_value(float(end))))

@@ -140,7 +140,9 @@ def quantities(revision: Revision, points: dict[str, Any]) -> list[Quantity]:
 
 
 def _parameter(parameter: Parameter) -> Quantity:
-    quantity = Quantity(parameter.name, "parameter", parameter.unit, fixed=parameter.levels == 1)
+    quantity = Quantity(
+        parameter.name, "parameter", parameter.unit, fixed=parameter.value_count == 1
+    )
     if isinstance(parameter, Categorical):
         quantity.choices = list(parameter.choices)
     elif isinstance(parameter, Numeric):

@@ -10,9 +10,10 @@ import numpy as np
 
 from paretod_server.algorithms.bayesian.modeller import Modeller
 from paretod_server.algorithms.bayesian.training_data import TrainingData
-from paretod_server.algorithms.interface import Results, Task
 from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.observations import Observations
 from paretod_server.space.space import Space
+from paretod_server.task import Task
 
 Predict = Callable[[Floats], tuple[Floats, Floats]]
 """From (c, d) points to their (c,) means and deviations."""
@@ -42,7 +43,7 @@ def surface(
 
     def gathered(rows: Ints) -> TrainingData:
         none, zeros = np.zeros((len(rows), 0)), np.zeros_like(rows)
-        results = Results(
+        results = Observations(
             rows, rows, zeros, points[rows], values[rows, None], none, zeros > 0, zeros
         )
         return TrainingData.gather(results, task)

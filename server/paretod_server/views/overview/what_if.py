@@ -53,7 +53,7 @@ class WhatIf:
         """Slices through a design along its weightiest parameters, and a contour over a pair."""
         if not self._outputs:
             return None
-        free = self._space.active(row[None])[0] & (self._space.box.levels != 1)
+        free = self._space.active(row[None])[0] & (self._space.box.value_counts != 1)
         order = np.argsort(-self._effects.max(axis=0, initial=0), kind="stable")
         leading = order[free[order]].tolist()
         axes = [{i: self._along(row, i, _SLICE)} for i in sorted(leading[:MOST_PANELS])]
@@ -120,11 +120,13 @@ class WhatIf:
         if trusted[:judged] != list(range(judged)):
             return []
         points, active, pieces = box.to_points(designs.rows), self._space.active(designs.rows), []
-        for i in np.flatnonzero((self._effects.max(axis=0) < _INERT) & (box.levels != 1)).tolist():
+        for i in np.flatnonzero(
+            (self._effects.max(axis=0) < _INERT) & (box.value_counts != 1)
+        ).tolist():
             # A model knows nothing of values that were never tried.
             tried = np.unique(points[active[:, i], i])
             spanned = not box.categorical[i] and len(tried) > 4 and np.ptp(tried) > 0.7
-            if spanned or len(tried) == box.levels[i]:
+            if spanned or len(tried) == box.value_counts[i]:
                 text = (
                     f"{self._space.parameters[i].name} seems to do nothing: by the models, its "
                     f"whole range moves each objective and constraint by under {_INERT:.0%} of its "

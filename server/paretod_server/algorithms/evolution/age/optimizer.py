@@ -6,19 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from paretod_server.algorithms.evolution.breeding import BreedingOptions, generation
-from paretod_server.algorithms.interface import (
-    History,
-    Optimizer,
-    Proposal,
-    Request,
-    Results,
-    State,
-    Task,
-)
+from paretod_server.algorithms.interface import History, Optimizer, Proposal, Request, State
 from paretod_server.algorithms.options import one_of, real
 from paretod_server.algorithms.pool import nsga2_order
 from paretod_server.arrays import Bools, Floats
+from paretod_server.observations import Observations
 from paretod_server.pareto.ranking import nondominated
+from paretod_server.task import Task
 
 if TYPE_CHECKING:
     from paretod_server.algorithms.evolution.age.archive import Archive
@@ -47,14 +41,14 @@ class Age(Optimizer):
     ) -> None:
         super().__init__(task, options, history, random)
         self._size = options.population or 0
-        self._members = self._arrivals = Results.empty(task)
+        self._members = self._arrivals = Observations.empty(task)
         self._archive: Archive | None = None
         self._bounds = np.zeros((0, task.objectives))  # the low and high that the scales rest on
         self._not_positive = 0
 
-    def observe(self, results: Results) -> None:
+    def observe(self, results: Observations) -> None:
         self._not_positive += int(np.sum(results.eligible & ~self._positive(results)))
-        self._arrivals = Results.joined([self._arrivals, self._usable(results)])
+        self._arrivals = Observations.joined([self._arrivals, self._usable(results)])
 
     def propose(self, request: Request) -> Proposal:
         self._size = self._size or min(max(request.budget // 10, 10), 100)
@@ -72,13 +66,13 @@ class Age(Optimizer):
             note = f"{self._not_positive} results are not positive, so a ratio cannot rate them"
         return replace(proposal, figures=figures, note=note)
 
-    def population(self) -> Results:
+    def population(self) -> Observations:
         self._size = self._size or 100
         self._select()
         return self._members
 
-    def finalists(self, room: int) -> Results:
-        return self.history.results(Results.joined([self._members, self._arrivals]).trials)
+    def finalists(self, room: int) -> Observations:
+        return self.history.results(Observations.joined([self._members, self._arrivals]).trials)
 
     def _select(self) -> Floats:
         """Merge the arrivals into the population. Gives its points, the best parents first."""
@@ -88,7 +82,7 @@ class Age(Optimizer):
             entrants = arrivals[
                 nsga2_order(self.task, arrivals.outputs)[: _MOST_CANDIDATES * self._size]
             ]
-        pool = Results.joined([self._members, entrants])
+        pool = Observations.joined([self._members, entrants])
         feasible, order = self.task.feasible(pool.constraints), nsga2_order(self.task, pool.outputs)
         # The infeasible fill any places that are left, the least violating first.
         fillers = order[~feasible[order]][: max(self._size - feasible.sum(), 0)]
@@ -101,7 +95,7 @@ class Age(Optimizer):
         self._members = pool[np.concatenate([kept, fillers])]
         return pool.points[np.concatenate([kept[np.argsort(-beta, kind="stable")], fillers])]
 
-    def _updated_archive(self, arrivals: Results, candidates: Results) -> "Archive":
+    def _updated_archive(self, arrivals: Observations, candidates: Observations) -> "Archive":
         # Imported late, because Numba takes a while to load.
         from paretod_server.algorithms.evolution.age.archive import Archive, Frame
 
@@ -133,19 +127,19 @@ class Age(Optimizer):
         self._archive.insert(self._values(arrivals[self.task.feasible(arrivals.constraints)]))
         return self._archive
 
-    def _values(self, results: Results) -> Floats:
+    def _values(self, results: Observations) -> Floats:
         """A ratio between values is a difference between their logarithms."""
         if self.options.approximation == "additive":
             return results.objectives
         return np.sign(results.objectives) * np.log(np.abs(results.objectives))
 
-    def _positive(self, results: Results) -> Bools:
+    def _positive(self, results: Observations) -> Bools:
         if self.options.approximation == "additive":
             return np.ones(len(results), dtype=bool)
         signs = [-1 if j in self.task.maximized else 1 for j in range(self.task.objectives)]
         return np.all(results.objectives * signs > 0, axis=1)
 
-    def _usable(self, results: Results) -> Results:
+    def _usable(self, results: Observations) -> Observations:
         results = results[results.eligible].by_trial()
         return results[self._positive(results)]
 

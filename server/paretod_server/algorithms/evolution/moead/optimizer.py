@@ -7,24 +7,18 @@ import numpy as np
 from paretod_server.algorithms.evolution.moead.operators import differential, mates
 from paretod_server.algorithms.evolution.moead.subproblems import Subproblems
 from paretod_server.algorithms.evolution.variation import polynomial_mutation
-from paretod_server.algorithms.interface import (
-    History,
-    Optimizer,
-    Proposal,
-    Request,
-    Results,
-    State,
-    Task,
-)
+from paretod_server.algorithms.interface import History, Optimizer, Proposal, Request, State
 from paretod_server.algorithms.lhs import hypercube
 from paretod_server.algorithms.options import Options, one_of, whole
 from paretod_server.algorithms.pool import nsga2_order
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.errors import Invalid
+from paretod_server.observations import Observations
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.space.sampling import topped_up
 from paretod_server.surrogates.preselection import Preselector
 from paretod_server.surrogates.surrogate import features_of
+from paretod_server.task import Task
 
 _REPLACEMENTS, _MUTATION_ETA, _MOST_BRED = 2, 20.0, 50_000
 # These bound the memory: of one array while breeding, and of each class of examples.
@@ -65,16 +59,16 @@ class MoeadCps(Optimizer):
     ) -> None:
         super().__init__(task, options, history, random)
         self._subproblems: Subproblems | None = None
-        self._recent = self._good = self._bad = Results.empty(task)  # Q, P+ and P-
+        self._recent = self._good = self._bad = Observations.empty(task)  # Q, P+ and P-
         self._preselector: Preselector | None = None
         self._turn = self._filtered = 0
         self._gains = np.zeros(0)  # by subproblem
         self._adaptive = options.rules == "adaptive"
         self._features = features_of(np.zeros((1, task.space.dimension)), task.space.box).shape[1]
 
-    def observe(self, results: Results) -> None:
+    def observe(self, results: Observations) -> None:
         results = results[~results.outside].by_trial()
-        self._recent = Results.joined([self._recent, results])
+        self._recent = Observations.joined([self._recent, results])
         subproblems, worked = self._subproblems, results[~results.failed]
         if subproblems is None or not len(subproblems.members):
             return
@@ -108,13 +102,13 @@ class MoeadCps(Optimizer):
             tags, exhausted = np.append(tags, spare), len(points) < request.count
         return Proposal(points, tags, exhausted, figures={"filtered": self._filtered})
 
-    def population(self) -> Results:
+    def population(self) -> Observations:
         if self._subproblems is None or not len(self._subproblems.members):
             return self._recent[~self._recent.failed]
         members = self._subproblems.members
         return members[np.unique(members.trial, return_index=True)[1]]
 
-    def finalists(self, room: int) -> Results:
+    def finalists(self, room: int) -> Observations:
         return self.history.results(self.population().trials)
 
     def _decomposed(self, size: int) -> Subproblems:
@@ -133,7 +127,7 @@ class MoeadCps(Optimizer):
         half = min(len(subproblems), len(worked)) // 2
         self._good, self._bad, self._recent = worked[:half], worked[half : 2 * half], worked[:0]
 
-    def _offer(self, subproblems: Subproblems, results: Results) -> None:
+    def _offer(self, subproblems: Subproblems, results: Observations) -> None:
         if self.options.preselection == "evaluate":
             results = self._best_siblings(subproblems, results)
         anywhere = (results.tag < 0) | (results.tag % 2 == 1) | self._adaptive
@@ -143,7 +137,7 @@ class MoeadCps(Optimizer):
         gains = subproblems.offer(results, pools, _REPLACEMENTS, self._adaptive, self.random)
         self._gains = self._gains * np.exp(-len(results) / len(subproblems) / _MEMORY) + gains
 
-    def _best_siblings(self, subproblems: Subproblems, results: Results) -> Results:
+    def _best_siblings(self, subproblems: Subproblems, results: Observations) -> Observations:
         """Of the candidates that were evaluated for one subproblem, only its best is offered."""
         own = subproblems.values(results)[0][
             np.arange(len(results)), np.maximum(results.tag // 2, 0)
@@ -159,13 +153,13 @@ class MoeadCps(Optimizer):
         leading = np.zeros(len(worked), dtype=bool)
         leading[feasible[nondominated(worked.objectives[feasible])]] = True
 
-        def best_half(*parts: Results) -> Results:
-            both = Results.joined(parts)
+        def best_half(*parts: Observations) -> Observations:
+            both = Observations.joined(parts)
             return both[nsga2_order(self.task, both.outputs)[: size // 2]]
 
-        failures = Results.joined([self._bad[self._bad.failed], failed])[-(size // 2) :]
+        failures = Observations.joined([self._bad[self._bad.failed], failed])[-(size // 2) :]
         self._good = best_half(self._good, worked[leading])
-        self._bad = Results.joined(
+        self._bad = Observations.joined(
             [best_half(self._bad[~self._bad.failed], worked[~leading]), failures]
         )
         self._recent, self._preselector = worked[:0], None
@@ -259,8 +253,8 @@ class MoeadCps(Optimizer):
         members, subproblems.extremes = map(self.recalled, (state["members"], state["extremes"]))
         if len(subproblems.extremes) < len(state["extremes"]):
             subproblems.extremes = members[:0]
-            subproblems.lower_ideal(Results.joined([members, self._good]))
+            subproblems.lower_ideal(Observations.joined([members, self._good]))
         if len(members) == len(state["members"]):
             subproblems.members = members
-        elif len(spares := Results.joined([members, self._good])):
+        elif len(spares := Observations.joined([members, self._good])):
             subproblems.fill(np.isin(state["members"], members.trial), members, spares)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from paretod_server.algorithms.interface import Results, Task
 from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.observations import Observations
 from paretod_server.pareto.ranking import total_violation
 from paretod_server.pareto.weights import even_weights
+from paretod_server.task import Task
 
 _INFEASIBLE = 1e200  # above any Tchebycheff value
 _AT_ONCE = 500  # rows of a table that has a column for every subproblem
@@ -34,13 +35,13 @@ class Subproblems:
         if inverse:
             weights = 1 / weights / np.sum(1 / weights, axis=1, keepdims=True)
         self._weights = weights.T.copy()  # (m, N)
-        self.members = Results.empty(task)
-        self.extremes = Results.empty(task)  # the best in each objective, which give z*
+        self.members = Observations.empty(task)
+        self.extremes = Observations.empty(task)  # the best in each objective, which give z*
 
     def __len__(self) -> int:
         return len(self.neighbours)
 
-    def fill(self, held: Bools, members: Results, spares: Results) -> None:
+    def fill(self, held: Bools, members: Observations, spares: Observations) -> None:
         """Seat the members where `held`, and give every other subproblem its best spare."""
         self.members = spares[np.arange(len(self)) % len(spares)]
         source, lowest = np.full(len(self), len(members)), np.full(len(self), np.inf)
@@ -50,13 +51,13 @@ class Subproblems:
             source[better] = len(members) + start + values.argmin(axis=0)[better]
             lowest = np.minimum(lowest, values.min(axis=0))
         source[held] = np.arange(len(members))
-        self.members = Results.joined([members, spares])[source]
+        self.members = Observations.joined([members, spares])[source]
 
-    def lower_ideal(self, results: Results) -> None:
-        if len(both := Results.joined([self.extremes, results])):
+    def lower_ideal(self, results: Observations) -> None:
+        if len(both := Observations.joined([self.extremes, results])):
             self.extremes = both[both.objectives.argmin(axis=0)]
 
-    def values(self, results: Results) -> tuple[Floats, Floats]:
+    def values(self, results: Observations) -> tuple[Floats, Floats]:
         """Eq. 5: (n, N) for the results on every subproblem, and (N,) for its own member.
 
         An infeasible design is worse than any feasible one, and ranks by its violation.
@@ -80,7 +81,12 @@ class Subproblems:
         return values, own
 
     def offer(
-        self, results: Results, pools: Bools, most: int, fittest: bool, random: np.random.Generator
+        self,
+        results: Observations,
+        pools: Bools,
+        most: int,
+        fittest: bool,
+        random: np.random.Generator,
     ) -> Floats:
         """Algorithm 1, lines 11 to 18: each result replaces at most `most` members that it beats,
         among the (n, N) subproblems of its pool: any of them, or if `fittest` those that gain most.
@@ -91,7 +97,7 @@ class Subproblems:
         self.lower_ideal(results)
         values, own = self.values(results)
         before, lots = own.copy(), random.random((0, 0) if fittest else values.shape)
-        self.members = Results.joined([self.members, results])[
+        self.members = Observations.joined([self.members, results])[
             replaced(values, own, pools, most, lots)
         ]
         return 1 - own / np.maximum(before, 1e-300)

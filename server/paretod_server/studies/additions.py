@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from paretod_server.algorithms.interface import REPEAT, UNTAGGED
 from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid
+from paretod_server.observations import REPEAT, UNTAGGED
 from paretod_server.storage.rows import TrialRow, TrialState
-from paretod_server.studies import limits
+from paretod_server.studies import former_values, limits
 from paretod_server.studies.study import Study, design_keys, request_key
-from paretod_server.studies.trials import answers, former_values, units
+from paretod_server.studies.trials import answers, units
 from paretod_server.studies.trials.answers import Answer, Content, Disposition, Receipt
 
 _Key = tuple[bytes, int]  # a design's, and a level

@@ -1,0 +1,90 @@
+"""The one form in which models and optimisers are given results."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.estimates.estimators import MEAN, Groups
+from paretod_server.task import Task
+
+# Tags from 0 up are an optimiser's own.
+UNTAGGED = -1  # proposed without a tag, or added by a user
+REPEAT = -2
+FOREIGN = -16  # and below: the local searches', which other optimisers take for no tag
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Results in the order told, one row a reading: most trials have one.
+
+    A failed trial has one row, with NaN for every value. A partial result has NaN for some, and
+    counts as outside. So does a result of a cheaper level than the last, and a trial that was
+    stopped early, whose row holds the final values that were predicted for it.
+    """
+
+    trial: Ints  # (n,)
+    design: Ints  # (n,) equal for replicates, and for one design at several levels
+    tag: Ints  # (n,)
+    points: Floats  # (n, d) as evaluated, which may differ from what was proposed
+    objectives: Floats  # (n, m)
+    constraints: Floats  # (n, k)
+    outside: Bools  # (n,) not in the search space: may inform a model, but is no candidate
+    level: Ints  # (n,) an index into the task's costs
+
+    @property
+    def failed(self) -> Bools:
+        failed = np.isnan(self.objectives[:, 0])
+        return np.all(np.isnan(self.outputs), axis=1) if failed.any() else failed
+
+    @property
+    def eligible(self) -> Bools:
+        """Which rows could join a population or a front."""
+        return ~self.failed & ~self.outside
+
+    @property
+    def outputs(self) -> Floats:
+        return np.hstack([self.objectives, self.constraints])
+
+    @property
+    def trials(self) -> Ints:
+        """Each trial once: what to keep in a state, to get these results back from the history."""
+        return np.unique(self.trial)
+
+    def __len__(self) -> int:
+        return len(self.trial)
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> Self:
+        if isinstance(rows, slice):
+            return type(self)(*[column[rows] for column in vars(self).values()])
+        if rows.dtype == bool:
+            if rows.all():
+                return self
+            rows = rows.nonzero()[0]
+        return type(self)(*[column.take(rows, axis=0) for column in vars(self).values()])
+
+    def by_trial(self) -> Self:
+        """One row for each trial, with the mean of its readings."""
+        if (changes := self.trial[1:] != self.trial[:-1]).all():
+            return self
+        starts = np.append(True, changes)
+        m, outputs = self.objectives.shape[1], self.outputs
+        means = Groups(np.cumsum(starts) - 1).estimates(outputs, [MEAN] * outputs.shape[1])
+        return replace(self[starts], objectives=means[:, :m], constraints=means[:, m:])
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        if len(filled := [part for part in parts if len(part)]) < 2:
+            return filled[0] if filled else parts[0]
+        return cls(
+            *map(np.concatenate, zip(*[vars(part).values() for part in filled], strict=True))
+        )
+
+    @classmethod
+    def empty(cls, task: Task) -> Self:
+        ids = np.zeros(0, dtype=np.int64)
+        widths = task.space.dimension, task.objectives, len(task.limits)
+        points, objectives, constraints = (np.zeros((0, width)) for width in widths)
+        return cls(ids, ids, ids, points, objectives, constraints, np.zeros(0, dtype=bool), ids)
