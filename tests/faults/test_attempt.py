@@ -16,7 +16,7 @@ from paretod._runner import run
 from paretod._runner.attempts.attempt import Attempt
 from paretod._runner.attempts.record import Record, result_of
 from paretod._runner.faults import outage
-from paretod._runner.faults.known_behaviour import Probation
+from paretod._runner.faults.known_behaviour import KnownBehaviour
 from paretod._runner.faults.outcomes import outcome_of
 from paretod._runner.launchers.local import Local
 from paretod._runner.launchers.watch import Watch
@@ -80,7 +80,7 @@ def in_mid_study(client, folder, fault):
     made.tell(made.ask()[0], VALUES)
     (folder / RUN).mkdir(parents=True)
     (folder / RUN / "trials.owner").write_text(link_of(made).uid)
-    Probation(simulator_of(folder, study), folder / RUN / "worked").trust()
+    KnownBehaviour(simulator_of(folder, study), folder / RUN / "worked").note_success()
     return Disk(folder, fault), study
 
 

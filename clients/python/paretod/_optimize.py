@@ -92,7 +92,7 @@ class Optimization:
                 cause = self._held[0][1]
                 raise Error(
                     f"the function has never worked, so its {len(self._held)} trial(s) are handed "
-                    f"back; if the designs are to blame, pass early_failures=0. {_reason(cause)}"
+                    f"back; if the designs are at fault, pass early_failures=0. {_reason(cause)}"
                 ) from cause
         finally:
             self._leave()

@@ -107,7 +107,7 @@ def test_a_sheet_with_a_mistake_tells_nothing(study, tmp_path, text, message):
     assert study.status().running == 2
 
 
-def test_second_thoughts_from_the_shell(study, client):
+def test_results_are_corrected_and_withdrawn_from_the_shell(study, client):
     cli("ask", study.name, "--count", 3)
     assert "it lacks time" in cli("tell", study.name, 1, "yield=9", "--partial").stdout
     cli("tell", study.name, 1, "time=3", "--note", "[red]slow")

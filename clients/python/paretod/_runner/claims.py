@@ -96,7 +96,7 @@ class Claims:
             return [self._claims.pop(trial_id) for trial_id in known]
 
     def tell(self, finished: Sequence[Finished]) -> None:
-        """Raises Clash, once all are told, if the server has found a clash of units."""
+        """Raises UnitClash, once all are told, if the server has found a clash of units."""
         kept, clash = [(each, self._outbox.keep(*each)) for each in finished], None
         try:
             for (attempt, outcome), letter in kept:
@@ -104,7 +104,7 @@ class Claims:
                 self.forget([attempt.trial.id])
                 attempt.record.remove()
                 if receipt and clashes.taken_back(self._study, receipt, outcome, attempt.directory):
-                    clash = clash if attempt.adopted else clashes.Clash(attempt, receipt.reason)
+                    clash = clash if attempt.adopted else clashes.UnitClash(attempt, receipt.reason)
                     continue
                 if receipt and receipt.state == "failed":
                     outcome = replace(outcome, failure=outcome.failure or receipt.reason)
@@ -147,7 +147,7 @@ class Claims:
         records = [claim.attempt.record for claim in claims if claim.attempt]
         records = [record for record in records if not record.is_anothers()]
         for record in records:
-            record.strike_out()
+            record.annul()
         if claims:
             with suppress(NotFound):
                 self._study.call("Release", leases=[claim.lease for claim in claims])

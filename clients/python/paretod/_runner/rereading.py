@@ -11,7 +11,7 @@ from typing import NamedTuple
 from paretod._errors import Conflict, Denied, InvalidInput
 from paretod._records import Trial
 from paretod._runner.attempts.folders import Attempts
-from paretod._runner.attempts.result_record import ResultRecord, glance, way_of_reading
+from paretod._runner.attempts.result_record import ResultRecord, stamps, way_of_reading
 from paretod._runner.faults.outcomes import UNREAD, finished_outcome
 from paretod._runner.reading.files import Outcome
 from paretod._runner.simulator.result_files import PRUNED_MARK
@@ -137,7 +137,7 @@ class _Corrector:
             if trial.state == "completed":
                 self._tally.left.append(f"trial {trial.id}: {why}")
         else:
-            files = record.files and glance(folder, self._simulator)
+            files = record.files and stamps(folder, self._simulator)
             replace(record, tried=way_of_reading(self._simulator), files=files).save(folder)
         if trial.state == "partial" and not has >= set(self._simulator.required):
             self._tally.lacking += 1

@@ -13,10 +13,10 @@ from paretod._records import Trial
 from paretod._runner.attempts.folders import trials_folder
 from paretod._runner.attempts.pruning import Pruner
 from paretod._runner.claims import Claims
-from paretod._runner.faults.clashes import Clash
-from paretod._runner.faults.known_behaviour import Probation, never_worked
+from paretod._runner.faults.clashes import UnitClash
+from paretod._runner.faults.known_behaviour import KnownBehaviour, never_worked
 from paretod._runner.faults.outcomes import Finished
-from paretod._runner.faults.triage import Blame
+from paretod._runner.faults.triage import Triage
 from paretod._runner.outbox import Outbox
 from paretod._runner.simulator.settings import Simulator
 from paretod._runner.work import Work
@@ -48,9 +48,9 @@ class Run:
         self._study, self._simulator = study, simulator
         self.stop, self.ending = threading.Event(), threading.Event()
         trials = trials_folder(folder, study, claim=True)
-        self._probation = Probation(simulator, folder / "worked")
-        self._blame, self._claims = Blame(self._probation), Claims(study, folder, outbox, report)
-        self._work = Work(simulator, study.uid, trials, self._claims, self._blame, self.stop)
+        self._known = KnownBehaviour(simulator, folder / "worked")
+        self._triage, self._claims = Triage(self._known), Claims(study, folder, outbox, report)
+        self._work = Work(simulator, study.uid, trials, self._claims, self._triage, self.stop)
         self._pruner = Pruner(study, simulator, trials) if simulator.keep != "all" else None
         self._busy: set[threading.Thread] = set()
         self._probe: threading.Thread | None = None
@@ -92,8 +92,8 @@ class Run:
             if left:
                 log.warning("%d attempt(s) go on, for the next run or `paretod cancel`", left)
             raise self._errors[0]
-        if self._blame.held and not (interrupted or self._probation.trusted):
-            raise never_worked(self._blame.held)
+        if self._triage.held and not (interrupted or self._known.has_worked):
+            raise never_worked(self._triage.held)
         return left
 
     def _cut_off(self) -> None:
@@ -108,7 +108,7 @@ class Run:
         try:
             self._adopt(alone)
             while not (self.stop.is_set() or self._errors) and self._fill(workers):
-                self._work.rule(lambda: self._blame.running(list(self._work.underway)))
+                self._work.carry_out(lambda: self._triage.running(list(self._work.underway)))
         except Exception as error:
             self._note(error)
         # Whatever went wrong, the attempts under way are seen through.
@@ -122,11 +122,11 @@ class Run:
     def _fill(self, workers: int) -> bool:
         """Start what may start now, or wait a little. False if nothing ever will."""
         self._changed.clear()
-        busy, outage = len(self._busy), self._blame.outage
-        if self._blame.hopeless and not busy:
+        busy, outage = len(self._busy), self._triage.outage
+        if self._triage.gave_up and not busy:
             return False
         paused = outage and (self._probe in self._busy or time.monotonic() < outage.resume)
-        if busy >= workers or self._blame.hopeless or paused:
+        if busy >= workers or self._triage.gave_up or paused:
             self._changed.wait(_LOOK_SECONDS)
             return True
         if outage and outage.by_check:
@@ -152,16 +152,16 @@ class Run:
         self._idle += 1
         if self._idle % _LONG_IDLE == 0:
             self._adopt(alone=False)
-        if self._idle == _LONG_IDLE and not (self._busy or self._blame.held):
+        if self._idle == _LONG_IDLE and not (self._busy or self._triage.held):
             self._say_who_is_awaited()
-        if self._busy or not self._blame.held:
+        if self._busy or not self._triage.held:
             return True
         status = self._study.status()
         if status.spent < status.budget and self._idle < _LONG_IDLE:
             return True
-        if self._probation.trusted:
-            self._work.rule(self._blame.stuck)
-        return self._probation.trusted or bool(status.queued)
+        if self._known.has_worked:
+            self._work.carry_out(self._triage.stuck)
+        return self._known.has_worked or bool(status.queued)
 
     def _say_who_is_awaited(self) -> None:
         """A run that was left keeps its trials for days, even if its folder has gone."""
@@ -187,7 +187,7 @@ class Run:
             trial = worked[-1 - (self._checks - 1) % len(worked)]
             self._probe = self._occupy(partial(self._work.check, trial))
         else:
-            self._work.rule(self._blame.unchecked)
+            self._work.carry_out(self._triage.nothing_to_check)
         return True
 
     def _can_repeat(self, trial: Trial) -> bool:
@@ -232,5 +232,5 @@ class Run:
             self._errors.append(Error(f"cannot run the simulator: {error}"))
         elif not (isinstance(error, Unavailable) and self.stop.is_set()):
             self._errors.append(error)
-        if isinstance(error, Clash):
+        if isinstance(error, UnitClash):
             self.stop.set()

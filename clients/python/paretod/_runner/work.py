@@ -1,4 +1,4 @@
-"""Sees one attempt through, from its inputs to a ruling on how it ended."""
+"""Sees one attempt through, from its inputs to a decision on how it ended."""
 
 import logging
 import threading
@@ -13,9 +13,9 @@ from paretod._records import Trial
 from paretod._runner.attempts.attempt import Attempt
 from paretod._runner.attempts.record import Ending, Record, result_of
 from paretod._runner.claims import Claims, taken_over
-from paretod._runner.faults.clashes import Clash
+from paretod._runner.faults.clashes import UnitClash
 from paretod._runner.faults.outcomes import Fault, outcome_of, why_cut_short
-from paretod._runner.faults.triage import Blame, Ruling
+from paretod._runner.faults.triage import Decision, Triage
 from paretod._runner.launchers.interface import UNSTARTED, VANISHED, Refused
 from paretod._runner.launchers.watch import Watch
 from paretod._runner.reading.files import Outcome
@@ -41,11 +41,11 @@ class Work:
         study: str,
         trials_folder: Path,
         claims: Claims,
-        blame: Blame,
+        triage: Triage,
         stop: threading.Event,
     ) -> None:
         self._simulator, self._study, self._folder = simulator, study, trials_folder
-        self._claims, self._blame, self._stop = claims, blame, stop
+        self._claims, self._triage, self._stop = claims, triage, stop
         self.watch = Watch(trials_folder.parent, stop)
         self.underway: set[Attempt] = set()
         self.halted = False  # nothing more is to start
@@ -62,7 +62,7 @@ class Work:
             self._conclude(attempt, ending)
 
     def check(self, trial: Trial) -> None:
-        """Run a design that has worked, for as long as the machine is in doubt.
+        """Run a design that has worked, for as long as the machine is suspect.
 
         It runs among the trials, which may have a disk of their own.
         """
@@ -74,7 +74,7 @@ class Work:
         if isinstance(attempt, Fault):
             return self._fault(None, attempt)
         self._last_check = attempt
-        ending = self._wait(attempt, lambda: self._blame.outage is not None)
+        ending = self._wait(attempt, lambda: self._triage.outage is not None)
         if not ending:
             self.watch.cancel([attempt])
             return attempt.discard()
@@ -83,7 +83,7 @@ class Work:
         if outcome or ending.kind in (UNSTARTED, VANISHED):
             said = outcome or Fault(ending.cause)
             failure = said.failure if isinstance(said, Outcome) else said.cause
-            self.rule(lambda: self._blame.checked(attempt, failure))
+            self.carry_out(lambda: self._triage.checked(attempt, failure))
             if not failure:
                 attempt.discard()
         return None
@@ -98,7 +98,7 @@ class Work:
     def end(self) -> None:
         """End the simulators of a run that is stopping, and take the results of any that ended."""
         self.watch.cancel(attempts := self._claims.attempts)
-        held = [attempt for attempt, _ in self._blame.held]
+        held = [attempt for attempt, _ in self._triage.held]
         ended = ((a, result_of(a.record.state())) for a in attempts if a not in held)
         read = [(a, outcome_of(a, ending, self._simulator)) for a, ending in ended if ending]
         self._claims.tell([(a, o) for a, o in read if isinstance(o, Outcome) and not o.failure])
@@ -111,11 +111,11 @@ class Work:
                 if self._stop.wait(0.1):
                     return
 
-    def rule(self, decide: Callable[[], Ruling]) -> None:
+    def carry_out(self, decide: Callable[[], Decision]) -> None:
         with self._lock:
-            ruling = decide()
-        self._claims.tell(ruling.tell)
-        self._claims.hand_back(attempt.trial.id for attempt in ruling.again)
+            decision = decide()
+        self._claims.tell(decision.tell)
+        self._claims.hand_back(attempt.trial.id for attempt in decision.again)
 
     def _begin(self, trial: Trial, probe: bool) -> Attempt | None:
         """None if there is nothing to wait for."""
@@ -123,7 +123,7 @@ class Work:
             if self._stop.is_set() or self.halted:
                 return None
             started: Attempt | Fault | None = None
-            if probe or not self._blame.outage:
+            if probe or not self._triage.outage:
                 started = self._prepared(trial, self._study)
             if isinstance(started, Attempt):
                 self._claims.attach(started)
@@ -134,7 +134,7 @@ class Work:
         if not isinstance(started, Attempt):
             self._claims.hand_back([trial.id])
         elif obstacle := self._simulator.inputs.obstacle(trial):
-            self.rule(lambda: self._blame.failed(started, Outcome(failure=obstacle)))
+            self.carry_out(lambda: self._triage.failed(started, Outcome(failure=obstacle)))
         else:
             return started
         return None
@@ -154,7 +154,7 @@ class Work:
             fault = Fault.of(error, attempt.directory.parent)
         else:
             with self._lock:
-                self._blame.launched(attempt)
+                self._triage.launched(attempt)
             return None
         attempt.discard()
         return fault
@@ -191,7 +191,7 @@ class Work:
             self._claims.forget([attempt.trial.id])
             attempt.record.remove()
             log.warning("trial %d is stopped: %s", attempt.trial.id, follower.stopped)
-            self.rule(lambda: self._blame.stopped(attempt))
+            self.carry_out(lambda: self._triage.stopped(attempt))
             return None
         worked = ending and ending[:2] == (states.EXITED, 0)
         if worked and not (follower.has_read or self._warned_of_progress):
@@ -219,11 +219,11 @@ class Work:
                 log.warning("trial %d: %s", trial, warning)
             self._claims.tell([(attempt, outcome)])
             if current:
-                self.rule(lambda: self._blame.worked(attempt))
+                self.carry_out(lambda: self._triage.worked(attempt))
         elif isinstance(outcome, Outcome) and outcome.clash and not attempt.adopted:
             self.halted = True
             self._claims.hand_back([trial])
-            raise Clash(attempt, outcome.failure)
+            raise UnitClash(attempt, outcome.failure)
         elif not outcome or not current or (isinstance(outcome, Outcome) and outcome.clash):
             why = "it failed with earlier settings" if outcome else why_cut_short(ending)
             log.warning("trial %d goes again at no cost, since %s", trial, why)
@@ -231,10 +231,10 @@ class Work:
         elif isinstance(outcome, Fault):
             self._fault(attempt, outcome)
         else:
-            self.rule(lambda: self._blame.failed(attempt, outcome))
+            self.carry_out(lambda: self._triage.failed(attempt, outcome))
 
     def _fault(self, attempt: Attempt | None, fault: Fault) -> None:
         if not (fault.passing or self._has_run):
             self.halted = True
             raise Error(fault.cause)
-        self.rule(lambda: self._blame.faulted(attempt, fault, alone=not self.underway))
+        self.carry_out(lambda: self._triage.faulted(attempt, fault, alone=not self.underway))

@@ -65,8 +65,8 @@ class Cells:
             raise Unclear(f"is blank; fill it in, or {NAN_MEND}")
         try:
             number = to_local_number(text, self._decimal, self._stated)
-        except Ambiguous as doubt:
-            raise Unclear(f"{doubt}; {self._mend}") from None
+        except Ambiguous as error:
+            raise Unclear(f"{error}; {self._mend}") from None
         if number is None:
             raise Unclear(f"{text[:60]!r} is not a number{units.mend(text)}")
         return number

@@ -22,7 +22,7 @@ NUMBERS = st.sampled_from(["3", "0.5", "1e-3", "12%", "-7", "1,5"])
 SENTENCES = st.tuples(WORDS, st.lists(WORDS | NUMBERS, max_size=5)).map(
     lambda parts: " ".join([parts[0], *parts[1]])
 )
-# Those that name an output may put it in doubt, but may no more change it than the others.
+# Those that name an output may make it unclear, but may no more change it than the others.
 MENTIONS = st.tuples(
     st.sampled_from(["f", "g:", "F", "solving f", "# f", "computing f and g"]),
     st.sampled_from(["3 iterations remaining", "is ready", "0.5 seconds elapsed", "2 of 9", "now"]),

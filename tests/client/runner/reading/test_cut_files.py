@@ -51,6 +51,6 @@ def test_the_failure_quotes_the_line_and_an_earlier_value_brings_a_warning(read,
     ],
     ids=["another size", "a line feed", "a carriage return", "a closed object"],
 )
-def test_a_whole_file_is_not_doubted(read, content):
+def test_a_whole_file_is_not_taken_to_be_cut(read, content):
     found = read(content)
     assert (found.values, found.warnings) == ({"f": 12, "g": 2}, [])

@@ -136,7 +136,7 @@ def test_a_table_is_told_from_what_stands_round_it(read, text):
         ("f = 0\ng = 0\nt,f,g\n1,1,2\n", "and then line 4, '1,1,2'"),
     ],
 )
-def test_a_last_row_in_doubt_fails_and_no_earlier_one_stands_in(read, text, message):
+def test_an_unclear_last_row_fails_and_no_earlier_one_stands_in(read, text, message):
     found = read(text)
     assert found.values == {}
     assert message in found.failure

@@ -127,7 +127,7 @@ def _say_what_is_left(file: Path, study: str) -> None:
 def _opened(
     client: Client, file: Path, content: Mapping[str, Any], alone: bool, amend: bool
 ) -> tuple[Study | None, bool]:
-    """The file's study, if any, with earlier runs' leavings in order; and if it was amended."""
+    """The file's study, if any, with what earlier runs left put in order; and if it was amended."""
     request, folder = study_file.to_request(content), run_folder(file)
     try:
         link = link_of(study := client.study(request.name))

@@ -162,8 +162,8 @@ def split_pairs(words: Sequence[str] | None) -> dict[str, str]:
 def named_number(where: str, text: str) -> float:
     try:
         number = to_local_number(text, ".")
-    except Ambiguous as doubt:
-        raise InvalidInput(f"{where}: {doubt}; write it with a decimal point alone") from None
+    except Ambiguous as error:
+        raise InvalidInput(f"{where}: {error}; write it with a decimal point alone") from None
     if number is None:
         raise InvalidInput(f"{where}: needs a number such as 1.5 or 2e-3, got {text!r}")
     return number

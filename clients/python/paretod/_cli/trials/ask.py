@@ -75,8 +75,8 @@ def _gathered(
     while True:
         status = study.status()
         # By default it does not wait for other people's trials to come back.
-        hopeless = status.spent >= status.budget and (timeout is None or bool(trials))
-        left = 0 if hopeless else max(since + patience - time.monotonic(), 0)
+        none_to_come = status.spent >= status.budget and (timeout is None or bool(trials))
+        left = 0 if none_to_come else max(since + patience - time.monotonic(), 0)
         reply = study.asks.once(count - len(trials), min(left, _LOOK_SECONDS), lease_seconds)
         trials += study.take(reply)
         if len(trials) == count or reply.finished or not (left or reply.trials):

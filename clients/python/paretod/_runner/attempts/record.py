@@ -237,7 +237,7 @@ class Record:
         except (OSError, ValueError):
             return ""
 
-    def strike_out(self) -> None:
+    def annul(self) -> None:
         """Call it off, even if it has ended."""
         with suppress(OSError):
             if state := self.state():
@@ -245,7 +245,7 @@ class Record:
 
     def remove(self) -> None:
         """What cannot be removed now is met again by a later run, which does no harm."""
-        self.strike_out()
+        self.annul()
         shutil.rmtree(self.path, ignore_errors=True)
 
     def _named(self, prefix: str) -> str | None:

@@ -33,7 +33,7 @@ class ResultRecord:
     is_result: bool = False  # or would be but for its unit; so a study should have it
     clash: bool = False
     withdrawn: bool = False  # since the files no longer gave the values
-    files: str = ""  # a glance at them, if the command left processes that may yet write
+    files: str = ""  # their sizes and times, if the command left processes that may yet write
 
     @classmethod
     def read(cls, directory: Path) -> Self | None:
@@ -60,7 +60,7 @@ class ResultRecord:
 
     def is_outdated(self, directory: Path, simulator: Simulator) -> bool:
         """Whether the files may give other values now."""
-        late = bool(self.files) and self.files != glance(directory, simulator)
+        late = bool(self.files) and self.files != stamps(directory, simulator)
         return late or self.tried != way_of_reading(simulator)
 
 
@@ -68,9 +68,9 @@ def way_of_reading(simulator: Simulator) -> str:
     return hashlib.sha256(simulator.reading.encode(errors="replace")).hexdigest()[:16]
 
 
-def glance(directory: Path, simulator: Simulator) -> str:
+def stamps(directory: Path, simulator: Simulator) -> str:
     names = (os.path.join(glob.escape(str(directory)), n) for n in simulator.files_read.names)
-    return repr(list(outputs.glance(names).values()))
+    return repr(list(outputs.stamps(names).values()))
 
 
 def is_design_of(trial: Trial | None, asked: dict[str, Any], fidelity: str | None) -> bool:

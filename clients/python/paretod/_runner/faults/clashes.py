@@ -13,7 +13,7 @@ from paretod._runner.reading.files import Outcome
 from paretod._transport.link import Link
 
 
-class Clash(Error):
+class UnitClash(Error):
     """It stops a run; but not for an attempt of an earlier run, since which it may be mended."""
 
     def __init__(self, attempt: Attempt, failure: str | None) -> None:

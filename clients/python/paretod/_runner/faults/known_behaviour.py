@@ -15,21 +15,21 @@ _MOST_KINDS = 8
 _READER = 2  # counts the changes that may make a file unreadable which was read before
 
 
-class Probation:
-    """It is remembered for this machine and these settings, so a resumed run starts trusted."""
+class KnownBehaviour:
+    """It is remembered for this machine and these settings, so a resumed run goes on from it."""
 
     def __init__(self, simulator: Simulator, folder: Path) -> None:
         settings = socket.gethostname(), simulator.fingerprint, _READER
         self._mark = folder / hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
         self.limit = simulator.early_failures
-        self.trusted, self._kinds = False, set[str]()
+        self.has_worked, self._kinds = False, set[str]()
         with suppress(OSError, ValueError):
             self._kinds = set(self._mark.read_text().split())
-            self.trusted = True
+            self.has_worked = True
 
-    def trust(self) -> None:
-        if not self.trusted:
-            self.trusted = True
+    def note_success(self) -> None:
+        if not self.has_worked:
+            self.has_worked = True
             self._note("")
 
     def knows(self, kind: str) -> bool:

@@ -26,7 +26,7 @@ class Outage:
         self.certain, self.resume = True, now + min(pause, _LONGEST_PAUSE_SECONDS)
 
 
-class Bulletin:
+class OutageLog:
     """Tells the user, but not at every try."""
 
     def __init__(self) -> None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from paretod._runner.attempts import moves
 from paretod._runner.attempts.attempt import Attempt
 from paretod._runner.attempts.record import Ending, Remarks
-from paretod._runner.attempts.result_record import ResultRecord, glance
+from paretod._runner.attempts.result_record import ResultRecord, stamps
 from paretod._runner.attempts.results import outcome_in
 from paretod._runner.launchers.interface import EXCEEDED
 from paretod._runner.reading.by_rule.rules import Rule
@@ -95,7 +95,7 @@ def _judged(attempt: Attempt, ending: Ending, simulator: Simulator) -> Outcome |
     if exited and number in simulator.retry_statuses:
         return Fault(_how_it_ended(attempt, ending), declared=True)
     worked = exited and number in simulator.ok_statuses
-    files = glance(directory, simulator) if remarks.idle else ""  # before, so as to miss no write
+    files = stamps(directory, simulator) if remarks.idle else ""  # before, so as to miss no write
     outcome = (
         finished_outcome(directory, simulator)
         if worked
@@ -144,7 +144,7 @@ def _lack_of_room(attempt: Attempt, remarks: Remarks, outcome: Outcome) -> Fault
 
 
 def _warnings(remarks: Remarks) -> list[str]:
-    doubts = {
+    warnings = {
         f"the command left {remarks.idle} running, but idle. If that has yet to write the result, "
         "have the command wait for it": bool(remarks.idle),
         "its folder was moved while it ran": remarks.since_moved is not None,
@@ -152,4 +152,4 @@ def _warnings(remarks: Remarks) -> list[str]:
             remarks.unconfirmed
         ),
     }
-    return [doubt for doubt, holds in doubts.items() if holds]
+    return [warning for warning, holds in warnings.items() if holds]

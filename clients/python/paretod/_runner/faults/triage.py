@@ -16,8 +16,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from paretod._runner.attempts.attempt import Attempt
-from paretod._runner.faults.known_behaviour import Probation
-from paretod._runner.faults.outage import Bulletin, Outage
+from paretod._runner.faults.known_behaviour import KnownBehaviour
+from paretod._runner.faults.outage import Outage, OutageLog
 from paretod._runner.faults.outcomes import Fault, Finished
 from paretod._runner.reading.files import Outcome
 from paretod._runner.simulator.result_files import STDOUT_FILE
@@ -34,7 +34,7 @@ log = logging.getLogger("paretod")
 
 
 @dataclass
-class Ruling:
+class Decision:
     tell: list[Finished] = field(default_factory=list)
     again: list[Attempt] = field(default_factory=list)  # whose trials are handed back
 
@@ -60,11 +60,11 @@ class _Witness:
     came: bool = False  # or it may have gone to another machine
 
 
-class Blame:
+class Triage:
     """It does no more than decide, and is for one thread at a time."""
 
-    def __init__(self, probation: Probation, clock: Callable[[], float] = time.monotonic) -> None:
-        self._probation, self._clock, self._bulletin = probation, clock, Bulletin()
+    def __init__(self, known: KnownBehaviour, clock: Callable[[], float] = time.monotonic) -> None:
+        self._known, self._clock, self._outage_log = known, clock, OutageLog()
         self.outage: Outage | None = None
         self._held: list[_Failure] = []
         self._streak: list[_Failure] = []
@@ -78,9 +78,9 @@ class Blame:
         return [(each.attempt, each.outcome) for each in self._held]
 
     @property
-    def hopeless(self) -> bool:
+    def gave_up(self) -> bool:
         """Whether a command that has never worked has had its chances."""
-        return not self._probation.trusted and 0 < self._probation.limit <= len(self._held)
+        return not self._known.has_worked and 0 < self._known.limit <= len(self._held)
 
     def launched(self, attempt: Attempt) -> None:
         for witness in self._witnesses.values():
@@ -88,8 +88,8 @@ class Blame:
         if self.outage and self.outage.at_start and attempt.started > self.outage.since:
             self._recover()
 
-    def worked(self, attempt: Attempt) -> Ruling:
-        self._probation.trust()
+    def worked(self, attempt: Attempt) -> Decision:
+        self._known.note_success()
         self._streak, self._just_checked, again = [], False, []
         for kind, witness in list(self._witnesses.items()):
             if witness.trial == attempt.trial.id:
@@ -102,15 +102,15 @@ class Blame:
             self._recover()
         for each in self._held:
             each.cleared |= each.ended < attempt.started
-        ruling = self._settled()
-        ruling.again += [each.attempt for each in again]
-        return ruling
+        decision = self._settled()
+        decision.again += [each.attempt for each in again]
+        return decision
 
-    def stopped(self, attempt: Attempt) -> Ruling:
+    def stopped(self, attempt: Attempt) -> Decision:
         """It shows that the machine works, but not that a new command's results can be read."""
-        return self.worked(attempt) if self._probation.trusted else Ruling()
+        return self.worked(attempt) if self._known.has_worked else Decision()
 
-    def running(self, attempts: Iterable[Attempt]) -> Ruling:
+    def running(self, attempts: Iterable[Attempt]) -> Decision:
         """Those under way can show that the machine works, long before they end."""
         starts, now = sorted(each.started for each in attempts if each.running), self._clock()
 
@@ -125,29 +125,29 @@ class Blame:
             each.cleared = each.cleared or outlived(each.ended, each.seconds)
         return self._settled()
 
-    def failed(self, attempt: Attempt, outcome: Outcome) -> Ruling:
-        now, outage, trusted = self._clock(), self.outage, self._probation.trusted
+    def failed(self, attempt: Attempt, outcome: Outcome) -> Decision:
+        now, outage, has_worked = self._clock(), self.outage, self._known.has_worked
         if outage and not outage.by_check and attempt.started > outage.since:
             self._recover()
-        if not self._probation.limit or (trusted and not attempt.intent.command):
-            return Ruling(tell=[(attempt, outcome)])
+        if not self._known.limit or (has_worked and not attempt.intent.command):
+            return Decision(tell=[(attempt, outcome)])
         kind, trial = _kind(attempt, outcome), attempt.trial.id
         self._witnesses = {k: each for k, each in self._witnesses.items() if each.trial != trial}
         if self.outage and self.outage.certain and self.outage.by_check:
-            return Ruling(again=[attempt])
-        doubted = bool(attempt.intent.command) and not self._probation.knows(kind)
+            return Decision(again=[attempt])
+        doubted = bool(attempt.intent.command) and not self._known.knows(kind)
         self._held.append(failure := _Failure(attempt, outcome, kind, now, doubted))
         earlier = self._earlier.get(trial, [])
         if not self.outage and (kind in earlier or len(earlier) > 1):
-            self._probation.learn(kind)
+            self._known.learn(kind)
             failure.cleared = True
             for each in self._held:
                 each.doubted &= not (each.kind == kind and each.cleared)
-        elif trusted:
+        elif has_worked:
             self._lengthen_streak(failure)
         return self._settled()
 
-    def faulted(self, attempt: Attempt | None, fault: Fault, alone: bool) -> Ruling:
+    def faulted(self, attempt: Attempt | None, fault: Fault, alone: bool) -> Decision:
         """Without an attempt, none could start. `alone` says that no other is under way."""
         now, trial = self._clock(), attempt.trial.id if attempt else 0
         if attempt and fault.declared and alone:
@@ -156,15 +156,15 @@ class Blame:
             self._just_checked = False
             if self._strikes[trial] >= _MOST_STRIKES:
                 why = f"{fault.cause}, {_MOST_STRIKES} times just after another design had worked"
-                return Ruling(tell=[(attempt, Outcome(failure=why))])
+                return Decision(tell=[(attempt, Outcome(failure=why))])
         seconds = now - attempt.started if attempt and not attempt.adopted else 0
         self.outage = self.outage or Outage(now, seconds, by_check=False, at_start=not attempt)
         self.outage.by_check |= self._retries[trial] >= _RETRIES_BEFORE_CHECK
         self.outage.confirm(now)
-        self._bulletin.waiting(fault.cause, str(attempt.directory) if attempt else "")
-        return Ruling(again=[attempt] if attempt else [])
+        self._outage_log.waiting(fault.cause, str(attempt.directory) if attempt else "")
+        return Decision(again=[attempt] if attempt else [])
 
-    def checked(self, attempt: Attempt, failure: str | None) -> Ruling:
+    def checked(self, attempt: Attempt, failure: str | None) -> Decision:
         """A design that has worked has been run again."""
         if failure is None:
             self._just_checked = True
@@ -173,23 +173,23 @@ class Blame:
             self._recover()
             return self._settled()
         if not self.outage:
-            return Ruling()
+            return Decision()
         self.outage.confirm(now := self._clock())
         self.outage.seconds = now - attempt.started
         cause = f"a design that has worked fails too, as {failure}"
-        self._bulletin.waiting(cause, str(attempt.directory))
-        return Ruling(again=[each.attempt for each in self._taken(lambda _: True)])
+        self._outage_log.waiting(cause, str(attempt.directory))
+        return Decision(again=[each.attempt for each in self._taken(lambda _: True)])
 
-    def unchecked(self) -> Ruling:
+    def nothing_to_check(self) -> Decision:
         """No design is known to work, so failures have to be believed."""
         if self.outage and self.outage.certain:
             self.outage.by_check = False
             self._retries.clear()
-            return Ruling()
+            return Decision()
         self._recover()
-        return Ruling(tell=[(each.attempt, each.outcome) for each in self._taken(lambda _: True)])
+        return Decision(tell=[(each.attempt, each.outcome) for each in self._taken(lambda _: True)])
 
-    def stuck(self) -> Ruling:
+    def stuck(self) -> Decision:
         """Nothing is under way, and the study has nothing to give while failures are held."""
         self._witnesses.clear()
         if any(each.doubted and not each.cleared for each in self._held):
@@ -209,7 +209,7 @@ class Blame:
         for each in self._streak if len(self._streak) >= _STREAK else ():
             each.doubted = True
         kinds = [each.kind for each in self._streak if each.kind not in self._witnesses]
-        strange = sum(not self._probation.knows(kind) for kind in kinds)
+        strange = sum(not self._known.knows(kind) for kind in kinds)
         if strange >= _STREAK or len(self._streak) >= _LONG_STREAK:
             self._doubt(self._streak)
 
@@ -219,11 +219,11 @@ class Blame:
 
     def _recover(self) -> None:
         self.outage, self._streak = None, []
-        self._bulletin.over()
+        self._outage_log.over()
 
-    def _settled(self) -> Ruling:
-        if self.outage or not self._probation.trusted:
-            return Ruling()
+    def _settled(self) -> Decision:
+        if self.outage or not self._known.has_worked:
+            return Decision()
         told = self._taken(lambda each: each.cleared and not each.doubted)
         # The latest, since a design's own failure may have come just before an outage.
         latest = {f.kind: f for f in self._held if f.cleared and f.kind not in self._witnesses}
@@ -231,7 +231,7 @@ class Blame:
         for each in called:
             self._witnesses[each.kind] = _Witness(each.attempt.trial.id, self._clock())
             self._earlier[each.attempt.trial.id].append(each.kind)
-        return Ruling([(f.attempt, f.outcome) for f in told], [f.attempt for f in called])
+        return Decision([(f.attempt, f.outcome) for f in told], [f.attempt for f in called])
 
     def _taken(self, chosen: Callable[[_Failure], bool]) -> list[_Failure]:
         taken = [each for each in self._held if chosen(each)]

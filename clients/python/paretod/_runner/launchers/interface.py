@@ -27,7 +27,7 @@ class Refused(Exception):
 
 class Launcher(Protocol):
     poll_seconds: float  # between calls of `missing`
-    glance_seconds: float  # the most between looks at a record
+    look_seconds: float  # the most between looks at a record
 
     def start(self, attempt: Attempt) -> None:
         """Raises Refused, or OSError."""

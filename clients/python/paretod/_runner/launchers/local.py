@@ -18,7 +18,7 @@ _ENDING_SECONDS = 5.0
 
 
 class Local:
-    poll_seconds, glance_seconds = 0.3, 0.2
+    poll_seconds, look_seconds = 0.3, 0.2
 
     def __init__(self) -> None:
         self._children: dict[Attempt, subprocess.Popen[bytes]] = {}

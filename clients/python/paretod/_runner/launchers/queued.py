@@ -30,7 +30,7 @@ class Queued:
         self._scheduler, self._folder = kind(settings, run_folder.parent), run_folder
         self._prefix = f"paretod-{hashlib.sha256(os.fsencode(run_folder)).hexdigest()[:6]}-"
         self.poll_seconds = settings.poll_seconds
-        self.glance_seconds = min(2.0, settings.poll_seconds)
+        self.look_seconds = min(2.0, settings.poll_seconds)
         self._answering, self._may_have_strays, self._takes_ours = True, False, False
         self._submitting = threading.Lock()
 

@@ -36,15 +36,15 @@ class Watch:
         self._launcher(attempt).start(attempt)
 
     def wait(self, attempt: Attempt, wanted: Callable[[], bool] = lambda: True) -> Ending | None:
-        """None on `stop`, or once it is not `wanted`, which is asked at each glance. It runs on."""
+        """None on `stop`, or once it is not `wanted`, which is asked at each look. It runs on."""
         launcher, since = self._launcher(attempt), time.monotonic()
         with self._lock:
             (watched := self._watched[launcher])[attempt] = None
         try:
-            while not (ending := _glance(attempt) or watched[attempt]):
+            while not (ending := _noted_ending(attempt) or watched[attempt]):
                 if self._error:
                     raise self._error
-                pause = min(0.005 + (time.monotonic() - since) / 50, launcher.glance_seconds)
+                pause = min(0.005 + (time.monotonic() - since) / 50, launcher.look_seconds)
                 if not wanted() or self._stop.wait(pause):
                     return None
             return ending
@@ -91,7 +91,7 @@ class Watch:
                     self._watched[launcher][attempt] = missing[attempt]
 
 
-def _glance(attempt: Attempt) -> Ending | None:
+def _noted_ending(attempt: Attempt) -> Ending | None:
     """Why one was interrupted is for its launcher to say. A disk that fails says nothing."""
     with suppress(OSError):
         now, state = time.monotonic(), attempt.record.state()

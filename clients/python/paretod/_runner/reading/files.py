@@ -13,7 +13,7 @@ from paretod._runner.reading.by_rule.patterns import Pattern
 from paretod._runner.reading.by_rule.rules import Rule
 from paretod._runner.reading.by_rule.suggestions import suggestion
 from paretod._runner.reading.document import Document, shortened
-from paretod._runner.reading.findings import Doubt, Finding, Verdict
+from paretod._runner.reading.findings import Finding, Problem, Verdict
 from paretod._tables.workbooks import Fraction, says_percent
 from paretod._values import units
 from paretod._values.numbers import Ambiguous, decimal_marks, to_local_number
@@ -68,7 +68,7 @@ class _Contents:
     """Of one file, by name."""
 
     values: dict[str, _Value] = field(default_factory=dict)
-    doubts: dict[str, str] = field(default_factory=dict)
+    problems: dict[str, str] = field(default_factory=dict)
     hints: dict[str, str] = field(default_factory=dict)
     unfinished: bool = False
 
@@ -86,12 +86,14 @@ def read(folder: Path, files: Mapping[str, Sequence[str]], wanted: Wanted) -> Ou
     for name in files:
         own = {file: contents[file] for file in files[name]}
         found = [each.values[name] for each in own.values() if name in each.values]
-        doubts = {file: each.doubts[name] for file, each in own.items() if name in each.doubts}
-        if not doubts and found and (value := _agreed(found)):
+        problems = {
+            file: each.problems[name] for file, each in own.items() if name in each.problems
+        }
+        if not problems and found and (value := _agreed(found)):
             taken[name] = value
             continue
-        if doubts:
-            where, fault = next(iter(doubts.items()))
+        if problems:
+            where, fault = next(iter(problems.items()))
         elif found:
             where = ", ".join(value.source.file for value in found[:5])
             listed = ", ".join(f"{value.number:g}" for value in found[:5])
@@ -144,7 +146,7 @@ def _contents(
         try:
             documents = opening.documents(file, name, "".join(words))
         except InvalidInput as error:
-            return _Contents(doubts=dict.fromkeys(names, str(error)))
+            return _Contents(problems=dict.fromkeys(names, str(error)))
         for document in documents:
             attempts.append(_Reader(document, wanted, several).contents(names))
             if len(attempts[-1].values) == len(names):
@@ -174,7 +176,7 @@ class _Reader:
             if isinstance(value, _Value):
                 contents.values[name] = value
             elif value:
-                contents.doubts[name] = self._explained(name, value)
+                contents.problems[name] = self._explained(name, value)
             elif name in rules:
                 kind = "rule" if isinstance(rules[name], Rule) else "pattern"
                 contents.hints[name] = f"the {kind} for {name} matches nothing"
@@ -187,10 +189,10 @@ class _Reader:
             return lookup.read(self._document, name, rule)
         return patterns.search(self._document, name, rule)
 
-    def _value(self, name: str, found: Finding, marks: set[str]) -> _Value | Doubt:
+    def _value(self, name: str, found: Finding, marks: set[str]) -> _Value | Problem:
         document, text, line = self._document, found.text, found.line
         if line == (cut := document.unfinished()):
-            return Doubt(
+            return Problem(
                 f"{name} may be only a part of its number, since the file {_BREAKS_OFF}, in "
                 f"{document.quote(cut)}; if it is whole, end it with a line break"
             )
@@ -198,10 +200,10 @@ class _Reader:
         decimal = "." if "," not in marks or found.exact else ","
         try:
             number = to_local_number(text, None if len(marks) > 1 and "," in text else decimal)
-        except Ambiguous as doubt:
-            return Doubt(f"{name} is unclear in {document.quote(line)}: {doubt}")
+        except Ambiguous as error:
+            return Problem(f"{name} is unclear in {document.quote(line)}: {error}")
         if number is None:
-            return Doubt(
+            return Problem(
                 f"{name} is {text[:120]!r} in {document.quote(line)}, which is not a number",
                 (found,) * (name not in self._wanted.rules),
             )
@@ -212,11 +214,11 @@ class _Reader:
         source = Source(document.name, document.number(line), found.origin or shortened(line.text))
         return _Value(number, unit, source, found.reached, found.caveat)
 
-    def _explained(self, name: str, doubt: Doubt) -> str:
+    def _explained(self, name: str, problem: Problem) -> str:
         """With rules for the likeliest numbers, each of which has been tried on the file."""
         offers = []
-        for candidate in doubt.candidates[:_MOST_SUGGESTED]:
+        for candidate in problem.candidates[:_MOST_SUGGESTED]:
             if made := suggestion(self._document, candidate.line, candidate.at):
                 rule = replace(made.rule, file=self._document.name) if self._several else made.rule
                 offers.append(f"{rule.entry(name)} reads {made.finding.text}")
-        return doubt.message + f"; under [simulator.read], {', and '.join(offers)}" * bool(offers)
+        return problem.message + f"; under [simulator.read], {', and '.join(offers)}" * bool(offers)

@@ -41,11 +41,11 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Problem:
     """Why the output, which is there, gives no value."""
 
     message: str
     candidates: tuple[Finding, ...] = ()  # the numbers that may be meant, the likeliest first
 
 
-Verdict = Finding | Doubt | None
+Verdict = Finding | Problem | None

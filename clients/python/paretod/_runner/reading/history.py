@@ -36,7 +36,7 @@ class _Kind(Enum):
 
 
 class History:
-    """A line that is in any doubt is passed over, since another will follow it."""
+    """A line that is at all unclear is passed over, since another will follow it."""
 
     _last_bytes: bytes
     _rest: str  # of a line that is not whole yet

@@ -39,7 +39,7 @@ class Row(NamedTuple):
     line: Line
     cells: list[str]  # one for each heading, or none if the line does not fit them
     lead: str = ""  # what stands to the left of the first heading
-    doubt: str = ""
+    problem: str = ""
 
     @property
     def label(self) -> str:
@@ -133,13 +133,13 @@ class Walk:
         cells = self._table.cells(row)
         found = Row(line, cells, self._table.lead(line))
         if cells and self._last and self._sums_up(found) and self._table.has_value(cells):
-            yield found._replace(doubt=SUMS_UP)
+            yield found._replace(problem=SUMS_UP)
         elif cells and self._is_row(cells):
             if self._above and not self._last and is_word(found.label):
-                yield Row(self._above, [], doubt=MISFIT)
+                yield Row(self._above, [], problem=MISFIT)
             yield self._taken(found, len(row.cells))
         elif self._passed(line, row):
-            yield Row(line, [], doubt=MISFIT)
+            yield Row(line, [], problem=MISFIT)
 
     def _sums_up(self, row: Row) -> bool:
         assert self._last
@@ -182,15 +182,15 @@ class Walk:
             if gap.header or (apart and not steady):
                 self.ended = True
                 goes_on = steady and (self._table.counts or self._stride)
-                return row._replace(doubt=NEXT_OR_OTHER if goes_on else OTHER_TABLE)
+                return row._replace(problem=NEXT_OR_OTHER if goes_on else OTHER_TABLE)
             if before is not None and not row.cells[first]:
-                return row._replace(doubt=SUMS_UP)
+                return row._replace(problem=SUMS_UP)
             if gap.rule and self._adjoining > 1 and not steady and not gap.prose:
                 self._adjoining = 0
-                return row._replace(doubt=SUMS_UP)
+                return row._replace(problem=SUMS_UP)
             lost = any(is_number(cell) for cell in last.cells[width:]) and not self._spaced
             if lost or (self._header.by_position and width < self._width):
-                return Row(row.line, [], doubt=MISFIT)
+                return Row(row.line, [], problem=MISFIT)
             self._stride = stride
         self._last, self._width = row, width
         self._adjoining = 1 if gap.rule else self._adjoining + 1

@@ -102,7 +102,7 @@ class Table(Columns):
                 break
             yield from walk.step(line)
         if walk.gap.numbers and not walk.ended:
-            yield Row(walk.gap.numbers, [], doubt=MISFIT)
+            yield Row(walk.gap.numbers, [], problem=MISFIT)
 
     def finding(self, row: Row, name: str) -> Finding:
         column, at = self.header.places[name][0], row.line.text.find(row.lead) + len(row.lead)

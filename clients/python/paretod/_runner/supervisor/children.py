@@ -26,7 +26,7 @@ class Children:
 
     def are_idle(self, left: Sequence[processes.Process], now: float) -> bool:
         self._busy += (any(each.busy for each in left) - self._busy) * _BUSY_WEIGHT
-        if len(files := outputs.glance(self._results)) > 1:
+        if len(files := outputs.stamps(self._results)) > 1:
             files.pop(self._fallback, None)
         if files != self._files or self._busy > 0.5:
             self._since, self._files = now, files

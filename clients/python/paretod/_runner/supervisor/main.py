@@ -86,8 +86,8 @@ class _Supervisor:
             if status not in self._intent.get("ok_statuses", [0]):
                 self._end(process, cut_short=status is None)
         # A solver that traps the signal may report success, and leave values that are not final.
-        doubtful = self._may_trap or abs(status or 0) % 128 in (signal.SIGTERM, signal.SIGHUP)
-        until = time.monotonic() + (_HEARING_SECONDS if doubtful else _LEAST_HEARING_SECONDS)
+        unsure = self._may_trap or abs(status or 0) % 128 in (signal.SIGTERM, signal.SIGHUP)
+        until = time.monotonic() + (_HEARING_SECONDS if unsure else _LEAST_HEARING_SECONDS)
         while not self._heard and time.monotonic() < until:
             time.sleep(_LEAST_HEARING_SECONDS)
         preempted = not self._heard and self._is_preempted()
@@ -159,7 +159,7 @@ class _Supervisor:
         if disk.is_nearly_full(os.curdir):
             self._remarks["short_of_room"] = True
         if self._when_moved is None and not _is_here(os.path.dirname(self._params)):
-            self._when_moved = outputs.glance(self._results())
+            self._when_moved = outputs.stamps(self._results())
 
     def _results(self) -> list[str]:
         return list(self._intent.get("results") or self._intent["saved"])
@@ -167,7 +167,7 @@ class _Supervisor:
     def _leave_remarks(self) -> None:
         """`record.Remarks` says what they mean."""
         self._survey()
-        files = outputs.glance(self._results())
+        files = outputs.stamps(self._results())
         self._remarks["sizes"] = {name: size for name, (size, _) in files.items()}
         if (before := self._when_moved) is not None:
             self._remarks["since_moved"] = [n for n in files if files[n] != before.get(n)]

@@ -16,7 +16,7 @@ def matching(names: Iterable[str]) -> list[str]:
     return sorted(filter(os.path.isfile, found))
 
 
-def glance(names: Iterable[str]) -> dict[str, tuple[int, int]]:
+def stamps(names: Iterable[str]) -> dict[str, tuple[int, int]]:
     """Each file's size and a checksum of its end, which is enough to see that it is written to."""
     seen = {}
     for path in matching(names):

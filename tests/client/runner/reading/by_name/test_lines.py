@@ -118,13 +118,13 @@ def test_a_line_that_can_mean_nothing_else_is_read(read, line, unit):
         '{"f": 1}\n{"step": 2, "',
     ],
 )
-def test_a_line_in_doubt_is_quoted_and_never_a_number(read, text):
+def test_an_unclear_line_is_quoted_and_never_a_number(read, text):
     found = read(text, ["f"])
     assert found.values == {}
     assert re.search(r"line \d+, ['\"]|not valid JSON", found.failure)
 
 
-def test_a_doubt_between_two_lines_quotes_both(read):
+def test_a_disagreement_between_two_lines_quotes_both(read):
     failure = read("f = 1250\nlog\nf 0.5 seconds elapsed", ["f"]).failure
     assert "line 1, 'f = 1250', and then line 3, 'f 0.5 seconds elapsed'" in failure
 

@@ -95,8 +95,8 @@ class Pointer:
     def _number(self, name: str, text: str) -> Expected:
         try:
             expected = Expected.parse(text, self._simulator.units.get(name, ""))
-        except Ambiguous as doubt:
-            raise InvalidInput(f"--expect {name}: {doubt}; leave out the comma") from None
+        except Ambiguous as error:
+            raise InvalidInput(f"--expect {name}: {error}; leave out the comma") from None
         if not expected:
             raise InvalidInput(f"--expect {name}: needs a finite number, got {text!r}")
         return expected

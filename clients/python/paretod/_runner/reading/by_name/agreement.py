@@ -11,7 +11,7 @@ from paretod._runner.reading.by_name import json_objects
 from paretod._runner.reading.by_name.last_row import LastRow
 from paretod._runner.reading.by_name.statements import LONGEST, Statement, Statements
 from paretod._runner.reading.document import Document, Line
-from paretod._runner.reading.findings import TITLE, Doubt, Finding, Verdict
+from paretod._runner.reading.findings import TITLE, Finding, Problem, Verdict
 from paretod._runner.reading.quantities import NUMBER, Certainty
 from paretod._runner.reading.tables import Table
 from paretod._values.numbers import is_number
@@ -64,7 +64,7 @@ class ByName:
         try:
             content = json_objects.whole(self._document)
         except ValueError as error:
-            return dict.fromkeys(self._sought, Doubt(f"it is not valid JSON: {error}"))
+            return dict.fromkeys(self._sought, Problem(f"it is not valid JSON: {error}"))
         closing = json_objects.in_line(last) if last and content is None else content
         self._keys = list(closing or ())
         for name, line in self._mentions():
@@ -78,12 +78,12 @@ class ByName:
             own = json_objects.value(closing, name, self._sought, at) if closing and at else None
             verdicts[name] = own or self._verdict(name, readings)
             if last and closing is None and last.text.lstrip().startswith('{"'):
-                broken = Doubt(f"{self._document.quote(last)} is not valid JSON")
+                broken = Problem(f"{self._document.quote(last)} is not valid JSON")
                 if readings.in_object and verdicts[name] is readings.in_object:
                     verdicts[name] = broken
         return verdicts
 
-    def hint(self, name: str) -> Doubt:
+    def hint(self, name: str) -> Problem:
         """For a name of which there is no reading."""
         if line := self._readings[name].last_mention:
             return self._unreadable(name, line)
@@ -93,7 +93,7 @@ class ByName:
             *re.findall(r"[^\W\d]\w*", self._document.text(0)[:5000]),
         }
         close = get_close_matches(name, sorted(set(words) - {*self._outputs}), n=1, cutoff=0.75)
-        return Doubt(f"{name} is missing" + (f" (there is {close[0]!r})" if close else ""))
+        return Problem(f"{name} is missing" + (f" (there is {close[0]!r})" if close else ""))
 
     def _mentions(self) -> Iterator[tuple[str, Line]]:
         searched = list(self._sought)
@@ -155,9 +155,9 @@ class ByName:
             stated = self._stated(name, best, statements)
             if isinstance(stated, Finding) and isinstance(verdict, Finding):
                 verdict = stated if stated.agrees(verdict) else self._clash(name, stated, verdict)
-            elif isinstance(stated, Finding) and isinstance(verdict, Doubt):
+            elif isinstance(stated, Finding) and isinstance(verdict, Problem):
                 also = f"; and there is {self._document.quote(stated.line)}"
-                verdict = Doubt(verdict.message + also, (stated, *verdict.candidates))
+                verdict = Problem(verdict.message + also, (stated, *verdict.candidates))
             else:
                 verdict = stated
         elif verdict := verdict or readings.in_object:
@@ -222,28 +222,28 @@ class ByName:
                 break
             if later.continues(table):
                 later = table
-            elif isinstance(other := table.value(name), Doubt):
+            elif isinstance(other := table.value(name), Problem):
                 also = f"; and there is {self._document.quote(verdict.line)}"
-                return Doubt(other.message + also, (verdict, *other.candidates))
+                return Problem(other.message + also, (verdict, *other.candidates))
             elif other and not verdict.agrees(other):
                 return self._clash(name, verdict, other)
         return verdict
 
-    def _clash(self, name: str, *findings: Finding) -> Doubt:
+    def _clash(self, name: str, *findings: Finding) -> Problem:
         first, second = (
             self._document.quote(f.line) for f in sorted(findings, key=lambda f: f.line)
         )
         numbers = tuple(each for each in findings if each.text)
-        return Doubt(f"{name} is unclear: there is {first}, and then {second}", numbers)
+        return Problem(f"{name} is unclear: there is {first}, and then {second}", numbers)
 
-    def _unreadable(self, name: str, line: Line) -> Doubt:
+    def _unreadable(self, name: str, line: Line) -> Problem:
         """For a line that has the name, but no number that can only be its value."""
         start = mentions.end_in(line, name)
         number = re.compile(rf"(?<![\w.]){NUMBER.pattern}").search(line.text, start, start + 500)
         below = next(self._document.after(line), None)
         is_title = below and all(map(is_number, below.text.replace(",", " ").split()))
         candidates = (Finding(number[0], line, number.start()),) if number and not is_title else ()
-        return Doubt(f"{name} cannot be read from {self._document.quote(line)}", candidates)
+        return Problem(f"{name} cannot be read from {self._document.quote(line)}", candidates)
 
 
 def _sorted_out(name: str, found: list[Statement]) -> tuple[list[Statement], list[Statement]]:

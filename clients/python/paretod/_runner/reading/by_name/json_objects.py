@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from paretod._runner.reading.document import WINDOW, Document, Line
-from paretod._runner.reading.findings import Doubt, Finding
+from paretod._runner.reading.findings import Finding, Problem
 from paretod._runner.reading.quantities import Certainty, quantity
 from paretod._values import units
 from paretod._values.names import columns, folded
@@ -40,12 +40,12 @@ def in_line(line: Line) -> dict[str, Any] | None:
 
 def value(
     content: dict[str, Any], name: str, names: Sequence[str], line: Line
-) -> Finding | Doubt | None:
+) -> Finding | Problem | None:
     """Of the object's own keys, not those of the objects within it."""
     keys = list(content)
     places = columns(keys, names).get(name, [])
     if len(places) > 1:
-        return Doubt(f"{name} could be {keys[places[0]]!r} or {keys[places[1]]!r}")
+        return Problem(f"{name} could be {keys[places[0]]!r} or {keys[places[1]]!r}")
     if not places:
         return None
     given = content[key := keys[places[0]]]

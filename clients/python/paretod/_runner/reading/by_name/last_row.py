@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import islice, pairwise
 
 from paretod._runner.reading.document import Line
-from paretod._runner.reading.findings import Doubt, Verdict
+from paretod._runner.reading.findings import Problem, Verdict
 from paretod._runner.reading.rows import COUNTER, FINAL, Row, is_word, number_in
 from paretod._runner.reading.tables import Table
 from paretod._tables import grids, headers
@@ -33,7 +33,7 @@ class LastRow:
 
     @cached_property
     def rows(self) -> list[Row]:
-        return [row for row in self._ends if not row.doubt]
+        return [row for row in self._ends if not row.problem]
 
     @property
     def is_single(self) -> bool:
@@ -45,29 +45,31 @@ class LastRow:
         if not self.rows:
             return None
         if len(table.header.places[name]) > 1:
-            return Doubt(f"{name} could be several columns of {quote(table.line)}")
+            return Problem(f"{name} could be several columns of {quote(table.line)}")
         if table.wrapped:
-            return Doubt(
+            return Problem(
                 f"{name} is unclear: {quote(table.line)} may be only a part of a header that goes "
                 "on below it"
             )
         found = [table.finding(row, name) for row in self.rows]
         # Among rows with labels, each is as good as any other.
         labelled = is_word(self.rows[-1].label)
-        doubted = [r for r in self._ends if r.doubt and (labelled or r.line > self.rows[-1].line)]
-        for row in reversed(doubted):
+        irregular = [
+            r for r in self._ends if r.problem and (labelled or r.line > self.rows[-1].line)
+        ]
+        for row in reversed(irregular):
             rival = (table.finding(row, name),) if row.cells else ()
             if not rival or rival[0].text != found[-1].text:
-                return Doubt(
+                return Problem(
                     f"{name} is unclear: the table has {quote(found[-1].line)}, and also "
-                    f"{quote(row.line)}, {row.doubt}",
+                    f"{quote(row.line)}, {row.problem}",
                     rival,
                 )
         if all(each.text == found[-1].text for each in found):
             return found[-1]
         if (heading := self._counted_by) is None:
             listed = [quote(row.line) for row in self.rows[:_LISTED]]
-            return Doubt(
+            return Problem(
                 f"{name} is unclear: the rows under {quote(table.line)} are no history, and "
                 f"differ: {', '.join(listed)}{', and more' * (len(self.rows) > _LISTED)}",
                 tuple(found[:_LISTED]),

@@ -13,7 +13,7 @@ from paretod._runner.reading.by_rule.fields import Field, fields, finding
 from paretod._runner.reading.by_rule.rules import FIRST, LAST, Rule
 from paretod._runner.reading.by_rule.summaries import Entry, Unclear
 from paretod._runner.reading.document import Document, Line
-from paretod._runner.reading.findings import FAILURE, Doubt, Finding, Verdict
+from paretod._runner.reading.findings import FAILURE, Finding, Problem, Verdict
 from paretod._runner.reading.rows import number_in
 from paretod._runner.reading.tables import Table
 from paretod._values import units
@@ -40,7 +40,7 @@ def read(document: Document, name: str, rule: Rule) -> Verdict:
             return _on_marked_line(document, title, rule)
         return _on_line_of_numbers(document, title, rule)
     except Unclear as problem:
-        return Doubt(f"the rule for {name} {problem}")
+        return Problem(f"the rule for {name} {problem}")
 
 
 def last_line_with(document: Document, text: str) -> Line | None:
@@ -175,15 +175,15 @@ def _under_heading(document: Document, title: Line | None, rule: Rule) -> Iterat
         timed = bool(rows.TIME.fullmatch(table.header.headings[table.first]))
         place = table.header.places[rule.column][0]
         for row in table.rows(_needs_every_row(rule), end):
-            if row.doubt == rows.OTHER_TABLE:
+            if row.problem == rows.OTHER_TABLE:
                 break
-            if not row.cells or row.doubt == rows.NEXT_OR_OTHER:
-                yield Entry(Finding("", row.line), [], doubt=row.doubt)
+            if not row.cells or row.problem == rows.NEXT_OR_OTHER:
+                yield Entry(Finding("", row.line), [], problem=row.problem)
                 continue
             others = row.cells[:place] + row.cells[place + 1 :] if rule.row else ()
             labels = [row.label, *(cell for cell in others if cell[:1].isalpha())]
             time = number_in(row.cells[table.first]) if timed else None
-            yield Entry(table.finding(row, rule.column), labels, time, row.doubt)
+            yield Entry(table.finding(row, rule.column), labels, time, row.problem)
 
 
 def _tables(document: Document, title: Line | None, heading: str) -> Iterator[Table]:
@@ -221,8 +221,8 @@ def _pages(document: Document, title: Line | None, rule: Rule) -> list[tuple[Tab
 def _runs_on(earlier: Table, later: Table) -> bool:
     if earlier.header.headings != later.header.headings:
         return False
-    before = _last(row for row in earlier.rows(end=later.line) if not row.doubt)
-    after = next((row for row in later.rows() if not row.doubt), None)
+    before = _last(row for row in earlier.rows(end=later.line) if not row.problem)
+    after = next((row for row in later.rows() if not row.problem), None)
     counts = [number_in(row.cells[later.first]) if row else None for row in (before, after)]
     return counts[0] is not None and counts[1] is not None and counts[0] < counts[1]
 
@@ -233,7 +233,7 @@ def _picked(rule: Rule, entries: Iterator[Entry]) -> Finding | None:
     entries = chain([first], entries)
     if rule.row not in (None, FIRST, LAST):
         return _labelled(str(rule.row), entries)
-    entries = (entry for entry in entries if entry.doubt != rows.SUMS_UP)
+    entries = (entry for entry in entries if entry.problem != rows.SUMS_UP)
     if rule.take:
         return summaries.of(rule, entries)
     entry = next(entries, None) if rule.row == FIRST else _last(entries)

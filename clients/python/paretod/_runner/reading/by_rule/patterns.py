@@ -10,7 +10,7 @@ import regex
 
 from paretod._errors import InvalidInput
 from paretod._runner.reading.document import WINDOW, Document
-from paretod._runner.reading.findings import Doubt, Finding
+from paretod._runner.reading.findings import Finding, Problem
 from paretod._runner.reading.quantities import MILLI_OR_MEGA, label_in, unit_in
 from paretod._values import checks as check
 from paretod._values.numbers import POWER
@@ -36,7 +36,7 @@ def parse(where: str, given: Any) -> Pattern:
     return pattern
 
 
-def search(document: Document, name: str, pattern: Pattern) -> Finding | Doubt | None:
+def search(document: Document, name: str, pattern: Pattern) -> Finding | Problem | None:
     """The last match, which may span lines."""
     for end in range(document.blocks, 0, 1 - WINDOW):
         blocks = range(max(end - WINDOW, 0), end)
@@ -49,7 +49,7 @@ def search(document: Document, name: str, pattern: Pattern) -> Finding | Doubt |
         try:
             last = deque(pattern.finditer(text, concurrent=True, timeout=seconds), maxlen=1)
         except TimeoutError:
-            return Doubt(
+            return Problem(
                 f"the pattern for {name} had not finished after {seconds:g} s; start it with "
                 "fixed text, and use [-+.0-9eE]+ for the number"
             )
@@ -68,7 +68,7 @@ def _shortened(bar: re.Match[str]) -> str:
 
 def _finding(
     document: Document, name: str, match: regex.Match[str], block: int, start: int, at: int
-) -> Finding | Doubt:
+) -> Finding | Problem:
     text, position = document.text(block), 0
     for _ in range(match.string.count("\n", start, at)):
         position = text.index("\n", position) + 1
@@ -83,14 +83,14 @@ def _finding(
     )
     cut = _EXPONENT.match(after) or ("." not in number and re.match(r"\.\d", after))
     if swallowed or (cut and re.search(r"[\d.]$", number)):
-        return Doubt(
+        return Problem(
             f"the pattern for {name} takes {number!r}, which is only a part of the number in "
             f"{document.quote(line)}; use ([-+.0-9eE]+) for it, after fixed text"
         )
     if (factor := _FACTOR.match(after) or MILLI_OR_MEGA.match(after)) and match.end() == match.end(
         1
     ):
-        return Doubt(
+        return Problem(
             f"the pattern for {name} takes {number!r}, and leaves out the factor {factor[0]} in "
             f"{document.quote(line)}; use a rule with spice = true instead"
         )

@@ -26,7 +26,7 @@ class Entry(NamedTuple):
     finding: Finding
     labels: Sequence[str] = ()
     time: float | None = None
-    doubt: str = ""
+    problem: str = ""
 
 
 def of(rule: Rule, entries: Iterable[Entry]) -> Finding | None:
