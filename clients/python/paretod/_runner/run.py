@@ -129,7 +129,7 @@ class Run:
         if busy >= workers or self._triage.gave_up or paused:
             self._changed.wait(_LOOK_SECONDS)
             return True
-        if outage and outage.by_check:
+        if outage and self._triage.needs_check:
             return self._check()
         # An ask that got no reply is sent again as it was, since it may have been given trials.
         self._asking = self._asking or (1 if outage else workers - busy)

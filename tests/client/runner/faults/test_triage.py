@@ -78,9 +78,9 @@ def test_a_design_that_alone_keeps_asking_to_be_retried_fails_in_the_end(tmp_pat
 
 def test_pauses_grow_with_the_outage_up_to_five_minutes(monkeypatch):
     monkeypatch.undo()
-    lasting, tries = outage.Outage(since=0, seconds=0, by_check=True), [0.0]
+    lasting, tries = outage.Outage(since=0, seconds=0), [0.0]
     while tries[-1] < 86_400:
-        lasting.confirm(tries[-1])
+        lasting.pause(tries[-1])
         tries.append(lasting.resume)
     assert (tries[1], sum(moment < 600 for moment in tries) < 30) == (1, True)
     assert tries[-1] - tries[-2] == pytest.approx(300)

@@ -16,14 +16,12 @@ log = logging.getLogger("paretod")
 class Outage:
     since: float
     seconds: float  # for how long an attempt ran before it failed
-    by_check: bool  # only a design that has worked can show that it is over
-    certain: bool = False
     at_start: bool = False  # attempts cannot even start, so one that does shows that it is over
     resume: float = 0.0  # when to try again
 
-    def confirm(self, now: float) -> None:
+    def pause(self, now: float) -> None:
         pause = max(_SHORTEST_PAUSE_SECONDS, (now - self.since) * _PAUSE_SHARE)
-        self.certain, self.resume = True, now + min(pause, _LONGEST_PAUSE_SECONDS)
+        self.resume = now + min(pause, _LONGEST_PAUSE_SECONDS)
 
 
 class OutageLog:

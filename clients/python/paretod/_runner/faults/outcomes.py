@@ -99,7 +99,7 @@ def _judged(attempt: Attempt, ending: Ending, simulator: Simulator) -> Outcome |
     outcome = (
         finished_outcome(directory, simulator)
         if worked
-        else Outcome(failure=_how_it_ended(attempt, ending))
+        else Outcome(failure=_how_it_ended(attempt, ending), status=number if exited else None)
     )
     if moves.is_spoilt(attempt, remarks, outcome, simulator):
         return None

@@ -52,6 +52,7 @@ class Outcome:
     unread: dict[str, str] = field(default_factory=dict)  # why, for outputs that may be absent
     warnings: list[str] = field(default_factory=list)
     clash: bool = False  # the failure is a unit that cannot be converted to the study's
+    status: int | None = None  # of a command that failed; negative for a signal
 
 
 @dataclass(frozen=True)
