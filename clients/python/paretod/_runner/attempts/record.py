@@ -120,6 +120,7 @@ class Record:
 
     @property
     def supervisor_command(self) -> list[str]:
+        """Waiting jobs hold this through an upgrade, so `_runner/supervisor/` may not move."""
         return [
             sys.executable,
             "-I",
