@@ -5,7 +5,11 @@ from collections.abc import Collection, Iterable
 
 
 class Refusal(Exception):
-    """A call that changed nothing. The message is written for the caller."""
+    """A call that changed nothing. The message is for people, and any `cause` for programs."""
+
+    def __init__(self, *args: object, cause: str = "") -> None:
+        super().__init__(*args)
+        self.cause = cause
 
 
 class Invalid(Refusal, ValueError):

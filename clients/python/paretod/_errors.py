@@ -12,6 +12,10 @@ class InvalidInput(Error, ValueError):
     """Bad input. The message names the field, the value and the mend. Nothing was changed."""
 
 
+class OutsideSpace(InvalidInput):
+    """A design to try does not lie in the search space."""
+
+
 class NotFound(Error):
     """No such study or trial."""
 

@@ -86,7 +86,8 @@ def _handler(gate: Gate, tokens: Tokens) -> Any:
             return reply.SerializeToString()
         except Exception as error:
             code, message = gate.refused(error)
-        return await context.abort(code, message)
+            cause = error.cause if isinstance(error, errors.Refusal) else ""
+        return await context.abort(code, message, (("paretod-cause", cause),) if cause else ())
 
     return grpc.unary_unary_rpc_method_handler(handle)
 

@@ -53,7 +53,7 @@ class Database:
         reason = self.backend.explain(error)
         if mend := self.backend.mend(error):
             return DatabaseFailed(f"the database has failed ({reason}); {mend}")
-        return Unavailable(f"the database is unavailable ({reason}); try again")
+        return Unavailable(f"the database is unavailable ({reason}); try again", cause="database")
 
     @contextmanager
     def reading(self) -> Iterator[Transaction]:

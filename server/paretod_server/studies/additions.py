@@ -103,7 +103,8 @@ def _content(
         if outside:
             raise Invalid(
                 f"{answer.where}params: {study.definition.space.why_outside(row)}; "
-                "a design to try must lie in the search space"
+                "a design to try must lie in the search space",
+                cause="outside-space",
             )
         return None
     readings = answers.readings_of(study, answer)

@@ -151,6 +151,7 @@ def test_try_works_out_the_formulas_even_outside_the_space(study):
     assert shown["params"] == {"width": 3, "height": 4, "finned": False}
     assert shown["derived"] == {"area": 12, "merit": 1.2}
     assert "pitch is not used" in done.stderr
+    assert "a study would refuse this design" in cli("try", study(), "height=40").stderr
     failed = cli("try", study(script="echo flow 1; echo loss 0"), status=1)
     assert "division by zero" in failed.stderr
     assert "width * height" in failed.stdout

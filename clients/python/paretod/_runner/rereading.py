@@ -12,7 +12,7 @@ from paretod._errors import Conflict, Denied, InvalidInput
 from paretod._records import Trial
 from paretod._runner.attempts.folders import Attempts
 from paretod._runner.attempts.result_record import ResultRecord, stamps, way_of_reading
-from paretod._runner.faults.outcomes import UNREAD, finished_outcome
+from paretod._runner.faults.outcomes import finished_outcome
 from paretod._runner.reading.files import Outcome
 from paretod._runner.simulator.result_files import PRUNED_MARK
 from paretod._runner.simulator.settings import Simulator
@@ -83,7 +83,7 @@ def _read(trial: Trial, folders: list[Path], simulator: Simulator, amended: bool
     record = ResultRecord.read(folders[0])
     if trial.state == "withdrawn" and not (record and record.withdrawn):
         return None
-    if trial.state == "failed" and not (record or UNREAD.match(trial.reason)):
+    if trial.state == "failed" and not record:  # only a command that worked leaves one
         return None
     wants_more = trial.state == "partial" or (
         amended and (trial.state == "failed" or bool(simulator.recorded))

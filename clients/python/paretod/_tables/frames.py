@@ -116,7 +116,7 @@ def _table(frame: Any, layout: Layout) -> sources.Table:
     try:
         table = sources.table_in(Grid([Row(0, list(map(str, frame.columns))), *rows]), layout)
     except InvalidInput as error:
-        raise InvalidInput(f"the data frame: {str(error).removeprefix('row 0: ')}") from None
+        raise InvalidInput(f"the data frame: {error}") from None
     if len(table.rows) != len(rows):
         raise InvalidInput(
             "the data frame: its header stands among its rows; make that its columns"

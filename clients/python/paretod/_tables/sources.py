@@ -152,22 +152,23 @@ def table_in(grid: Grid, layout: Layout) -> Table:
         raise InvalidInput(f"it has no header; add a row that names {', '.join(names)}")
     found = headers.header_at(grid, place, partial(_places, layout=layout))
     number, header, places = grid.rows[place].number, found.headings, found.places
+    where = f"row {number}: " if number else ""  # a data frame's header is in no row
     spare = [cell for i, cell in enumerate(header) if [i] not in places.values()]
     for name in layout.needed:
         if name not in places:
             close = get_close_matches(name, spare, n=1)
             mend = f"rename {close[0]!r}, if that is it" if close else "add one"
-            raise InvalidInput(f"row {number}: the header has no column {name!r}; {mend}")
+            raise InvalidInput(f"{where}the header has no column {name!r}; {mend}")
     owners: dict[int, str] = {}
     for name, (first, *more) in places.items():
         if more:
             raise InvalidInput(
-                f"row {number}: columns {first + 1} and {more[0] + 1} could both be {name!r}; "
+                f"{where}columns {first + 1} and {more[0] + 1} could both be {name!r}; "
                 "rename or remove one"
             )
         if (other := owners.setdefault(first, name)) != name and layout.outputs.get(other) != name:
             raise InvalidInput(
-                f"row {number}: column {header[first]!r} could be {other!r} or {name!r}; "
+                f"{where}column {header[first]!r} could be {other!r} or {name!r}; "
                 "give each a column with its exact name"
             )
     chosen = {name: found[0] for name, found in places.items()}

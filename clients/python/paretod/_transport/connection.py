@@ -83,12 +83,14 @@ class Connection:
             try:
                 reply = self._replicas[current].call(method, request, left, self._metadata)
             except grpc.RpcError as error:
+                message = error.details() or ""
+                metadata: Any = error.trailing_metadata() or ()
+                cause = dict(metadata).get("paretod-cause")
+                self._reached |= bool(cause) or error.code() not in _PASSING
+                if cause == "outside-space":
+                    raise errors.OutsideSpace(message) from None
                 if error.code() not in _PASSING:
-                    self._reached = True
-                    raise _ERRORS.get(error.code(), errors.Error)(error.details()) from None
-                cause = error.details() or ""
-                # A server that speaks of its database has answered.
-                self._reached |= cause.startswith("the database")
+                    raise _ERRORS.get(error.code(), errors.Error)(message) from None
             except ValueError:
                 if not self._closed.is_set():
                     raise
@@ -99,16 +101,16 @@ class Connection:
 
             self._current, now = (current + 1) % len(self._replicas), time.monotonic()
             if away_since is None and timeout is None and self._reached and not self.closed:
-                what = cause if cause.startswith("the database") else "it is away"
+                what = message if cause == "database" else "it is away"
                 log.warning("waiting for the server at %s: %s", self.address, what)
             away_since = away_since or now
             if now >= min(deadline, away_since + self._patience()):
-                if cause.startswith("the database"):
-                    raise errors.Unavailable(cause)
+                if cause == "database":
+                    raise errors.Unavailable(message)
                 tls = "the certificates" if self._tls else "whether it needs TLS"
                 raise errors.Unavailable(
                     f"no paretod server answers at {self.address}; check the address and {tls}, "
-                    f"or start one with `paretod serve` ({cause})"
+                    f"or start one with `paretod serve` ({message})"
                 )
             self._closed.wait(min(pause * random.uniform(0.5, 1), deadline - now))
             pause = min(2 * pause, 0.5)

@@ -3,7 +3,6 @@
 import errno
 import math
 import os
-import re
 import signal
 from dataclasses import replace
 from pathlib import Path
@@ -24,10 +23,6 @@ from paretod._runner.simulator.settings import Simulator
 from paretod._runner.supervisor import disk, states
 
 _PASSING = (errno.EIO, errno.ESTALE, errno.EAGAIN, errno.ENOMEM, errno.EMFILE, errno.ENFILE)
-# The reason that releases up to 0.2.0 gave, if a command worked but its values were not taken.
-UNREAD = re.compile(
-    r"the command wrote no |in .+?, |.+ is in \S+(, which cannot be converted| here, but in) "
-)
 
 Finished = tuple[Attempt, Outcome]
 

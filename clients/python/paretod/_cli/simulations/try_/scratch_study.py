@@ -6,8 +6,9 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
 
-from paretod import Client, Error, InvalidInput, Trial, local
+from paretod import Client, Error, Trial, local
 from paretod._cli.terminal import display
+from paretod._errors import OutsideSpace
 from paretod._records import Reader, plain
 from paretod._study import link_of
 from paretod._transport import requests
@@ -57,11 +58,9 @@ class ScratchStudy:
         assert self._link
         try:
             self._link.add([requests.new_trial("", params, None)])
-        except InvalidInput as refusal:
-            if "search space" not in str(refusal):
-                raise
+        except OutsideSpace as refusal:
             if chosen:
-                display.warn(str(refusal).removeprefix("params: ").partition("; a design")[0])
+                display.warn(f"a study would refuse this design ({refusal})")
                 # Only a result may lie outside.
                 return self._added(pb.NewTrial(params=check.params("params", params), failure="-"))
         return self._link.ask(1, None, lease_seconds=0)[0]
