@@ -6,6 +6,7 @@ import signal
 
 import pytest
 
+from paretod._transport.link import Link
 from tests.client.runner.cases import ANSWER, HOLDING, Case, as_release_0_2_left_it, right
 from tests.processes import cli, eventually
 
@@ -111,11 +112,12 @@ def test_results_that_are_later_than_a_restored_backup_are_kept(tmp_path, monkey
 TWO_UNITS = 'echo "initial 9 s"; echo "final $1 N"; echo "g -$1"'
 
 
-def test_a_mended_rule_may_change_the_unit_of_every_result(tmp_path):
-    case = misread(tmp_path, TWO_UNITS)
+def test_a_mended_rule_may_change_the_unit_of_every_result(tmp_path, monkeypatch):
+    case, sent, correct = misread(tmp_path, TWO_UNITS), [], Link.correct
+    monkeypatch.setattr(Link, "correct", lambda *call: sent.append(len(call[1])) or correct(*call))
     case.edit("budget = 3", "budget = 4")
-    cli("run", case.file)
-    assert right(case) == [True] * 4
+    assert "corrected 3 result(s)" in cli("run", case.file).stderr
+    assert (right(case), sent) == ([True] * 4, [3])
 
 
 def test_but_not_of_only_some(tmp_path):

@@ -109,6 +109,7 @@ class _Corrector:
         readable = (e for e in kept if e.trial.state != "failed" and not self._unread(e))
         self._superseded = {each.record.reading for each in readable if each.record}
         self._units: dict[str, str] = {}
+        self._sent: set[int] = set()  # the trials that were corrected all at once
 
     def change_units(self, kept: list[_Kept]) -> None:
         """The server takes values in another unit only all at once."""
@@ -116,7 +117,9 @@ class _Corrector:
         changes = [(each, self._changes(each)) for each in counting if not self._unread(each)]
         if any(name in each.outcome.units for each, values in changes for name in values):
             with suppress(Conflict, Denied, InvalidInput):  # each is then refused in its turn
-                self._study.correct([_correction(*change) for change in changes if change[1]])
+                corrections = [_correction(each, values) for each, values in changes if values]
+                self._study.correct(corrections)
+                self._sent = {correction.trial_id for correction in corrections}
 
     def settle(self, kept: _Kept) -> None:
         trial, folder, _, outcome = kept
@@ -155,7 +158,8 @@ class _Corrector:
         changed, ours = _differences(trial, outcome), self._changes(kept)
         if ours or trial.state == "withdrawn":
             values = ours or {name: stored[name] for name in outcome.values if name in stored}
-            self._study.correct([_correction(kept, values)])
+            if trial.id not in self._sent:
+                self._study.correct([_correction(kept, values)])
             shown = ", ".join(f"{name} from {stored[name]!r} to {ours[name]!r}" for name in ours)
             self._tally.corrected.append(f"trial {trial.id}: {shown or 'it counts again'}")
         others = [name for name in changed if name not in ours]

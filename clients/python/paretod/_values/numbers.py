@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterable
 
+# The form that most numbers have, which readers look for before they try any other.
+PLAIN = r"[-+]?[0-9]++(?:\.[0-9]*+)?(?:[eE][-+]?[0-9]++)?"
+_PLAIN = re.compile(PLAIN)
 _DIGITS = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
-_PLAIN = re.compile(rf"[-+]?(?:{_DIGITS}(?:[ed][-+]?[0-9]+)?|nan|inf|infinity)", re.IGNORECASE)
-# Most numbers are of a form that can only be read in one way.
-_USUAL = re.compile(r"[-+]?[0-9]+(?:\.(?![0-9]{3}$)[0-9]+)?(?:[eE][-+]?[0-9]+)?")
+_WITH_POINT = re.compile(rf"(?i)[-+]?(?:{_DIGITS}(?:[ed][-+]?[0-9]+)?|nan|inf|infinity)")
 _EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = re.compile(
     r"[-+]?[1-9][0-9]{0,2}([.,'’ \u00a0\u2009\u202f])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?"
@@ -32,7 +33,7 @@ class Ambiguous(ValueError):
 def to_number(text: str) -> float | None:
     """With a decimal point. Also reads Fortran's forms. None for anything else, such as 10k."""
     text = _tidy(text)
-    return float(text.lower().replace("d", "e")) if _PLAIN.fullmatch(text) else None
+    return float(text.lower().replace("d", "e")) if _WITH_POINT.fullmatch(text) else None
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
@@ -43,7 +44,7 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
             continue
         if grouped := _GROUPED.fullmatch(text):
             marks.add(grouped[2] or _OTHER.get(grouped[1], ""))
-        elif _PLAIN.fullmatch(text.replace(",", ".")):
+        elif _WITH_POINT.fullmatch(text.replace(",", ".")):
             marks.update(mark for mark in ".," if mark in text)
     return marks - {""}
 
@@ -53,7 +54,7 @@ def to_local_number(text: str, decimal: str | None, stated: bool = False) -> flo
 
     `decimal` settles a form that reads either way: as decimals, or if `stated` also as thousands.
     """
-    if _USUAL.fullmatch(text):
+    if _PLAIN.fullmatch(text) and text[-4:-3] != ".":  # three decimals may be thousands
         return float(text)
     text = _tidy(text)
     if either := _EITHER_WAY.fullmatch(text):

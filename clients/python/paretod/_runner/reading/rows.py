@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import dropwhile
+from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
 from paretod._runner.reading.document import Line
@@ -13,7 +13,7 @@ from paretod._tables.grids import SPACES
 from paretod._tables.headers import Header
 from paretod._tables.workbooks import UNSAVED
 from paretod._values import names, units
-from paretod._values.numbers import is_number, to_local_number
+from paretod._values.numbers import PLAIN, is_number, to_local_number
 
 LONGEST_HEADER = 100_000
 
@@ -30,7 +30,6 @@ COUNTER = re.compile(
     r"|cycle|epoch|generation|sample|index|x_value)s?(?:[\W_].*)?"
     r"|\W*(?:[it]|it|ts)(?:\W*| ?[(\[].*)"
 )
-_PLAIN = r"[-+]?[0-9][0-9.]*+(?:[eE][-+]?[0-9]+)?"
 _SENTENCE_WORD = re.compile(r"of|the|is|are|was|for|and|at|with|[=:]|.+=")
 _SENTENCE_START = re.compile(r"[A-Za-z][a-z]{2,}ing|(?i:warning|error|note|info)\W*")
 
@@ -53,7 +52,8 @@ class Columns:
     def __init__(self, header: Header) -> None:
         self.header = header
         self.first = next(i for i, heading in enumerate(header.headings) if heading.strip())
-        self.counts = bool(COUNTER.fullmatch(header.headings[self.first]))
+        self.first_heading = header.headings[self.first]
+        self.counts = bool(COUNTER.fullmatch(self.first_heading))
 
     def cells(self, row: grids.Row) -> list[str]:
         """One for each heading, or none. A row may lack last columns that are not wanted."""
@@ -81,7 +81,7 @@ class Columns:
 
 
 @dataclass
-class _Gap:
+class Gap:
     """What has stood since the last row."""
 
     prose: bool = False
@@ -92,6 +92,12 @@ class _Gap:
     widths: set[int] = field(default_factory=set)  # of the lines that have only words
     numbers: Line | None = None  # the last line, if it is a few numbers under prose
 
+    def ends_table(self, steady: bool, spaced: bool) -> bool:
+        """`steady` says that the first column goes on counting after it, and `spaced` that only
+        spaces part the cells, so that other numbers may look like a row."""
+        apart = self.title or (spaced and self.prose and self.blank)
+        return self.header or (apart and not steady)
+
 
 class Walk:
     """Goes down the lines under a header."""
@@ -100,13 +106,13 @@ class Walk:
         self._table, self._header, self._first = table, table.header, table.first
         self._spaced = table.header.delimiter == SPACES
         self._wanted = [places[0] for places in table.header.places.values()]
-        self.gap, self.ended = _Gap(), False
+        self.gap, self.ended = Gap(), False
         self._last: Row | None = None
         # A line of plain numbers just under a row is a row. That is most lines of a long table.
         self._goes_on = False
         gap = r"[ \t]+" if self._spaced else f" *{re.escape(table.header.delimiter)} *"
         more = len(table.header.headings) - 1
-        self._plain = re.compile(rf" *{_PLAIN}(?:{gap}{_PLAIN}){{{more}}} *")
+        self._plain = re.compile(rf" *{PLAIN}(?:{gap}{PLAIN}){{{more}}} *")
         self._above: Line | None = None  # words and numbers, just above the first row
         self._stride: float | None = None  # of the first column, between the last two rows
         self._adjoining = 0  # rows since the last rule
@@ -171,15 +177,14 @@ class Walk:
 
     def _taken(self, row: Row, width: int) -> Row:
         last, gap, first = self._last, self.gap, self._first
-        self.gap = gap if self._goes_on else _Gap()
+        self.gap = gap if self._goes_on else Gap()
         if last:
             before, now = number_in(last.cells[first]), number_in(row.cells[first])
             stride = (
                 None if before is None or now is None or first in self._wanted else now - before
             )
             steady = 0 < (stride or 0) <= 2 * (self._stride or (0 if gap.blank else stride) or 0)
-            apart = gap.title or (self._spaced and gap.prose and gap.blank)
-            if gap.header or (apart and not steady):
+            if gap.ends_table(steady, self._spaced):
                 self.ended = True
                 goes_on = steady and (self._table.counts or self._stride)
                 return row._replace(problem=NEXT_OR_OTHER if goes_on else OTHER_TABLE)
@@ -260,3 +265,15 @@ def is_word(cell: str) -> bool:
 
 def number_in(cell: str) -> float | None:
     return to_local_number(cell, ".", stated=True)
+
+
+def counts_up(cells: Sequence[str]) -> bool:
+    """As numbers, dates or times of day, but not as names such as `2nd floor`."""
+    named = any(re.search(r"[^\W\d]{2}", cell) for cell in cells)
+    return not named and all(() < a < b for a, b in pairwise(map(order, cells)))
+
+
+def order(cell: str) -> tuple[float, ...]:
+    """Of a number, a date or a time of day."""
+    number = number_in(cell)
+    return tuple(map(float, re.findall(r"\d+(?:\.\d+$)?", cell))) if number is None else (number,)

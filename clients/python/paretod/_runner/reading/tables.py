@@ -1,6 +1,7 @@
 """A table within a file of any length: whether a line is its header, and what its cells say."""
 
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice, pairwise, takewhile
@@ -16,6 +17,7 @@ from paretod._runner.reading.rows import (
     Columns,
     Row,
     Walk,
+    counts_up,
     is_sentence,
     is_word,
     is_wordy,
@@ -103,6 +105,15 @@ class Table(Columns):
             yield from walk.step(line)
         if walk.gap.numbers and not walk.ended:
             yield Row(walk.gap.numbers, [], problem=MISFIT)
+
+    def runs_on_from(self, earlier: "Table") -> bool:
+        """Whether it is the next page: under the same header, its rows go on counting."""
+        if self.header.headings != earlier.header.headings:
+            return False
+        before = deque((row for row in earlier.rows(end=self.line) if not row.problem), 1)
+        after = islice((row for row in self.rows() if not row.problem), 1)
+        labels = [row.label for row in (*before, *after)]
+        return len(labels) == 2 and counts_up(labels)
 
     def finding(self, row: Row, name: str) -> Finding:
         column, at = self.header.places[name][0], row.line.text.find(row.lead) + len(row.lead)

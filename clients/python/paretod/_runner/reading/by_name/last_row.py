@@ -9,7 +9,7 @@ from itertools import islice, pairwise
 
 from paretod._runner.reading.document import Line
 from paretod._runner.reading.findings import Problem, Verdict
-from paretod._runner.reading.rows import COUNTER, FINAL, Row, is_word, number_in
+from paretod._runner.reading.rows import COUNTER, FINAL, Row, counts_up, is_word, order
 from paretod._runner.reading.tables import Table
 from paretod._tables import grids, headers
 from paretod._values import names
@@ -89,13 +89,12 @@ class LastRow:
         if set(ours) == set(theirs):
             return self.table.counts or before == after or not is_word(after)
         one_count = self.table.counts and ours[self.table.first] == theirs[earlier.table.first]
-        return one_count and () < _order(before) <= _order(after)
+        return one_count and () < order(before) <= order(after)
 
     def add_page(self, earlier: "LastRow") -> None:
         """Take in the rows under an earlier copy of the header, if these run on from them."""
-        if self.table.counts or self.table.header.headings != earlier.table.header.headings:
-            return
-        if self.rows and earlier.rows and _counts_up([earlier.rows[-1].label, self.rows[0].label]):
+        is_new = self.rows and earlier.rows and earlier.rows[-1].line < self.rows[0].line
+        if is_new and not self.table.counts and self.table.runs_on_from(earlier.table):
             self.rows = [*earlier.rows, *self.rows]
 
     @cached_property
@@ -113,7 +112,7 @@ class LastRow:
         if not others and self._is_whole_file():  # a log of the study's outputs needs no count
             return heading
         if COUNTER.fullmatch(heading):
-            steps = list(pairwise(map(_order, columns[first])))
+            steps = list(pairwise(map(order, columns[first])))
             rises, falls = sum(a < b for a, b in steps), sum(a > b for a, b in steps)
             # One time may have a row for each node or zone.
             parted = steps[-1][0] == steps[-1][1] and any(
@@ -126,22 +125,10 @@ class LastRow:
         if _RANKS.fullmatch(heading) or first in worded or (worded and first in self._outputs):
             return None
         counters = [at for at in others if COUNTER.fullmatch(headings[at]) and not worded]
-        counting = (at for at in (*counters, first, *others[:1]) if _counts_up(columns[at]))
+        counting = (at for at in (*counters, first, *others[:1]) if counts_up(columns[at]))
         return next((headings[at] for at in counting), None)
 
     def _is_whole_file(self) -> bool:
         above = islice(self.table.document.before(self.table.line), _KEPT)
         rows = (grids.row_of(line.text, grids.SPACES) for line in above)
         return all(headers.is_rule(row) or headers.is_comment(row) for row in rows)
-
-
-def _counts_up(cells: Sequence[str]) -> bool:
-    """As numbers, dates or times of day, but not as names such as `2nd floor`."""
-    named = any(re.search(r"[^\W\d]{2}", cell) for cell in cells)
-    return not named and all(() < a < b for a, b in pairwise(map(_order, cells)))
-
-
-def _order(cell: str) -> tuple[float, ...]:
-    """Of a number, a date or a time of day."""
-    number = number_in(cell)
-    return tuple(map(float, re.findall(r"\d+(?:\.\d+$)?", cell))) if number is None else (number,)

@@ -8,7 +8,7 @@ from paretod._runner.reading.document import Line
 from paretod._runner.reading.findings import Finding
 from paretod._runner.reading.quantities import NUMBER, is_scaled, label_in, unit_in
 from paretod._values import units
-from paretod._values.numbers import is_number, to_number
+from paretod._values.numbers import PLAIN, is_number, to_number
 
 REACH = 20_000  # characters of a line, on each side of a marker
 
@@ -19,7 +19,7 @@ _FIELD = re.compile(
 )
 # Where Fortran's numbers run together, and between those of min/avg/max.
 _JOIN = re.compile(r"(?<=\d)(?=[-+]\d*\.\d)|(?<=\d)/(?=[-+]?\.?\d)")
-_PLAIN_ROW = re.compile(r"\s*(?:[-+]?\d++(?:\.\d*+)?(?:[eE][-+]?\d++)?(?:\s++|$))++")
+_PLAIN_ROW = re.compile(rf"\s*(?:{PLAIN}(?:\s++|$))++")
 _NUMERIC = re.compile(r"[-+−]?(?:[.,]?\d|(?i:nan|inf|infinity)$)|\*{3,}$")
 _SPICE = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?)(meg|mil|[afpnuµmkxgt])([a-z]*)", re.IGNORECASE)
 _FACTORS = {"a": "1e-18", "f": "1e-15", "p": "1e-12", "n": "1e-9", "u": "1e-6", "µ": "1e-6"}

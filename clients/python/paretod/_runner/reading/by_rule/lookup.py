@@ -4,8 +4,7 @@ import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, islice, pairwise, starmap, takewhile, zip_longest
-from typing import TypeVar
+from itertools import chain, islice, pairwise, takewhile, zip_longest
 
 from paretod._runner.reading import mentions, rows
 from paretod._runner.reading.by_rule import summaries
@@ -19,8 +18,6 @@ from paretod._runner.reading.tables import Table
 from paretod._values import units
 from paretod._values.names import folded
 from paretod._values.numbers import is_number
-
-T = TypeVar("T")
 
 _MOST_PASSED = 12  # lines of words between a title and its numbers
 _MOST_TRIED = 200  # kinds of line that have a column's heading, but head no table
@@ -133,30 +130,31 @@ def _lines_of_numbers(
     first = [line.text.strip() for line in islice(document.after(title), 20)]
     commas = any(re.fullmatch(r"[-+.\deE]+(?:,[-+.\deE]*)+", t) and not is_number(t) for t in first)
     last: list[Field] = []
-    gap: list[str] = []  # a blank, or words, for each line since the last of numbers
+    passed: list[str] = []  # a blank, or words, for each line since the last of numbers
     for line in document.below(title, condensed=not every):
         if not line.text.strip():
-            gap.append("")
+            passed.append("")
             continue
         cells = [] if line.text.lstrip()[0] in "#%!@" else fields(line.text, commas=commas)
         # Stars alone are a ruled line, unless they stand where numbers have overflowed.
-        stars = not any(cell.text.strip("*") for cell in cells) and (gap or not last)
+        stars = not any(cell.text.strip("*") for cell in cells) and (passed or not last)
         if not cells or stars or not _is_of_numbers(cells):
-            gap.append(line.text)
+            passed.append(line.text)
             if title and not last and FAILURE.search(line.text.strip("#*? \t")):
                 return
             continue
-        worded = [i for i, text in enumerate(gap) if text]
-        if last and gap:
-            counts = [number_in(each[0].text) for each in (last, cells)]
-            rises = counts[0] is not None and counts[1] is not None and counts[0] < counts[1]
-            if len(cells) != len(last) or (worded and ("" in gap or not rises)):
+        worded = [i for i, text in enumerate(passed) if text]
+        if last and passed:
+            # With no header to compare them with, any words may head other numbers.
+            gap = rows.Gap(title=bool(worded), header=bool(worded) and "" in passed)
+            steady = rows.counts_up([last[0].text, cells[0].text])
+            if len(cells) != len(last) or gap.ends_table(steady, spaced=True):
                 return
         elif title and worded:
-            titled = any(i and not gap[i - 1] and gap[i + 1 : i + 2] == [""] for i in worded)
+            titled = any(i and not passed[i - 1] and passed[i + 1 : i + 2] == [""] for i in worded)
             if titled or len(worded) > _MOST_PASSED:
                 return
-        last, gap = cells, []
+        last, passed = cells, []
         yield line, cells
 
 
@@ -172,7 +170,7 @@ def _under_heading(document: Document, title: Line | None, rule: Rule) -> Iterat
             raise Unclear(f"could mean several columns of {quoted(table.line)}")
         if table.wrapped:
             raise Unclear(f"cannot tell the rows of {quoted(table.line)}, which goes on below")
-        timed = bool(rows.TIME.fullmatch(table.header.headings[table.first]))
+        timed = bool(rows.TIME.fullmatch(table.first_heading))
         place = table.header.places[rule.column][0]
         for row in table.rows(_needs_every_row(rule), end):
             if row.problem == rows.OTHER_TABLE:
@@ -207,24 +205,15 @@ def _pages(document: Document, title: Line | None, rule: Rule) -> list[tuple[Tab
     found = _tables(document, title, rule.column)
     if title:
         below = list(found)[::-1]
-        count = 1 + sum(takewhile(bool, starmap(_runs_on, pairwise(below))))
+        count = 1 + sum(takewhile(bool, map(Table.runs_on_from, below[1:], below)))
         return list(zip_longest(below, (table.line for table in below[1:])))[:count]
     pages = list(islice(found, 1))
     for table in found if rule.take or rule.row not in (None, LAST) else ():
-        if not _runs_on(table, pages[-1]):
+        if not pages[-1].runs_on_from(table):
             break
         pages.append(table)
     pages.reverse()
     return list(zip_longest(pages, (table.line for table in pages[1:])))
-
-
-def _runs_on(earlier: Table, later: Table) -> bool:
-    if earlier.header.headings != later.header.headings:
-        return False
-    before = _last(row for row in earlier.rows(end=later.line) if not row.problem)
-    after = next((row for row in later.rows() if not row.problem), None)
-    counts = [number_in(row.cells[later.first]) if row else None for row in (before, after)]
-    return counts[0] is not None and counts[1] is not None and counts[0] < counts[1]
 
 
 def _picked(rule: Rule, entries: Iterator[Entry]) -> Finding | None:
@@ -236,7 +225,7 @@ def _picked(rule: Rule, entries: Iterator[Entry]) -> Finding | None:
     entries = (entry for entry in entries if entry.problem != rows.SUMS_UP)
     if rule.take:
         return summaries.of(rule, entries)
-    entry = next(entries, None) if rule.row == FIRST else _last(entries)
+    entry = next(entries, None) if rule.row == FIRST else next(iter(deque(entries, 1)), None)
     return entry.finding if entry else None
 
 
@@ -263,7 +252,3 @@ def _bare(label: str) -> str:
 
 def _needs_every_row(rule: Rule) -> bool:
     return bool(rule.take) or rule.row not in (None, FIRST, LAST)
-
-
-def _last(items: Iterable[T]) -> T | None:
-    return next(iter(deque(items, 1)), None)

@@ -18,10 +18,10 @@ from paretod._runner.reading.findings import TITLE, Finding
 from paretod._runner.reading.quantities import quantity
 from paretod._runner.reading.rows import COUNTER, is_word
 from paretod._values import units
-from paretod._values.numbers import last_place, to_local_number, to_number
+from paretod._values.numbers import PLAIN, last_place, to_local_number, to_number
 
 MOST_PLACES = 20
-_PLAIN = re.compile(r"([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?),?")
+_PLAIN_WORD = re.compile(f"({PLAIN}),?")
 _MOST_ALIKE = 6  # places in lines that differ in their numbers alone
 
 
@@ -56,7 +56,7 @@ class Expected:
     def may_be_at(self, text: str, at: int) -> bool:
         """Quickly rules out a plain number between spaces that is of another size."""
         start, end = text.rfind(" ", 0, at) + 1, text.find(" ", at)
-        if not (plain := _PLAIN.fullmatch(text, start, len(text) if end < 0 else end)):
+        if not (plain := _PLAIN_WORD.fullmatch(text, start, len(text) if end < 0 else end)):
             return True
         number = float(plain[1])
         scales = (10.0**power for power in (range(-24, 25) if self.unit else [0]))

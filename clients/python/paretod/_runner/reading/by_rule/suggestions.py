@@ -47,6 +47,32 @@ class _Phrase(NamedTuple):
     starts: bool  # the line
 
 
+class _Column(NamedTuple):
+    """A heading that the number stands under, with its row."""
+
+    table: Table
+    heading: str
+    row: Row
+
+    @property
+    def label(self) -> str:
+        own = self.table.header.places[self.heading][0]
+        return self.row.lead or next(filter(None, self.row.cells[:own]), "")
+
+    @property
+    def is_named(self) -> bool:
+        """Whether its row goes by a word."""
+        return is_word(self.label) and not self.table.first_heading.endswith(":")
+
+    @property
+    def is_numbered(self) -> bool:
+        return bool(_IDENTIFIER.fullmatch(self.table.first_heading))
+
+    @property
+    def is_history(self) -> bool:
+        return self.table.counts and not (self.is_named or self.is_numbered)
+
+
 def suggestion(
     document: Document, line: Line, at: int, varying: Collection[str] = (), thorough: bool = False
 ) -> Suggestion | None:
@@ -81,7 +107,6 @@ class _Place:
             if places := [i for i, field in enumerate(found) if field.at == at]:
                 self._fields, self._index, self._commas = found, places[0], commas
         self._thorough = thorough or not _is_long(document)
-        self._in_history = False  # under a header that counts its rows
         self._text = self._fields[self._index].text
         self.is_spice = bool(in_spice(self._text)) and is_scaled(self._text.lstrip("-+.0123456789"))
 
@@ -95,11 +120,12 @@ class _Place:
         marked = sorted(self._marked(numbered=False), key=lambda r: not self._is_of_one_kind(r))
         if self._has_own_label:
             yield from marked
-        named, placed = self._columns()
+        columns = list(self._columns())
+        named = [rule for column in columns for rule in self._rows(column)]
         own = marked if self._has_own_label else [*named, *marked]
         numbered = list(self._marked(numbered=True))
         yield from own
-        if self._in_history and not self._thorough:
+        if not self._thorough and any(column.is_history for column in columns):
             return
         titles, cases = (self._titles(numbered) for numbered in (False, True))
         yield from (replace(rule, below=title) for title in titles for rule in own)
@@ -109,7 +135,8 @@ class _Place:
         yield from (replace(rule, below=case) for case in cases for rule in own)
         yield from self._in_blocks(cases[:3])
         yield from (replace(rule, below=title) for title in titles for rule in numbered)
-        yield from placed
+        # These rows may move.
+        yield from (Rule(column=each.heading, row=row) for each in columns for row in (None, FIRST))
         if not self._thorough:
             return
         yield from (replace(rule, row=FIRST) for rule in marked)
@@ -145,20 +172,15 @@ class _Place:
         several = self._index > 1 and not any(f.is_numeric for f in self._fields[:2])
         return before.endswith(("=", ":", "...")) or (several and not re.search(r"[,;|\t]", before))
 
-    def _columns(self) -> tuple[list[Rule], list[Rule]]:
-        """By a heading: with a row that is known for what it is, and with one that may move."""
-        named: list[Rule] = []
-        placed: list[Rule] = []
+    def _columns(self) -> Iterator[_Column]:
         worded = (line for line in self._above if len(line.text) < LONGEST_HEADER)
         for line in islice(filter(_may_be_header, worded), _HEADERS_ABOVE):
             for heading in [] if self._is_wrapped(line) else _headings(line.text):
-                table = Table.at(self._document, line, [heading])
-                cells = table and table.cells(grids.row_of(self._line.text, table.header.delimiter))
-                row = Row(self._line, cells, table.lead(self._line)) if table and cells else None
-                if table and cells and row and table.finding(row, heading).at == self._at:
-                    named += self._rows(table, heading, cells)
-                    placed += [Rule(column=heading), Rule(column=heading, row=FIRST)]
-        return named, placed
+                if table := Table.at(self._document, line, [heading]):
+                    cells = table.cells(grids.row_of(self._line.text, table.header.delimiter))
+                    row = Row(self._line, cells, table.lead(self._line))
+                    if cells and table.finding(row, heading).at == self._at:
+                        yield _Column(table, heading, row)
 
     def _is_wrapped(self, line: Line) -> bool:
         """Whether the line is the end of a header that starts above it."""
@@ -166,26 +188,21 @@ class _Place:
         table = above and Table.at(self._document, above, above.text.split()[:1])
         return bool(table and table.wrapped)
 
-    def _rows(self, table: Table, heading: str, cells: list[str]) -> list[Rule]:
-        own, last = table.header.places[heading][0], Rule(column=heading)
-        label = table.lead(self._line) or next(filter(None, cells[:own]), "")
-        words = [cell for cell in (label, *cells) if is_word(cell) and self._is_steady(cell)]
+    def _rows(self, column: _Column) -> list[Rule]:
+        """By its heading, and a row that is known for what it is."""
+        label, last = column.label, Rule(column=column.heading)
+        words = [c for c in (label, *column.row.cells) if is_word(c) and self._is_steady(c)]
         by_words = [replace(last, row=word.rstrip(".: ")) for word in words[:3]]
-        if is_word(label) and not table.header.headings[table.first].endswith(":"):
+        if column.is_named:
             return by_words
-        first, by_number = (
-            replace(last, row=FIRST),
-            [replace(last, row=_label(label))] * bool(label),
-        )
-        if _IDENTIFIER.fullmatch(table.header.headings[table.first]):
+        first = replace(last, row=FIRST)
+        by_number = [replace(last, row=_label(label))] * bool(label)
+        if column.is_numbered:
             return [*by_number, first]
-        self._in_history |= table.counts
-        if table.counts and not self._thorough:
+        if column.is_history and not self._thorough:
             return [last]
-        extremes = [replace(last, take=take) for take in self._extremes]
-        if table.counts or not label:
-            return [last, first, *extremes, *by_number, *by_words]
-        return [last, first, *by_number, *by_words]
+        takes = self._extremes if column.is_history or not label else []
+        return [last, first, *(replace(last, take=take) for take in takes), *by_number, *by_words]
 
     def _in_blocks(self, titles: Sequence[str | None]) -> Iterator[Rule]:
         """Of lines of numbers under no header."""
