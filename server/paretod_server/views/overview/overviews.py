@@ -42,12 +42,12 @@ class Overviews:
         return _json(self._curves(name))
 
     def report(self, name: str) -> str:
-        """The overview with its models and curves."""
+        """The overview with its models, its curves and its finished figures."""
         study, content = self._tables(name)
         plots = self._plots(study)
         models = plots.models(study, plots.reported(study))
         further = {"plots": plots.content(study), "models": models, "curves": self._curves(name)}
-        return _json(content | further)
+        return _json(content | further | {"drawn": plots.drawn(study)})
 
     def _curves(self, name: str) -> dict[str, Any]:
         with self._database.reading() as transaction:

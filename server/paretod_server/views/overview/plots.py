@@ -41,6 +41,13 @@ class Plots:
         figures.add_trials(_designs_in(points), trials, study.revision.levels.last)
         return self._content | {"points": points}
 
+    def drawn(self, study: Study) -> dict[str, Any]:
+        """The figures with their designs in them, for a client that only shows them."""
+        content = self.content(study)
+        choices = content["choices"][content["preference"]]
+        groups = content["points"] | {"choices": {"total": len(choices), "designs": choices}}
+        return {kind: self._templates.filled(t, groups) for kind, t in content["templates"].items()}
+
     def models(
         self, study: Study, wanted: list[int], pair: tuple[int, int] | None = None
     ) -> dict[str, Any]:
@@ -80,7 +87,7 @@ class Plots:
         axes, d = quantities(study.revision, points), definition.space.dimension
         weights = np.max([[0] * d, *(each["shares"] for each in self._importances if each)], axis=0)
         leading = [1 + i for i in np.argsort(-weights, kind="stable").tolist()]
-        templates = Templates(
+        templates = self._templates = Templates(
             axes, [q for q in leading if not axes[q].fixed], definition.task.noisy
         )
         searched = [row.spent, *study.level_counts.values()][-1] - row.running - row.returned

@@ -1,14 +1,25 @@
-"""The Plotly figures of the dashboard, the report and notebooks, less the designs in them.
+"""The Plotly figures of the dashboard, the report and notebooks, as templates without designs.
 
-A trace's `meta` says what whoever draws it has to fill in: a `group` of designs, at `most` so many,
-and the quantities for "x", "y" and "colour", or else the `axes` of parallel coordinates. Each point
-has its design's number and its first outputs as `customdata`.
+A trace's `meta` says what belongs in it: a `group` of designs, at `most` so many, and the
+quantities for "x", "y" and "colour", or else the `axes` of parallel coordinates. Each point has its
+design's number and its first outputs as `customdata`. `filled` puts the designs in. The page does
+that for itself, since its selection and its axes change in the browser.
 """
 
 import math
+from copy import deepcopy
 from typing import Any
 
-from paretod_server.views.overview.quantities import AXIS, Quantity, aside, plain, shown, word
+from paretod_server.views.overview.figures import spread
+from paretod_server.views.overview.quantities import (
+    AXIS,
+    Quantity,
+    aside,
+    cells,
+    plain,
+    shown,
+    word,
+)
 
 Figure = dict[str, Any]
 
@@ -100,7 +111,7 @@ class Templates:
                 notes.append({"x": x, "y": y, "text": text, "showarrow": False} | edge)
             for shape in quantity.shapes("y"):
                 if quantity.kind != "parameter":
-                    y = _height(quantity, shape["y0"])
+                    y = _height(quantity, shape["y0"]) or 0
                     across = {"xref": "x", "x0": x - 0.12, "x1": x + 0.12, "y0": y, "y1": y}
                     shapes.append(shape | across | {"layer": "above", "line": _solid(shape)})
         still = {"zeroline": False, "fixedrange": True}
@@ -209,6 +220,48 @@ class Templates:
             yaxis=ticks(rows, 24) | {"autorange": "reversed"},
         )
 
+    def filled(self, template: Figure, groups: dict[str, Any]) -> Figure:
+        """Each group has its `total`, and a sample of its `designs`."""
+        traces = []
+        for trace in deepcopy(template["data"]):
+            if not (meta := trace.pop("meta", None)):
+                traces.append(trace)
+            elif (group := groups.get(meta["group"])) and group["total"]:
+                designs = [group["designs"][i] for i in spread(len(group["designs"]), meta["most"])]
+                if len(designs) < group["total"]:
+                    trace["name"] += f" ({len(designs):,} of {group['total']:,})"
+                traces.append(self._with_designs(trace, meta, designs))
+        return template | {"data": traces}
+
+    def _with_designs(
+        self, trace: dict[str, Any], meta: dict[str, Any], designs: list[dict[str, Any]]
+    ) -> dict[str, Any]:
+        hovered = [[design["id"], *design["values"][:_MOST_HOVERED]] for design in designs]
+        ranks = [str(rank) * (meta["group"] == "choices") for rank in range(1, len(designs) + 1)]
+        rows = list(map(cells, designs))
+
+        def positions(q: int) -> list[float | None]:
+            return [self._quantities[q].position(row[q]) for row in rows]
+
+        if axes := meta.get("axes"):
+            columns = [[_height(self._quantities[q], at) for at in positions(q)] for q in axes]
+            return trace | {
+                "x": [*range(len(axes)), None] * len(designs),
+                "y": [height for line in zip(*columns, strict=True) for height in (*line, None)],
+                "customdata": [each for each in hovered for _ in range(len(axes) + 1)],
+                "text": [text for rank in ranks for text in (f"{rank} ", *[""] * len(axes))],
+            }
+        for letter in "xy":
+            trace[letter] = positions(q := meta[letter])
+            if bars := trace.get(f"error_{letter}"):
+                trace[f"error_{letter}"] = bars | {"array": [_margin(d, q) for d in designs]}
+        if "colour" in meta and len(designs) > 1:
+            trace["marker"]["color"] = positions(meta["colour"])
+        else:
+            trace["marker"].pop("colorbar", None)
+        trace["marker"]["size"] *= 0.6 if len(designs) > 200 else 1
+        return trace | {"customdata": hovered, "text": ranks}
+
     def _of(self, kind: str) -> list[int]:
         return [q for q, quantity in enumerate(self._quantities) if quantity.kind == kind]
 
@@ -242,17 +295,25 @@ def _figure(traces: list[dict[str, Any]], **layout: Any) -> Figure:
     return {"data": traces, "layout": _LAYOUT | layout}
 
 
-def _height(quantity: Quantity, at: float) -> float:
-    """Of a position on a linear axis of the parallel coordinates."""
-    low, high = quantity.span
-    return (at / 2 - low / 2) / (high / 2 - low / 2) if high > low else 0.5
+def _height(quantity: Quantity, at: float | None) -> float | None:
+    """On an axis of the parallel coordinates. A distant value stops just past the end."""
+    if at is None or (quantity.log and at <= 0):
+        return None
+    low, high, own = (math.log(v) if quantity.log else v / 2 for v in (*quantity.span, at))
+    return min(max((own - low) / (high - low) if high > low else 0.5, -0.03), 1.03)
+
+
+def _margin(design: dict[str, Any], q: int) -> float:
+    j = q - 1 - len(design["params"])
+    margin = design["margins"][j] if j >= 0 and design["margins"] else 0
+    return margin if math.isfinite(margin) else 0
 
 
 def _marks(quantity: Quantity) -> list[tuple[float, str]]:
     if quantity.choices is None:
         return [(y, shown(at, quantity.digits - 2)) for y, at in enumerate(quantity.span)]
     marked = range(0, len(quantity.choices), math.ceil(len(quantity.choices) / 8))
-    return [(_height(quantity, i), plain(word(quantity.choices[i]), 12)) for i in marked]
+    return [(_height(quantity, i) or 0, plain(word(quantity.choices[i]), 12)) for i in marked]
 
 
 def _caption(quantity: Quantity) -> str:

@@ -1,5 +1,5 @@
 "use strict";
-// Fills the server's templates with designs, as `Study.plot` does, and draws figures.
+// Fills the server's templates with the selected designs, and draws figures.
 
 const BLUE = "#1f63b5";
 const SHADE = { type: "rect", fillcolor: "#1f63b51c", line: { width: 0 }, layer: "below" };
