@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from tests.server.algorithms.test_contract import MIXED, bowls, mixed, task
+from tests.server.cases import MIXED, bowls, mixed, task
 
 from benchmarks.harness.in_memory import InMemoryStudy, task_of
 from benchmarks.papers.true_optima import true_front, true_optima
