@@ -132,7 +132,8 @@ class Studies:
     async def report_progress(self, name: str, given: Progress) -> TrialRow:
         """The trial is judged where that holds up no writer."""
         study, stop = await self.read(name, lambda study: study), None
-        if study.definition.early_stopping and not given.ended:
+        # Under noise, one run cannot show that a design is poor.
+        if study.definition.early_stopping and not (given.ended or study.definition.errors_told):
             key = study.row.cache_key
             front = await self.store.off_loop(lambda: self.fronts.front(study))
             stop = await self.read(

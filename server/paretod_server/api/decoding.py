@@ -29,10 +29,7 @@ def definition(message: pb.Definition) -> Definition:
     return Definition(
         tuple(map(_parameter, message.parameters)),
         tuple(map(_objective, message.objectives)),
-        tuple(
-            Constraint(c.name, unit=c.unit, **_present(c, "min", "max"))
-            for c in message.constraints
-        ),
+        tuple(map(_constraint, message.constraints)),
         tuple(message.input_constraints),
         message.algorithm.name or "auto",
         values(message.algorithm.options, "algorithm"),
@@ -75,8 +72,8 @@ def told(message: pb.TellRequest | pb.CorrectRequest) -> list[Answer]:
         )
         if result.params:
             answer.params = values(result.params, f"{where}params")
-        if result.readings:
-            answer.readings = [dict(reading.values) for reading in result.readings]
+        if result.readings or result.errors:
+            _add_readings(answer, result)
         answer.partial, answer.note, answer.folder = result.partial, result.note, result.folder
         if result.units:
             answer.units = dict(result.units)
@@ -102,7 +99,7 @@ def added(message: pb.AddTrialsRequest) -> list[Answer]:
         where = f"trials[{i}]." if len(message.trials) > 1 else ""
         params = values(trial.params, f"{where}params")
         answer = Answer(where, dict(trial.values), params, **_present(trial, "failure"))
-        answer.readings = [dict(reading.values) for reading in trial.readings]
+        _add_readings(answer, trial)
         answer.occurrence, answer.repeat = trial.occurrence, trial.repeat
         answer.fidelity, answer.outside = trial.fidelity, trial.outside
         if trial.asked_params:
@@ -110,6 +107,13 @@ def added(message: pb.AddTrialsRequest) -> list[Answer]:
         answer.partial, answer.note, answer.units = trial.partial, trial.note, dict(trial.units)
         answers.append(answer)
     return answers
+
+
+def _add_readings(answer: Answer, message: pb.Result | pb.NewTrial) -> None:
+    answer.readings = [dict(reading.values) for reading in message.readings]
+    answer.errors = dict(message.errors)
+    if any(reading.errors for reading in message.readings):
+        answer.reading_errors = [dict(reading.errors) for reading in message.readings]
 
 
 def wish(message: pb.Preference) -> Wish:
@@ -167,12 +171,21 @@ def _objective(message: pb.Objective) -> Objective:
             f"objectives.{message.name}.goal: missing; set GOAL_MINIMIZE or GOAL_MAXIMIZE"
         )
     maximize = message.goal == pb.GOAL_MAXIMIZE
-    if message.estimator not in pb.Estimator.values():
-        raise Invalid(f"objectives.{message.name}.estimator: {message.estimator} is no Estimator")
-    word = pb.Estimator.Name(message.estimator).removeprefix("ESTIMATOR_").lower()
     given = _present(message, "reference", "level", "target")
-    given["unit"] = message.unit
-    return Objective(message.name, maximize, estimator=word if message.estimator else None, **given)
+    estimator = _estimator(message.estimator, f"objectives.{message.name}")
+    return Objective(message.name, maximize, estimator=estimator, unit=message.unit, **given)
+
+
+def _constraint(message: pb.Constraint) -> Constraint:
+    given = _present(message, "min", "max", "level")
+    estimator = _estimator(message.estimator, f"constraints.{message.name}")
+    return Constraint(message.name, estimator=estimator, unit=message.unit, **given)
+
+
+def _estimator(number: int, where: str) -> str | None:
+    if number not in pb.Estimator.values():
+        raise Invalid(f"{where}.estimator: {number} is no Estimator")
+    return pb.Estimator.Name(number).removeprefix("ESTIMATOR_").lower() if number else None
 
 
 def _present(message: Message, *names: str) -> dict[str, Any]:

@@ -12,12 +12,13 @@ from paretod.v1 import paretod_pb2 as pb
 from paretod_server.arrays import named
 from paretod_server.space.parameters import Categorical, Ordered, Parameter, Value
 from paretod_server.space.space import Space
-from paretod_server.storage.rows import STATE_WORDS
+from paretod_server.storage.rows import STATE_WORDS, ResultRow
 from paretod_server.studies import limits
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.refinement import Refinement
 from paretod_server.studies.study import Study, StudyState
 from paretod_server.studies.trials.answers import Disposition, Receipt
+from paretod_server.studies.values.measured import errors_of
 from paretod_server.studies.values.revision import Revision
 from paretod_server.views.choices import Choices
 from paretod_server.views.fronts import Designs
@@ -48,7 +49,7 @@ def study(source: Study) -> pb.Study:
         ),
         state=STUDY_STATES[source.state],
         algorithm=source.definition.chosen,
-        note=row.note,
+        note=source.note,
         figures=json.loads(row.figures),
         spent=row.spent,
         cost=round(source.cost, 9),
@@ -87,15 +88,25 @@ def trial(source: Study, record: TrialRecord) -> pb.Trial:
         message.values.update(record.values)
         message.end_time.FromNanoseconds(int(record.result.told_at * 1e9))
         if record.result.readings > 1:
-            message.readings.extend(pb.Reading(values=r) for r in results.as_told(record.result))
+            readings = results.as_told(record.result)
+            message.readings.extend(pb.Reading(values=r, errors=errors_of(r)) for r in readings)
+        message.errors.update(_lone_errors(source, record.result))
     for result in record.others:
         other = message.other_results.add(
             lease=source.lease_text(row, result.lease),
             values=results.values([result])[0],
+            errors=_lone_errors(source, result),
             failure=result.failure,
         )
         _fill(other.params, stored.params([result.row])[0])
     return message
+
+
+def _lone_errors(source: Study, result: ResultRow) -> dict[str, float]:
+    """Those that were told with a result of one reading."""
+    if not result.errors or result.readings > 1 or result.predicted:
+        return {}
+    return errors_of(source.revision.outputs.as_told(result)[0])
 
 
 def receipts(sources: list[Receipt], reply: M) -> M:
@@ -182,14 +193,24 @@ def _definition(source: Definition) -> pb.Definition:
                 name=objective.name,
                 goal=pb.GOAL_MAXIMIZE if objective.maximize else pb.GOAL_MINIMIZE,
                 reference=objective.reference,
-                estimator=f"ESTIMATOR_{(objective.estimator or 'unspecified').upper()}",
+                estimator=_estimator(objective.estimator),
                 level=objective.level,
                 unit=objective.unit,
                 target=objective.target,
             )
             for objective in source.objectives
         ],
-        constraints=[pb.Constraint(**vars(constraint)) for constraint in source.constraints],
+        constraints=[
+            pb.Constraint(
+                name=constraint.name,
+                min=constraint.min,
+                max=constraint.max,
+                unit=constraint.unit,
+                estimator=_estimator(constraint.estimator),
+                level=constraint.level,
+            )
+            for constraint in source.constraints
+        ],
         input_constraints=source.input_constraints,
         algorithm=pb.Algorithm(
             name=source.algorithm,
@@ -212,6 +233,10 @@ def _definition(source: Definition) -> pb.Definition:
         ],
         early_stopping=source.early_stopping,
     )
+
+
+def _estimator(word: str | None) -> str:
+    return f"ESTIMATOR_{(word or 'unspecified').upper()}"
 
 
 def _parameter(source: Parameter) -> pb.Parameter:

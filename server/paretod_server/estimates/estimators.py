@@ -18,6 +18,7 @@ class Estimator:
 
     kind: str = "mean"  # "mean", "quantile" or "cvar"
     fraction: float = 0.5
+    low: bool = False  # the low tail is the bad one, as under a constraint's `min`
 
     @property
     def fewest_samples(self) -> int:

@@ -1,7 +1,8 @@
 """The rows of the tables, as the layers above see them.
 
-Times are seconds since 1970. A `row` or `outputs` blob is little-endian 64-bit floats, which keeps
-every bit; `studies.columns` says what each stands for.
+Times are seconds since 1970. A blob of numbers is little-endian 64-bit floats, which keeps every
+bit; `studies.values.columns` says what each stands for. A context is JSON by name, so that no
+amendment changes its meaning, and is empty where there is none.
 """
 
 from collections.abc import Sequence
@@ -55,7 +56,7 @@ class StudyRow:
     figures: str = "{}"  # JSON
     refinement: str = ""  # JSON, while a local search has the place of the study's algorithm
     spent: int = 0  # in evaluations of the last fidelity level, rounded up
-    spare: float = 0.0  # what that rounding has added
+    rounding: float = 0.0  # what rounding it up has added
     # With fidelity levels: what the added and planned trials will cost, and how many of them, in
     # the order in which they go out, the budget pays for.
     queue_cost: float = 0.0
@@ -72,6 +73,7 @@ class StudyRow:
     amended_at: float = 0.0
     restarted_after: int = 0  # trials up to this one have the tags of an earlier optimiser
     units: str = "{}"  # JSON: by output, the unit that has stood beside its values
+    context: str = ""  # the latest that is known
     # How many trials are in each TrialState.
     planned: int = 0
     added: int = 0
@@ -137,9 +139,11 @@ class TrialRow:
     note: str = ""
     folder: str = ""  # where its worker keeps its files
     uncharged: bool = False  # it holds no place in the budget, and takes none if it is retried
-    level: int = 0  # its fidelity level, as `studies.columns` numbers them
+    level: int = 0  # its fidelity level, as `studies.values.columns` numbers them
     cost: float = 1.0  # what it was charged
     seconds_saved: float = 0.0  # while it is stopped early
+    source: str = ""  # where it is from, unless it is one of the study's own search
+    context: str = ""  # the one that it was asked for
 
 
 class Term(NamedTuple):
@@ -173,11 +177,25 @@ class ResultRow:
     width: int = 0  # how many outputs each reading has room for
     level: int = 0  # its trial's
     predicted: bool = False  # the server made it, for a trial that it stopped
+    errors: bytes | None = None  # standard errors, laid out like `outputs`; None if none was told
+    source: str = ""  # its trial's
+    context: str = ""  # the one that it was measured in
+    fingerprint: str = ""  # a digest of the simulator that made it
 
     @property
     def readings(self) -> int:
         """How many it has: none for a failure."""
         return len(self.outputs) // (8 * self.width) if self.outputs else 0
+
+
+@dataclass(slots=True)
+class ResultCurveRow:
+    """An output of a result that is a curve."""
+
+    study_id: int
+    number: int  # the result's
+    name: str
+    points: bytes  # for each: its x and its y
 
 
 @dataclass(slots=True)
@@ -203,7 +221,7 @@ class DesignRow:
 @dataclass(slots=True)
 class OptimizerRow:
     study_id: int
-    role: str  # one of ROLES, or that of `studies.completion`
+    role: str  # one of ROLES, or that of `studies.trials.completion`
     plan_id: str  # changes with every plan, so that two planners cannot both commit
     observed: int  # the sequence up to which it has seen results
     snapshot: str | None

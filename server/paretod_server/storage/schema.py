@@ -32,7 +32,8 @@ studies = Table(
     Column("amended_at", Double, nullable=False),
     Column("units", Text, nullable=False),
     Column("level_counts", Text, nullable=False),
-    *(Column(name, Double, nullable=False) for name in ("spare", "queue_cost", "seconds_saved")),
+    Column("context", Text, nullable=False),
+    *(Column(name, Double, nullable=False) for name in ("rounding", "queue_cost", "seconds_saved")),
     *(
         Column(name, BigInteger, nullable=False)
         for name in (
@@ -103,6 +104,8 @@ trials = Table(
     Column("level", Integer, nullable=False),
     Column("cost", Double, nullable=False),
     Column("seconds_saved", Double, nullable=False),
+    Column("source", Text, nullable=False),
+    Column("context", Text, nullable=False),
     Index("trials_by_state", "study_id", "state", "id"),
     Index(
         "trials_by_expiry",
@@ -132,8 +135,22 @@ results = Table(
     Column("width", Integer, nullable=False),
     Column("level", Integer, nullable=False),
     Column("predicted", Boolean, nullable=False),
+    Column("errors", LargeBinary),
+    Column("source", Text, nullable=False),
+    Column("context", Text, nullable=False),
+    Column("fingerprint", Text, nullable=False),
     Index("results_by_trial", "study_id", "trial_id"),
     sqlite_with_rowid=False,
+)
+
+# Apart from the results, which every plan and front reads, since a curve may be long.
+result_curves = Table(
+    "result_curves",
+    metadata,
+    Column("study_id", Integer, primary_key=True),
+    Column("number", BigInteger, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("points", LargeBinary, nullable=False),
 )
 
 curves = Table(

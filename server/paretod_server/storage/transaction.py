@@ -26,6 +26,7 @@ from paretod_server.storage.rows import (
     CurveRow,
     DesignRow,
     OptimizerRow,
+    ResultCurveRow,
     ResultRow,
     RevisionRow,
     StudyRow,
@@ -39,6 +40,7 @@ from paretod_server.storage.schema import (
     metadata,
     optimizers,
     requests,
+    result_curves,
     results,
     revisions,
     studies,
@@ -72,13 +74,16 @@ _WRITERS: dict[type, _Writer] = {
     StudyRow: _Writer(StudyRow, studies, fixed=["uid", "name", "created_at"]),
     TrialRow: _Writer(TrialRow, trials, fixed=["tag", "level"]),
     ResultRow: _Writer(ResultRow, results),
+    ResultCurveRow: _Writer(ResultCurveRow, result_curves),
     DesignRow: _Writer(DesignRow, designs, fixed=["id"]),
     CurveRow: _Writer(CurveRow, curves),
     RevisionRow: _Writer(RevisionRow, revisions),
     OptimizerRow: _Writer(OptimizerRow, optimizers),
 }
 _DESIGN = ("tag", "level", "design_id", "replicate", "row", "asked_row", "outside", "stamp")
-_PROGRESS = _Writer(TrialRow, trials, fixed=[*_DESIGN, "note", "folder"]).update
+_PROGRESS = _Writer(
+    TrialRow, trials, fixed=[*_DESIGN, "note", "folder", "source", "context"]
+).update
 _PLACED = {"design_id", "replicate", "outside", "state", "reason"}
 _PLACEMENT: dict[type, Any] = {
     kind: _Writer(kind, table, fixed=list({*table.c.keys()} - _PLACED)).update

@@ -10,9 +10,9 @@ from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid
 from paretod_server.observations import REPEAT, UNTAGGED
 from paretod_server.storage.rows import TrialRow, TrialState
-from paretod_server.studies import former_values, limits
+from paretod_server.studies import amendments, former_values, limits, units
 from paretod_server.studies.study import Study, design_keys, request_key
-from paretod_server.studies.trials import answers, units
+from paretod_server.studies.trials import answers
 from paretod_server.studies.trials.answers import Answer, Content, Disposition, Receipt
 
 _Key = tuple[bytes, int]  # a design's, and a level
@@ -50,6 +50,8 @@ def add(study: Study, given: Sequence[Answer], request_id: str) -> list[Receipt]
         _content(study, answer, draft.row, row, out)
         for answer, draft, row, out in zip(given, drafts, rows, outside.tolist(), strict=True)
     ]
+    # Whether the study is noisy decides what a design's second result means.
+    amendments.follow_errors(study, (each for c in contents if c for each in c.readings))
     keys = list(zip(design_keys(rows), (draft.level for draft in drafts), strict=True))
     outcomes, fresh, rivals = _sorted_out(study, given, contents, keys)
 
@@ -92,7 +94,7 @@ def _draft(study: Study, answer: Answer) -> TrialRow:
 
 
 def _is_result(answer: Answer) -> bool:
-    return bool(answer.values or answer.readings or answer.failure is not None)
+    return bool(answer.values or answer.readings or answer.errors or answer.failure is not None)
 
 
 def _content(
@@ -155,7 +157,8 @@ def _known(study: Study, keys: Sequence[_Key]) -> dict[_Key, list[_Known]]:
         contents = [Content.of(study, result)]
         if derived and result.outputs and trials[result.trial_id].state == TrialState.FAILED:
             # A fault of a formula has failed it, and so it is exported as a failure.
-            contents.append(contents[0]._replace(failure=trials[result.trial_id].reason))
+            reason = trials[result.trial_id].reason
+            contents.append(Content.failed(result.row, contents[0].readings[0], reason))
         known[key_of[result.design_id], result.level] += [
             _Known(result.trial_id, content, counts, counts or added) for content in contents
         ]

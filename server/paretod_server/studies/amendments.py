@@ -3,6 +3,7 @@
 import json
 import secrets
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -20,16 +21,17 @@ from paretod_server.storage.rows import (
     TrialRow,
     TrialState,
 )
-from paretod_server.studies import creation, limits
+from paretod_server.studies import creation, limits, units
 from paretod_server.studies.creation import Settings
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.definitions.differences import differences
 from paretod_server.studies.study import Study, design_keys
-from paretod_server.studies.trials import units
+from paretod_server.studies.values.measured import Values, errors_of
 from paretod_server.studies.values.revision import Revision
 
 _WITH_VALUES = (TrialState.COMPLETED, TrialState.PARTIAL)
 _MOST_CHANGES = 200  # that are listed
+_NOW_NOISY = "a result has a standard error, so the study counts as noisy from now on"
 
 
 @dataclass
@@ -60,8 +62,11 @@ def prepare(study: Study, definition: Definition, settings: Settings) -> Amendme
     changes = [difference.change for difference in differences(study.definition, definition)]
     amendment = Amendment(replace(row), settings, changes[:_MOST_CHANGES])
     if changes:
-        amendment.revision = _revised(study, definition)
-        _reappraise(study, amendment.revision, amendment)
+        results = study.transaction.all_results(row.id)
+        amendment.revision = _revised(study, definition, results)
+        _reappraise(study, amendment.revision, results, amendment)
+        if amendment.revision.definition.errors_told and not study.definition.errors_told:
+            amendment.changes += _about_noise(definition)
         amendment.units, about_units = units.amended(study, definition, amendment.before)
         amendment.changes += about_units[:_MOST_CHANGES]
         amendment.changes += _about_levels(study.revision, amendment.revision, amendment.before)
@@ -101,23 +106,67 @@ def apply(study: Study, amendment: Amendment) -> None:
     creation.update(study, amendment.settings)
 
 
-def _revised(study: Study, given: Definition) -> Revision:
+def follow_errors(study: Study, readings: Iterable[Values]) -> None:
+    """Make the study noisy, if these readings' errors imply it. Its user has changed nothing, so
+    the new revision matches the same files as the old."""
+    if not study.definition.task.noisy and _implies_noise(study.definition, readings):
+        revision = Revision(replace(study.definition, errors_told=True), study.revision.columns)
+        changes = _about_noise(study.definition)
+        apply(study, Amendment(study.row, Settings(), changes, revision))
+        study.row.note = "; ".join(changes)
+        study.save()
+
+
+def _implies_noise(definition: Definition, readings: Iterable[Values]) -> bool:
+    errors = (each for reading in readings for each in errors_of(reading).items())
+    return any(error > 0 and name in definition.judged for name, error in errors)
+
+
+def _about_noise(definition: Definition) -> list[str]:
+    return [_NOW_NOISY + ", and stops no more runs early" * definition.early_stopping]
+
+
+def _revised(study: Study, given: Definition, results: list[ResultRow]) -> Revision:
     old, row, columns = study.definition, study.row, study.revision.columns
-    given = replace(given, seed=old.seed if given.seed is None else given.seed)
-    chosen = registry.choose(given.algorithm, given.options, given.task)
-    # A study that was stored when auto picked one of the others keeps that pick.
-    grounds = [
-        (d.algorithm, d.noisy, [o.estimator for o in d.objectives if o.estimator])
-        for d in (old, given)
-    ]
-    keeps = grounds[0] == grounds[1] and not (given.fidelity or given.early_stopping)
-    given = replace(given, chosen=old.chosen if keeps else chosen)
+    # An output with errors may be newly judged, or `noisy` may have been taken away.
+    told = (r for r in results if r.errors and not (r.retired_by or r.predicted))
+    readings = (reading for result in told for reading in study.revision.outputs.as_told(result))
+    given = replace(
+        given,
+        seed=old.seed if given.seed is None else given.seed,
+        errors_told=old.errors_told or (not given.noisy and _implies_noise(given, readings)),
+    )
+    given = replace(given, chosen=_algorithm(old, given))
     if row.running or study.transaction.has_results(row.id):
         columns = columns.extended(given, set(old.required), row.last_trial)
     else:  # a misspelt name need leave no trace
         columns = replace(columns, outputs=()).extended(given, set(), 0)
     limits.check("record", len(columns.outputs), 1, limits.OUTPUTS, "outputs, dropped ones too,")
     return Revision(given, columns)
+
+
+def _algorithm(old: Definition, given: Definition) -> str:
+    task = given.task
+    if given.algorithm == old.chosen and old.unsearched_tails:
+        # A tail that an earlier release allowed stands in the way of no other change.
+        names, kept = task.names, old.unsearched_tails
+        others = {
+            j: e for j, e in given.estimators.items() if j >= len(names) or names[j] not in kept
+        }
+        task = replace(task, chosen_estimators=others)
+    chosen = registry.choose(given.algorithm, given.options, task)
+    # A study that was stored when auto picked one of the others keeps that pick.
+    grounds = [
+        (
+            d.algorithm,
+            d.noisy or d.errors_told,
+            [each.kind for each in d.estimators.values()],
+            d.task.tails,
+        )
+        for d in (old, given)
+    ]
+    keeps = grounds[0] == grounds[1] and not (given.fidelity or given.early_stopping)
+    return old.chosen if keeps else chosen
 
 
 def _search_of(definition: Definition) -> Definition:
@@ -128,6 +177,7 @@ def _search_of(definition: Definition) -> Definition:
     }
     levels = tuple(replace(level, settings={}) for level in definition.fidelity)
     bare = replace(definition, record=(), fidelity=levels, early_stopping=False)
+    bare = replace(bare, noisy=definition.task.noisy, errors_told=False)
     return replace(bare, **plain)  # type: ignore[arg-type]
 
 
@@ -144,11 +194,12 @@ def _about_levels(old: Revision, new: Revision, results: list[ResultRow]) -> lis
     return remarks
 
 
-def _reappraise(study: Study, revision: Revision, amendment: Amendment) -> None:
+def _reappraise(
+    study: Study, revision: Revision, results: list[ResultRow], amendment: Amendment
+) -> None:
     """Work out each trial's design, whether it is inside the space, and whether it is whole."""
     transaction, number = study.transaction, study.row.id
     trials = [t for t in transaction.all_trials(number) if t.state != TrialState.PLANNED]
-    results = transaction.all_results(number)
     amendment.before = [result for result in results if not result.retired_by]
     rows, outside = revision.placed(trials)
     _check_defaults(study, revision, trials, np.isnan(rows))

@@ -76,6 +76,17 @@ class Study:
         return StudyState.ACTIVE
 
     @property
+    def note(self) -> str:
+        """What was last said of the search, and what stays true of it."""
+        notes = [self.row.note]
+        if tails := self.definition.unsearched_tails:
+            notes.append(
+                f"{self.definition.chosen} cannot search for a tail, so the mean of "
+                f'{", ".join(tails)} is searched; to change that, amend the algorithm to "racing"'
+            )
+        return "; ".join(filter(None, notes))
+
+    @property
     def ready(self) -> int:
         """How many trials could be handed out now."""
         row = self.row
@@ -86,14 +97,14 @@ class Study:
     @property
     def cost(self) -> float:
         """The budget that has been handed out."""
-        return self.row.spent - self.row.spare
+        return self.row.spent - self.row.rounding
 
     @property
     def funds(self) -> float:
         """The budget that no trial has claimed."""
         row = self.row
         queued = row.queue_cost if self.definition.fidelity else row.added + row.planned
-        return max(0.0, row.budget - row.spent + row.spare - queued)
+        return max(0.0, row.budget - row.spent + row.rounding - queued)
 
     @property
     def room(self) -> int:
@@ -249,9 +260,9 @@ class Study:
         if trial.cost == 1:
             row.spent += count
         else:
-            row.spare -= count * trial.cost
-            whole = int((row.spare + ROUNDING) // 1)
-            row.spent, row.spare = row.spent - whole, row.spare - whole
+            row.rounding -= count * trial.cost
+            whole = int((row.rounding + ROUNDING) // 1)
+            row.spent, row.rounding = row.spent - whole, row.rounding - whole
         if len(self.revision.columns.levels) > 1:
             counts, level = json.loads(row.level_counts), str(trial.level)
             row.level_counts = json.dumps(counts | {level: counts.get(level, 0) + count})
@@ -264,7 +275,7 @@ class Study:
             if count
             for trial in self.transaction.trials_in(row.id, state)
         ]
-        left = row.budget - row.spent + row.spare + ROUNDING
+        left = row.budget - row.spent + row.rounding + ROUNDING
         row.queue_cost, row.queue_paid = float(sum(costs)), int(np.sum(np.cumsum(costs) <= left))
 
     def _count(self, state: int, change: int) -> None:

@@ -48,7 +48,7 @@ def verdict(study: Study, given: Progress, front: Front) -> Stop | None:
     heading = ", ".join(f"{name} near {value:.4g}" for name, value in predicted.items())
     aim = "be feasible" if found.infeasible else "reach the front"
     reason = f"at {share:.0%} of its run it was heading for {heading}: very unlikely to {aim}"
-    return Stop(study.row.cache_key, predicted, reason, float(np.median(rests)))
+    return Stop(study.row.cache_key, predicted, {}, reason, float(np.median(rests)))
 
 
 def drawn(study: Study) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from tests.server.cases import MIXED, bowls, mixed, task
 
 from benchmarks.harness.in_memory import InMemoryStudy, task_of
 from benchmarks.papers.true_optima import true_front, true_optima
@@ -10,6 +9,7 @@ from paretod_server.observations import FOREIGN
 from paretod_server.pareto.peaks import peaks
 from paretod_server.pareto.preferences import KINDS, Preference, Utility
 from paretod_server.pareto.ranking import nondominated
+from tests.server.cases import MIXED, bowls, mixed, task
 
 SEARCHES = ["hill-climber", "ga", "swarm", "cma"]
 PROBLEM = deb2dk(3, variables=6)

@@ -31,7 +31,10 @@ def test_a_whole_study(server, client):
         [trial] = reply["trials"]
         n = int(trial["params"]["n"]["integer"])
         result = {"trial_id": trial["id"], "values": {"f": 0.1 * n if n < 9 else "NaN"}}
+        result["errors"] = {"f": 0}
         assert call(server, "Tell", {"study": "http", "results": [result]})[0] == 200
+    listed = call(server, "ListTrials", {"study": "http"})[1]["trials"]
+    assert [trial["errors"] for trial in listed].count({"f": 0}) == 8
     assert call(server, "GetFront", {"study": "http"})[1]["designs"][0]["values"] == {"f": 0.1 * 8}
     assert client.study("http").status().failed == 1
 
@@ -47,6 +50,7 @@ def test_a_whole_study(server, client):
         (b'{"study": "\\ud800"}', "in JSON"),
         (b'{"results": [{"values": {"f": null}}]}', "in JSON"),
         (b'{"results": [{"values": {"f": true}}]}', "in JSON"),
+        (b'{"results": [{"errors": {"f": true}}]}', "errors.f needs a number"),
         (b"", "study: a name needs"),
     ],
 )

@@ -72,7 +72,7 @@ class PlannedStudy:
 
     @property
     def note(self):
-        return self.state.row.note
+        return self.state.note
 
     @property
     def snapshot(self):
@@ -113,12 +113,12 @@ class PlannedStudy:
             for start in range(0, len(given), 1000):
                 additions.add(study, given[start : start + 1000], "")
 
-    def stop(self, trial, forecast):
+    def stop(self, trial, forecast, errors=None):
         """As the server does with a hopeless run."""
         with self.opened() as study:
             [values] = _named(study, forecast[None], {"partial": True})
             lease = study.lease_text(study.transaction.trials(study.row.id, [trial])[trial], 1)
-            stop = progress.Stop(study.row.cache_key, values, "hopeless", 1.0)
+            stop = progress.Stop(study.row.cache_key, values, errors or {}, "hopeless", 1.0)
             progress.record(study, progress.Progress(trial, lease, [(0.5, values)]), stop)
 
     def abandon(self, trial):

@@ -1,12 +1,38 @@
 import threading
 
+import grpc
 import pytest
 
 import paretod
+from paretod.v1 import paretod_pb2 as pb
+from paretod.v1 import paretod_pb2_grpc
 from tests.processes import Server, cli, eventually
 from tests.studies import evaluate, plane, work
 
 pytestmark = pytest.mark.slow
+
+
+def test_a_copy_and_a_backup_keep_standard_errors(own_server, postgres, tmp_path):
+    params = {"x": pb.Value(real=0), "y": pb.Value(real=0)}
+    added = [
+        pb.NewTrial(params=params, values={"f": 1, "g": 2}, errors=errors)
+        for errors in ({"f": 0.1 + 0.2}, {})
+    ]
+    with (
+        paretod.connect(own_server.address) as c,
+        grpc.insecure_channel(own_server.address) as wire,
+    ):
+        name = c.create_study(plane()).name
+        paretod_pb2_grpc.StudyServiceStub(wire).AddTrials(
+            pb.AddTrialsRequest(study=name, trials=added)
+        )
+    cli("backup", backup := tmp_path / "backup.db", "--db", own_server.db)
+    cli("copy", backup, url := postgres.new_database())
+    with Server(url) as server, grpc.insecure_channel(server.address) as wire:
+        stub = paretod_pb2_grpc.StudyServiceStub(wire)
+        trials = stub.ListTrials(pb.ListTrialsRequest(study=name)).trials
+        assert [trial.errors for trial in trials] == [{"f": 0.1 + 0.2}, {}]
+        assert stub.GetStudy(pb.GetStudyRequest(study=name)).study.noisy
 
 
 def test_a_copy_in_postgresql_goes_on_as_the_original_does(own_server, postgres, tmp_path):

@@ -1,4 +1,4 @@
-"""A server of the first release, from the git history, is running when this one starts."""
+"""A server of an earlier release, from the git history, is running when this one starts."""
 
 import os
 import sqlite3
@@ -26,12 +26,11 @@ def store(request):
     return request.param
 
 
-@pytest.fixture(scope="module")
-def first_release(tmp_path_factory):
+def released(version, folder):
     """An environment in which Python imports it."""
     needs("git")
     try:
-        root = checkout("0.1.0", tmp_path_factory.mktemp("release"))
+        root = checkout(version, folder)
     except subprocess.CalledProcessError:
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("needs the git history")
     paths = (str(root / part) for part in ("server", "clients/python"))
@@ -45,7 +44,8 @@ def migrate_heedlessly(db, revision="head"):
 
 
 @pytest.mark.slow
-def test_its_database_is_left_alone_or_else_mended_and_closed_to_it(first_release, new_database):
+def test_its_database_is_left_alone_or_else_mended_and_closed_to_it(tmp_path, new_database):
+    first_release = released("0.1.0", tmp_path)
     with Server(db := new_database(), env=first_release) as old, paretod.connect(old.address) as c:
         study = c.create_study(plane(constraints={"f": {"max": 2}}))
         before = work(study, 2)
@@ -66,6 +66,35 @@ def test_its_database_is_left_alone_or_else_mended_and_closed_to_it(first_releas
                 evaluate(trial.params) for trial in (*before, *after, late)
             ]
             assert all(design.values == evaluate(design.params) for design in study.front())
+
+
+@pytest.mark.slow
+def test_the_second_release_can_change_nothing_in_a_migrated_database(tmp_path, new_database):
+    second_release = released("0.2.0", tmp_path)
+    with Server(db := new_database(), env=second_release) as old, paretod.connect(old.address) as c:
+        study = c.create_study(plane())
+        [done], [late] = work(study, 1), study.ask(lease_seconds=0)
+        with pytest.raises(WrongState, match=r"has to be migrated .* is using it; stop that"):
+            Database(db).prepare()
+
+        migrate_heedlessly(db)
+        values = {"f": 0, "g": 0}
+        with grpc.insecure_channel(old.address) as channel:
+            stub = paretod_pb2_grpc.StudyServiceStub(channel)
+            for method, fields in {
+                "Tell": {"results": [pb.Result(trial_id=late.id, values=values)]},
+                "Correct": {"results": [pb.Result(trial_id=done.id, values=values)]},
+                "WithdrawTrial": {"trial_id": done.id},
+                "Ask": {},
+                "DeleteStudy": {},
+            }.items():
+                with pytest.raises(grpc.RpcError):
+                    request = getattr(pb, f"{method}Request")(study=study.name, **fields)
+                    getattr(stub, method)(request)
+        with Server(db) as new, paretod.connect(new.address) as client:
+            study = client.study(study.name)
+            assert study.tell(late, evaluate(late.params)).disposition == "accepted"
+            assert [t.values for t in study.trials()] == [evaluate(t.params) for t in (done, late)]
 
 
 @pytest.mark.slow

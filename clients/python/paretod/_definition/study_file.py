@@ -236,7 +236,10 @@ def _constraint(name: str, entry: Any) -> pb.Constraint:
         raise check.wrong(where, "{ min = ... }, { max = ... } or both", entry)
     limits = dict(check.table(where, entry, ("min", "max", "unit")))
     limits.pop("unit", None)
-    return pb.Constraint(name=name, unit=_unit(where, entry), **check.values(where, limits))
+    found = check.values(where, limits)
+    return pb.Constraint(
+        name=name, unit=_unit(where, entry), min=found.get("min"), max=found.get("max")
+    )
 
 
 def _recorded(entry: Any) -> pb.Recorded:

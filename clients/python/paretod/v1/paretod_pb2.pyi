@@ -228,16 +228,20 @@ class Objective(_message.Message):
     def __init__(self, name: _Optional[str] = ..., goal: _Optional[_Union[Goal, str]] = ..., reference: _Optional[float] = ..., estimator: _Optional[_Union[Estimator, str]] = ..., level: _Optional[float] = ..., unit: _Optional[str] = ..., target: _Optional[float] = ...) -> None: ...
 
 class Constraint(_message.Message):
-    __slots__ = ("name", "min", "max", "unit")
+    __slots__ = ("name", "min", "max", "unit", "estimator", "level")
     NAME_FIELD_NUMBER: _ClassVar[int]
     MIN_FIELD_NUMBER: _ClassVar[int]
     MAX_FIELD_NUMBER: _ClassVar[int]
     UNIT_FIELD_NUMBER: _ClassVar[int]
+    ESTIMATOR_FIELD_NUMBER: _ClassVar[int]
+    LEVEL_FIELD_NUMBER: _ClassVar[int]
     name: str
     min: float
     max: float
     unit: str
-    def __init__(self, name: _Optional[str] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., unit: _Optional[str] = ...) -> None: ...
+    estimator: Estimator
+    level: float
+    def __init__(self, name: _Optional[str] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., unit: _Optional[str] = ..., estimator: _Optional[_Union[Estimator, str]] = ..., level: _Optional[float] = ...) -> None: ...
 
 class Algorithm(_message.Message):
     __slots__ = ("name", "options")
@@ -339,7 +343,7 @@ class TrialCounts(_message.Message):
     def __init__(self, queued: _Optional[int] = ..., running: _Optional[int] = ..., completed: _Optional[int] = ..., failed: _Optional[int] = ..., abandoned: _Optional[int] = ..., withdrawn: _Optional[int] = ..., partial: _Optional[int] = ..., stopped: _Optional[int] = ...) -> None: ...
 
 class Trial(_message.Message):
-    __slots__ = ("id", "design_id", "replicate", "seed", "params", "state", "lease", "worker", "values", "reason", "asked_params", "outside", "other_results", "start_time", "end_time", "readings", "note", "folder", "derived", "fidelity", "as_asked")
+    __slots__ = ("id", "design_id", "replicate", "seed", "params", "state", "lease", "worker", "values", "reason", "asked_params", "outside", "other_results", "start_time", "end_time", "readings", "note", "folder", "derived", "fidelity", "as_asked", "errors")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -368,6 +372,13 @@ class Trial(_message.Message):
         key: str
         value: float
         def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    class ErrorsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
     ID_FIELD_NUMBER: _ClassVar[int]
     DESIGN_ID_FIELD_NUMBER: _ClassVar[int]
     REPLICATE_FIELD_NUMBER: _ClassVar[int]
@@ -389,6 +400,7 @@ class Trial(_message.Message):
     DERIVED_FIELD_NUMBER: _ClassVar[int]
     FIDELITY_FIELD_NUMBER: _ClassVar[int]
     AS_ASKED_FIELD_NUMBER: _ClassVar[int]
+    ERRORS_FIELD_NUMBER: _ClassVar[int]
     id: int
     design_id: int
     replicate: int
@@ -410,10 +422,11 @@ class Trial(_message.Message):
     derived: _containers.ScalarMap[str, float]
     fidelity: str
     as_asked: bool
-    def __init__(self, id: _Optional[int] = ..., design_id: _Optional[int] = ..., replicate: _Optional[int] = ..., seed: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., state: _Optional[_Union[TrialState, str]] = ..., lease: _Optional[str] = ..., worker: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., reason: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., other_results: _Optional[_Iterable[_Union[OtherResult, _Mapping]]] = ..., start_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., end_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., derived: _Optional[_Mapping[str, float]] = ..., fidelity: _Optional[str] = ..., as_asked: bool = ...) -> None: ...
+    errors: _containers.ScalarMap[str, float]
+    def __init__(self, id: _Optional[int] = ..., design_id: _Optional[int] = ..., replicate: _Optional[int] = ..., seed: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., state: _Optional[_Union[TrialState, str]] = ..., lease: _Optional[str] = ..., worker: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., reason: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., other_results: _Optional[_Iterable[_Union[OtherResult, _Mapping]]] = ..., start_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., end_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., derived: _Optional[_Mapping[str, float]] = ..., fidelity: _Optional[str] = ..., as_asked: bool = ..., errors: _Optional[_Mapping[str, float]] = ...) -> None: ...
 
 class Reading(_message.Message):
-    __slots__ = ("values",)
+    __slots__ = ("values", "errors")
     class ValuesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -421,12 +434,21 @@ class Reading(_message.Message):
         key: str
         value: float
         def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    class ErrorsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
     VALUES_FIELD_NUMBER: _ClassVar[int]
+    ERRORS_FIELD_NUMBER: _ClassVar[int]
     values: _containers.ScalarMap[str, float]
-    def __init__(self, values: _Optional[_Mapping[str, float]] = ...) -> None: ...
+    errors: _containers.ScalarMap[str, float]
+    def __init__(self, values: _Optional[_Mapping[str, float]] = ..., errors: _Optional[_Mapping[str, float]] = ...) -> None: ...
 
 class OtherResult(_message.Message):
-    __slots__ = ("lease", "params", "values", "failure")
+    __slots__ = ("lease", "params", "values", "failure", "errors")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -441,15 +463,24 @@ class OtherResult(_message.Message):
         key: str
         value: float
         def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    class ErrorsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
     LEASE_FIELD_NUMBER: _ClassVar[int]
     PARAMS_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
+    ERRORS_FIELD_NUMBER: _ClassVar[int]
     lease: str
     params: _containers.MessageMap[str, Value]
     values: _containers.ScalarMap[str, float]
     failure: str
-    def __init__(self, lease: _Optional[str] = ..., params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., failure: _Optional[str] = ...) -> None: ...
+    errors: _containers.ScalarMap[str, float]
+    def __init__(self, lease: _Optional[str] = ..., params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., failure: _Optional[str] = ..., errors: _Optional[_Mapping[str, float]] = ...) -> None: ...
 
 class Receipt(_message.Message):
     __slots__ = ("trial_id", "disposition", "state", "reason", "outside", "design_id")
@@ -704,7 +735,7 @@ class AskResponse(_message.Message):
     def __init__(self, trials: _Optional[_Iterable[_Union[Trial, _Mapping]]] = ..., finished: bool = ..., state: _Optional[_Union[StudyState, str]] = ..., lease_seconds: _Optional[float] = ..., uid: _Optional[str] = ..., revision: _Optional[int] = ...) -> None: ...
 
 class Result(_message.Message):
-    __slots__ = ("trial_id", "lease", "values", "params", "readings", "partial", "note", "folder", "units")
+    __slots__ = ("trial_id", "lease", "values", "params", "readings", "partial", "note", "folder", "units", "errors")
     class ValuesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -726,6 +757,13 @@ class Result(_message.Message):
         key: str
         value: str
         def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
+    class ErrorsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
     TRIAL_ID_FIELD_NUMBER: _ClassVar[int]
     LEASE_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
@@ -735,6 +773,7 @@ class Result(_message.Message):
     NOTE_FIELD_NUMBER: _ClassVar[int]
     FOLDER_FIELD_NUMBER: _ClassVar[int]
     UNITS_FIELD_NUMBER: _ClassVar[int]
+    ERRORS_FIELD_NUMBER: _ClassVar[int]
     trial_id: int
     lease: str
     values: _containers.ScalarMap[str, float]
@@ -744,7 +783,8 @@ class Result(_message.Message):
     note: str
     folder: str
     units: _containers.ScalarMap[str, str]
-    def __init__(self, trial_id: _Optional[int] = ..., lease: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., params: _Optional[_Mapping[str, Value]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., partial: bool = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., units: _Optional[_Mapping[str, str]] = ...) -> None: ...
+    errors: _containers.ScalarMap[str, float]
+    def __init__(self, trial_id: _Optional[int] = ..., lease: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., params: _Optional[_Mapping[str, Value]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., partial: bool = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., units: _Optional[_Mapping[str, str]] = ..., errors: _Optional[_Mapping[str, float]] = ...) -> None: ...
 
 class TellRequest(_message.Message):
     __slots__ = ("study", "results")
@@ -889,7 +929,7 @@ class ReleaseResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class NewTrial(_message.Message):
-    __slots__ = ("params", "values", "failure", "readings", "occurrence", "repeat", "partial", "note", "units", "fidelity", "asked_params", "outside")
+    __slots__ = ("params", "values", "failure", "readings", "occurrence", "repeat", "partial", "note", "units", "fidelity", "asked_params", "outside", "errors")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -918,6 +958,13 @@ class NewTrial(_message.Message):
         key: str
         value: Value
         def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
+    class ErrorsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
     PARAMS_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
@@ -930,6 +977,7 @@ class NewTrial(_message.Message):
     FIDELITY_FIELD_NUMBER: _ClassVar[int]
     ASKED_PARAMS_FIELD_NUMBER: _ClassVar[int]
     OUTSIDE_FIELD_NUMBER: _ClassVar[int]
+    ERRORS_FIELD_NUMBER: _ClassVar[int]
     params: _containers.MessageMap[str, Value]
     values: _containers.ScalarMap[str, float]
     failure: str
@@ -942,7 +990,8 @@ class NewTrial(_message.Message):
     fidelity: str
     asked_params: _containers.MessageMap[str, Value]
     outside: bool
-    def __init__(self, params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., failure: _Optional[str] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., occurrence: _Optional[int] = ..., repeat: bool = ..., partial: bool = ..., note: _Optional[str] = ..., units: _Optional[_Mapping[str, str]] = ..., fidelity: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ...) -> None: ...
+    errors: _containers.ScalarMap[str, float]
+    def __init__(self, params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., failure: _Optional[str] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., occurrence: _Optional[int] = ..., repeat: bool = ..., partial: bool = ..., note: _Optional[str] = ..., units: _Optional[_Mapping[str, str]] = ..., fidelity: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., errors: _Optional[_Mapping[str, float]] = ...) -> None: ...
 
 class AddTrialsRequest(_message.Message):
     __slots__ = ("study", "trials", "request_id")

@@ -55,8 +55,9 @@ def _parsed(body: bytes, message: Any) -> Any:
 
 def _refuse_truths(content: dict[str, Any]) -> dict[str, Any]:
     """The library would read false as 0."""
-    values = content.get("values")
-    for name, value in values.items() if isinstance(values, dict) else ():
-        if isinstance(value, bool):
-            raise ValueError(f"values.{name} needs a number, got {str(value).lower()}")
+    for key in ("values", "errors"):
+        numbers = content.get(key)
+        for name, value in numbers.items() if isinstance(numbers, dict) else ():
+            if isinstance(value, bool):
+                raise ValueError(f"{key}.{name} needs a number, got {str(value).lower()}")
     return content

@@ -1,7 +1,7 @@
 """Keeps a server of 0.1.0 from writing to a database that was migrated while it ran.
 
-Later servers look at the schema's version before each commit. That one does not, and its results
-come without a width. This is no numbered migration, since it changes nothing for other releases.
+It never looks at the schema's version, and its results come without a width. This is no numbered
+migration, since it changes nothing for other releases.
 """
 
 import json

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from paretod_server.algorithms import registry
+from paretod_server.algorithms.interface import Ability
 from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid, check_names
+from paretod_server.estimates.estimators import MEAN, MEDIAN, Estimator
 from paretod_server.space.parameters import Categorical, Numeric, Ordered, Parameter, Value
 from paretod_server.space.sampling import check_not_empty
 from paretod_server.space.space import Space
@@ -43,6 +45,7 @@ class Definition:
     derived: tuple[Derived, ...] = ()
     fidelity: tuple[Level, ...] = ()
     early_stopping: bool = False
+    errors_told: bool = False  # a result's standard error has made it noisy, whatever `noisy` says
 
     def check(self) -> None:
         """Refuse what no study could be run on."""
@@ -149,15 +152,17 @@ class Definition:
         return {name: column for column, name in enumerate(dict.fromkeys(names))}
 
     @cached_property
+    def judged(self) -> dict[str, None]:
+        """The outputs that the objectives and constraints are, or are worked out from."""
+        behind = self.space.scope.outputs
+        return dict.fromkeys(each for name in self.outputs for each in behind.get(name, [name]))
+
+    @cached_property
     def required(self) -> dict[str, None]:
         """The outputs that a result has to have: those that are judged, or that a formula uses."""
-        if not self.derived:
-            return dict.fromkeys(self.outputs)
-        behind = self.space.scope.outputs
-        names = [output for name in self.outputs for output in behind.get(name, [name])]
         optional = {output.name for output in self.record}
-        names += [name for each in behind.values() for name in each if name not in optional]
-        return dict.fromkeys(names)
+        used = (name for each in self.space.scope.outputs.values() for name in each)
+        return self.judged | dict.fromkeys(name for name in used if name not in optional)
 
     @property
     def optional(self) -> list[str]:
@@ -181,6 +186,20 @@ class Definition:
         return np.array([-1.0 if objective.maximize else 1.0 for objective in self.objectives])
 
     @cached_property
+    def estimators(self) -> dict[int, Estimator]:
+        """Those that are named, by column: the objectives, and then the constraints."""
+        entries: list[Objective | Constraint] = [*self.objectives, *self.constraints]
+        return {j: e for j, entry in enumerate(entries) if (e := entry.chosen_estimator)}
+
+    @property
+    def unsearched_tails(self) -> list[str]:
+        """The outputs whose tail the algorithm cannot search for, as earlier releases allowed."""
+        if Ability.TAILS in registry.ALGORITHMS[self.chosen].abilities:
+            return []
+        tails = (j for j, each in self.estimators.items() if each not in (MEAN, MEDIAN))
+        return [self._task_columns[j] for j in tails]
+
+    @cached_property
     def task(self) -> Task:
         reference = np.array([objective.reference for objective in self.objectives], dtype=float)
         # A limit on what is known exactly is the space's business.
@@ -188,8 +207,8 @@ class Definition:
         pairs = [(None, None) if c.name in exact else (c.min, c.max) for c in self.constraints]
         bounds = np.array(pairs + [(None, None)] * len(self.targets), dtype=float).reshape(-1, 2)
         bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
-        estimators = {j: e for j, o in enumerate(self.objectives) if (e := o.chosen_estimator)}
-        task = Task(self.space, self.signs * reference, bounds, self.noisy, estimators)
+        noisy = self.noisy or self.errors_told
+        task = Task(self.space, self.signs * reference, bounds, noisy, self.estimators)
         task = replace(
             task,
             early_stopping=self.early_stopping,

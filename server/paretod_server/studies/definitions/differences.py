@@ -48,10 +48,12 @@ class Difference(NamedTuple):
 
 
 def differences(stored: Definition, given: Definition) -> Iterator[Difference]:
-    """A seed that is not given is the stored one."""
+    """A seed that is not given is the stored one, and once errors are told `noisy` is moot."""
     ours, theirs = _by_path(stored), _by_path(given)
     if given.seed is None:
         theirs["", "seed"] = stored.seed
+    if stored.errors_told:
+        theirs["", "noisy"] = stored.noisy
     for table, name in {**ours, **theirs}:
         here, there = ours.get((table, name)), theirs.get((table, name))
         if isinstance(here, dict) and isinstance(there, dict) and here.keys() == there.keys():

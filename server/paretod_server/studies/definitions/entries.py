@@ -30,20 +30,11 @@ class Objective:
                 f"interest, above 0, got {self.reference}"
             )
         _check_finite(f"{where}.reference", self.reference)
-        if self.estimator not in ("quantile", "cvar"):
-            if self.level is not None:
-                raise Invalid(f'{where}.level: needs estimator = "quantile" or "cvar"; add one')
-        elif self.level is None or not 0.001 <= self.level <= 0.999:
-            got = "none" if self.level is None else self.level
-            raise Invalid(
-                f"{where}.level: needs a share from 0.001 to 0.999, such as 0.9, got {got}"
-            )
+        _check_level(where, self.estimator, self.level)
 
     @property
     def chosen_estimator(self) -> Estimator | None:
-        if self.estimator and self.level:
-            return Estimator(self.estimator, self.level)
-        return {"mean": MEAN, "median": MEDIAN}.get(self.estimator or "")
+        return _estimator(self.estimator, self.level, low=False)
 
 
 @dataclass(frozen=True)
@@ -52,6 +43,8 @@ class Constraint:
     min: float | None = None
     max: float | None = None
     unit: str = ""
+    estimator: str | None = None  # as for an objective
+    level: float | None = None
 
     def __post_init__(self) -> None:
         where = f"constraints.{self.name}"
@@ -61,6 +54,16 @@ class Constraint:
             raise Invalid(f"{where}: needs min, max or both, got neither")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise Invalid(f"{where}: needs min <= max, got {self.min} and {self.max}")
+        _check_level(where, self.estimator, self.level)
+        if self.level and self.min is not None and self.max is not None:
+            raise Invalid(
+                f'{where}.estimator: "{self.estimator}" is of one tail, so it needs min or max, '
+                "got both; for the other limit, derive a second value from this one"
+            )
+
+    @property
+    def chosen_estimator(self) -> Estimator | None:
+        return _estimator(self.estimator, self.level, low=self.max is None)
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,21 @@ class Level:
             )
         for name, value in self.settings.items():
             _check_finite(f"{where}.{name}", value if isinstance(value, float) else None)
+
+
+def _estimator(kind: str | None, level: float | None, low: bool) -> Estimator | None:
+    if kind and level:
+        return Estimator(kind, level, low)
+    return {"mean": MEAN, "median": MEDIAN}.get(kind or "")
+
+
+def _check_level(where: str, estimator: str | None, level: float | None) -> None:
+    if estimator not in ("quantile", "cvar"):
+        if level is not None:
+            raise Invalid(f'{where}.level: needs estimator = "quantile" or "cvar"; add one')
+    elif level is None or not 0.001 <= level <= 0.999:
+        got = "none" if level is None else level
+        raise Invalid(f"{where}.level: needs a share from 0.001 to 0.999, such as 0.9, got {got}")
 
 
 def _check_finite(where: str, value: float | None) -> None:

@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from paretod_server.space.parameters import Value
 from paretod_server.storage.rows import ResultRow, TrialRow
 from paretod_server.studies import limits
 from paretod_server.studies.study import Study
-from paretod_server.studies.values.outputs import Values
+from paretod_server.studies.values.measured import Values, errors_of, with_errors
 
 
 @dataclass(slots=True)
@@ -27,6 +27,8 @@ class Answer:
     trial_id: int = 0
     lease: str = ""
     readings: Sequence[Values] = ()  # instead of values
+    errors: Values = field(default_factory=dict)  # of the values, or of every reading
+    reading_errors: Sequence[Values] = ()  # each reading's own, if any has some
     occurrence: int = 0  # among equal results in its source, from 1
     repeat: bool = False  # a further evaluation of its design, on purpose
     partial: bool = False  # some outputs may be left for later
@@ -38,6 +40,10 @@ class Answer:
     fidelity: str = ""
     asked_params: Mapping[str, Value] = field(default_factory=dict)
     outside: bool = False
+
+    @property
+    def has_errors(self) -> bool:
+        return bool(self.errors or self.reading_errors)
 
 
 class Disposition(IntEnum):
@@ -66,6 +72,11 @@ class Content(NamedTuple):
             return cls(result.row, [{}], "it was stopped early")
         return cls(result.row, study.revision.outputs.as_told(result), result.failure)
 
+    @classmethod
+    def failed(cls, row: bytes, values: Values, reason: str) -> "Content":
+        """It keeps no errors."""
+        return cls(row, [{name: float(value) for name, value in values.items()}], reason)
+
     @property
     def key(self) -> tuple[str | None, str]:
         """Equal for equal outcomes, NaN included."""
@@ -73,7 +84,37 @@ class Content(NamedTuple):
 
 
 def readings_of(study: Study, answer: Answer) -> Sequence[Values]:
-    """With its names checked."""
+    """Checked, and with their errors."""
+    readings = values_of(study, answer)
+    return errors_added(study, answer, readings) if answer.has_errors else readings
+
+
+def errors_added(study: Study, answer: Answer, readings: Sequence[Values]) -> Sequence[Values]:
+    """The answer's errors replace any that the readings have."""
+    names = {name for reading in readings for name in reading}
+    _check_errors(study, answer.errors, names, f"{answer.where}errors")
+    own = answer.reading_errors or [{}] * len(readings)
+    if len(own) != len(readings):
+        raise Invalid(f"{answer.where}readings: the trial has {len(readings)}, got {len(own)}")
+    for i, errors in enumerate(answer.reading_errors):
+        _check_errors(study, errors, readings[i], f"{answer.where}readings[{i}].errors")
+    return [with_errors(r, {**answer.errors, **e}) for r, e in zip(readings, own, strict=True)]
+
+
+def _check_errors(study: Study, errors: Values, given: Collection[str], where: str) -> None:
+    study.revision.outputs.check(errors, where)
+    for name, error in errors.items():
+        if not 0 <= error < math.inf:
+            raise Invalid(
+                f"{where}.{name}: needs a standard error, finite and 0 or more, got {error}; "
+                "or leave it out"
+            )
+        if name not in given:
+            raise Invalid(f"{where}.{name}: has no value beside it; give one, or leave it out")
+
+
+def values_of(study: Study, answer: Answer) -> Sequence[Values]:
+    """Its readings with their names checked, and without errors."""
     outputs = study.revision.outputs
     if not answer.readings:
         outputs.check(answer.values, f"{answer.where}values")
@@ -97,7 +138,7 @@ def content_of(
     """NaN or infinity in every reading makes it a failure. A recorded output may be either."""
     first, required = readings[0], study.definition.required
     if failure is not None:
-        return Content(row, [first], limits.clipped(failure))
+        return Content.failed(row, first, limits.clipped(failure))
     if len(readings) == 1 and math.isfinite(sum(first.values())):
         return Content(row, readings, None)
     for reading in readings:
@@ -106,7 +147,7 @@ def content_of(
             names = {name for each in readings for name, value in each.items() if value == value}
             return Content(row, [{n: r.get(n, math.nan) for n in names} for r in readings], None)
     broken = [name for name in required if not math.isfinite(first.get(name, 0))]
-    return Content(row, [first], ", ".join(f"{name} is {first[name]}" for name in broken))
+    return Content.failed(row, first, ", ".join(f"{name} is {first[name]}" for name in broken))
 
 
 def check_whole(study: Study, answer: Answer, names: Values, trial_id: int | None) -> None:
@@ -135,7 +176,7 @@ def record(
         study.row.id, number, trial.id, lease, trial.design_id, trial.tag,
         content.row, bool(trial.outside), blob, failure, raw,
         told_at=time.time(), retired_by=None if counts else number, width=outputs.width,
-        level=trial.level,
+        level=trial.level, errors=outputs.error_blob(content.readings),
     )  # fmt: skip
     if counts:
         trial.result = number
@@ -171,6 +212,22 @@ def merged(old: Sequence[Values], new: Sequence[Values], where: str) -> list[Val
             f"got {len(new)}"
         )
     return [{**theirs, **ours} for theirs, ours in zip(old, new, strict=True)]
+
+
+def corrected(study: Study, answer: Answer, old: Content) -> Sequence[Values]:
+    """The readings after a correction. A value that stays as it was keeps its error."""
+    new = values_of(study, answer)
+    if not new[0] and old.failure is None and len(new) in (1, len(old.readings)):
+        new = [{}] * len(old.readings)
+    readings = merged(old.readings, new, answer.where) if new[0] or old.failure is None else new
+    if len(readings) == len(old.readings):
+        readings = [
+            with_errors(
+                reading, {n: e for n, e in errors_of(before).items() if before[n] == reading[n]}
+            )
+            for before, reading in zip(old.readings, readings, strict=True)
+        ]
+    return errors_added(study, answer, readings)
 
 
 def receipts(study: Study, outcome: Sequence[Sequence[Any]]) -> list[Receipt]:

@@ -17,7 +17,7 @@ from paretod_server.studies.study import Study
 from paretod_server.studies.trials import answers
 from paretod_server.studies.trials.answers import Answer, Content
 from paretod_server.studies.trials.results import lease_number
-from paretod_server.studies.values.outputs import Values
+from paretod_server.studies.values.measured import Values, with_errors
 
 _MOST_KEPT = 100  # of a trial's reports
 _OPEN = (TrialState.RUNNING, TrialState.RETURNED, TrialState.ABANDONED)
@@ -36,6 +36,7 @@ class Stop(NamedTuple):
 
     cache_key: str  # of the study as it was then
     predicted: Values
+    errors: Values  # the standard errors of any of those
     reason: str
     seconds_saved: float
 
@@ -89,9 +90,8 @@ def record(study: Study, progress: Progress, stop: Stop | None) -> TrialRow:
     transaction.delete([row])
     transaction.insert([row])
     if stop and stop.cache_key == study.row.cache_key:
-        result = answers.record(
-            study, trial, trial.lease, Content(trial.row, [stop.predicted], None)
-        )
+        forecast = Content(trial.row, [with_errors(stop.predicted, stop.errors)], None)
+        result = answers.record(study, trial, trial.lease, forecast)
         result.predicted, trial.reason = True, limits.clipped(stop.reason)
         study.move(trial, TrialState.STOPPED_EARLY)
         trial.seconds_saved = stop.seconds_saved

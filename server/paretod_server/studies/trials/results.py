@@ -8,9 +8,9 @@ import numpy as np
 
 from paretod_server.errors import Conflict, Invalid, WrongState
 from paretod_server.storage.rows import ResultRow, TrialRow, TrialState
-from paretod_server.studies import limits
+from paretod_server.studies import amendments, limits, units
 from paretod_server.studies.study import Study, request_key
-from paretod_server.studies.trials import answers, units
+from paretod_server.studies.trials import answers
 from paretod_server.studies.trials.answers import Answer, Content, Disposition, Receipt
 
 
@@ -26,7 +26,7 @@ def correct(study: Study, given: Sequence[Answer], request_id: str) -> list[Rece
     if request_id and (kept := study.transaction.answer(study.row.id, key)):
         return answers.receipts(study, json.loads(kept))
     intake = _Intake(study, given)
-    units.corrected(study, given, intake.counting())
+    _check_units(study, given, intake.counting())
     receipts = [intake.correct(answer) for answer in given]
     intake.save()
     if request_id:
@@ -90,9 +90,9 @@ class _Intake:
             raise WrongState(
                 f"{answer.where}trial_id: trial {trial.id} has no result to correct; tell it one"
             )
-        old, readings = Content.of(study, standing), answers.readings_of(study, answer)
-        if readings[0] or standing.predicted:
-            readings = answers.merged(old.readings, readings, answer.where)
+        old = Content.of(study, standing)
+        if answers.values_of(study, answer)[0] or answer.has_errors or standing.predicted:
+            readings = answers.corrected(study, answer, old)
             if old.failure is not None:
                 answers.check_whole(study, answer, readings[0], trial.id)
             content = answers.content_of(study, self._row(answer, trial, trial.row), readings, None)
@@ -112,6 +112,9 @@ class _Intake:
             self._study.transaction.insert(self._new)
             self._study.transaction.update(self._retired)
             self._study.save()
+            outputs = self._study.revision.outputs
+            told = (r for r in self._new if r.errors and not r.retired_by)
+            amendments.follow_errors(self._study, (x for r in told for x in outputs.as_told(r)))
 
     def _standing(self, trial: TrialRow) -> ResultRow | None:
         if trial.result is None:
@@ -168,7 +171,7 @@ class _Intake:
     def _tell_part(
         self, trial: TrialRow, lease: int, answer: Answer, standing: ResultRow, clash: str | None
     ) -> Receipt:
-        study, readings = self._study, answer.readings or [answer.values]
+        study, readings = self._study, answers.readings_of(self._study, answer)
         old, row = Content.of(study, standing), self._row(answer, trial, trial.row)
         if clash:
             raise Invalid(f"{answer.where}units: {clash}")
@@ -242,6 +245,26 @@ class _Intake:
         """Whether one is the other, less any outputs that were joined to it later."""
         kept = [{n: v for n, v in each.items() if n in part.readings[0]} for each in whole.readings]
         return self._same(part, whole._replace(readings=kept))
+
+
+def _check_units(study: Study, given: Sequence[Answer], counting: set[int]) -> None:
+    """Refuses corrections in another unit, unless they replace every value of the output.
+
+    `counting` are those of their trials whose values count.
+    """
+    if not (with_units := [answer for answer in given if answer.units]):
+        return
+    seen = json.loads(study.row.units)
+    for name in list(seen):
+        replaced = {
+            each.trial_id for each in with_units if name in each.units and name in each.values
+        }
+        if len(replaced & counting) == study.row.completed + study.row.partial:
+            del seen[name]
+    study.row.units = json.dumps(seen)
+    for answer in with_units:
+        if why := units.clash(study, answer.units):
+            raise Invalid(f"{answer.where}units: {why}")
 
 
 def _conflict(trial: TrialRow, changes: str, under: str = "") -> Conflict:

@@ -3,8 +3,8 @@
 import json
 import math
 import struct
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from paretod_server.studies import limits
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.values.columns import OutputColumn
 from paretod_server.studies.values.designs import StoredDesigns
+from paretod_server.studies.values.measured import Measured, Values, errors_of
 
-Values = Mapping[str, float]
+_SLOPE_STEP = 1e-3  # of an error: short enough to give a slope, and long enough to outlast rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Readings:
 
     owner: Ints  # (s,) the result that it belongs to
     table: Floats  # (s, names) NaN where a value is lacking, as all are in a failure
+    errors: Floats  # (s, names) standard errors; NaN where none was told or follows from those
     whole: Bools  # (s,) it has all that a result needs
     broken: Bools  # (s,) a formula has a fault, which makes it a failure
 
@@ -80,11 +82,18 @@ class StoredOutputs:
         numbers = [each.get(name, math.nan) for each in readings for name in self._columns]
         return struct.pack(f"<{len(numbers)}d", *numbers)
 
+    def error_blob(self, readings: Sequence[Values]) -> bytes | None:
+        errors = [errors_of(reading) for reading in readings]
+        return self.blob(errors) if any(errors) else None
+
     def as_told(self, result: ResultRow) -> list[dict[str, float]]:
-        """Each reading, with the outputs that the result has."""
+        """Each reading, with the outputs that the result has, and their errors."""
         if result.outputs is None:
             return [json.loads(result.raw_values or "{}")]
         numbers, width = unpack(result.outputs).tolist(), result.width
+        if result.errors:
+            pairs = zip(numbers, unpack(result.errors).tolist(), strict=True)
+            numbers = [x if math.isnan(error) else Measured(x, error) for x, error in pairs]
         readings = [numbers[start : start + width] for start in range(0, len(numbers), width)]
         names = [
             (place, name)
@@ -136,18 +145,18 @@ class StoredOutputs:
         """A reading does not count if it has NaN or infinity where another has a value."""
         owner, table = self._table(results)
         broken = self._derive(results, owner, table)
+        errors = self._errors(results, owner, table)
         needed = table[:, self._needed]
         finite = np.isfinite(needed) & ~broken[:, None]
         if finite.all():
-            return Readings(owner, table, ~broken, broken)
+            return Readings(owner, table, errors, ~broken, broken)
         starts = np.flatnonzero(np.diff(owner, prepend=-1))
         present = np.logical_or.reduceat(finite, starts)
         counts = np.all(finite | ~present[owner], axis=1)
         counts[starts[~np.logical_or.reduceat(counts, starts)]] = True
         table[:, self._needed] = np.where(np.isinf(needed), np.nan, needed)
-        return Readings(
-            owner[counts], table[counts], np.all(finite[counts], axis=1), broken[counts]
-        )
+        whole = np.all(finite[counts], axis=1)
+        return Readings(owner[counts], table[counts], errors[counts], whole, broken[counts])
 
     def supposing(self, blob: bytes, outputs: Floats) -> Floats:
         """The (s, names) table of one design, if its required outputs had these values."""
@@ -183,6 +192,40 @@ class StoredOutputs:
             broken |= np.isnan(values) & ~names.lacking(name)
         # Where an amendment has left a parameter without a value, no formula is at fault.
         return broken & told[owner] & ~np.isnan(rows).any(axis=1)
+
+    def _errors(self, results: Sequence[ResultRow], owner: Ints, table: Floats) -> Floats:
+        errors = np.full(table.shape, np.nan)
+        if not (told := [i for i, result in enumerate(results) if result.errors]):
+            return errors
+        theirs = np.isin(owner, told)
+        local, found = self._table([replace(results[i], outputs=results[i].errors) for i in told])
+        if self._scope.derived:
+            rows = self._designs.rows([results[i].row for i in told])[local]
+            self._propagate(rows, table[theirs], found)
+        errors[theirs] = found
+        return np.where(np.isfinite(table), errors, np.nan)
+
+    def _propagate(self, rows: Floats, table: Floats, errors: Floats) -> None:
+        """Fills in the derived values' errors, to first order and for independent outputs."""
+        behind, steps = self._scope.outputs, np.array([_SLOPE_STEP, -_SLOPE_STEP, 1, -1])
+        for output in dict.fromkeys(name for names in behind.values() for name in names):
+            error = errors[:, self._place[output]]
+            if np.isnan(error).all():
+                continue
+            moved = np.tile(table, (len(steps), 1))
+            with np.errstate(all="ignore"):
+                moved[:, self._place[output]] += np.outer(steps, error).ravel()
+                names = self._names(np.tile(rows, (len(steps), 1)), moved)
+                for name in (name for name in behind if output in behind[name]):
+                    place = self._place[name]
+                    changes = names.of(name).reshape(len(steps), -1) - table[:, place]
+                    up, down, far_up, far_down = changes / steps[:, None]
+                    # At the edge of a formula's domain, only one side has a slope.
+                    slope = np.abs(np.fmin(up, down) + np.fmax(up, down)) / 2
+                    # At a jump, a slope would say far more than the output can bring about.
+                    part = np.fmin(slope, np.fmax(np.abs(far_up), np.abs(far_down)))
+                    total = np.hypot(np.nan_to_num(errors[:, place]), part)
+                    errors[:, place] = np.where(np.isnan(error), errors[:, place], total)
 
     def _names(self, rows: Floats, table: Floats) -> Names:
         return self._scope.at(rows, dict(zip(self.names, table.T, strict=True)))

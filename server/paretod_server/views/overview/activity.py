@@ -20,7 +20,7 @@ def summary(study: Study) -> dict[str, Any]:
         "spent": row.spent,
         "levels": list(study.level_counts.items()),
         "seconds_saved": row.seconds_saved if row.stopped_early else 0,
-        "note": row.note,
+        "note": study.note,
         "counts": row.counts,
     }
 

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import paretod
+from paretod.v1 import paretod_pb2 as pb
 from paretod_server.planning.history import StoredHistory
 from paretod_server.storage.database import Database
 from paretod_server.studies.study import Study
@@ -52,6 +53,17 @@ def test_only_a_hopeless_run_stops_and_only_in_the_middle_of_its_run(client):
     assert "f near 0.9, g near 1.001: very unlikely to reach the front" in stopped.reason
     assert (status.stopped, status.failed, status.spent) == (1, 0, 14)
     assert status.seconds_saved > 0
+
+
+def test_no_run_is_stopped_once_an_error_has_been_told(client, stub):
+    study, content = trained(client)
+    assert tried(study, POOR)[1]
+    result = pb.Result(trial_id=1, errors={"f": 0.001})
+    stub.Correct(pb.CorrectRequest(study=study.name, results=[result]))
+    assert "stops no more runs" in study.status().note
+    assert not tried(study, POOR | {"x": 0.91})[1]
+    study.amend(content | {"record": ["heat"]})
+    assert not tried(study, POOR | {"x": 0.92})[1]
 
 
 def test_what_is_told_after_a_stop_never_reaches_the_front(client):

@@ -12,7 +12,6 @@ from paretod_server.storage.rows import ResultRow
 from paretod_server.studies import limits
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.study import Study
-from paretod_server.studies.trials.answers import Answer
 
 _OR = " or "  # between the units of a recorded output that has come in more than one
 _OUTPUT_TABLES = ("objectives", "constraints", "derived", "record")
@@ -38,26 +37,6 @@ def clash(study: Study, beside: Mapping[str, str]) -> str | None:
     outputs = (column.name for column in study.revision.columns.outputs)
     study.row.units = json.dumps({name: seen[name] for name in outputs if name in seen})
     return None
-
-
-def corrected(study: Study, given: Sequence[Answer], counting: set[int]) -> None:
-    """Refuses corrections in another unit, unless they replace every value of the output.
-
-    `counting` are those of their trials whose values count.
-    """
-    if not (with_units := [answer for answer in given if answer.units]):
-        return
-    seen = json.loads(study.row.units)
-    for name in list(seen):
-        replaced = {
-            each.trial_id for each in with_units if name in each.units and name in each.values
-        }
-        if len(replaced & counting) == study.row.completed + study.row.partial:
-            del seen[name]
-    study.row.units = json.dumps(seen)
-    for answer in with_units:
-        if why := clash(study, answer.units):
-            raise Invalid(f"{answer.where}units: {why}")
 
 
 def amended(study: Study, new: Definition, results: Sequence[ResultRow]) -> tuple[str, list[str]]:
