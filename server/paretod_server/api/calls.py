@@ -16,7 +16,7 @@ from paretod_server.storage.rows import TrialState
 from paretod_server.studies import additions, creation, refinement
 from paretod_server.studies.definitions.differences import differences
 from paretod_server.studies.study import Study
-from paretod_server.studies.trials import leases, results, withdrawals
+from paretod_server.studies.trials import corrections, leases, withdrawals
 from paretod_server.views import choices, fronts, left_out, listing
 
 _AMENDMENTS = 20  # the latest, which GetStudy lists
@@ -113,7 +113,7 @@ class Calls:
     async def Correct(self, request: pb.CorrectRequest) -> pb.CorrectResponse:
         answers = decoding.told(request)
         receipts = await self._studies.change(
-            request.study, lambda study: results.correct(study, answers, request.request_id)
+            request.study, lambda study: corrections.correct(study, answers, request.request_id)
         )
         return encoding.receipts(receipts, pb.CorrectResponse())
 

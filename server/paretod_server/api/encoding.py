@@ -15,9 +15,10 @@ from paretod_server.space.space import Space
 from paretod_server.storage.rows import STATE_WORDS, ResultRow
 from paretod_server.studies import limits
 from paretod_server.studies.definitions.definition import Definition
+from paretod_server.studies.life import Disposition
 from paretod_server.studies.refinement import Refinement
 from paretod_server.studies.study import Study, StudyState
-from paretod_server.studies.trials.answers import Disposition, Receipt
+from paretod_server.studies.trials.answers import Receipt
 from paretod_server.studies.values.measured import errors_of
 from paretod_server.studies.values.revision import Revision
 from paretod_server.views.choices import Choices

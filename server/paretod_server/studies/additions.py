@@ -11,9 +11,11 @@ from paretod_server.errors import Invalid
 from paretod_server.observations import REPEAT, UNTAGGED
 from paretod_server.storage.rows import TrialRow, TrialState
 from paretod_server.studies import amendments, former_values, limits, units
+from paretod_server.studies.life import Disposition, Event
 from paretod_server.studies.study import Study, design_keys, request_key
 from paretod_server.studies.trials import answers
-from paretod_server.studies.trials.answers import Answer, Content, Disposition, Receipt
+from paretod_server.studies.trials.answers import Answer, Content, Receipt
+from paretod_server.studies.trials.recording import Recorder, label
 
 _Key = tuple[bytes, int]  # a design's, and a level
 
@@ -55,20 +57,20 @@ def add(study: Study, given: Sequence[Answer], request_id: str) -> list[Receipt]
     keys = list(zip(design_keys(rows), (draft.level for draft in drafts), strict=True))
     outcomes, fresh, rivals = _sorted_out(study, given, contents, keys)
 
-    new, chosen = [], [drafts[i] for i in fresh]
+    recorder, chosen = Recorder(study), [drafts[i] for i in fresh]
     levels, tags = [draft.level for draft in chosen], [draft.tag for draft in chosen]
     trials = study.new_trials(rows[fresh], TrialState.ADDED, levels, tags, [d.row for d in chosen])
     for i, trial in zip(fresh, trials, strict=True):
-        answers.label(study, trial, given[i])
+        label(study, trial, given[i])
         if content := contents[i]:
             if outside[i] or drafts[i].asked_row:
                 trial.outside, trial.asked_row = bool(outside[i]), drafts[i].asked_row
                 transaction.update([trial])
-            new.append(answers.record(study, trial, 0, content))
+            recorder.take(trial, content.event, content, 0, None)
     holders = transaction.trials(study.row.id, [rival.trial_id for rival in rivals])
-    new += [answers.record(study, holders[r.trial_id], 0, r.content, counts=False) for r in rivals]
-    transaction.insert(new)
-    study.save()
+    for rival in rivals:
+        recorder.take(holders[rival.trial_id], Event.UNTRUSTED, rival.content, 0, None)
+    recorder.save()
     if why := _why_waiting(study):
         outcomes = [
             o if c else o._replace(remark=why) for o, c in zip(outcomes, contents, strict=True)

@@ -25,6 +25,7 @@ from paretod_server.studies import creation, limits, units
 from paretod_server.studies.creation import Settings
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.definitions.differences import differences
+from paretod_server.studies.life import Event
 from paretod_server.studies.study import Study, design_keys
 from paretod_server.studies.values.measured import Values, errors_of
 from paretod_server.studies.values.revision import Revision
@@ -262,7 +263,7 @@ def _write_placements(study: Study, amendment: Amendment) -> None:
     row, transaction = study.row, study.transaction
     for trial in amendment.trials:
         if trial.id in amendment.states:
-            study.recount(trial, amendment.states[trial.id])
+            study.recount(trial, Event.AMEND, amendment.states[trial.id])
     transaction.update_placement(amendment.trials)
     transaction.update_placement(amendment.results)
     if amendment.designs is not None:

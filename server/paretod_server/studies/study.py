@@ -10,7 +10,7 @@ from itertools import repeat
 import numpy as np
 
 from paretod_server.arrays import Floats
-from paretod_server.errors import Invalid, NotFound, check_name, suggestion
+from paretod_server.errors import Invalid, NotFound, WrongState, check_name, suggestion
 from paretod_server.observations import UNTAGGED
 from paretod_server.storage.rows import (
     DesignRow,
@@ -20,8 +20,9 @@ from paretod_server.storage.rows import (
     pack_each,
 )
 from paretod_server.storage.transaction import Transaction
-from paretod_server.studies import limits
+from paretod_server.studies import life, limits
 from paretod_server.studies.definitions.definition import Definition
+from paretod_server.studies.life import Event
 from paretod_server.studies.values.revision import Revision
 from paretod_server.task import ROUNDING
 
@@ -151,6 +152,30 @@ class Study:
             )
         return int(numbers[0]), int(numbers[1])
 
+    def lease_number(self, trial: TrialRow, text: str, where: str) -> int:
+        """Which of the trial's leases an answer came under; 0 if it does not say."""
+        if not trial.lease:
+            raise WrongState(
+                f"{where}trial_id: trial {trial.id} was never handed out; "
+                "ask for it first, or add the result as an earlier one"
+            )
+        if not text:
+            return 0
+        if text == self.lease_text(trial, trial.lease):
+            return trial.lease
+        trial_id, lease = self.parse_lease(text, f"{where}lease")
+        if trial_id != trial.id or not 1 <= lease <= trial.lease:
+            raise Invalid(
+                f"{where}lease: {text!r} is no lease of trial {trial.id}; "
+                "send the one that came with the trial"
+            )
+        if text != self.lease_text(trial, lease):
+            raise WrongState(
+                f"{where}lease: {text!r} is for another design than trial {trial.id} has now, "
+                "as after a restore from a backup; add its result as an earlier one instead"
+            )
+        return lease
+
     def existing(self, trials: dict[int, TrialRow], trial_id: int, where: str) -> TrialRow:
         trial = trials.get(trial_id)
         if trial is None or trial.state == TrialState.PLANNED:
@@ -212,24 +237,26 @@ class Study:
         trial.cost = self.revision.levels.cost(trial.level) if self.definition.fidelity else 1.0
         self._spend(trial, 1)
 
-    def move(self, trial: TrialRow, state: TrialState) -> None:
-        """Put a trial in a state, and have `save` write its progress as it then is."""
-        self.recount(trial, state)
+    def move(self, trial: TrialRow, event: Event, by_values: TrialState | None = None) -> None:
+        """Give a trial its next state, and have `save` write its progress as it then is."""
+        self.recount(trial, event, by_values)
         if trial.state != _RUNNING:
             trial.expires_at = None
         self._changed[trial.id] = trial
 
-    def recount(self, trial: TrialRow, state: TrialState) -> None:
+    def recount(self, trial: TrialRow, event: Event, by_values: TrialState | None) -> None:
         """Likewise, for a caller that writes the trial itself."""
+        state = life.next_state(event, trial, by_values)
         self._count(trial.state, -1)
-        self.row.seconds_saved -= trial.seconds_saved
-        trial.seconds_saved = 0.0
+        if trial.seconds_saved:
+            self.row.seconds_saved -= trial.seconds_saved
+            trial.seconds_saved = 0.0
         trial.state = int(state)
         self._count(trial.state, 1)
 
     def hand_back(self, trial: TrialRow) -> None:
         """Queue a trial that has been out, unless an amendment has since ruled its design out."""
-        self.move(trial, TrialState.RETURNED)
+        self.move(trial, Event.HAND_BACK)
         if trial.outside:
             self.turn_away(trial)
 
@@ -245,7 +272,7 @@ class Study:
             else "an amendment put its design outside the search space"
         )
         silent = trial.lease_seconds is not None
-        self.move(trial, TrialState.ABANDONED if silent else TrialState.WITHDRAWN)
+        self.move(trial, Event.ABANDON if silent else Event.TURN_AWAY)
         self.advance()
 
     def save(self) -> None:
@@ -279,7 +306,8 @@ class Study:
         row.queue_cost, row.queue_paid = float(sum(costs)), int(np.sum(np.cumsum(costs) <= left))
 
     def _count(self, state: int, change: int) -> None:
-        setattr(self.row, _COUNTERS[state], getattr(self.row, _COUNTERS[state]) + change)
+        row, counter = self.row, _COUNTERS[state]
+        setattr(row, counter, getattr(row, counter) + change)
 
 
 def design_keys(rows: Floats) -> list[bytes]:

@@ -10,11 +10,11 @@ from paretod_server.planning import planner
 from paretod_server.planning.history import StoredHistory
 from paretod_server.space.parameters import Numeric
 from paretod_server.storage.database import Database
-from paretod_server.storage.rows import TrialState
 from paretod_server.studies import additions, amendments, creation
 from paretod_server.studies.creation import Settings
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.definitions.entries import Constraint, Objective
+from paretod_server.studies.life import Event
 from paretod_server.studies.study import Study
 from paretod_server.studies.trials import leases, progress, results, withdrawals
 from paretod_server.studies.trials.answers import Answer
@@ -124,7 +124,7 @@ class PlannedStudy:
     def abandon(self, trial):
         with self.opened() as study:
             [row] = study.transaction.trials(study.row.id, [int(trial)]).values()
-            study.move(row, TrialState.ABANDONED)
+            study.move(row, Event.ABANDON)
             study.save()
 
     def withdraw(self, trial):

@@ -1,19 +1,19 @@
-"""A result on its way in, and how it is put on record."""
+"""A result on its way in, and how it compares with others."""
 
-import json
 import math
-import time
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from paretod_server.errors import Invalid, listing
 from paretod_server.space.parameters import Value
 from paretod_server.storage.rows import ResultRow, TrialRow
 from paretod_server.studies import limits
+from paretod_server.studies.life import Disposition, Event
 from paretod_server.studies.study import Study
-from paretod_server.studies.values.measured import Values, errors_of, with_errors
+from paretod_server.studies.values.measured import Values, with_errors
 
 
 @dataclass(slots=True)
@@ -46,12 +46,6 @@ class Answer:
         return bool(self.errors or self.reading_errors)
 
 
-class Disposition(IntEnum):
-    ACCEPTED = 1
-    REPEATED = 2
-    RECORDED = 3
-
-
 @dataclass(slots=True)
 class Receipt:
     trial: TrialRow
@@ -81,6 +75,20 @@ class Content(NamedTuple):
     def key(self) -> tuple[str | None, str]:
         """Equal for equal outcomes, NaN included."""
         return self.failure, repr([sorted(reading.items()) for reading in self.readings])
+
+    @property
+    def event(self) -> Event:
+        """As a whole evaluation's first answer."""
+        return Event.VALUES if self.failure is None else Event.FAILURE
+
+    def same(self, study: Study, other: "Content") -> bool:
+        rows = study.revision.designs.rows([self.row, other.row])
+        return self.key == other.key and np.array_equal(rows[0], rows[1], equal_nan=True)
+
+    def within(self, study: Study, whole: "Content") -> bool:
+        """Whether it is the other, less any outputs that were joined to that later."""
+        kept = [{n: v for n, v in each.items() if n in self.readings[0]} for each in whole.readings]
+        return self.same(study, whole._replace(readings=kept))
 
 
 def readings_of(study: Study, answer: Answer) -> Sequence[Values]:
@@ -156,38 +164,13 @@ def check_whole(study: Study, answer: Answer, names: Values, trial_id: int | Non
         study.revision.outputs.check_whole(names, answer.where + field, trial_id)
 
 
-def label(study: Study, trial: TrialRow, answer: Answer) -> None:
-    """Keep an answer's note and folder with its trial."""
-    note, folder = (limits.clipped(text) for text in (answer.note, answer.folder))
-    if (note or trial.note, folder or trial.folder) != (trial.note, trial.folder):
-        trial.note, trial.folder = note or trial.note, folder or trial.folder
-        study.transaction.update([trial])
-
-
-def record(
-    study: Study, trial: TrialRow, lease: int, content: Content, counts: bool = True
-) -> ResultRow:
-    """The row to insert. A result that `counts` becomes its trial's."""
-    number, outputs, failure = study.advance(), study.revision.outputs, content.failure
-    first = content.readings[0]
-    blob = outputs.blob(content.readings) if failure is None else None
-    raw = json.dumps(dict(first), sort_keys=True) if first and failure is not None else None
-    result = ResultRow(
-        study.row.id, number, trial.id, lease, trial.design_id, trial.tag,
-        content.row, bool(trial.outside), blob, failure, raw,
-        told_at=time.time(), retired_by=None if counts else number, width=outputs.width,
-        level=trial.level, errors=outputs.error_blob(content.readings),
-    )  # fmt: skip
-    if counts:
-        trial.result = number
-        state, trial.reason = outputs.verdict(result, first)
-        study.move(trial, state)
-    return result
-
-
-def retire(study: Study, result: ResultRow) -> None:
-    """Have a result stop counting, as of the latest change."""
-    result.retired_by = study.row.last_retired = study.row.sequence
+def row_of(study: Study, answer: Answer, trial: TrialRow, base: bytes) -> bytes:
+    """The design `base`, with the answer's params put in."""
+    if not answer.params:
+        return base
+    designs, former = study.revision.designs, trial.id <= study.row.restarted_after
+    row = designs.blob(answer.params, f"{answer.where}params", base, former)
+    return base if designs.params([row]) == designs.params([base]) else row
 
 
 def differences(old: Sequence[Values], new: Sequence[Values]) -> str:
@@ -212,22 +195,6 @@ def merged(old: Sequence[Values], new: Sequence[Values], where: str) -> list[Val
             f"got {len(new)}"
         )
     return [{**theirs, **ours} for theirs, ours in zip(old, new, strict=True)]
-
-
-def corrected(study: Study, answer: Answer, old: Content) -> Sequence[Values]:
-    """The readings after a correction. A value that stays as it was keeps its error."""
-    new = values_of(study, answer)
-    if not new[0] and old.failure is None and len(new) in (1, len(old.readings)):
-        new = [{}] * len(old.readings)
-    readings = merged(old.readings, new, answer.where) if new[0] or old.failure is None else new
-    if len(readings) == len(old.readings):
-        readings = [
-            with_errors(
-                reading, {n: e for n, e in errors_of(before).items() if before[n] == reading[n]}
-            )
-            for before, reading in zip(old.readings, readings, strict=True)
-        ]
-    return errors_added(study, answer, readings)
 
 
 def receipts(study: Study, outcome: Sequence[Sequence[Any]]) -> list[Receipt]:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 from paretod_server.errors import WrongState, listing
 from paretod_server.storage.rows import Term, TrialRow, TrialState
-from paretod_server.studies import limits
+from paretod_server.studies import life, limits
+from paretod_server.studies.life import Event
 from paretod_server.studies.study import Study, request_key
 from paretod_server.studies.trials import completion
 
@@ -71,7 +72,7 @@ def hand_out(study: Study, ask: Ask, settle_for_fewer: bool) -> Grant:
             study.charge(trial)
         trial.lease += 1
         trial.lease_seconds, trial.worker, trial.started_at = seconds, worker, now
-        _renew(study, trial, now)
+        _lease(study, trial, Event.HAND_OUT, now)
     study.save()
     if ask.request_id:
         leases = [(trial.id, trial.lease) for trial in trials]
@@ -89,7 +90,7 @@ def heartbeat(study: Study, leases: Sequence[str], seconds: float | None = None)
             trial.lapses -= 1  # the worker was only slow
         if seconds is not None:
             trial.lease_seconds = seconds
-        _renew(study, trial, now)
+        _lease(study, trial, Event.RENEW, now)
         renewed.add(text)
     study.save()
     return [text for text in leases if text not in renewed]
@@ -113,7 +114,7 @@ def lapse(study: Study, terms: Sequence[Term]) -> list[int]:
             study.hand_back(trial)
         else:
             trial.reason = f"its lease lapsed {trial.lapses} times"
-            study.move(trial, TrialState.ABANDONED)
+            study.move(trial, Event.ABANDON)
             study.advance()
     study.save()
     return [trial.id for trial in lapsed]
@@ -139,7 +140,7 @@ def _again(study: Study, seconds: float, leases: list[list[int]]) -> Grant:
 
 
 def _live(study: Study, leases: Sequence[str]) -> Iterator[tuple[str, TrialRow]]:
-    """The leases still in force. One that lapsed is, until its trial goes to someone else."""
+    """The leases still in force."""
     limits.check("leases", len(leases), 0, limits.BATCH, "a count")
     parsed = [study.parse_lease(text, f"leases[{i}]") for i, text in enumerate(leases)]
     trials = study.transaction.trials(study.row.id, [trial for trial, _ in parsed])
@@ -149,11 +150,11 @@ def _live(study: Study, leases: Sequence[str]) -> Iterator[tuple[str, TrialRow]]
             trial
             and text == study.lease_text(trial, trial.lease)
             and trial.lease_seconds is not None
-            and trial.state in (TrialState.RUNNING, TrialState.RETURNED)
+            and life.applies(Event.RENEW, trial)
         ):
             yield text, trial
 
 
-def _renew(study: Study, trial: TrialRow, now: float) -> None:
-    study.move(trial, TrialState.RUNNING)
+def _lease(study: Study, trial: TrialRow, event: Event, now: float) -> None:
+    study.move(trial, event)
     trial.expires_at = now + trial.lease_seconds if trial.lease_seconds else None

@@ -11,16 +11,15 @@ import numpy as np
 
 from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid
-from paretod_server.storage.rows import CurveRow, TrialRow, TrialState, pack, unpack
-from paretod_server.studies import limits
+from paretod_server.storage.rows import CurveRow, TrialRow, pack, unpack
+from paretod_server.studies import life, limits
+from paretod_server.studies.life import Event
 from paretod_server.studies.study import Study
-from paretod_server.studies.trials import answers
-from paretod_server.studies.trials.answers import Answer, Content
-from paretod_server.studies.trials.results import lease_number
+from paretod_server.studies.trials.answers import Content
+from paretod_server.studies.trials.recording import Recorder
 from paretod_server.studies.values.measured import Values, with_errors
 
 _MOST_KEPT = 100  # of a trial's reports
-_OPEN = (TrialState.RUNNING, TrialState.RETURNED, TrialState.ABANDONED)
 
 
 @dataclass(frozen=True)
@@ -67,8 +66,9 @@ def reported(study: Study, progress: Progress) -> tuple[TrialRow, Curve | None]:
     _check(study, progress.reports)
     transaction, trial_id = study.transaction, progress.trial_id
     trial = study.existing(transaction.trials(study.row.id, [trial_id]), trial_id, "trial_id")
-    lease = lease_number(study, trial, Answer("", lease=progress.lease))
-    if trial.state not in _OPEN or trial.lease_seconds is None or lease not in (0, trial.lease):
+    lease = study.lease_number(trial, progress.lease, "")
+    held = trial.lease_seconds is not None and lease in (0, trial.lease)
+    if not (held and life.applies(Event.STOP, trial)):
         return trial, None
     row = transaction.curve(study.row.id, trial_id)
     earlier = Curve.of(row) if row and row.lease == trial.lease else None
@@ -91,13 +91,11 @@ def record(study: Study, progress: Progress, stop: Stop | None) -> TrialRow:
     transaction.insert([row])
     if stop and stop.cache_key == study.row.cache_key:
         forecast = Content(trial.row, [with_errors(stop.predicted, stop.errors)], None)
-        result = answers.record(study, trial, trial.lease, forecast)
-        result.predicted, trial.reason = True, limits.clipped(stop.reason)
-        study.move(trial, TrialState.STOPPED_EARLY)
-        trial.seconds_saved = stop.seconds_saved
+        recorder = Recorder(study)
+        recorder.take(trial, Event.STOP, forecast, trial.lease, None)
+        trial.reason, trial.seconds_saved = limits.clipped(stop.reason), stop.seconds_saved
         study.row.seconds_saved += stop.seconds_saved
-        transaction.insert([result])
-        study.save()
+        recorder.save()
     return trial
 
 

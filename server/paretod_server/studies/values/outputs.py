@@ -5,6 +5,7 @@ import math
 import struct
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import filterfalse, repeat
 
 import numpy as np
 
@@ -62,13 +63,15 @@ class StoredOutputs:
             raise Invalid(f"{where}.{name}: no such objective or constraint; {mend}")
 
     def lacking(self, names: Collection[str]) -> list[str]:
-        return [name for name in self._required if name not in names]
+        return list(filterfalse(names.__contains__, self._required))
 
     def check_whole(self, names: Collection[str], where: str, trial_id: int | None) -> None:
         """Refuse to go without an output, unless the trial was asked for before it was needed."""
+        if not (lacking := self.lacking(names)):
+            return
         due = [
             name
-            for name in self.lacking(names)
+            for name in lacking
             if trial_id is None or trial_id > self._columns[name].needed_after
         ]
         if due or not names:
@@ -79,12 +82,16 @@ class StoredOutputs:
             )
 
     def blob(self, readings: Sequence[Values]) -> bytes:
-        numbers = [each.get(name, math.nan) for each in readings for name in self._columns]
+        numbers: list[float] = []
+        for each in readings:
+            numbers += map(each.get, self._columns, repeat(math.nan))
         return struct.pack(f"<{len(numbers)}d", *numbers)
 
     def error_blob(self, readings: Sequence[Values]) -> bytes | None:
-        errors = [errors_of(reading) for reading in readings]
-        return self.blob(errors) if any(errors) else None
+        for reading in readings:
+            if Measured in map(type, reading.values()):
+                return self.blob([errors_of(each) for each in readings])
+        return None
 
     def as_told(self, result: ResultRow) -> list[dict[str, float]]:
         """Each reading, with the outputs that the result has, and their errors."""
@@ -115,14 +122,12 @@ class StoredOutputs:
         rest = iter(values)
         return [next(rest) if r.readings >= fewest else self.as_told(r)[0] for r in results]
 
-    def verdict(self, result: ResultRow, names: Collection[str]) -> tuple[TrialState, str]:
-        """The state and reason that a new result, which has these outputs, gives its trial."""
-        if result.failure is not None:
-            return TrialState.FAILED, result.failure
-        return self.verdicts([result])[0] if self._scope.derived else _lacks(self.lacking(names))
+    def verdict(self, names: Collection[str]) -> tuple[TrialState, str]:
+        """Without formulas: the state and reason that a result with these outputs gives."""
+        return _lacks(self.lacking(names))
 
     def verdicts(self, results: Sequence[ResultRow]) -> list[tuple[TrialState, str]]:
-        """Likewise, for stored results that have outputs."""
+        """Likewise with or without formulas, for stored results that have outputs."""
         found, verdicts = self.readings(results), [_lacks([])] * len(results)
         gaps, kinds = np.unique(np.isnan(found.table[~found.whole]), axis=0, return_inverse=True)
         texts = [

@@ -4,6 +4,7 @@ import struct
 import pytest
 
 import paretod
+from paretod.v1 import paretod_pb2 as pb
 from tests.studies import evaluate, plane, work
 
 GOOD = {"f": 1.0, "g": 2.0}
@@ -162,3 +163,16 @@ def test_numbers_keep_every_bit(client):
         "True",
         "'1'",
     }
+
+
+def test_a_batch_with_formulas_may_hold_both_parts_of_one_result(client, stub):
+    study = client.create_study(plane(derived={"r": "f / g"}, objectives={"r": "minimize"}))
+    parted, broken = (trial.id for trial in study.ask(2))
+    results = [
+        pb.Result(trial_id=parted, values={"f": 1}, partial=True),
+        pb.Result(trial_id=broken, values={"f": 1, "g": 0}),
+        pb.Result(trial_id=parted, values={"g": 2}),
+    ]
+    stub.Tell(pb.TellRequest(study=study.name, results=results))
+    assert [trial.state for trial in study.trials()] == ["completed", "failed"]
+    assert [design.values["r"] for design in study.front()] == [0.5]
