@@ -4,17 +4,17 @@ import asyncio
 import json
 import logging
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import TypeVar
 
 from paretod_server.arrays import Floats
-from paretod_server.errors import check_name
+from paretod_server.errors import DatabaseFailed, NotFound, Unavailable, check_name
 from paretod_server.planning.dispatch import Dispatcher, Wake
 from paretod_server.planning.planner import Planner
 from paretod_server.planning.planner_pool import PlannerPool
 from paretod_server.space.parameters import Value
 from paretod_server.storage.database import Database
-from paretod_server.storage.rows import TrialRow
+from paretod_server.storage.rows import UNCHECKED_SETTINGS, TrialRow
 from paretod_server.storage.store import Store
 from paretod_server.studies import amendments, creation, limits
 from paretod_server.studies.amendments import Amendment
@@ -94,6 +94,13 @@ class Studies:
             log.info("study %r is amended: %s", name, "; ".join(found.changes))
         return study, found
 
+    async def check_settings(self) -> None:
+        """In the studies of earlier releases. What cannot be written waits for the next start."""
+        with suppress(DatabaseFailed, Unavailable):
+            for name in await self.store.read(lambda t: t.studies_with_role(UNCHECKED_SETTINGS)):
+                with suppress(NotFound):
+                    await self.change(name, amendments.check_settings)
+
     async def page(self, after: int, size: int) -> list[Study]:
         return await self.store.read(
             lambda transaction: [
@@ -166,6 +173,7 @@ async def running(location: str, most_waiting: int) -> AsyncIterator[Studies]:
     reaper = asyncio.create_task(reap_forever(store, studies.dispatcher.wake))
     try:
         await planners.warm_up()
+        await studies.check_settings()
         await store.check()
         yield studies
     finally:

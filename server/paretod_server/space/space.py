@@ -82,12 +82,6 @@ class Space:
         inside = self.region.contains(rows) if self.region else np.ones(len(rows), dtype=bool)
         return inside & self.rules.contains(rows) if self.rules else inside
 
-    def admits(self, rows: Floats, asked: Floats) -> Bools:
-        """Which evaluated rows may be on the front: those inside, and those that would be but for
-        values that were set nearly as asked."""
-        nearly = np.where(self.box.near(rows, asked), asked, rows)
-        return self.contains(rows) | self.contains(nearly)
-
     def why_outside(self, row: Floats) -> str:
         """For a message about a row that the space does not contain."""
         nearest = self.box.rounded(np.nan_to_num(row[None]))[0]

@@ -15,6 +15,7 @@ import numpy as np
 from paretod_server.arrays import Floats, row_bytes
 
 ROLES = ("algorithm", "refinement")
+UNCHECKED_SETTINGS = "unchecked settings"  # a role that only marks a study of an earlier release
 
 
 class TrialState(IntEnum):
@@ -221,7 +222,7 @@ class DesignRow:
 @dataclass(slots=True)
 class OptimizerRow:
     study_id: int
-    role: str  # one of ROLES, or that of `studies.trials.completion`
+    role: str  # one of ROLES, UNCHECKED_SETTINGS, or that of `studies.trials.completion`
     plan_id: str  # changes with every plan, so that two planners cannot both commit
     observed: int  # the sequence up to which it has seen results
     snapshot: str | None

@@ -126,6 +126,11 @@ _AMENDMENTS = (
     .order_by(revisions.c.number)
 )
 _OPTIMIZER = _of_study(OptimizerRow, optimizers).where(optimizers.c.role == bindparam("role"))
+_WITH_ROLE = (
+    select(studies.c.name)
+    .join_from(optimizers, studies, optimizers.c.study_id == studies.c.id)
+    .where(optimizers.c.role == bindparam("role"))
+)
 _DESIGNS = _of_study(DesignRow, designs)
 _NO_DESIGNS = delete(designs).where(designs.c.study_id == bindparam("study"))
 _TRIALS = _of_study(TrialRow, trials)
@@ -274,6 +279,9 @@ class Transaction:
     def optimizer_in_role(self, study: int, role: str) -> OptimizerRow | None:
         rows = self._cursor.run(_OPTIMIZER, study=study, role=role)
         return OptimizerRow(*rows[0]) if rows else None
+
+    def studies_with_role(self, role: str) -> list[str]:
+        return [name for (name,) in self._cursor.run(_WITH_ROLE, role=role)]
 
     def designs(self, study: int, keys: Sequence[bytes]) -> dict[bytes, DesignRow]:
         rows = self._cursor.run_among(_DESIGNS, designs.c.key, keys, study=study)

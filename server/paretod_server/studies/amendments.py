@@ -10,9 +10,10 @@ import numpy as np
 
 from paretod_server.algorithms import registry
 from paretod_server.arrays import Bools
-from paretod_server.errors import Invalid
+from paretod_server.errors import Invalid, listing
 from paretod_server.storage.rows import (
     ROLES,
+    UNCHECKED_SETTINGS,
     DesignRow,
     OptimizerRow,
     ResultRow,
@@ -53,6 +54,7 @@ class Amendment:
     results: list[ResultRow] = field(default_factory=list)
     designs: list[DesignRow] | None = None  # all of them, if any has another key
     units: str | None = None  # for the study's row
+    misplaced: bool = False  # some trials are stored under another design than theirs
 
 
 def prepare(study: Study, definition: Definition, settings: Settings) -> Amendment:
@@ -86,6 +88,7 @@ def apply(study: Study, amendment: Amendment) -> None:
     row, transaction = study.row, study.transaction
     if revision := amendment.revision:
         restart = _search_of(revision.definition) != _search_of(study.definition)
+        restart |= amendment.misplaced
         if restart:
             study.drop_planned()
         row.revision, row.amended_at = row.revision + 1, time.time()
@@ -116,6 +119,23 @@ def follow_errors(study: Study, readings: Iterable[Values]) -> None:
         apply(study, Amendment(study.row, Settings(), changes, revision))
         study.row.note = "; ".join(changes)
         study.save()
+
+
+def check_settings(study: Study) -> None:
+    """Give a design of its own to each result that an earlier release counted for the design that
+    was asked for, though it was told at a distant setting."""
+    transaction, number = study.transaction, study.row.id
+    moved = [trial for trial in transaction.all_trials(number) if trial.asked_row]
+    keys = design_keys(study.revision.placed(moved)[0])
+    designs = {key: design.id for key, design in transaction.designs(number, keys).items()}
+    if wrong := [
+        t.id for t, key in zip(moved, keys, strict=True) if designs.get(key) != t.design_id
+    ]:
+        change = f"trials told far from what was asked count as other designs: {listing(wrong)}"
+        amendment = Amendment(study.row, Settings(), [change], study.revision, misplaced=True)
+        _reappraise(study, study.revision, transaction.all_results(number), amendment)
+        apply(study, amendment)
+    transaction.delete([OptimizerRow(number, UNCHECKED_SETTINGS, "", 0, None)])
 
 
 def _implies_noise(definition: Definition, readings: Iterable[Values]) -> bool:
@@ -203,9 +223,11 @@ def _reappraise(
     trials = [t for t in transaction.all_trials(number) if t.state != TrialState.PLANNED]
     amendment.before = [result for result in results if not result.retired_by]
     rows, outside = revision.placed(trials)
-    _check_defaults(study, revision, trials, np.isnan(rows))
+    if revision is not study.revision:
+        _check_defaults(study, revision, trials, np.isnan(rows))
     places = [(trial.design_id, trial.replicate) for trial in trials]
-    if not np.array_equal(rows, study.revision.placed(trials)[0], equal_nan=True):
+    same = np.array_equal(rows, study.revision.placed(trials)[0], equal_nan=True)
+    if amendment.misplaced or not same:
         places, amendment.designs = _regrouped(study, trials, design_keys(rows))
 
     valued = [result for result in amendment.before if result.outputs and not result.predicted]

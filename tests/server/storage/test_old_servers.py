@@ -18,6 +18,7 @@ from paretod_server.errors import Unavailable, WrongState
 from paretod_server.storage import migrations
 from paretod_server.storage.database import Database
 from tests.processes import STORES, Server, needs
+from tests.server.studies.trials.test_missed_settings import repeats
 from tests.studies import evaluate, plane, work
 
 
@@ -95,6 +96,24 @@ def test_the_second_release_can_change_nothing_in_a_migrated_database(tmp_path, 
             study = client.study(study.name)
             assert study.tell(late, evaluate(late.params)).disposition == "accepted"
             assert [t.values for t in study.trials()] == [evaluate(t.params) for t in (done, late)]
+
+
+@pytest.mark.slow
+def test_a_distant_repeat_that_the_second_release_stored_becomes_another_design(
+    tmp_path, new_database
+):
+    second_release = released("0.2.0", tmp_path)
+    with Server(db := new_database(), env=second_release) as old, paretod.connect(old.address) as c:
+        study = c.create_study(plane(algorithm={"name": "nsga2", "samples": 3, "population": 4}))
+        first, near, far = repeats(study, lambda x: (x * 0.999, (x + 0.5) % 1))
+        assert first.design_id == near.design_id == far.design_id
+    for _ in range(2):
+        with Server(db) as new, paretod.connect(new.address) as client:
+            study = client.study(study.name)
+            design = {trial.id: trial.design_id for trial in study.trials()}
+            assert design[first.id] == design[near.id] != design[far.id]
+            assert study.status().revision == 2
+            assert len(work(study, 2)) == 2
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from paretod_server.observations import REPEAT, UNTAGGED
 from paretod_server.storage.rows import ResultRow, TrialRow, TrialState
 from paretod_server.studies import amendments, life, limits
 from paretod_server.studies.life import Disposition, Event
@@ -96,6 +97,12 @@ class Recorder:
             row, bool(trial.outside), None, failure, None, time.time(),
         )  # fmt: skip
         result.width, result.level = outputs.width, trial.level
+        if (
+            trial.asked_row
+            and trial.tag == REPEAT
+            and not study.revision.count_as_asked([trial])[0]
+        ):
+            result.tag = UNTAGGED  # it has repeated nothing, so optimisers meet a new design
         if failure is None:
             result.outputs, result.errors = outputs.blob(readings), outputs.error_blob(readings)
         elif readings[0]:

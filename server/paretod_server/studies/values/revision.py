@@ -46,21 +46,27 @@ class Revision:
         level that has been dropped.
 
         A trial is of the design that was really evaluated. But a rig that never quite hits a
-        setting must still be able to repeat a design, and to put one on the front.
+        setting must still be able to repeat a design, and to put one on the front. So there, a
+        value that is nearly as asked counts as asked. A distant one never does.
         """
         space, rows = self.definition.space, self.designs.rows([trial.row for trial in trials])
         inside = space.contains(rows)
         if moved := [i for i, trial in enumerate(trials) if trial.asked_row]:
-            asked = self.designs.rows([trials[i].asked_row or b"" for i in moved])
-            repeats = np.array([trials[i].tag == REPEAT for i in moved])
-            nearly = ~inside[moved] & space.admits(rows[moved], asked)
+            used, asked = (
+                rows[moved],
+                self.designs.rows([trials[i].asked_row or b"" for i in moved]),
+            )
+            nearly = space.canonical(np.where(space.box.near(used, asked), asked, used))
+            hit = np.all((nearly == asked) | (np.isnan(nearly) & np.isnan(asked)), axis=1)
+            repeats = hit & [trials[i].tag == REPEAT for i in moved]
+            as_asked = repeats | (~inside[moved] & space.contains(nearly))
             rows = rows.copy()
-            rows[moved] = np.where((repeats | nearly)[:, None], asked, rows[moved])
-            inside[moved] = np.where(repeats, space.contains(asked), inside[moved] | nearly)
+            rows[moved] = np.where(as_asked[:, None], nearly, used)
+            inside[moved] = space.contains(rows[moved])
         return rows, ~inside | (self.levels.places[[t.level for t in trials]] == DROPPED)
 
     def count_as_asked(self, trials: Sequence[TrialRow]) -> list[bool]:
-        """Which are of the design that was asked for, though another was evaluated."""
+        """Which count with values that were asked for, in place of those nearly hit."""
         evaluated = self.designs.rows([trial.row for trial in trials])
         placed = self.placed(trials)[0]
         return ((placed != evaluated) & ~np.isnan(evaluated)).any(axis=1).tolist()

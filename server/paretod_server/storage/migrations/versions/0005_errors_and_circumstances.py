@@ -22,6 +22,13 @@ def upgrade() -> None:
         ("results", "fingerprint"),
     ):
         op.add_column(table, Column(name, Text, nullable=False, server_default=""))
+    # Earlier releases took a repeat at any setting for the design that was asked for. Telling
+    # which are distant needs the search space, so a server does that for the studies marked here.
+    op.execute(
+        "INSERT INTO optimizers (study_id, role, plan_id, observed) "
+        "SELECT DISTINCT study_id, 'unchecked settings', '', 0 FROM trials "
+        "WHERE asked_row IS NOT NULL"
+    )
     op.create_table(
         "result_curves",
         Column("study_id", Integer, primary_key=True),
