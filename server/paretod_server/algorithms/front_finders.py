@@ -1,10 +1,10 @@
 """The optimisers that look for a whole front, by name. `local-optima` builds on any of them."""
 
-from paretod_server.algorithms.bayesian.ehvi import Ehvi
-from paretod_server.algorithms.bayesian.loop import EgoOptions
-from paretod_server.algorithms.bayesian.mpoi import Mpoi
-from paretod_server.algorithms.bayesian.scalarizers import DomRank, HypI, Msd, ParEgo
-from paretod_server.algorithms.bayesian.sms_ego import SmsEgo
+from paretod_server.acquisition.ehvi import Ehvi
+from paretod_server.acquisition.mpoi import Mpoi
+from paretod_server.acquisition.scalarizers import DomRank, HypI, Msd, ParEgo
+from paretod_server.acquisition.sms_ego import SmsEgo
+from paretod_server.algorithms.bayesian.search import EgoOptions
 from paretod_server.algorithms.evolution.age.optimizer import Age, AgeOptions
 from paretod_server.algorithms.evolution.moead.optimizer import MoeadCps, MoeadOptions
 from paretod_server.algorithms.evolution.nsga2 import Nsga2, Nsga2Options

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from paretod_server.algorithms.auto.search import Auto
-from paretod_server.algorithms.bayesian.loop import EgoOptions
+from paretod_server.algorithms.bayesian.search import EgoOptions
 from paretod_server.algorithms.confirmation import Confirming
 from paretod_server.algorithms.fidelity.search import Levelled
 from paretod_server.algorithms.front_finders import FRONT_FINDERS

@@ -12,12 +12,12 @@ from paretod_server.algorithms.auto import archive, search
 from paretod_server.algorithms.auto.distribution import Distribution
 from paretod_server.algorithms.auto.shares import TAGS, Move, Shares
 from paretod_server.algorithms.auto.trust_region import in_trust_region
-from paretod_server.algorithms.bayesian.modeller import Modeller
-from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.pareto.hypervolume import hypervolume
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.space.parameters import Categorical, Numeric
 from paretod_server.space.space import Space
+from paretod_server.surrogates.modeller import Modeller
+from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
 from tests.server.cases import MIXED, bowls, distinct, failed_fit, mixed, task
 

@@ -10,21 +10,21 @@ from scipy.stats import norm
 
 from benchmarks.harness.in_memory import InMemoryStudy, task_of
 from benchmarks.problems.dtlz import dtlz
-from paretod_server.algorithms.bayesian import scalarizers
-from paretod_server.algorithms.bayesian.gaussian import (
+from paretod_server.acquisition import scalarizers
+from paretod_server.acquisition.gaussian import (
     log_between,
     log_folded_shortfall,
     log_shortfall,
 )
-from paretod_server.algorithms.bayesian.improvement import (
+from paretod_server.acquisition.improvement import (
     ExactImprovement,
     SampledImprovement,
     improvement,
 )
-from paretod_server.algorithms.bayesian.loop import CriterionInputs, expected_improvement
-from paretod_server.algorithms.bayesian.mpoi import LEAST_DEVIATION
+from paretod_server.acquisition.mpoi import LEAST_DEVIATION
+from paretod_server.algorithms.bayesian.search import CriterionInputs, expected_improvement
 from paretod_server.pareto.hypervolume import hypervolume_with_each
-from paretod_server.surrogates.warping import Warp
+from paretod_server.surrogates.gp.warping import Warp
 
 PLAIN = Warp(0, 1)
 EXAMPLE = np.array([(1, 4), (2, 2), (4, 1), (3, 3), (2, 5), (5, 5)], dtype=float)

@@ -8,7 +8,7 @@ from benchmarks.problems.zdt import zdt
 from paretod_server.pareto.hypervolume import hypervolume
 from paretod_server.space.parameters import Categorical, Numeric
 from paretod_server.space.space import Space
-from paretod_server.surrogates import fitting
+from paretod_server.surrogates.gp import fitting
 from paretod_server.task import Task
 
 BAYESIAN = ["ehvi", "sms-ego", "mpoi", "parego", "hypi", "domrank", "msd"]

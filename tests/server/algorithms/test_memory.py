@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.harness.in_memory import InMemoryStudy
-from paretod_server.algorithms.bayesian import maximizer
+from paretod_server.acquisition import maximizer
 from paretod_server.space.parameters import Numeric
 from paretod_server.space.space import Space
 from paretod_server.task import Task

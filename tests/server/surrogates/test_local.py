@@ -5,8 +5,8 @@ import pytest
 
 from paretod_server.space.parameters import Numeric
 from paretod_server.space.space import Space
-from paretod_server.surrogates.local import LocalTrainer
-from paretod_server.surrogates.surrogate import Candidates
+from paretod_server.surrogates.features import Candidates
+from paretod_server.surrogates.gp.local import LocalTrainer
 
 BOX = Space([Numeric(f"x{i}", 0, 1) for i in range(4)]).box
 TRAIN, FRESH = np.random.default_rng(0).uniform(0.4, 0.6, (2, 40, 4))

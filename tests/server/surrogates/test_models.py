@@ -4,11 +4,11 @@ import pytest
 from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
-from paretod_server.surrogates import fitting
 from paretod_server.surrogates.failures import FailureModel
-from paretod_server.surrogates.posterior import Basis, Posterior
-from paretod_server.surrogates.surrogate import Trainer
-from paretod_server.surrogates.warping import Warp
+from paretod_server.surrogates.features import Trainer
+from paretod_server.surrogates.gp import fitting
+from paretod_server.surrogates.gp.process import Basis, Posterior
+from paretod_server.surrogates.gp.warping import Warp
 
 RANDOM = np.random.default_rng(0)
 X, CANDIDATES = RANDOM.random((30, 3)), RANDOM.random((50, 3))

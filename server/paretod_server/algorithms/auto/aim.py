@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from paretod_server.algorithms.auto.archive import Extent
-from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.arrays import Floats, Ints
+from paretod_server.surrogates.training_data import TrainingData
 
 _ASIDE = 0.02  # the others' weight beside one objective, which settles ties
 _SHARPNESS = 3

@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.pool import nsga2_order
 from paretod_server.arrays import Bools, Floats
 from paretod_server.observations import Observations
 from paretod_server.pareto.hypervolume import added_hypervolume
 from paretod_server.pareto.ranking import nondominated
+from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
 
 # More would fill the gaps of a very dense front a little better, and slow every plan.

@@ -13,14 +13,14 @@ from paretod_server.algorithms.auto.aim import Aim
 from paretod_server.algorithms.auto.archive import Extent
 from paretod_server.algorithms.auto.distribution import Distribution, times
 from paretod_server.algorithms.auto.neighbourhood import Neighbourhood
-from paretod_server.algorithms.bayesian.modeller import Fit, Modeller
-from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.interface import State
 from paretod_server.arrays import Floats, Ints
 from paretod_server.space.box import Box
 from paretod_server.space.sampling import random_points
-from paretod_server.surrogates.local import LocalPosterior
-from paretod_server.surrogates.surrogate import Candidates, Model
+from paretod_server.surrogates.features import Candidates, Model
+from paretod_server.surrogates.gp.local import LocalPosterior
+from paretod_server.surrogates.modeller import Fit, Modeller
+from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
 
 _CROWD = 2.5  # times CMA-ES's own population, since most members cost nothing

@@ -3,12 +3,12 @@
 import numpy as np
 
 from paretod_server.algorithms.auto.distribution import times
-from paretod_server.algorithms.bayesian.modeller import Fit, Modeller
-from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.arrays import Floats, Ints
 from paretod_server.space.box import Box
-from paretod_server.surrogates.local import LocalTrainer
-from paretod_server.surrogates.surrogate import Candidates
+from paretod_server.surrogates.features import Candidates
+from paretod_server.surrogates.gp.local import LocalTrainer
+from paretod_server.surrogates.modeller import Fit, Modeller
+from paretod_server.surrogates.training_data import TrainingData
 
 _MOST_MODELLED = 300
 _MOST_FAILURES = _MOST_PENDING = 32

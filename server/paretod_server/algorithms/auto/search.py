@@ -4,21 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from paretod_server.acquisition import maximizer
+from paretod_server.acquisition.ehvi import Ehvi
 from paretod_server.algorithms.auto.archive import MOST_KEPT, Extent, gain, thinned
 from paretod_server.algorithms.auto.cma_es import CmaRun
 from paretod_server.algorithms.auto.shares import TAGS, Move, Shares, batch, climbs
 from paretod_server.algorithms.auto.trust_region import in_trust_region
-from paretod_server.algorithms.bayesian import maximizer
-from paretod_server.algorithms.bayesian.ehvi import Ehvi
-from paretod_server.algorithms.bayesian.loop import EgoOptions
-from paretod_server.algorithms.bayesian.modeller import Modeller
-from paretod_server.algorithms.bayesian.training_data import TrainingData
+from paretod_server.algorithms.bayesian.search import EgoOptions
 from paretod_server.algorithms.evolution.breeding import BreedingOptions, children
 from paretod_server.algorithms.interface import History, Proposal, Request, State
 from paretod_server.arrays import Floats, Ints
 from paretod_server.observations import Observations
 from paretod_server.space.sampling import farthest_first, random_points, topped_up
-from paretod_server.surrogates.local import LocalTuning
+from paretod_server.surrogates.gp.local import LocalTuning
+from paretod_server.surrogates.modeller import Modeller
+from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
 
 _MANY = 20  # parameters, beyond which a first design for each would eat a small budget

@@ -3,16 +3,16 @@ local models and within reach of the results that they are built from."""
 
 import numpy as np
 
+from paretod_server.acquisition.improvement import Criterion, improvement
+from paretod_server.acquisition.maximizer import climbed
 from paretod_server.algorithms.auto.archive import Extent
 from paretod_server.algorithms.auto.neighbourhood import Neighbourhood
-from paretod_server.algorithms.bayesian.goals import Distance
-from paretod_server.algorithms.bayesian.improvement import Criterion, improvement
-from paretod_server.algorithms.bayesian.maximizer import climbed
-from paretod_server.algorithms.bayesian.modeller import Fit, Modeller
-from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.arrays import Floats, Ints
-from paretod_server.surrogates.local import LocalPosterior
-from paretod_server.surrogates.surrogate import Candidates, Model
+from paretod_server.surrogates.features import Candidates, Model
+from paretod_server.surrogates.goals import Distance
+from paretod_server.surrogates.gp.local import LocalPosterior
+from paretod_server.surrogates.modeller import Fit, Modeller
+from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
 
 _MARGINS = (0.1, 0.8)  # beyond the front's worst values, in extents

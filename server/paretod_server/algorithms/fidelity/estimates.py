@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.arrays import Floats, Ints, row_bytes
 from paretod_server.observations import UNTAGGED, Observations
-from paretod_server.surrogates.surrogate import features_of
+from paretod_server.surrogates.features import features_of
+from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.surrogates.translation import Translation
 from paretod_server.task import Task
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from paretod_server.algorithms.bayesian.gaussian import log_between
-from paretod_server.algorithms.bayesian.improvement import improvement
+from paretod_server.acquisition.gaussian import log_between
+from paretod_server.acquisition.improvement import improvement
 from paretod_server.algorithms.fidelity.estimates import Estimates
 from paretod_server.algorithms.pool import nsga2_order
 from paretod_server.arrays import Bools
 from paretod_server.pareto.ranking import nondominated
-from paretod_server.surrogates.warping import Warp
+from paretod_server.surrogates.gp.warping import Warp
 from paretod_server.task import Task
 
 _MOST_CANDIDATES = 300

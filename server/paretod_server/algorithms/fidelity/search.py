@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from paretod_server.algorithms.auto.search import Auto
-from paretod_server.algorithms.bayesian.loop import EgoOptions
+from paretod_server.algorithms.bayesian.search import EgoOptions
 from paretod_server.algorithms.fidelity.estimates import FEWEST_PAIRS, SPREAD_PAIRS, Estimates
 from paretod_server.algorithms.fidelity.promotion import promoted
 from paretod_server.algorithms.interface import History, Optimizer, Proposal, Request, State

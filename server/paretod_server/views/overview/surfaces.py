@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paretod_server.algorithms.bayesian.modeller import Modeller
-from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.observations import Observations
 from paretod_server.space.space import Space
+from paretod_server.surrogates.modeller import Modeller
+from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
 
 Predict = Callable[[Floats], tuple[Floats, Floats]]

@@ -16,8 +16,8 @@ from paretod_server.errors import Invalid
 from paretod_server.observations import Observations
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.space.sampling import topped_up
+from paretod_server.surrogates.features import features_of
 from paretod_server.surrogates.preselection import Preselector
-from paretod_server.surrogates.surrogate import features_of
 from paretod_server.task import Task
 
 _REPLACEMENTS, _MUTATION_ETA, _MOST_BRED = 2, 20.0, 50_000

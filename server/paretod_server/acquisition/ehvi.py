@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from paretod_server.algorithms.bayesian.improvement import Criterion, improvement
-from paretod_server.algorithms.bayesian.loop import CriterionInputs, Ego
+from paretod_server.acquisition.improvement import Criterion, improvement
+from paretod_server.algorithms.bayesian.search import CriterionInputs, Ego
 from paretod_server.arrays import Floats
 
 _WIDE_SHARE = 0.3

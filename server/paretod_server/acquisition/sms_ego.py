@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import ndtri
 
-from paretod_server.algorithms.bayesian.improvement import Criterion, ExactImprovement, improvement
-from paretod_server.algorithms.bayesian.loop import CriterionInputs, Ego
+from paretod_server.acquisition.improvement import Criterion, ExactImprovement, improvement
+from paretod_server.algorithms.bayesian.search import CriterionInputs, Ego
 from paretod_server.arrays import Floats
-from paretod_server.surrogates.warping import Warp
+from paretod_server.surrogates.gp.warping import Warp
 
 _LOG_NO_GAIN = -60.0  # below the logarithm of any gain that matters
 

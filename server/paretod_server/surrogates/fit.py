@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from paretod_server.algorithms.bayesian.gaussian import log_between
-from paretod_server.algorithms.bayesian.goals import Goal
+from paretod_server.acquisition.gaussian import log_between
 from paretod_server.arrays import Bools, Floats
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.space.box import Box
 from paretod_server.surrogates.failures import FailureModel
-from paretod_server.surrogates.surrogate import Candidates, Model
+from paretod_server.surrogates.features import Candidates, Model
+from paretod_server.surrogates.goals import Goal
 
 # Where a simulator fails the models extrapolate freely and often promise the most, so the plain
 # probability of success would not be deterrent enough.

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from paretod_server.acquisition.lbfgs import descend
 from paretod_server.arrays import Floats
-from paretod_server.surrogates.descent import descend
 
 # The prior variance of the constant mean. Leaving the mean free keeps a cluster of good results
 # from making the whole unexplored space look good.

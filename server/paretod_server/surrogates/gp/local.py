@@ -14,8 +14,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from paretod_server.arrays import Bools, Floats
-from paretod_server.surrogates.surrogate import Candidates, Model
-from paretod_server.surrogates.warping import Warp, under_each
+from paretod_server.surrogates.features import Candidates, Model
+from paretod_server.surrogates.gp.warping import Warp, under_each
 
 Frame = Callable[[Candidates], Floats]
 """Designs to (c, D) features, in which the neighbourhood's centre is 0."""

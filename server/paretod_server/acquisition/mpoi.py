@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import log_ndtr
 
-from paretod_server.algorithms.bayesian.improvement import Criterion
-from paretod_server.algorithms.bayesian.loop import CriterionInputs, Ego
+from paretod_server.acquisition.improvement import Criterion
+from paretod_server.algorithms.bayesian.search import CriterionInputs, Ego
 from paretod_server.arrays import Floats
 
 # The criterion rewards certainty and not size, so with a near-exact model it would creep along the

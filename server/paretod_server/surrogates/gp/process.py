@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from paretod_server.arrays import Floats
-from paretod_server.surrogates.fitting import CONSTANT_VARIANCE, trend_terms
+from paretod_server.surrogates.gp.fitting import CONSTANT_VARIANCE, trend_terms
 
 _JITTER = 1e-8  # as in GPy's exact inference
 

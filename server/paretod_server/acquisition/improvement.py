@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import log_ndtr
 
-from paretod_server.algorithms.bayesian.gaussian import (
+from paretod_server.acquisition.gaussian import (
     log_folded_shortfall,
     log_shortfall,
     shortfall,
@@ -20,7 +20,7 @@ from paretod_server.algorithms.bayesian.gaussian import (
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.pareto.boxes import open_boxes
 from paretod_server.pareto.hypervolume import orthant_volume, reach_along
-from paretod_server.surrogates.warping import Warp
+from paretod_server.surrogates.gp.warping import Warp
 
 Criterion = Callable[[Floats, Floats], Floats]
 """(t, c) warped means and deviations to (c,) scores on a logarithmic scale; higher is better."""

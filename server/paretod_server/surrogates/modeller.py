@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from paretod_server.algorithms.bayesian.goals import Distance, Exact, Goal
-from paretod_server.algorithms.bayesian.surrogates import Surrogates
-from paretod_server.algorithms.bayesian.training_data import TrainingData
 from paretod_server.algorithms.interface import State
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.surrogates.failures import FailureModel
-from paretod_server.surrogates.local import LocalTrainer
-from paretod_server.surrogates.surrogate import Candidates, Model, Trainer, Tuning, features_of
-from paretod_server.surrogates.warping import Warp
+from paretod_server.surrogates.features import Candidates, Model, Trainer, Tuning, features_of
+from paretod_server.surrogates.fit import Surrogates
+from paretod_server.surrogates.goals import Distance, Exact, Goal
+from paretod_server.surrogates.gp.local import LocalTrainer
+from paretod_server.surrogates.gp.warping import Warp
+from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
 
 Scalarize = Callable[[Floats, Floats], Floats | None]

@@ -7,11 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from paretod_server.algorithms.bayesian import finalists, maximizer
-from paretod_server.algorithms.bayesian.goals import Distance
-from paretod_server.algorithms.bayesian.improvement import Criterion, over_best
-from paretod_server.algorithms.bayesian.modeller import Fit, Modeller
-from paretod_server.algorithms.bayesian.training_data import TrainingData
+from paretod_server.acquisition import maximizer
+from paretod_server.acquisition.improvement import Criterion, over_best
+from paretod_server.algorithms.bayesian import finalists
 from paretod_server.algorithms.interface import History, Optimizer, Proposal, Request, State
 from paretod_server.algorithms.lhs import hypercube
 from paretod_server.algorithms.options import Options, one_of, whole
@@ -19,8 +17,11 @@ from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.errors import WrongState
 from paretod_server.observations import Observations
 from paretod_server.space.sampling import farthest_first, into_gaps, random_points, topped_up
-from paretod_server.surrogates.surrogate import Candidates
-from paretod_server.surrogates.warping import Warp
+from paretod_server.surrogates.features import Candidates
+from paretod_server.surrogates.goals import Distance
+from paretod_server.surrogates.gp.warping import Warp
+from paretod_server.surrogates.modeller import Fit, Modeller
+from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
 
 _LARGEST_BATCH = 64

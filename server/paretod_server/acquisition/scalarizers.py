@@ -6,8 +6,8 @@ and gives (n,) values; the paper's fitnesses are maximised, so the classes negat
 
 import numpy as np
 
-from paretod_server.algorithms.bayesian.improvement import Criterion
-from paretod_server.algorithms.bayesian.loop import (
+from paretod_server.acquisition.improvement import Criterion
+from paretod_server.algorithms.bayesian.search import (
     CriterionInputs,
     Ego,
     expected_improvement,

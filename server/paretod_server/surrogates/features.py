@@ -8,9 +8,9 @@ import numpy as np
 
 from paretod_server.arrays import Bools, Floats
 from paretod_server.space.box import Box
-from paretod_server.surrogates import fitting
-from paretod_server.surrogates.posterior import Basis, Posterior
-from paretod_server.surrogates.warping import Warp, under_each
+from paretod_server.surrogates.gp import fitting
+from paretod_server.surrogates.gp.process import Basis, Posterior
+from paretod_server.surrogates.gp.warping import Warp, under_each
 
 _MOST_FITTED = 128  # points behind the hyperparameters; the posterior may use more
 _WARM_GROWTH, _WARM_STEPS = 1.1, 10

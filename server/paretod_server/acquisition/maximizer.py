@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from paretod_server.acquisition.lbfgs import descend
 from paretod_server.arrays import Floats
 from paretod_server.space.sampling import random_points
 from paretod_server.space.space import Space
-from paretod_server.surrogates.descent import descend
 
 Score = Callable[[Floats], Floats]
 """(c, d) points to (c,) scores on a logarithmic scale; higher is better."""
