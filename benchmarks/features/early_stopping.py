@@ -72,8 +72,8 @@ def search(algorithm: str, case: Case, seed: int, early_stopping: bool) -> dict[
             so_far = run._replace(shares=run.shares[:count], values=run.values[:count])
             if verdict := stopping.hopeless(so_far, examples):
                 for column, value in known.items():
-                    verdict.predicted[column] = value[0]
-                study.tell(trials, verdict.predicted[None], stopped=True)
+                    verdict.predicted[column], verdict.errors[column] = value[0], 0
+                study.tell(trials, verdict.predicted[None], verdict.errors[None], stopped=True)
                 time, stopped = time + solve.times[count - 1], stopped + 1
                 break
         else:

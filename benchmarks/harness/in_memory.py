@@ -1,4 +1,4 @@
-"""Drives an optimiser without a server, for tests and benchmarks."""
+"""Drives an optimiser without a server, for benchmarks and for tests of one algorithm."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -9,8 +9,7 @@ from benchmarks.problems.problem import Problem
 from paretod_server.algorithms import registry, snapshot
 from paretod_server.algorithms.interface import Request
 from paretod_server.arrays import Bools, Floats, Ints, row_bytes
-from paretod_server.estimates.recommendation import Assessment
-from paretod_server.observations import REPEAT, UNTAGGED, Observations
+from paretod_server.observations import FORECAST, OWN, REPEAT, UNTAGGED, Observations
 from paretod_server.space.parameters import Numeric, Value
 from paretod_server.space.space import Space
 from paretod_server.task import ROUNDING, Task
@@ -66,24 +65,23 @@ class InMemoryStudy:
         trials, self._queue = self._queue[:count], self._queue[count:]
         return trials, self._rows[trials]
 
-    def tell(self, trials: Ints, outputs: Floats, stopped: bool = False) -> None:
+    def tell(
+        self, trials: Ints, outputs: Floats, errors: Floats | None = None, stopped: bool = False
+    ) -> None:
         """Results as (n, m + k): minimised objectives, then constraints. Those of trials that
-        were `stopped` early are predictions."""
+        were `stopped` early are forecasts."""
         rows, space, m = self._rows[trials], self.task.space, self.task.objectives
-        if not stopped:  # a prediction may lack some
+        if not stopped:  # a forecast may lack some
             outputs = np.where(np.isfinite(outputs).all(axis=1, keepdims=True), outputs, np.nan)
         if np.array_equal(self._pending, trials):
             self._pending = trials[:0]
         else:
             self._pending = self._pending[~np.isin(self._pending, trials)]
         design, tag, level = self._labels[trials].T
-        points = space.box.to_points(rows)
-        outside = ~space.contains(rows) | (level < self._last) | stopped
-        self._unseen.append(
-            Observations(
-                trials, design, tag, points, outputs[:, :m], outputs[:, m:], outside, level
-            )
-        )
+        values = outputs[:, :m], outputs[:, m:], np.nan * outputs if errors is None else errors
+        source = np.where(level < self._last, level, FORECAST if stopped else OWN)
+        points, outside = space.box.to_points(rows), ~space.contains(rows)
+        self._unseen.append(Observations(trials, design, tag, points, *values, source, outside))
 
     def abandon(self, trial: int) -> None:
         self._pending = self._pending[self._pending != trial]
@@ -113,7 +111,7 @@ class InMemoryStudy:
         """The rows of the designs that a server would put on a noisy study's front."""
         told = self.told()
         worked = np.flatnonzero(told.eligible)
-        found = Assessment.of(told.design[worked], told.outputs[worked], self.task.estimators)
+        found = told[worked].assessed(self.task)
         return self._rows[told.trial[worked[found.first[found.recommended(self.task.limits)]]]]
 
     def withdraw(self, trial: int) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.estimates.estimators import MEAN, Groups
+from paretod_server.estimates.recommendation import Assessment
 from paretod_server.task import Task
 
 # Tags from 0 up are an optimiser's own.
@@ -15,24 +16,28 @@ UNTAGGED = -1  # proposed without a tag, or added by a user
 REPEAT = -2
 FOREIGN = -16  # and below: the local searches', which other optimisers take for no tag
 
+# A source from 0 up is a cheaper fidelity level. So one that is a level indexes the task's costs.
+OWN = -1  # a whole run of this study's simulator, at the last level
+FORECAST = -2  # what was predicted for a run that was stopped early
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Results in the order told, one row a reading: most trials have one.
+    """In the order told, one row a reading: most trials have one.
 
-    A failed trial has one row, with NaN for every value. A partial result has NaN for some, and
-    counts as outside. So does a result of a cheaper level than the last, and a trial that was
-    stopped early, whose row holds the final values that were predicted for it.
+    Three facts about a row are independent: which values it has, where they come from, and whether
+    its design is in the search space. Any row may inform a model.
     """
 
-    trial: Ints  # (n,)
+    trial: Ints  # (n,) the readings of one trial are one visit to its design
     design: Ints  # (n,) equal for replicates, and for one design at several levels
     tag: Ints  # (n,)
     points: Floats  # (n, d) as evaluated, which may differ from what was proposed
-    objectives: Floats  # (n, m)
-    constraints: Floats  # (n, k)
-    outside: Bools  # (n,) not in the search space: may inform a model, but is no candidate
-    level: Ints  # (n,) an index into the task's costs
+    objectives: Floats  # (n, m) NaN where a value is absent, as all are in a failure
+    constraints: Floats  # (n, k) likewise
+    errors: Floats  # (n, m + k) standard errors; NaN where none is known
+    source: Ints  # (n,)
+    outside: Bools  # (n,)
 
     @property
     def failed(self) -> Bools:
@@ -40,9 +45,14 @@ class Observations:
         return np.all(np.isnan(self.outputs), axis=1) if failed.any() else failed
 
     @property
+    def whole(self) -> Bools:
+        absent = np.isnan(self.outputs)
+        return np.asarray(~absent.any(axis=1)) if absent.any() else np.ones(len(self), dtype=bool)
+
+    @property
     def eligible(self) -> Bools:
         """Which rows could join a population or a front."""
-        return ~self.failed & ~self.outside
+        return self.whole & (self.source == OWN) & ~self.outside
 
     @property
     def outputs(self) -> Floats:
@@ -65,14 +75,22 @@ class Observations:
             rows = rows.nonzero()[0]
         return type(self)(*[column.take(rows, axis=0) for column in vars(self).values()])
 
+    def with_outputs(self, outputs: Floats) -> Self:
+        m = self.objectives.shape[1]
+        return replace(self, objectives=outputs[:, :m], constraints=outputs[:, m:])
+
+    def assessed(self, task: Task) -> Assessment:
+        """What whole rows say of their designs."""
+        return Assessment.of(self.design, self.trial, self.outputs, self.errors, task.estimators)
+
     def by_trial(self) -> Self:
         """One row for each trial, with the mean of its readings."""
         if (changes := self.trial[1:] != self.trial[:-1]).all():
             return self
         starts = np.append(True, changes)
-        m, outputs = self.objectives.shape[1], self.outputs
+        outputs = self.outputs
         means = Groups(np.cumsum(starts) - 1).estimates(outputs, [MEAN] * outputs.shape[1])
-        return replace(self[starts], objectives=means[:, :m], constraints=means[:, m:])
+        return self[starts].with_outputs(means)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -87,4 +105,5 @@ class Observations:
         ids = np.zeros(0, dtype=np.int64)
         widths = task.space.dimension, task.objectives, len(task.limits)
         points, objectives, constraints = (np.zeros((0, width)) for width in widths)
-        return cls(ids, ids, ids, points, objectives, constraints, np.zeros(0, dtype=bool), ids)
+        errors = np.hstack([objectives, constraints])
+        return cls(ids, ids, ids, points, objectives, constraints, errors, ids, ids > 0)

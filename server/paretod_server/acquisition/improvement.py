@@ -7,23 +7,21 @@ Predictions are of warped values, while volume is measured on the objectives' ow
 units of its warp's span. Both forms map (m, c) means and deviations to (c,) logarithms.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from paretod_server.acquisition.gaussian import (
+from paretod_server.acquisition.criterion import Rating
+from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.pareto.boxes import open_boxes
+from paretod_server.pareto.hypervolume import orthant_volume, reach_along
+from paretod_server.surrogates.gaussian import (
     log_folded_shortfall,
     log_shortfall,
     shortfall,
 )
-from paretod_server.arrays import Bools, Floats, Ints
-from paretod_server.pareto.boxes import open_boxes
-from paretod_server.pareto.hypervolume import orthant_volume, reach_along
 from paretod_server.surrogates.gp.warping import Warp
-
-Criterion = Callable[[Floats, Floats], Floats]
-"""(t, c) warped means and deviations to (c,) scores on a logarithmic scale; higher is better."""
 
 _MOST_BOXES = 1000
 _LARGEST_FRONT = 250
@@ -114,7 +112,7 @@ class SampledImprovement:
         return peak + np.log(np.exp(np.maximum(terms - peak, -60)).sum(axis=0))
 
 
-def over_best(front: Floats, warp: Warp, folded: Bools | None = None) -> Criterion:
+def over_best(front: Floats, warp: Warp, folded: Bools | None = None) -> Rating:
     """For one goal, on its warped scale (Rahat et al., eq. 5 corrected)."""
     best = warp(front.min(axis=0))
     if np.any(folded):
@@ -129,7 +127,7 @@ def improvement(
     warps: Sequence[Warp],
     random: np.random.Generator,
     folded: Bools | None = None,
-) -> Criterion:
+) -> Rating:
     """The exact form where it is cheap. A floor of minus infinity leaves an objective open."""
     if len(warps) == 1:
         return over_best(front, warps[0], folded)

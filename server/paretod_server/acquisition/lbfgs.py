@@ -7,7 +7,7 @@ import numpy as np
 from paretod_server.arrays import Floats
 
 
-def descend(
+def minimized(
     function: Callable[[Floats], tuple[float, Floats]],
     start: Floats,
     bounds: Floats,

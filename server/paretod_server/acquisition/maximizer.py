@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from paretod_server.acquisition.lbfgs import descend
+from paretod_server.acquisition.lbfgs import minimized
 from paretod_server.arrays import Floats
 from paretod_server.space.sampling import random_points
 from paretod_server.space.space import Space
@@ -138,7 +138,7 @@ def climbed(score: Score, starts: Floats, space: Space) -> Floats:
     resting = starts.repeat(len(offsets), axis=0)
     current, best, best_scores = starts.copy(), starts.copy(), np.full(len(starts), -np.inf)
 
-    def descent(flat: Floats) -> tuple[float, Floats]:
+    def negated(flat: Floats) -> tuple[float, Floats]:
         current[:, free] = flat.reshape(len(starts), -1)
         inwards = np.where(current > 0.5, -1.0, 1.0)
         stencils = current[:, None] + offsets * inwards[:, None]
@@ -157,7 +157,7 @@ def climbed(score: Score, starts: Floats, space: Space) -> Floats:
 
     start = starts[:, free].ravel()
     bounds = np.where(box.periodic[free, None], [-1.0, 2.0], [0.0, 1.0])
-    descend(descent, start, np.tile(bounds, (len(starts), 1)), 0.03, _STEPS)
+    minimized(negated, start, np.tile(bounds, (len(starts), 1)), 0.03, _STEPS)
     # Rescaling leaves a point that has reached a face a rounding error short of it.
     on_face = (np.abs(best - 0.5) > 0.5 - 1e-12) & ~box.periodic
     return space.valid(np.where(on_face, np.rint(best), best), _LAST_REPAIR)

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.special import log_ndtr
 
-from paretod_server.acquisition.improvement import Criterion
-from paretod_server.algorithms.bayesian.search import CriterionInputs, Ego
+from paretod_server.acquisition.criterion import Criterion, CriterionInputs, Rating
 from paretod_server.arrays import Floats
 
 # The criterion rewards certainty and not size, so with a near-exact model it would creep along the
@@ -12,15 +11,15 @@ from paretod_server.arrays import Floats
 LEAST_DEVIATION = 0.01
 
 
-class Mpoi(Ego):
+class Mpoi(Criterion):
     """The chance p of not being dominated by the point of the front most likely to dominate.
 
     The score is log(-log(1 - p)). It orders designs as p does and is log p for small p, but still
     has a slope where p rounds to 1.
     """
 
-    def criterion(self, inputs: CriterionInputs) -> Criterion:
-        front = inputs.sample_of_front(self.random).T
+    def rating(self, inputs: CriterionInputs, random: np.random.Generator) -> Rating:
+        front = inputs.sample_of_front(random).T
         warped = np.array([warp(row) for warp, row in zip(inputs.warps, front, strict=True)])
 
         def score(mean: Floats, deviation: Floats) -> Floats:

@@ -6,12 +6,7 @@ and gives (n,) values; the paper's fitnesses are maximised, so the classes negat
 
 import numpy as np
 
-from paretod_server.acquisition.improvement import Criterion
-from paretod_server.algorithms.bayesian.search import (
-    CriterionInputs,
-    Ego,
-    expected_improvement,
-)
+from paretod_server.acquisition.criterion import Scalarizer
 from paretod_server.arrays import Floats
 from paretod_server.pareto.hypervolume import hypervolume_with_each
 from paretod_server.pareto.ranking import shells
@@ -20,34 +15,37 @@ _AUGMENTATION = 0.05
 _DIVISIONS = {2: 10, 3: 4, 4: 3, 5: 3}  # of ParEGO's weights; 2 from six objectives up
 
 
-class Scalarizer(Ego):
-    def criterion(self, inputs: CriterionInputs) -> Criterion:
-        return expected_improvement(inputs)
-
-
 class ParEgo(Scalarizer):
     """An augmented Chebyshev function, with new weights for each design (Knowles 2006)."""
 
     redrawn = True
 
-    def scalarized(self, objectives: Floats, reference: Floats) -> Floats:
-        return chebyshev(_scaled(objectives), lattice_weights(objectives.shape[1], self.random))
+    def scalarized(
+        self, objectives: Floats, reference: Floats, random: np.random.Generator
+    ) -> Floats:
+        return chebyshev(_scaled(objectives), lattice_weights(objectives.shape[1], random))
 
 
 class HypI(Scalarizer):
-    def scalarized(self, objectives: Floats, reference: Floats) -> Floats:
+    def scalarized(
+        self, objectives: Floats, reference: Floats, random: np.random.Generator
+    ) -> Floats:
         reference = (reference - objectives.min(axis=0)) / np.ptp(objectives, axis=0)
         # Designs beyond the reference would all score alike, and give the model no slope.
         return -hypervolume_fitness(_scaled(objectives), np.fmax(reference, 1.1))
 
 
 class DomRank(Scalarizer):
-    def scalarized(self, objectives: Floats, reference: Floats) -> Floats:
+    def scalarized(
+        self, objectives: Floats, reference: Floats, random: np.random.Generator
+    ) -> Floats:
         return -dominance_fitness(objectives)
 
 
 class Msd(Scalarizer):
-    def scalarized(self, objectives: Floats, reference: Floats) -> Floats:
+    def scalarized(
+        self, objectives: Floats, reference: Floats, random: np.random.Generator
+    ) -> Floats:
         return -signed_distance(_scaled(objectives))
 
 

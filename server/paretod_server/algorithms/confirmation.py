@@ -7,7 +7,6 @@ import numpy as np
 from paretod_server.algorithms.interface import Optimizer, Proposal, Request, State
 from paretod_server.algorithms.pool import Pool
 from paretod_server.arrays import Floats, Ints
-from paretod_server.estimates.recommendation import Assessment
 from paretod_server.observations import REPEAT, Observations
 
 _MOST_FINALISTS = 200
@@ -68,10 +67,10 @@ class Confirming(Optimizer):
 
     def _round(self, pool: Pool, request: Request) -> Ints:
         """A trial for each finalist that is still in doubt, the least sampled first."""
-        assessment = Assessment.of(pool.samples.design, pool.samples.outputs, self.task.estimators)
+        assessment = pool.samples.assessed(self.task)
         rows = np.flatnonzero(assessment.contenders(self.task.limits))
         pending = np.sum(pool.designs[rows, None] == request.pending_designs, axis=1)
-        rows = rows[np.argsort(assessment.samples[rows] + pending, kind="stable")]
+        rows = rows[np.argsort(assessment.visits[rows] + pending, kind="stable")]
         return np.resize(pool.trials[rows], min(max(len(rows), request.count), request.room))
 
     def dump(self) -> State:

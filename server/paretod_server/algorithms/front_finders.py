@@ -1,9 +1,13 @@
 """The optimisers that look for a whole front, by name. `local-optima` builds on any of them."""
 
+from functools import partial
+
+from paretod_server.acquisition.criterion import Criterion, Scalarizer
 from paretod_server.acquisition.ehvi import Ehvi
 from paretod_server.acquisition.mpoi import Mpoi
 from paretod_server.acquisition.scalarizers import DomRank, HypI, Msd, ParEgo
 from paretod_server.acquisition.sms_ego import SmsEgo
+from paretod_server.algorithms.bayesian.optimizer import Bayesian
 from paretod_server.algorithms.bayesian.search import EgoOptions
 from paretod_server.algorithms.evolution.age.optimizer import Age, AgeOptions
 from paretod_server.algorithms.evolution.moead.optimizer import MoeadCps, MoeadOptions
@@ -12,15 +16,21 @@ from paretod_server.algorithms.interface import Ability, Algorithm
 from paretod_server.algorithms.lhs import Lhs
 from paretod_server.algorithms.racing.optimizer import Racing, RacingOptions
 
-_MODELS = Ability.FORECASTS | Ability.PREDICTION
+
+def bayesian(criterion: Criterion) -> Algorithm:
+    each_output = Ability.FORECASTS | Ability.PREDICTION
+    abilities = Ability(0) if isinstance(criterion, Scalarizer) else each_output
+    return Algorithm(partial(Bayesian, criterion), EgoOptions, abilities)
+
+
 FRONT_FINDERS = {
-    "ehvi": Algorithm(Ehvi, EgoOptions, _MODELS),
-    "sms-ego": Algorithm(SmsEgo, EgoOptions, _MODELS),
-    "parego": Algorithm(ParEgo, EgoOptions),
-    "mpoi": Algorithm(Mpoi, EgoOptions, _MODELS),
-    "hypi": Algorithm(HypI, EgoOptions),
-    "domrank": Algorithm(DomRank, EgoOptions),
-    "msd": Algorithm(Msd, EgoOptions),
+    "ehvi": bayesian(Ehvi()),
+    "sms-ego": bayesian(SmsEgo()),
+    "parego": bayesian(ParEgo()),
+    "mpoi": bayesian(Mpoi()),
+    "hypi": bayesian(HypI()),
+    "domrank": bayesian(DomRank()),
+    "msd": bayesian(Msd()),
     "lhs": Algorithm(Lhs, abilities=Ability.FORECASTS | Ability.TAILS),
     "nsga2": Algorithm(Nsga2, Nsga2Options, Ability.TAILS),
     "racing": Algorithm(Racing, RacingOptions, Ability.TAILS),

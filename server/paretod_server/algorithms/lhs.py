@@ -1,8 +1,14 @@
 """Space filling: the baseline that any optimiser should beat."""
 
+from collections.abc import Callable
+
+import numpy as np
+
 from paretod_server.algorithms.interface import Optimizer, Proposal, Request, State
+from paretod_server.arrays import Bools, Floats
 from paretod_server.observations import Observations
 from paretod_server.space.sampling import latin_hypercube, topped_up
+from paretod_server.space.space import Space
 
 _LARGEST_HYPERCUBE = 2000
 
@@ -27,7 +33,11 @@ class Lhs(Optimizer):
 
 def hypercube(optimizer: Optimizer, size: int) -> Proposal:
     """A Latin hypercube of untried designs, which is how other optimisers start too."""
-    space, random = optimizer.task.space, optimizer.random
-    points = latin_hypercube(space, size, random)
-    points = topped_up(space, points, size, optimizer.history.is_new, random)
+    return untried_hypercube(optimizer.task.space, size, optimizer.history.is_new, optimizer.random)
+
+
+def untried_hypercube(
+    space: Space, size: int, is_new: Callable[[Floats], Bools], random: np.random.Generator
+) -> Proposal:
+    points = topped_up(space, latin_hypercube(space, size, random), size, is_new, random)
     return Proposal(points, exhausted=len(points) < size)

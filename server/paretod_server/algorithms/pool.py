@@ -12,7 +12,7 @@ from paretod_server.task import Task
 
 
 class Pool:
-    """Rows are designs, by id. A failed result, or one outside the space, never enters."""
+    """Rows are designs, by id. Only eligible results enter."""
 
     def __init__(self, task: Task, samples: Observations | None = None) -> None:
         self._task = task

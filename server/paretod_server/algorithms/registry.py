@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from paretod_server.algorithms.auto.search import Auto
+from paretod_server.acquisition.ehvi import Ehvi
+from paretod_server.algorithms.auto.optimizer import Auto
 from paretod_server.algorithms.bayesian.search import EgoOptions
 from paretod_server.algorithms.confirmation import Confirming
 from paretod_server.algorithms.fidelity.search import Levelled
@@ -22,7 +23,7 @@ from paretod_server.task import Task
 def _auto(
     task: Task, options: EgoOptions, history: History, random: np.random.Generator
 ) -> Optimizer:
-    return (Levelled if len(task.costs) > 1 else Auto)(task, options, history, random)
+    return (Levelled if len(task.costs) > 1 else Auto)(Ehvi(), task, options, history, random)
 
 
 ALGORITHMS = {

@@ -196,6 +196,8 @@ class Calls:
                 else "",
                 total_size=len(front.designs),
                 outside=front.outside,
+                caveat="" if start else front.caveat,
+                wild_trials=[] if start else sorted({w.trial for w in front.wild})[-1000:],
                 hypervolume=vars(volume) if volume else None,
                 least_violating=encoding.designs(study.revision, front.least_violating),
                 unconfirmed=encoding.designs(
@@ -226,17 +228,19 @@ class Calls:
         wish = decoding.wish(request.preference).completed(study)
         limit = {"limit": request.limit} if request.HasField("limit") else {}
 
-        def read() -> tuple[pb.GetChoicesResponse, fronts.Designs]:
-            front = self._studies.fronts.front(study).designs
-            found = choices.choose(study.definition, front, wish, **limit)
+        def read() -> tuple[pb.GetChoicesResponse, fronts.Front]:
+            front = self._studies.fronts.front(study)
+            found = choices.choose(study.definition, front.designs, wish, **limit)
             listed = encoding.fitting(encoding.choices(study.revision, found))
             return pb.GetChoicesResponse(choices=listed, preference=vars(wish)), front
 
         (reply, front), key = await self._studies.store.off_loop(read), study.row.cache_key
         if study.row.partial:
             reply.caveat = await self._studies.read(
-                request.study, lambda s: left_out.caveat(s, front) if s.row.cache_key == key else ""
+                request.study,
+                lambda s: left_out.caveat(s, front.designs) if s.row.cache_key == key else "",
             )
+        reply.caveat = "\n".join(filter(None, [reply.caveat, front.caveat]))
         return reply
 
     async def RefineChoices(self, request: pb.RefineChoicesRequest) -> pb.RefineChoicesResponse:

@@ -11,7 +11,6 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from paretod.v1 import paretod_pb2 as pb
 from paretod_server.arrays import named
 from paretod_server.space.parameters import Categorical, Ordered, Parameter, Value
-from paretod_server.space.space import Space
 from paretod_server.storage.rows import STATE_WORDS, ResultRow
 from paretod_server.studies import limits
 from paretod_server.studies.definitions.definition import Definition
@@ -22,7 +21,7 @@ from paretod_server.studies.trials.answers import Receipt
 from paretod_server.studies.values.measured import errors_of
 from paretod_server.studies.values.revision import Revision
 from paretod_server.views.choices import Choices
-from paretod_server.views.fronts import Designs
+from paretod_server.views.designs import Designs, compared_apart
 from paretod_server.views.listing import TrialRecord
 
 M = TypeVar("M", bound=Message)
@@ -124,25 +123,37 @@ def receipts(sources: list[Receipt], reply: M) -> M:
 
 
 def designs(revision: Revision, source: Designs) -> Iterator[pb.Design]:
-    names, space = revision.outputs.names, revision.definition.space
     for start in range(0, len(source), _AT_ONCE):
-        yield from _designs(names, space, source[start : start + _AT_ONCE])
+        yield from _designs(revision, source[start : start + _AT_ONCE])
 
 
-def _designs(names: list[str], space: Space, source: Designs) -> Iterator[pb.Design]:
+def _designs(revision: Revision, source: Designs) -> Iterator[pb.Design]:
+    names, definition = revision.outputs.names, revision.definition
+    estimators = definition.task.estimators[len(definition.objectives) :]
+    apart = [(definition.constraints[k].name, estimators[k]) for k in compared_apart(definition)]
     columns = (
-        space.to_params(source.rows),
+        definition.space.to_params(source.rows),
         named(names, source.outputs),
         named(names, source.margins),
+        source.compared.tolist(),
     )
-    for i, (params, values, margins) in enumerate(zip(*columns, strict=True)):
+    for i, (params, values, margins, compared) in enumerate(zip(*columns, strict=True)):
         message = pb.Design(id=int(source.id[i]), values=values, samples=int(source.samples[i]))
         _fill(message.params, params)
         for name, margin in margins.items():
-            if math.isfinite(margin):
-                interval = message.intervals[name]
-                interval.low, interval.high = values[name] - margin, values[name] + margin
+            if interval := _interval(values[name], margin):
+                message.intervals[name].CopyFrom(interval)
+        for (name, estimator), (value, margin) in zip(apart, compared, strict=True):
+            message.compared[name].CopyFrom(
+                pb.Compared(
+                    estimator=str(estimator), value=value, interval=_interval(value, margin)
+                )
+            )
         yield message
+
+
+def _interval(value: float, margin: float) -> pb.Interval | None:
+    return pb.Interval(low=value - margin, high=value + margin) if math.isfinite(margin) else None
 
 
 def choices(revision: Revision, source: Choices) -> Iterator[pb.Choice]:

@@ -5,11 +5,11 @@ Values are minimised, so the high tail is the bad one. Shapes: s samples of n de
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from paretod_server.arrays import Floats, Ints
+from paretod_server.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,11 @@ class Estimator:
     kind: str = "mean"  # "mean", "quantile" or "cvar"
     fraction: float = 0.5
     low: bool = False  # the low tail is the bad one, as under a constraint's `min`
+
+    def __str__(self) -> str:
+        if self in (MEAN, MEDIAN):
+            return "mean" if self == MEAN else "median"
+        return f"{self.kind} {self.fraction:g}"
 
     @property
     def fewest_samples(self) -> int:
@@ -54,6 +59,16 @@ class Groups:
         shares = self.estimates(1.0 - lacking, [MEAN] * samples.shape[1])
         return np.divide(means, shares, out=np.full_like(means, np.nan), where=shares > 0)
 
+    def weighted(self, values: Floats, weights: Floats) -> Floats:
+        """The (n,) weighted means of (s,) values."""
+        return self._mean(values, self.member, weights)
+
+    def medians(self, values: Floats) -> Floats:
+        return self._estimate(values, MEDIAN)
+
+    def sums(self, values: Floats | Bools) -> Floats:
+        return np.bincount(self.member, values).astype(float, copy=False)
+
     def spreads(self, samples: Floats, estimators: Sequence[Estimator]) -> Floats:
         """Each estimate's standard error times the root of its count; 0 for a lone sample."""
         pairs = zip(samples.T, estimators, strict=True)
@@ -64,6 +79,8 @@ class Groups:
         return np.argsort(self._keys, kind="stable")
 
     def _estimate(self, values: Floats, estimator: Estimator) -> Floats:
+        if estimator.low:
+            return -self._estimate(-values, replace(estimator, low=False))
         if estimator.kind == "mean":
             return self._mean(values, self.member)
         ordered, member = self._sorted(values)
@@ -77,7 +94,11 @@ class Groups:
     def _spread(self, values: Floats, estimator: Estimator) -> Floats:
         if estimator.kind == "mean":
             return self._deviation(values, self.member)
-        (ordered, member), fraction, n = self._sorted(values), estimator.fraction, self.counts
+        (ordered, member), fraction, n = (
+            self._sorted(-values if estimator.low else values),
+            estimator.fraction,
+            self.counts,
+        )
         # The slope of the quantile function, read across the ranks that bracket the quantile.
         root = math.sqrt(fraction * (1 - fraction))
         low, high = (np.clip(fraction + side * 2 * root / np.sqrt(n), 0, 1) for side in (-1, 1))

@@ -26,7 +26,6 @@ _FEWEST_EXAMPLES = 8
 _DRAWS, _MOST_HOPEFUL = 500, 5  # a chance of 1%
 # The search aims beyond the finished runs, so an output without a regression needs a wide berth.
 _UNKNOWN_SPREAD = 3.0
-_PRECISE = 0.05  # a prediction's deviation, as a share of the final values' interquartile range
 _SPARED = 10  # one run in so many goes on regardless, or only good ones would ever be examples
 
 # From (s, q) final outputs of one design to its (s, m) objectives; infinite where infeasible.
@@ -64,7 +63,8 @@ class Examples:
 
 
 class Verdict(NamedTuple):
-    predicted: Floats  # (q,) NaN where the run so far says little
+    predicted: Floats  # (q,) NaN where the run so far says nothing
+    errors: Floats  # (q,) standard errors, likewise
     infeasible: bool  # or else it may be feasible, but dominated
 
 
@@ -82,8 +82,9 @@ def hopeless(run: Run, examples: Examples) -> Verdict | None:
     forecast = _Forecast.of(run, now, examples.finals, _FEWEST_EXAMPLES)
     if not forecast.is_hopeless(examples.front) or _would_lose_a_best_run(now, examples):
         return None
-    predicted = np.where(_worth_telling(forecast, examples), forecast.mean, np.nan)
-    return Verdict(predicted, all(len(draws) <= _MOST_HOPEFUL for draws in forecast.feasible()))
+    predicted, errors = np.where(forecast.informed, [forecast.mean, forecast.scale], np.nan)
+    infeasible = all(len(draws) <= _MOST_HOPEFUL for draws in forecast.feasible())
+    return Verdict(predicted, errors, infeasible)
 
 
 class _Now(NamedTuple):
@@ -115,7 +116,7 @@ class _Forecast(NamedTuple):
     judge: Judge
     mean: Floats  # (q,)
     scale: Floats  # (q,)
-    vagueness: Floats  # (q,)
+    informed: Bools  # (q,) by the run so far
     noise: Floats  # (2, s, q) draws that err apart, and together as the examples' do
 
     @classmethod
@@ -123,12 +124,12 @@ class _Forecast(NamedTuple):
         values = run.values[-1] if run.shares[-1] == now.share else run.at(now.share)
         columns = values, now.ended * run.movement(now.share), now.early.T, finals.T
         fits = [_regression(*each, fewest) for each in zip(*columns, strict=True)]
-        mean, scale, freedom, vagueness, errors = map(np.array, zip(*fits, strict=True))
+        mean, scale, freedom, informed, errors = map(np.array, zip(*fits, strict=True))
         apart = _student(len(fits), int(freedom.min()))
         # Outputs that err together may all turn out well at once. But few examples show poorly how
         # they do, so the run has to be hopeless if they err apart, too.
         return cls(
-            run.judge, mean, scale, vagueness, np.array([apart, apart @ _correlating(errors)])
+            run.judge, mean, scale, informed, np.array([apart, apart @ _correlating(errors)])
         )
 
     def feasible(self) -> Iterator[Floats]:
@@ -138,23 +139,10 @@ class _Forecast(NamedTuple):
             yield objectives[np.isfinite(objectives).all(axis=1)]
 
     def is_hopeless(self, rivals: Floats) -> bool:
-        return not np.isinf(self.vagueness).all() and all(
+        return bool(self.informed.any()) and all(
             np.count_nonzero(~_dominated(draws, rivals)) <= _MOST_HOPEFUL
             for draws in self.feasible()
         )
-
-
-def _worth_telling(forecast: _Forecast, examples: Examples) -> Bools:
-    """The outputs that the optimiser should learn from. It takes them for exact, so rough ones
-    would mislead it; but without those that condemn the run, it would try the same design again."""
-    told, finals = np.isfinite(forecast.vagueness), examples.finals
-    for j in np.argsort(-forecast.vagueness):
-        if told[j] and forecast.vagueness[j] > _PRECISE:
-            mean, scale = forecast.mean.copy(), forecast.scale.copy()
-            mean[j], scale[j] = _unknown(finals[:, j])
-            if (without := forecast._replace(mean=mean, scale=scale)).is_hopeless(examples.front):
-                forecast, told[j] = without, False
-    return told if told.any() else forecast.vagueness == forecast.vagueness.min()
 
 
 class _Fit(NamedTuple):
@@ -163,14 +151,14 @@ class _Fit(NamedTuple):
     mean: float
     scale: float
     freedom: int
-    vagueness: float  # the scale over the final values' interquartile range; infinite if no guide
+    informed: bool
     errors: Floats  # (n,) on the examples, in any unit
 
 
 def _regression(now: float, doubt: float, early: Floats, finals: Floats, fewest: int) -> _Fit:
     unit = np.abs(finals).max() or 1.0  # so that no square overflows
     known, scaled = ~np.isnan(early), finals / unit
-    x, y, spread = early[known], scaled[known], np.ptp(np.quantile(scaled, [0.25, 0.75]))
+    x, y = early[known], scaled[known]
     with np.errstate(all="ignore"):
         if len(x) >= fewest:
             offsets = (np.append(x, now) - x.mean()) / unit
@@ -182,8 +170,8 @@ def _regression(now: float, doubt: float, early: Floats, finals: Floats, fewest:
             scale = np.hypot(residual * np.sqrt(1 + 1 / len(x) + offsets[-1] ** 2), doubt / unit)
             mean = (y.mean() + slope * offsets[-1]) * unit
             if np.isfinite(mean + scale * unit) and np.ptp(scaled):
-                return _Fit(mean, scale * unit, len(x) - 2, scale / max(spread, 1e-9), errors)
-    return _Fit(*_unknown(finals), len(finals) - 1, np.inf, scaled - scaled.mean())
+                return _Fit(mean, scale * unit, len(x) - 2, True, errors)
+    return _Fit(*_unknown(finals), len(finals) - 1, False, scaled - scaled.mean())
 
 
 def _unknown(finals: Floats) -> tuple[float, float]:

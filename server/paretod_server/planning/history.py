@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from paretod_server.arrays import Bools, Floats, Ints
-from paretod_server.observations import REPEAT, UNTAGGED, Observations
+from paretod_server.observations import FORECAST, OWN, REPEAT, UNTAGGED, Observations
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import ResultRow
 from paretod_server.studies.study import Study, design_keys
@@ -69,12 +69,15 @@ class StoredHistory:
         points = np.where(outside[:, None], points, points.clip(0, 1))
         found.table[found.broken] = np.nan
         objectives, constraints = self._revision.definition.split(found.table)
-        partial = (~found.whole & ~found.broken & (failed == 0)) | (predicted > 0)
-        tag = own_tags(trial, tag, self._restarted_after)
-        apart, place = partial | (outside > 0) | (level != levels.last), levels.places[level]
-        converted = Observations(trial, design, tag, points, objectives, constraints, apart, place)
+        tag, place = own_tags(trial, tag, self._restarted_after), levels.places[level]
+        source = np.where(predicted, FORECAST, np.where(level == levels.last, OWN, place))
+        errors = found.errors[:, self._revision.definition.task_places]
+        converted = Observations(
+            trial, design, tag, points, objectives, constraints, errors, source, outside > 0
+        )
         # With nothing but recorded outputs, it would pass for a failure.
-        return converted[~(partial & converted.failed) & (place != DROPPED)]
+        empty = converted.failed & ~found.broken & (failed == 0)
+        return converted[~empty & (place != DROPPED)]
 
 
 def own_tags(trials: Ints, tags: Ints, restarted_after: int) -> Ints:

@@ -1,1 +1,5 @@
-"""Models of what has been evaluated: Gaussian processes, and a classifier of failures."""
+"""Models of a study's outputs.
+
+`training_data` sums up observations, and sets `wild` values aside. The `modeller` turns it into a
+`fit`: a Gaussian process (`gp`) for each output, and a classifier of `failures`.
+"""

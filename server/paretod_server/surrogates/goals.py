@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from paretod_server.arrays import Floats
-from paretod_server.surrogates.features import Candidates, Model
+from paretod_server.surrogates.gp.features import Candidates
+from paretod_server.surrogates.gp.model import Model
 from paretod_server.surrogates.gp.warping import Warp
 
 # In spans of the observed values. It rounds a criterion's corners enough for a climb.

@@ -1,75 +1,90 @@
-"""Turns a study's results into what models can learn from."""
+"""Turns observations into what models can learn from."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.estimates.estimators import Groups
-from paretod_server.observations import Observations
+from paretod_server.estimates.visits import Visits
+from paretod_server.observations import OWN, Observations
 from paretod_server.pareto.ranking import best_first, nondominated, total_violation
+from paretod_server.surrogates.gp.model import Output
+from paretod_server.surrogates.wild import TOO_BAD, TOO_GOOD, fences
 from paretod_server.task import Task
 
 _MOST_MODELLED = 300
-_WILD_GAP, _GLITCH_GAP = 30, 1000
-_FIRST_RESULTS = 12
+_BY_ROW = (
+    "trials",
+    "designs",
+    "points",
+    "outputs",
+    "errors",
+    "known",
+    "violation",
+    "tries",
+    "wild",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class TrainingData:
     """One row for each design that worked, with its replicates averaged. Under noise it is one
-    for each trial, so that the models see how much repeats differ.
+    for each visit, so that the models see how much repeats differ.
 
     Each output is divided by `units`, a power of two, so that no later arithmetic overflows. Where
-    a partial result lacks a value, a typical one stands in, which no model is trained on.
+    a value is absent or wild a typical one stands in, which no model is trained on.
     """
 
     trials: Ints  # (n,) one of each row
+    designs: Ints  # (n,)
     points: Floats  # (n, d)
-    objectives: Floats  # (n, m)
-    constraints: Floats  # (n, k)
-    units: Floats  # (m + k,)
-    violation: Floats  # (n,) 0 if feasible, infinite outside the search space
-    failures: Floats  # (f, d) designs that failed, or gave an absurdly bad value
+    outputs: Floats  # (n, m + k)
+    errors: Floats  # (n, m + k) standard errors, as far as they are known; 0 otherwise
     known: Bools  # (n, m + k) which values are real
+    violation: Floats  # (n,) 0 if feasible; infinite if the row could not be on the front at all
+    tries: Ints  # (n,) how many trials its design has had; 0 if this row is not one to repeat
+    wild: Bools  # (n,) whether one of its values is
+    m: int
+    units: Floats  # (m + k,)
+    failures: Floats  # (f, d) designs that failed, or gave an absurdly bad value
 
     @classmethod
-    def gather(cls, results: Observations, task: Task) -> "TrainingData":
-        m, worked = task.objectives, results[~results.failed]
-        keys = worked.trial if task.noisy else worked.design
-        _, first, member = np.unique(keys, return_index=True, return_inverse=True)
-        means = Groups(member).means(worked.outputs)
-        known = ~np.isnan(means)
-        for column, given in zip(means.T, known.T, strict=True):
-            if not given.all():
-                column[~given] = np.median(column[given]) if given.any() else 0
-        points = worked.points[first]
-        violation = total_violation(task.excess(means[:, m:]))
-        violation[np.bincount(member, ~worked.outside, len(first)) == 0] = np.inf
-
-        units = np.ldexp(0.5, np.frexp(np.abs(means).max(axis=0, initial=0))[1])
+    def gather(cls, observations: Observations, task: Task, estimates_count: bool = False) -> Self:
+        """With `estimates_count`, a cheaper level's rows could be on the front too."""
+        m, worked = task.objectives, observations[~observations.failed]
+        first, means, errors, wild = _by_visit(worked) if task.noisy else _by_design(worked)
+        rows, known = worked[first], ~np.isnan(means)
+        units = np.ldexp(0.5, np.frexp(np.fmax.reduce(np.abs(means), axis=0, initial=0))[1])
+        own, inside = rows.source == OWN, ~rows.outside & known.all(axis=1)
+        violation = total_violation(task.excess(_filled(means, known)[:, m:]))
+        violation[~inside | ~(own | (estimates_count & (rows.source >= 0)))] = np.inf
         means /= units
-        # A penalty such as 1e30 for "did not converge" is a failure by another name. A value too
-        # good to be true is merely left out, and needs to be far wilder: it may be a discovery.
-        real = [column[given] for column, given in zip(means.T, known.T, strict=True)]
-        fences = np.array([_fences(values, _GLITCH_GAP, _WILD_GAP) for values in real[:m]]).T
-        absurd, glitch = np.any(means[:, :m] > fences[1], 1), np.any(means[:, :m] < fences[0], 1)
-        scaled = task.limits / units[m:, None]
-        for column, values, limits in zip(means.T[m:], real[m:], scaled, strict=True):
-            low, high = _fences(values, _WILD_GAP, _WILD_GAP)
-            if not len(finite := limits[np.isfinite(limits)]):
-                continue  # an output with a target, whose distance has been judged above
-            low, high = min(low, finite.min() - abs(low)), max(high, finite.max() + abs(high))
-            np.clip(column, low, high, out=column)
+        too_bad, too_good = _absurd(means, task.limits / units[m:, None])
 
-        failures = results.points[results.failed & ~np.isin(results.design, worked.design)]
         # Results from far outside the ranges would only distort the length scales.
-        keep = ~absurd & ~glitch & np.all(np.abs(points - 0.5) <= 1, axis=1)
-        return cls(
-            worked.trial[first][keep], points[keep], means[keep, :m], means[keep, m:], units,
-            violation[keep], np.vstack([failures, points[absurd]]), known[keep],
+        near, absurd = np.all(np.abs(rows.points - 0.5) <= 1, axis=1), too_bad | too_good
+        sound = rows.design[~too_bad.any(axis=1)]
+        failed = observations.failed & ~np.isin(observations.design, worked.design)
+        failures = np.vstack(
+            [observations.points[failed], rows.points[~np.isin(rows.design, sound)]]
+        )
+        tries = (
+            _tries(observations, rows.design) * (own & ~rows.outside) if task.noisy else 0 * first
+        )
+        data = cls(
+            rows.trial, rows.design, rows.points, _filled(means, known), errors / units, known,
+            violation, tries, wild, m, units, failures,
         )  # fmt: skip
+        if task.noisy:  # where an absurd value may be a passing fault, and so is worth a repeat
+            return data.without(absurd).only(near, failures)
+        return data.only(near & ~absurd.any(axis=1), failures)
+
+    @property
+    def objectives(self) -> Floats:
+        return self.outputs[:, : self.m]
 
     @property
     def size(self) -> int:
@@ -82,45 +97,98 @@ class TrainingData:
         feasible = np.flatnonzero(self.violation == 0)
         return feasible[nondominated(self.objectives[feasible])]
 
-    def only(self, rows: Ints, failures: Floats) -> "TrainingData":
-        columns = ("trials", "points", "objectives", "constraints", "violation", "known")
-        return replace(self, failures=failures, **{c: getattr(self, c)[rows] for c in columns})
+    def output(self, column: int, rows: Ints) -> Output:
+        values = np.where(self.known[rows, column], self.outputs[rows, column], np.nan)
+        return Output(values, self.errors[rows, column])
+
+    def only(self, rows: Ints | Bools, failures: Floats) -> Self:
+        return replace(self, failures=failures, **{c: getattr(self, c)[rows] for c in _BY_ROW})
+
+    def without(self, wild: Bools) -> Self:
+        """With these (n, m + k) values set aside."""
+        known, rows = self.known & ~wild, wild.any(axis=1)
+        outputs, violation = _filled(self.outputs, known), np.where(rows, np.inf, self.violation)
+        return replace(
+            self, outputs=outputs, known=known, violation=violation, wild=self.wild | rows
+        )
+
+    def to_repeat(self, pending_designs: Ints) -> Ints:
+        """The trials with a wild value that one more visit would settle: it is its design's only
+        one, or one of two that disagree."""
+        rows = np.flatnonzero(self.wild & ~np.isin(self.designs, pending_designs))
+        _, first, counts = np.unique(self.designs[rows], return_index=True, return_counts=True)
+        rows = rows[first[counts == 1]]
+        return self.trials[rows[np.isin(self.tries[rows], (1, 2))]]
 
     def elite(self, count: int) -> Ints:
         """The best rows, as NSGA-II would select them."""
         return best_first(self.objectives, self.violation)[:count]
 
     def modelled(self, random: np.random.Generator) -> Ints:
-        """The rows to train on: all, or else the best, the latest and a sample of the rest.
-
-        They come shuffled, so that any leading part is a fair sample.
-        """
+        """The rows to train on: all, or else the best, each output's latest, and a sample of the
+        rest. They come shuffled, so that any leading part is a fair sample."""
         n = len(self.points)
         chosen: Bools = np.full(n, n <= _MOST_MODELLED)
         if n > _MOST_MODELLED:
-            chosen[self.elite(_MOST_MODELLED // 2)] = chosen[-_MOST_MODELLED // 4 :] = True
-            rest = np.flatnonzero(~chosen)
-            chosen[random.choice(rest, _MOST_MODELLED - chosen.sum(), replace=False)] = True
+            chosen[self.elite(_MOST_MODELLED // 2)] = True
+            for known in self.known.T:
+                chosen[np.flatnonzero(known)[-_MOST_MODELLED // 4 :]] = True
+            room = max(_MOST_MODELLED - int(chosen.sum()), 0)
+            chosen[random.choice(np.flatnonzero(~chosen), room, replace=False)] = True
         return random.permutation(np.flatnonzero(chosen))
 
 
-def _fences(values: Floats, gap_below: float, gap_above: float) -> tuple[float, float]:
-    """Bounds that cut off values far beyond a gap, or infinity on a side with no such gap.
+def _by_design(worked: Observations) -> tuple[Ints, Floats, Floats, Bools]:
+    """The row that stands for each, its means and errors, and that none is wild."""
+    # Where a design has several, that is one that could be on the front.
+    order = np.argsort(~worked.eligible, kind="stable")
+    first = order[np.unique(worked.design[order], return_index=True)[1]]
+    member = np.searchsorted(worked.design[first], worked.design)
+    alike = worked.source == worked.source[first][member]
+    means = Groups(member[alike]).means(worked.outputs[alike])
+    return first, means, np.nan_to_num(worked.errors[first]), np.zeros(len(first), dtype=bool)
 
-    Gaps are measured against the spread of the first, space-filling results too: later ones
-    cluster, and would make ordinary values look wild.
-    """
-    if len(values) < 5:
-        return -np.inf, np.inf
-    ordered, early = np.sort(values), np.unique(values[:_FIRST_RESULTS])
-    middle = ordered[(len(ordered) - 1) // 2]
-    deviations = np.sort(np.abs(early - early[(len(early) - 1) // 2]))
-    spread = max(deviations[len(early) // 2], np.sort(np.abs(ordered - middle))[len(ordered) // 2])
-    if len(early) < 3 or not spread:
-        return -np.inf, np.inf
-    fences = []
-    for sign, gap in ((-1, gap_below), (1, gap_above)):
-        reach = np.maximum(sign * (ordered[::sign] - middle), 2 * spread)
-        gaps = np.flatnonzero(reach[1:] > gap * reach[:-1])
-        fences.append(middle + sign * (2 * reach[gaps[0]] if len(gaps) else np.inf))
-    return fences[0], fences[1]
+
+def _by_visit(worked: Observations) -> tuple[Ints, Floats, Floats, Bools]:
+    """Likewise. A visit of our own with no known error gets the usual one."""
+    _, first, visit = np.unique(worked.trial, return_index=True, return_inverse=True)
+    means, errors = np.zeros((2, len(first), worked.errors.shape[1]))
+    own = worked.source[first] == OWN
+    for j, column in enumerate(worked.outputs.T):
+        visits = Visits.of(worked.design[first], visit, column, worked.errors[:, j])
+        usual = visits.errors[own & ~np.isnan(visits.errors)]
+        means[:, j] = visits.values
+        errors[:, j] = np.nan_to_num(visits.errors, nan=np.median(usual) if len(usual) else 0)
+    return first, means, errors, np.any(np.isnan(means) & ~np.isnan(worked.outputs[first]), axis=1)
+
+
+def _tries(observations: Observations, designs: Ints) -> Ints:
+    trials = observations.design[np.unique(observations.trial, return_index=True)[1]]
+    distinct, counts = np.unique(trials, return_counts=True)
+    return counts[np.searchsorted(distinct, designs)]
+
+
+def _filled(outputs: Floats, known: Bools) -> Floats:
+    if known.all():
+        return outputs
+    pairs = zip(outputs.T, known.T, strict=True)
+    return np.where(
+        known, outputs, [np.median(o[given]) if given.any() else 0 for o, given in pairs]
+    )
+
+
+def _absurd(means: Floats, limits: Floats) -> tuple[Bools, Bools]:
+    """Which objectives' values are too bad to be true, and which too good. A constraint's are
+    drawn in instead, in place, to the same side of its limits."""
+    m = means.shape[1] - len(limits)
+    too_bad, too_good = np.zeros((2, *means.shape), dtype=bool)
+    for j, column in enumerate(means.T):
+        values = column[~np.isnan(column)]
+        if j < m:
+            low, high = fences(values, TOO_GOOD, TOO_BAD)
+            too_bad[:, j], too_good[:, j] = column > high, column < low
+        elif len(finite := limits[j - m][np.isfinite(limits[j - m])]):
+            low, high = fences(values, TOO_BAD, TOO_BAD)
+            low, high = min(low, finite.min() - abs(low)), max(high, finite.max() + abs(high))
+            np.clip(column, low, high, out=column)
+    return too_bad, too_good

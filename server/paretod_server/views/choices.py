@@ -10,7 +10,7 @@ from paretod_server.pareto.basins import Landscape
 from paretod_server.studies import limits
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.refinement import Wish
-from paretod_server.views.fronts import Designs
+from paretod_server.views.designs import Designs
 
 
 @dataclass(frozen=True, eq=False)

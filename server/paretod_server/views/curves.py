@@ -39,16 +39,18 @@ def verdict(study: Study, given: Progress, front: Front) -> Stop | None:
     )
     if not (found := stopping.hopeless(run(curve, trial.row), examples)):
         return None
-    share, [predicted] = curve.shares[-1], named(names, found.predicted[None])
+    share, (predicted, errors) = curve.shares[-1], named(names, np.array(found[:2]))
     rests = [
         max(result.told_at - np.interp(share, each.shares, each.times), 0)
         for each, result in zip(curves, results, strict=True)
         if share <= each.shares[-1]
     ] or [0.0]  # it has outlasted them all, and nothing says by how much it would have
-    heading = ", ".join(f"{name} near {value:.4g}" for name, value in predicted.items())
+    heading = ", ".join(
+        f"{name} near {value:.4g} ± {2 * errors[name]:.2g}" for name, value in predicted.items()
+    )
     aim = "be feasible" if found.infeasible else "reach the front"
     reason = f"at {share:.0%} of its run it was heading for {heading}: very unlikely to {aim}"
-    return Stop(study.row.cache_key, predicted, {}, reason, float(np.median(rests)))
+    return Stop(study.row.cache_key, predicted, errors, reason, float(np.median(rests)))
 
 
 def drawn(study: Study) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from paretod_server.estimates.estimators import Groups
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.storage.rows import TrialState
 from paretod_server.studies.study import Study
-from paretod_server.views.fronts import Designs
+from paretod_server.views.designs import Designs
 
 _MOST_NAMED = 10
 

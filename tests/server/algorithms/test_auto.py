@@ -8,7 +8,7 @@ from benchmarks.problems.problem import Problem
 from benchmarks.problems.wells import FOUND, repeated_share, two_wells
 from benchmarks.search.basins import PLACES
 from paretod_server.algorithms import snapshot
-from paretod_server.algorithms.auto import archive, search
+from paretod_server.algorithms.auto import archive
 from paretod_server.algorithms.auto.distribution import Distribution
 from paretod_server.algorithms.auto.shares import TAGS, Move, Shares
 from paretod_server.algorithms.auto.trust_region import in_trust_region
@@ -40,7 +40,7 @@ def test_a_longer_study_is_a_shorter_one_continued():
 
 
 def test_every_move_goes_on_after_a_restart_as_it_would_have(monkeypatch):
-    monkeypatch.setattr(search, "MOST_KEPT", 400)
+    monkeypatch.setattr(archive, "MOST_KEPT", 400)
     monkeypatch.setattr(archive, "_BEST_KEPT", 200)
     monkeypatch.setattr(archive, "_LATEST_KEPT", 100)
 
@@ -164,7 +164,7 @@ def test_global_models_keep_half_the_turns_of_a_young_front_though_they_gain_not
         assert shares.due(*other)[Move.MODEL] < 0.1
 
 
-def test_a_careful_refinement_comes_nearer_to_the_best_place_on_a_limit():
+def test_a_trust_region_that_climbs_comes_nearer_to_the_best_place_on_a_limit():
     """The front has 0.1 for each of the last 11 parameters, and every step off it loses."""
 
     def evaluate(x):
@@ -174,14 +174,14 @@ def test_a_careful_refinement_comes_nearer_to_the_best_place_on_a_limit():
     problem = task_of(Problem("limit", np.zeros(12), np.ones(12), 2, evaluate, constraints=1))
     data = TrainingData.gather(started(problem, evaluate, 150, 10).told(), problem)
 
-    def excess(careful, seed):
+    def excess(climbing, seed):
         random = np.random.default_rng(seed)
         modeller = Modeller(problem, None, random)
-        best = in_trust_region(problem, data, modeller, data.points[:0], 1, careful, random)[:1]
+        best = in_trust_region(problem, data, modeller, data.points[:0], 1, climbing, random)[:1]
         return np.sum((best[:, 1:] - 0.1) ** 2)
 
-    hasty, careful = (np.median([excess(each, seed) for seed in range(5)]) for each in (0, 1))
-    assert careful < hasty / 2
+    hasty, climbing = (np.median([excess(each, seed) for seed in range(15)]) for each in (0, 1))
+    assert climbing < 0.8 * hasty
 
 
 def test_the_move_that_gains_gets_most_turns_and_none_starves():

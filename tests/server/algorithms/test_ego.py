@@ -60,7 +60,7 @@ def test_a_failed_fit_falls_back_to_space_filling_and_says_so(monkeypatch):
 
     running = study(budget=12)
     with monkeypatch.context() as patch:
-        patch.setattr(fitting, "fit", singular)
+        patch.setattr(fitting.Ascent, "climb", singular)
         assert len(np.unique(running.run(bowls).points, axis=0)) == 12
     assert "not positive definite" in running.note
     running.budget += 1

@@ -11,6 +11,7 @@ import paretod
 from paretod_server.pareto.growth import growth
 from paretod_server.space.parameters import Numeric
 from paretod_server.space.space import Space
+from paretod_server.surrogates.gp.model import Output
 from paretod_server.views.overview.surfaces import surface
 from tests.processes import STORES, fetch
 from tests.studies import evaluate, plane, work
@@ -186,7 +187,9 @@ def test_the_band_of_a_model_that_is_too_sure_holds_nearly_all_new_designs():
 
     space = Space([Numeric(name, 0, 1) for name in "abc"])
     points, fresh = np.split(np.random.default_rng(0).random((1100, 3)), [100])
-    predict, accuracy = surface(space, False, points, kinked(points), np.zeros(100, bool))
+    predict, accuracy = surface(
+        space.box, False, points, Output(kinked(points), np.zeros(100)), np.zeros(100, bool)
+    )
     mean, deviation = predict(fresh)
     surprises = np.abs(mean - kinked(fresh)) / deviation
     assert np.mean(surprises * accuracy.widening <= 2) < 0.9 < np.mean(surprises <= 2)

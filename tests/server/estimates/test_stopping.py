@@ -83,8 +83,7 @@ def test_outputs_that_err_together_may_all_meet_their_limits():
     assert stopping.hopeless(run(*[0.2] * 4)._replace(judge=judge), known).infeasible
 
 
-def test_the_optimiser_hears_what_condemns_a_run_and_nothing_else_that_is_rough():
-    """One wild design widens the second output's spread, beside which its errors look small."""
+def test_the_optimiser_hears_each_forecast_with_its_error():
     random = np.random.default_rng(0)
     finals = random.uniform(0, 1, (30, 3))
     finals[0, 1] = 1000
@@ -98,4 +97,5 @@ def test_the_optimiser_hears_what_condemns_a_run_and_nothing_else_that_is_rough(
     verdict = stopping.hopeless(run(5, -10, 0.5)._replace(judge=judge), known)
     assert verdict.infeasible
     assert verdict.predicted[0] > 1
-    assert verdict.predicted[1:] == pytest.approx([np.nan, 0.5], abs=0.01, nan_ok=True)
+    assert verdict.errors[1:] == pytest.approx([5, 0.001], rel=0.3)
+    assert np.all(np.abs(verdict.predicted[1:] - [-10, 0.5]) < verdict.errors[1:])

@@ -5,8 +5,9 @@ import pytest
 
 from paretod_server.space.parameters import Numeric
 from paretod_server.space.space import Space
-from paretod_server.surrogates.features import Candidates
+from paretod_server.surrogates.gp.features import Candidates
 from paretod_server.surrogates.gp.local import LocalTrainer
+from paretod_server.surrogates.gp.model import Output, Tuning
 
 BOX = Space([Numeric(f"x{i}", 0, 1) for i in range(4)]).box
 TRAIN, FRESH = np.random.default_rng(0).uniform(0.4, 0.6, (2, 40, 4))
@@ -22,8 +23,8 @@ def wavy(x):
 
 def fitted(function, whitened=False):
     trainer = LocalTrainer(lambda candidates: candidates.points - 0.5, TRAIN - 0.5, whitened)
-    tuning = trainer.untuned()
-    return [trainer.model(function(TRAIN), tuning) for _ in range(20)][-1]
+    output, tuning = Output(function(TRAIN), np.zeros(40)), Tuning()
+    return [trainer.model(output, tuning) for _ in range(20)][-1]
 
 
 @pytest.mark.parametrize("whitened", [False, True])
@@ -39,16 +40,15 @@ def test_the_deviation_covers_the_error_of_another_shape():
 
 
 def test_slopes_agree_with_finite_differences():
-    posterior, step = fitted(wavy).posterior, 1e-4
+    model, step = fitted(wavy), 1e-4
     ahead, behind = (
-        posterior.predict(Candidates(FRESH[0] + sign * step * np.eye(4), BOX))[0]
-        for sign in (1, -1)
+        model.predict(Candidates(FRESH[0] + sign * step * np.eye(4), BOX))[0] for sign in (1, -1)
     )
-    [slopes] = posterior.slopes(Candidates(FRESH[:1], BOX))
+    [slopes] = model.slopes(Candidates(FRESH[:1], BOX))
     assert slopes == pytest.approx((ahead - behind) / (2 * step), rel=1e-3, abs=1e-3)
 
 
-def test_a_pending_design_keeps_the_mean_and_takes_away_the_doubt():
+def test_a_pending_design_keeps_the_mean_and_takes_away_the_uncertainty():
     model, candidates = fitted(wavy), Candidates(FRESH + 0.05, BOX)
     mean, deviation = model.predict(candidates)
     model.expect(Candidates(candidates.points[:1], BOX))

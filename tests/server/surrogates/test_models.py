@@ -1,67 +1,67 @@
-import GPy
 import numpy as np
 import pytest
-from scipy.optimize import approx_fprime
-from scipy.stats import norm
 
 from paretod_server.surrogates.failures import FailureModel
-from paretod_server.surrogates.features import Trainer
-from paretod_server.surrogates.gp import fitting
-from paretod_server.surrogates.gp.process import Basis, Posterior
+from paretod_server.surrogates.gp.features import Candidates
+from paretod_server.surrogates.gp.model import Output, Tuning
 from paretod_server.surrogates.gp.warping import Warp
+from paretod_server.surrogates.gp.whole import GlobalTrainer
+from paretod_server.surrogates.wild import unexpected
+from tests.server.cases import task
 
-RANDOM = np.random.default_rng(0)
+RANDOM, BOX = np.random.default_rng(0), task().space.box
 X, CANDIDATES = RANDOM.random((30, 3)), RANDOM.random((50, 3))
 Y = np.sin(5 * X[:, 0]) + X[:, 1] * X[:, 2]
-LENGTHS, TREND, SIGNAL, NOISE = [0.3, 0.9, 2.0], 0.4, 1.7, 1e-3
-HYPERPARAMETERS = np.log([*LENGTHS, TREND, SIGNAL, NOISE])
 
 
-def widened(x):
-    """The features, then the trend's terms from NumPy's own Legendre polynomials."""
-    terms = np.polynomial.legendre.legvander(2 * x - 1, 2)[:, :, 1:] * np.sqrt([3, 5]) / np.sqrt(3)
-    return np.hstack([x, terms.reshape(len(x), -1)])
+def trainer(points, noisy=False):
+    return GlobalTrainer(Candidates(points, BOX).basis, len(points), noisy)
 
 
-def gpy_model(x, y):
-    kernel = GPy.kern.Matern52(3, SIGNAL, LENGTHS, ARD=True, active_dims=[0, 1, 2])
-    kernel += GPy.kern.Linear(6, TREND, active_dims=range(3, 9))
-    kernel += GPy.kern.Bias(9, fitting.CONSTANT_VARIANCE)
-    return GPy.models.GPRegression(widened(x), y[:, None], kernel, noise_var=NOISE)
+def smooth(x):
+    return np.sin(3 * x[:, 0]) + x[:, 1] * x[:, 2]
 
 
-def frozen():
-    posterior = Posterior(Basis(X), HYPERPARAMETERS)
-    posterior.condition(Y)
-    return posterior
+@pytest.mark.parametrize("values", [[np.nan] * 3, [1, np.nan, np.nan], [2, 2, np.nan]])
+def test_values_that_are_absent_or_all_alike_have_no_model(values):
+    assert trainer(X[:3]).model(Output(np.array(values), np.zeros(3)), Tuning()) is None
 
 
-def assert_same(posterior, model):
-    mean, variance = model.predict_noiseless(widened(CANDIDATES))
-    expected = np.array([mean[:, 0], np.sqrt(variance[:, 0])])
-    assert np.array(posterior.predict(Basis(CANDIDATES))) == pytest.approx(expected, abs=1e-8)
+def test_a_value_that_differs_only_beyond_the_fitted_ones_is_modelled():
+    points, values = np.random.default_rng(0).random((200, 3)), np.append(np.zeros(199), 1)
+    model = trainer(points).model(Output(values, np.zeros(200)), Tuning())
+    assert model.moments(Candidates(points[-2:], BOX))[0] == pytest.approx([0, 1], abs=0.3)
 
 
-def test_the_frozen_posterior_predicts_as_gpy_does():
-    assert_same(frozen(), gpy_model(X, Y))
+def test_told_errors_let_precise_values_outweigh_rough_ones():
+    random = np.random.default_rng(0)
+    points, errors = random.random((60, 3)), np.tile([0.03, 0.3], 30)
+    values = smooth(points) + random.normal(0, errors)
+
+    def missed_by(told):
+        model = trainer(points, noisy=True).model(Output(values, told), Tuning())
+        return np.std(model.moments(Candidates(CANDIDATES, BOX))[0] - smooth(CANDIDATES))
+
+    assert missed_by(errors) < 0.6 * missed_by(0 * errors)
 
 
-def test_a_pending_point_acts_as_a_result_equal_to_its_prediction():
-    posterior, pending = frozen(), CANDIDATES[:3]
-    believed = posterior.predict(Basis(pending))[0]
-    for point in pending:
-        posterior.expect(Basis(point[None]))
-    assert_same(posterior, gpy_model(np.vstack([X, pending]), np.append(Y, believed)))
+@pytest.mark.parametrize("seed", range(3))
+def test_wild_values_are_found_unless_a_repeat_bears_them_out(seed):
+    random = np.random.default_rng(seed)
+    points, designs = random.random((60, 3)), np.arange(60)
+    points[1], designs[1] = points[0], 0
+    values, tuning = smooth(points) + random.normal(0, 0.03, 60), Tuning()
+    trainer(points, noisy=True).model(Output(values, np.zeros(60)), tuning)
 
+    def found(changes):
+        changed = Output(
+            values + np.bincount(list(changes), list(changes.values()), 60), np.zeros(60)
+        )
+        return np.flatnonzero(unexpected(trainer(points, True), changed, designs, tuning)).tolist()
 
-def test_the_density_is_gpys_likelihood_plus_the_prior_and_has_its_gradient():
-    density = fitting.LogDensity(X, Y, noisy=False)
-    value, gradient = density.negated(HYPERPARAMETERS)
-    mean, deviation = fitting.prior(3, noisy=False)
-    prior = np.sum(norm.logpdf(HYPERPARAMETERS, mean, deviation) - norm.logpdf(0, 0, deviation))
-    assert -value == pytest.approx(gpy_model(X, Y).log_likelihood() + prior)
-    numeric = approx_fprime(HYPERPARAMETERS, lambda h: density.negated(h)[0], 1e-6)
-    assert gradient == pytest.approx(numeric, abs=1e-3)
+    assert found({0: 0}) == []
+    assert found({0: 2, 7: -30, 20: 3}) == [0, 7, 20]
+    assert not {0, 1} & set(found({0: 2, 1: 2}))
 
 
 @pytest.mark.parametrize("shift", [-9, -0.5, 3])
@@ -78,10 +78,12 @@ def test_a_power_law_over_decades_is_modelled_by_its_logarithm():
     def law(x):
         return 1 / ((0.1 + x[:, 0]) ** 3 * (0.2 + x[:, 1]))
 
-    trainer = Trainer(X, len(X), False, np.random.default_rng(0))
-    model = trainer.model(law(X), trainer.untuned())
+    model = trainer(X).model(Output(law(X), np.zeros(30)), Tuning())
     assert np.corrcoef(model.warp(law(X)), np.log(law(X)))[0, 1] == pytest.approx(1)
-    assert np.median(np.abs(model.moments(Basis(CANDIDATES))[0] / law(CANDIDATES) - 1)) < 0.05
+    assert (
+        np.median(np.abs(model.moments(Candidates(CANDIDATES, BOX))[0] / law(CANDIDATES) - 1))
+        < 0.05
+    )
 
 
 def test_the_classifier_finds_a_threshold_in_one_parameter_of_many():

@@ -499,7 +499,7 @@ class Receipt(_message.Message):
     def __init__(self, trial_id: _Optional[int] = ..., disposition: _Optional[_Union[Disposition, str]] = ..., state: _Optional[_Union[TrialState, str]] = ..., reason: _Optional[str] = ..., outside: bool = ..., design_id: _Optional[int] = ...) -> None: ...
 
 class Design(_message.Message):
-    __slots__ = ("id", "params", "values", "samples", "intervals")
+    __slots__ = ("id", "params", "values", "samples", "intervals", "compared")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -521,17 +521,36 @@ class Design(_message.Message):
         key: str
         value: Interval
         def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Interval, _Mapping]] = ...) -> None: ...
+    class ComparedEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Compared
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Compared, _Mapping]] = ...) -> None: ...
     ID_FIELD_NUMBER: _ClassVar[int]
     PARAMS_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
     SAMPLES_FIELD_NUMBER: _ClassVar[int]
     INTERVALS_FIELD_NUMBER: _ClassVar[int]
+    COMPARED_FIELD_NUMBER: _ClassVar[int]
     id: int
     params: _containers.MessageMap[str, Value]
     values: _containers.ScalarMap[str, float]
     samples: int
     intervals: _containers.MessageMap[str, Interval]
-    def __init__(self, id: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., samples: _Optional[int] = ..., intervals: _Optional[_Mapping[str, Interval]] = ...) -> None: ...
+    compared: _containers.MessageMap[str, Compared]
+    def __init__(self, id: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., samples: _Optional[int] = ..., intervals: _Optional[_Mapping[str, Interval]] = ..., compared: _Optional[_Mapping[str, Compared]] = ...) -> None: ...
+
+class Compared(_message.Message):
+    __slots__ = ("estimator", "value", "interval")
+    ESTIMATOR_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    INTERVAL_FIELD_NUMBER: _ClassVar[int]
+    estimator: str
+    value: float
+    interval: Interval
+    def __init__(self, estimator: _Optional[str] = ..., value: _Optional[float] = ..., interval: _Optional[_Union[Interval, _Mapping]] = ...) -> None: ...
 
 class Interval(_message.Message):
     __slots__ = ("low", "high")
@@ -1069,7 +1088,7 @@ class GetFrontRequest(_message.Message):
     def __init__(self, study: _Optional[str] = ..., reference: _Optional[_Mapping[str, float]] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
 
 class GetFrontResponse(_message.Message):
-    __slots__ = ("designs", "next_page_token", "total_size", "hypervolume", "least_violating", "unconfirmed", "outside")
+    __slots__ = ("designs", "next_page_token", "total_size", "hypervolume", "least_violating", "unconfirmed", "outside", "caveat", "wild_trials")
     DESIGNS_FIELD_NUMBER: _ClassVar[int]
     NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
     TOTAL_SIZE_FIELD_NUMBER: _ClassVar[int]
@@ -1077,6 +1096,8 @@ class GetFrontResponse(_message.Message):
     LEAST_VIOLATING_FIELD_NUMBER: _ClassVar[int]
     UNCONFIRMED_FIELD_NUMBER: _ClassVar[int]
     OUTSIDE_FIELD_NUMBER: _ClassVar[int]
+    CAVEAT_FIELD_NUMBER: _ClassVar[int]
+    WILD_TRIALS_FIELD_NUMBER: _ClassVar[int]
     designs: _containers.RepeatedCompositeFieldContainer[Design]
     next_page_token: str
     total_size: int
@@ -1084,7 +1105,9 @@ class GetFrontResponse(_message.Message):
     least_violating: _containers.RepeatedCompositeFieldContainer[Design]
     unconfirmed: _containers.RepeatedCompositeFieldContainer[Design]
     outside: int
-    def __init__(self, designs: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., total_size: _Optional[int] = ..., hypervolume: _Optional[_Union[Hypervolume, _Mapping]] = ..., least_violating: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., unconfirmed: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., outside: _Optional[int] = ...) -> None: ...
+    caveat: str
+    wild_trials: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, designs: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., total_size: _Optional[int] = ..., hypervolume: _Optional[_Union[Hypervolume, _Mapping]] = ..., least_violating: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., unconfirmed: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., outside: _Optional[int] = ..., caveat: _Optional[str] = ..., wild_trials: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class GetPopulationRequest(_message.Message):
     __slots__ = ("study", "page_size", "page_token")

@@ -20,6 +20,10 @@ _EARLY = 12  # the first results fill the space, and so show how much each objec
 _MARGIN = 0.1  # from the front's worst values to the reference, in extents
 
 
+def is_crowded(results: Observations) -> bool:
+    return len(results) > MOST_KEPT and len(results.trials) > MOST_KEPT
+
+
 def thinned(results: Observations, task: Task) -> Observations:
     """The trials worth keeping of too many: the first, the best, the latest, and some failures."""
     trials = results.by_trial()
@@ -27,8 +31,7 @@ def thinned(results: Observations, task: Task) -> Observations:
     kept[:_EARLY] = kept[-_LATEST_KEPT:] = True
     kept[np.flatnonzero(trials.failed)[-_FAILURES_KEPT:]] = True
     # Results outside the space are all that a study may have after its ranges have moved.
-    whole = np.flatnonzero(~np.isnan(trials.outputs).any(axis=1))
-    best = whole[~trials.outside[whole]] if trials.eligible.any() else whole
+    best = np.flatnonzero(trials.eligible if trials.eligible.any() else trials.whole)
     while len(best) > _BEST_KEPT:
         # In steps, because dropping a whole cluster at once would leave a hole in the front.
         size = max(len(best) * 4 // 5 if len(best) < 4 * MOST_KEPT else len(best) // 2, _BEST_KEPT)

@@ -17,9 +17,10 @@ from paretod_server.algorithms.interface import State
 from paretod_server.arrays import Floats, Ints
 from paretod_server.space.box import Box
 from paretod_server.space.sampling import random_points
-from paretod_server.surrogates.features import Candidates, Model
-from paretod_server.surrogates.gp.local import LocalPosterior
-from paretod_server.surrogates.modeller import Fit, Modeller
+from paretod_server.surrogates.fit import Fit
+from paretod_server.surrogates.gp.features import Candidates
+from paretod_server.surrogates.gp.local import LocalModel
+from paretod_server.surrogates.modeller import Modeller
 from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
 
@@ -162,10 +163,10 @@ class CmaRun:
     ) -> tuple[Floats, Floats, Floats]:
         """The likeliest values, hopeful ones, and the logarithm of the chance of feasibility."""
         candidates = Candidates(points, box)
-        chances = fit.surrogates.log_feasible(candidates)
-        if not (goals := fit.surrogates.goals):
+        chances = fit.log_feasible(candidates)
+        if not (goals := fit.goals):
             return np.zeros(len(points)), -np.ones(len(points)), chances
-        mean, deviation = fit.surrogates.predict(candidates)
+        mean, deviation = fit.predict(candidates)
         both = np.hstack([mean, mean - deviation])
         objectives = np.column_stack([g.warp.inverse(v) for g, v in zip(goals, both, strict=True)])
         values, hopes = np.split(self.aim.blend(objectives, data.units, fit.columns), 2)
@@ -174,14 +175,14 @@ class CmaRun:
     def _suit(self, box: Box, fit: Fit) -> None:
         """A lone objective's model shows a valley's shape long before ranks do. Beside a limit,
         though, it is the limit's shape that counts."""
-        distribution, goals = self.distribution, fit.surrogates.goals
-        model = goals[0].posterior if len(goals) == 1 and isinstance(goals[0], Model) else None
+        distribution, goals = self.distribution, fit.goals
+        model = goals[0] if len(goals) == 1 else None
         rotated = distribution.shape.ndim == 2
-        if not (rotated and isinstance(model, LocalPosterior) and model.is_quadratic):
+        if not (rotated and isinstance(model, LocalModel) and model.is_quadratic):
             return
         axes = _PROBE * np.eye(n := len(distribution.mean))
         probes = Candidates(self._placed(box, distribution.placed(np.vstack([axes, -axes]))), box)
-        if fit.surrogates.log_feasible(probes).min() > np.log(0.5):
+        if fit.log_feasible(probes).min() > np.log(0.5):
             change = np.subtract(*np.split(model.slopes(probes)[:, :n], 2))
             before = distribution.step * distribution.shape
             distribution.suit(change + change.T, _SUITING)

@@ -5,9 +5,10 @@ import numpy as np
 from paretod_server.algorithms.auto.distribution import times
 from paretod_server.arrays import Floats, Ints
 from paretod_server.space.box import Box
-from paretod_server.surrogates.features import Candidates
+from paretod_server.surrogates.fit import Fit
+from paretod_server.surrogates.gp.features import Candidates
 from paretod_server.surrogates.gp.local import LocalTrainer
-from paretod_server.surrogates.modeller import Fit, Modeller
+from paretod_server.surrogates.modeller import Modeller
 from paretod_server.surrogates.training_data import TrainingData
 
 _MOST_MODELLED = 300
@@ -48,9 +49,9 @@ class Neighbourhood:
         rows = np.concatenate([self.rows, np.setdiff1d(rivals, self.rows)])
         local = data.only(rows, self._near(data.failures, _MOST_FAILURES))
         features = self._frame(Candidates(data.points[self.rows], box))
-        trainer = LocalTrainer(self._frame, features, whitened=self._whitening is not None)
+        trainer = LocalTrainer(self._frame, features, self._whitening is not None, modeller.noisy)
         if fit := modeller.fit(local, np.arange(len(self.rows)), local=trainer):
-            fit.surrogates.anticipate(self._near(pending, _MOST_PENDING))
+            fit.anticipate(self._near(pending, _MOST_PENDING))
         return fit
 
     @property

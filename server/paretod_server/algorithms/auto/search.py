@@ -1,22 +1,22 @@
-"""The default optimiser: one search for any budget, which changes with the results in hand."""
+"""The default search, one for any budget, which changes with the results in hand."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from paretod_server.acquisition import maximizer
-from paretod_server.acquisition.ehvi import Ehvi
-from paretod_server.algorithms.auto.archive import MOST_KEPT, Extent, gain, thinned
+from paretod_server.acquisition.criterion import Criterion
+from paretod_server.algorithms.auto.archive import Extent, gain
 from paretod_server.algorithms.auto.cma_es import CmaRun
 from paretod_server.algorithms.auto.shares import TAGS, Move, Shares, batch, climbs
 from paretod_server.algorithms.auto.trust_region import in_trust_region
-from paretod_server.algorithms.bayesian.search import EgoOptions
+from paretod_server.algorithms.bayesian.search import EgoOptions, Search
 from paretod_server.algorithms.evolution.breeding import BreedingOptions, children
-from paretod_server.algorithms.interface import History, Proposal, Request, State
-from paretod_server.arrays import Floats, Ints
+from paretod_server.algorithms.interface import Proposal, Request, State
+from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.observations import Observations
 from paretod_server.space.sampling import farthest_first, random_points, topped_up
-from paretod_server.surrogates.gp.local import LocalTuning
 from paretod_server.surrogates.modeller import Modeller
 from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
@@ -27,63 +27,39 @@ _MOST_PARENTS, _MOST_AVOIDED = 100, 2000
 _RUN_TAGS = 1000
 
 
-class Auto(Ehvi):
-    """`ehvi`, which is its first move, with four more. Nothing but the size of the first
-    hypercube depends on the budget, so a longer study is a shorter one continued."""
+class AutoSearch(Search):
+    """The Bayesian search, which is its first move, with four more. Nothing but the size of the
+    first hypercube depends on the budget, so a longer study is a shorter one continued."""
 
     def __init__(
-        self, task: Task, options: EgoOptions, history: History, random: np.random.Generator
+        self,
+        task: Task,
+        options: EgoOptions,
+        criterion: Criterion,
+        is_new: Callable[[Floats], Bools],
+        random: np.random.Generator,
     ) -> None:
-        super().__init__(task, options, history, random)
-        self._trials = 0  # observed, whether or not the archive has kept them
-        self._thinned = False
+        super().__init__(task, options, criterion, is_new, random)
+        self.trials = 0  # observed, whether or not the data still has them
         self._shares = Shares()
         self._run: CmaRun | None = None
-        self._local = {
-            move: Modeller(task, None, random) for move in (Move.TRUST_REGION, Move.CMA_ES)
-        }
-
-    def observe(self, results: Observations) -> None:
-        super().observe(results)
-        trials = results.by_trial()
-        self._trials += len(trials)
-        if len(own := trials[trials.tag >= 0]):
-            self._credit(own, trials)
-        if len(self._results) > MOST_KEPT and len(self._results.trials) > MOST_KEPT:
-            self._results, self._thinned = thinned(self._results, self.task), True
-
-    def revise(self, new: Ints) -> None:
-        """Observe these trials, in a history whose earlier results may have changed too."""
-        results = self.history.results()
-        fresh = np.isin(results.trial, new)
-        self._results = results[~fresh]
-        self._trials = len(self._results.trials)
-        self.observe(results[fresh])
-
-    def population(self) -> Observations:
-        data = self._data()
-        return self.recalled(data.trials[data.front])
+        moves = Move.TRUST_REGION, Move.CMA_ES
+        self._local = {move: Modeller(task, None, random) for move in moves}
 
     def dump(self) -> State:
         return super().dump() | {
-            "trials": self._trials,
-            "kept": self._results.trials if self._thinned else None,
+            "trials": self.trials,
             "shares": vars(self._shares),
             "descent": self._run.dump() if self._run else None,
             "local": [modeller.dump() for modeller in self._local.values()],
         }
 
     def load(self, state: State) -> None:
-        self._modeller.load(state["tunings"])
-        self._started, self._trials, kept = state["started"], state["trials"], state["kept"]
-        self._results, self._thinned = self.history.results(kept), kept is not None
-        # A withdrawn result may have pushed out others that deserve their place back.
-        if self._thinned and len(self._results.trials) < len(kept):
-            self._results = thinned(self.history.results(), self.task)
-        self._shares = Shares(**state["shares"])
+        super().load(state)
+        self.trials, self._shares = state["trials"], Shares(**state["shares"])
         self._run = CmaRun.load(state["descent"]) if state["descent"] else None
         for modeller, tunings in zip(self._local.values(), state["local"], strict=True):
-            modeller.load(tunings, LocalTuning)
+            modeller.load(tunings)
 
     def _initial(self, budget: int) -> int:
         return min(super()._initial(budget), _MANY + max(self.task.space.dimension // 4, 4))
@@ -94,7 +70,7 @@ class Auto(Ehvi):
         proposal, space = super()._first(count), self.task.space
         if space.dimension > _MANY and len(proposal):
             points = np.vstack([space.valid(np.full((1, space.dimension), 0.5)), proposal.points])
-            proposal = replace(proposal, points=points[self.history.is_new(points)][:count])
+            proposal = replace(proposal, points=points[self.is_new(points)][:count])
         return replace(proposal, activity="spreading the first designs over the space")
 
     def _ranked(self, score: maximizer.Score, elite: Floats) -> Floats:
@@ -102,11 +78,12 @@ class Auto(Ehvi):
         starts = int(np.clip(_CLIMBED // space.dimension, 1, maximizer.STARTS))
         return maximizer.by_variation(score, space, elite, None, self.random, starts)
 
-    def _credit(self, own: Observations, everyone: Observations) -> None:
-        data, moves = self._data(), own.tag % TAGS
+    def credit(self, data: TrainingData, own: Observations, arrived: Ints) -> None:
+        """Give each move what its `own` trials gained, of all that have `arrived` in the data."""
+        moves = own.tag % TAGS
         gained, spent = np.zeros(len(Move)), np.bincount(moves, minlength=TAGS)[: len(Move)]
         if len(data.points):
-            extent, new = Extent.of(data, self.task), np.isin(data.trials, everyone.trial)
+            extent, new = Extent.of(data, self.task), np.isin(data.trials, arrived)
             for move in np.flatnonzero(spent):
                 gained[move] = gain(
                     data, extent, new, np.isin(data.trials, own.trial[moves == move])
@@ -114,27 +91,27 @@ class Auto(Ehvi):
             if self._run and (its := own.tag == self._tag(Move.CMA_ES)).any():
                 rows = np.flatnonzero(np.isin(data.trials, own.trial[its]))
                 self._run.observe(data, rows, int(its.sum()))
-        self._shares.record(gained, spent.astype(float), self._trials)
+        self._shares.record(gained, spent.astype(float), self.trials)
 
     def _infill(self, request: Request, data: TrainingData) -> Proposal | None:
         space, shares = self.task.space, self._shares
-        due = shares.due(self._trials, space.dimension, self.task.objectives)
+        due = shares.due(self.trials, space.dimension, self.task.objectives)
         points, tags, repeats = data.points[:0], list[int](), list[int]()
         while (made := len(points) + len(repeats)) < request.count:
             move, room = shares.turn(due), request.room - made
-            count = min(batch(move, self._trials, request.count), room)
+            count = min(batch(move, self.trials, request.count), room)
             pending = np.vstack([request.pending, points])
             part = replace(request, count=count, room=room, pending=pending)
             found = self._made(move, part, data)
             shares.charge(move, due, count)
             both = np.vstack([points, found.points[: 4 * count + 4]])
-            new = both[len(points) :][self.history.is_new(both)[len(points) :]][:count]
-            new = new[shares.allows(new, np.vstack([data.points, pending]), self._trials)]
+            new = both[len(points) :][self.is_new(both)[len(points) :]][:count]
+            new = new[shares.allows(new, np.vstack([data.points, pending]), self.trials)]
             repeats += found.repeats.tolist()
             if not len(new) and not len(found.repeats):
                 move, others = self._instead(part, data)
                 both, size = np.vstack([points, others]), len(points) + count
-                new = topped_up(space, both, size, self.history.is_new, self.random)[len(points) :]
+                new = topped_up(space, both, size, self.is_new, self.random)[len(points) :]
                 if not len(new):
                     break
             points = np.vstack([points, new])
@@ -158,7 +135,7 @@ class Auto(Ehvi):
             return Proposal(self._bred(data, count))
         modeller = self._local[move]
         if move == Move.TRUST_REGION:
-            climbing = climbs(self._trials, task.space.dimension, task.objectives)
+            climbing = climbs(self.trials, task.space.dimension, task.objectives)
             return Proposal(
                 in_trust_region(task, data, modeller, pending, count, climbing, self.random)
             )
@@ -167,7 +144,7 @@ class Auto(Ehvi):
                 self._run = CmaRun.after(self._run, task, data, self.random)
                 modeller.tunings.clear()
             points = self._run.designs(task, data, modeller, pending, count, self.random)
-            if len(points := points[self.history.is_new(points)]):
+            if len(points := points[self.is_new(points)]):
                 return Proposal(points)
         return Proposal(data.points[:0])
 

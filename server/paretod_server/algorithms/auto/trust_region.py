@@ -1,17 +1,21 @@
 """Improves the front round one of its members: expected hypervolume improvement again, but on
 local models and within reach of the results that they are built from."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from paretod_server.acquisition.improvement import Criterion, improvement
+from paretod_server.acquisition.criterion import Criterion, CriterionInputs, Rating
+from paretod_server.acquisition.improvement import improvement
 from paretod_server.acquisition.maximizer import climbed
+from paretod_server.acquisition.score import Acquisition
 from paretod_server.algorithms.auto.archive import Extent
 from paretod_server.algorithms.auto.neighbourhood import Neighbourhood
 from paretod_server.arrays import Floats, Ints
-from paretod_server.surrogates.features import Candidates, Model
-from paretod_server.surrogates.goals import Distance
-from paretod_server.surrogates.gp.local import LocalPosterior
-from paretod_server.surrogates.modeller import Fit, Modeller
+from paretod_server.surrogates.fit import Fit
+from paretod_server.surrogates.gp.features import Candidates
+from paretod_server.surrogates.gp.local import LocalModel
+from paretod_server.surrogates.modeller import Modeller
 from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
 
@@ -76,6 +80,15 @@ def _corner(
     return np.where(data.objectives[members[0]] < given, np.fmin(corner, given), corner)
 
 
+@dataclass(frozen=True)
+class _ImprovementWithin(Criterion):
+    corner: Floats
+
+    def rating(self, inputs: CriterionInputs, random: np.random.Generator) -> Rating:
+        floor = np.where(inputs.folded, 0, -np.inf)
+        return improvement(inputs.front, floor, self.corner, inputs.warps, random, inputs.folded)
+
+
 class _Search:
     """Candidates, and their scores."""
 
@@ -89,20 +102,15 @@ class _Search:
         random: np.random.Generator,
     ) -> None:
         self._task, self._place, self._random = task, place, random
-        self._surrogates = surrogates = fit.surrogates
+        self._fit = fit
         self._near = data.points[place.rows]
         # Failures crowd round a centre and successes move it on, so its distance to the results
         # beside it shrinks and grows like a trust region's radius.
         beside = place.reaches[min(task.space.dimension + 1, len(place.rows) - 1, 20)]
         self._reach = beside * np.exp(random.uniform(*np.log(_REACHES)))
-        self._criterion: Criterion | None = None
-        if len(surrogates.front):
-            warps = [goal.warp for goal in surrogates.goals]
-            folded = np.array([isinstance(goal, Distance) for goal in surrogates.goals])
-            floor = np.where(folded, 0, -np.inf)
-            self._criterion = improvement(surrogates.front, floor, corner, warps, random, folded)
+        self._acquisition = Acquisition(fit, _ImprovementWithin(corner), 0, random)
         self._points, self._bases = self._near[:0], self._near[:0]
-        self._scores, self._means = np.zeros(0), np.zeros((len(surrogates.goals), 0))
+        self._scores, self._means = np.zeros(0), np.zeros((len(fit.goals), 0))
 
     def around(self, members: Floats, count: int) -> tuple[Floats, Floats]:
         """Members of the front, and steps from them: towards each other, downhill, or at random."""
@@ -124,7 +132,7 @@ class _Search:
         """Follow the score's slope from the leaders, as far as the models' results go. Beside a
         limit, few random steps both gain and stay feasible."""
         if len(leaders := self.ranked()[:_CLIMBERS]):
-            tops = climbed(lambda points: self._rated(points)[0], leaders, self._task.space)
+            tops = climbed(self._acquisition, leaders, self._task.space)
             self._reach = self._place.reaches[-1]
             self.consider((np.tile(self._place.centre, (len(tops), 1)), tops))
 
@@ -137,7 +145,7 @@ class _Search:
         points, valid = space.snap(points - excess * steps)
         if not valid.any():
             return
-        scores, means = self._rated(points[valid])
+        scores, means = self._acquisition.rated(points[valid])
         self._means = np.hstack([self._means, means])
         self._points = np.vstack([self._points, points[valid]])
         self._bases = np.vstack([self._bases, bases[valid]])
@@ -146,21 +154,12 @@ class _Search:
     def ranked(self) -> Floats:
         return self._points[self._order()]
 
-    def _rated(self, points: Floats) -> tuple[Floats, Floats]:
-        """The (c,) scores, and the (t, c) predictions of the goals."""
-        candidates = Candidates(points, self._task.space.box)
-        scores = self._surrogates.log_feasible(candidates)
-        if not self._surrogates.goals:
-            return scores, np.zeros((0, len(points)))
-        mean, deviation = self._surrogates.predict(candidates, self._task.noisy)
-        return scores + self._criterion(mean, deviation) if self._criterion else scores, mean
-
     def _order(self) -> Ints:
         """By score, but each gap's best before any gap's second."""
-        order, front = np.argsort(-self._scores, kind="stable"), self._surrogates.front
+        order, front = np.argsort(-self._scores, kind="stable"), self._fit.front
         if len(front) < 2 or front.shape[1] < 2 or not len(order):
             return order
-        goals = self._surrogates.goals
+        goals = self._fit.goals
         edges = np.sort(goals[0].warp(front[:, 0]))
         if front.shape[1] == 2:
             gaps = np.searchsorted(edges, self._means[0, order])
@@ -199,9 +198,9 @@ class _Search:
         """Directions that improve a random blend of the objectives, and stay within the ranges."""
         box, random, ordered = self._task.space.box, self._random, self._place.ordered
         candidates, steps = Candidates(starts, box), np.zeros_like(starts)
-        for goal in self._surrogates.goals:
-            if isinstance(goal, Model) and isinstance(goal.posterior, LocalPosterior):
-                slopes = goal.posterior.slopes(candidates)[:, : len(ordered)]
+        for goal in self._fit.goals:
+            if isinstance(goal, LocalModel):
+                slopes = goal.slopes(candidates)[:, : len(ordered)]
                 slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-300)
                 steps[:, ordered] -= np.sqrt(random.exponential(size=(len(starts), 1))) * slopes
         # Half of them lean towards the directions in which the results have spread.

@@ -1,39 +1,34 @@
 """The loop that all Bayesian optimisers share: fit models, maximise a criterion, propose."""
 
-from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
 
 import numpy as np
 
 from paretod_server.acquisition import maximizer
-from paretod_server.acquisition.improvement import Criterion, over_best
+from paretod_server.acquisition.criterion import Criterion, Scalarizer
+from paretod_server.acquisition.score import Acquisition
 from paretod_server.algorithms.bayesian import finalists
-from paretod_server.algorithms.interface import History, Optimizer, Proposal, Request, State
-from paretod_server.algorithms.lhs import hypercube
+from paretod_server.algorithms.interface import Proposal, Request, State
+from paretod_server.algorithms.lhs import untried_hypercube
 from paretod_server.algorithms.options import Options, one_of, whole
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.errors import WrongState
 from paretod_server.observations import Observations
 from paretod_server.space.sampling import farthest_first, into_gaps, random_points, topped_up
-from paretod_server.surrogates.features import Candidates
-from paretod_server.surrogates.goals import Distance
-from paretod_server.surrogates.gp.warping import Warp
-from paretod_server.surrogates.modeller import Fit, Modeller
+from paretod_server.surrogates.modeller import Modeller
 from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
 
 _LARGEST_BATCH = 64
 _MOST_ANTICIPATED = 128
-_MOST_RIVALS = 300
 _FEWEST_MODELLED = 3
 _FEWEST_TRUSTED = 8
 _ELITE = 12
 # A repeat teaches the models as much as a design beside it, and counts towards confirming it too.
 _LOG_REPEAT_BONUS = 0.1
 _ELBOW_ROOM = 0.01
-_CHUNK = 256  # candidates scored at once, so that the arrays stay in cache
 
 
 @dataclass(frozen=True)
@@ -44,62 +39,69 @@ class EgoOptions(Options):
     evaluations: int | None = whole(None, 100, 2_000_000)
 
 
-@dataclass(frozen=True, eq=False)
-class CriterionInputs:
-    """What a criterion is built from. Columns are the t goals, unwarped."""
-
-    front: Floats  # feasible and not dominated, with pending designs as predicted
-    observed: Floats  # every modelled design
-    reference: Floats  # (t,) the user's; NaN where none is given
-    warps: list[Warp]
-    remaining: int  # evaluations left after this one
-    # (t,) the distances to a target, whose predictions are to be folded at 0
-    folded: Bools | None = None
-
-    def sample_of_front(self, random: np.random.Generator) -> Floats:
-        """The front, or a random part of it if it is too large to compare candidates with."""
-        if len(self.front) <= _MOST_RIVALS:
-            return self.front
-        return random.choice(self.front, _MOST_RIVALS, replace=False)
-
-
-class Ego(Optimizer):
-    """A Latin hypercube, then one infill point after another. Subclasses give the criterion.
+class Search:
+    """A Latin hypercube, then one infill point after another, from the data that it is given.
 
     A pending design counts as if it had given what the models predict, so that workers in
-    parallel get different designs. The criterion is weighted by the probability that the
-    constraints hold and that the simulator does not fail. With no feasible design yet, that
-    probability alone is maximised; with one goal, every criterion is expected improvement.
+    parallel get different designs.
     """
 
-    options: EgoOptions
-    confirmation = 0.2
-    confirming_samples = 1  # `finalists` allows for more where the noise calls for it
-    feasibility_power: ClassVar[float] = 1  # the power of the probability of feasibility
-    redrawn: ClassVar[bool] = False  # whether `scalarized` means something else at each call
-
     def __init__(
-        self, task: Task, options: EgoOptions, history: History, random: np.random.Generator
+        self,
+        task: Task,
+        options: EgoOptions,
+        criterion: Criterion,
+        is_new: Callable[[Floats], Bools],
+        random: np.random.Generator,
     ) -> None:
-        super().__init__(task, options, history, random)
-        self._results = Observations.empty(task)
+        self.task, self.options, self.criterion = task, options, criterion
+        self.is_new, self.random = is_new, random
         self._modeller = Modeller(task, options.restarts, random)
         self._started = False
-        self._gathered: tuple[Observations, TrainingData] | None = None
 
-    @abstractmethod
-    def criterion(self, inputs: CriterionInputs) -> Criterion:
-        """How to rate a prediction of two or more goals."""
+    def propose(self, request: Request, data: TrainingData) -> Proposal:
+        """Designs with a wild value are sampled again before any other."""
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                data = self._modeller.screened(data)
+                again = data.to_repeat(request.pending_designs)[: request.count]
+                if len(again) == request.count:
+                    return Proposal.repeating(again)
+                rest = replace(
+                    request, count=request.count - len(again), room=request.room - len(again)
+                )
+                proposal = self._designs(rest, data)
+            return replace(proposal, repeats=np.append(again, proposal.repeats))
+        except (np.linalg.LinAlgError, FloatingPointError) as error:
+            self._modeller.tunings.clear()
+            note = f"the models could not be fitted ({error}), so the last designs fill space"
+            return replace(self._spread(request, data), note=note)
 
-    def scalarized(self, objectives: Floats, reference: Floats) -> Floats | None:
-        """One (n,) goal to model and minimise, or None to model each of the objectives."""
-        return None
+    def finalists(self, everyone: Observations, data: TrainingData, room: int) -> Observations:
+        # With few designs the models know no more than the samples do.
+        if len(np.unique(everyone.design)) < _FEWEST_TRUSTED or data.size < _FEWEST_TRUSTED:
+            return everyone
+        try:
+            return finalists.chosen(everyone, partial(self.predict, data), self.task, room)
+        except np.linalg.LinAlgError:
+            return everyone
 
-    def observe(self, results: Observations) -> None:
-        self._results = Observations.joined([self._results, results])
+    def predict(self, data: TrainingData, points: Floats) -> tuple[Floats, Floats]:
+        if data.size < _FEWEST_MODELLED:
+            raise WrongState(
+                f"a model needs results for {_FEWEST_MODELLED} designs, and there are "
+                f"{data.size}; tell or add more"
+            )
+        return self._modeller.moments(self._modeller.screened(data), points)
 
-    def propose(self, request: Request) -> Proposal:
-        data = self._data()
+    def dump(self) -> State:
+        return {"tunings": self._modeller.dump(), "started": self._started}
+
+    def load(self, state: State) -> None:
+        self._modeller.load(state["tunings"])
+        self._started = state.get("started", True)
+
+    def _designs(self, request: Request, data: TrainingData) -> Proposal:
         known = data.size + len(data.failures) + len(request.pending)
         fresh, self._started = not self._started, True
         if (missing := self._initial(request.budget) - known) > 0:
@@ -108,55 +110,14 @@ class Ego(Optimizer):
             return Proposal(points)
         if data.size < _FEWEST_MODELLED:
             return self._spread(request, data)
-        try:
-            with np.errstate(over="raise", invalid="raise", divide="raise"):
-                return self._infill(request, data) or self._spread(request, data)
-        except (np.linalg.LinAlgError, FloatingPointError) as error:
-            self._modeller.tunings.clear()
-            note = f"the models could not be fitted ({error}), so the last designs fill space"
-            return replace(self._spread(request, data), note=note)
-
-    def finalists(self, room: int) -> Observations:
-        everyone = super().finalists(room)
-        data = self._data()
-        # With few designs the models know no more than the samples do.
-        if len(np.unique(everyone.design)) < _FEWEST_TRUSTED or data.size < _FEWEST_TRUSTED:
-            return everyone
-        try:
-            return finalists.chosen(
-                everyone, partial(self._modeller.moments, data), self.task, room
-            )
-        except np.linalg.LinAlgError:
-            return everyone
-
-    def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        data = self._data()
-        if data.size < _FEWEST_MODELLED:
-            raise WrongState(
-                f"a model needs results for {_FEWEST_MODELLED} designs, and there are "
-                f"{data.size}; tell or add more"
-            )
-        return self._modeller.moments(data, points)
-
-    def dump(self) -> State:
-        return {"tunings": self._modeller.dump(), "started": self._started}
-
-    def load(self, state: State) -> None:
-        self._results = self.history.results()
-        self._modeller.load(state["tunings"])
-        self._started = state.get("started", True)
-
-    def _data(self) -> TrainingData:
-        if self._gathered is None or self._gathered[0] is not self._results:
-            self._gathered = self._results, TrainingData.gather(self._results, self.task)
-        return self._gathered[1]
+        return self._infill(request, data) or self._spread(request, data)
 
     def _initial(self, budget: int) -> int:
         """How many designs come before the first model."""
         return self.options.initial or max(4, min(self.task.space.dimension + 4, budget // 3))
 
     def _first(self, count: int) -> Proposal:
-        return hypercube(self, count)
+        return untried_hypercube(self.task.space, count, self.is_new, self.random)
 
     def _beyond(self, data: TrainingData, room: int) -> Floats:
         """For a start from earlier results: variations on the best that reach where none has been,
@@ -164,7 +125,7 @@ class Ego(Optimizer):
         """
         space, elite = self.task.space, data.points[data.elite(_ELITE)]
         points = space.valid(into_gaps(space, data.points, elite, room // 4, self.random))
-        return points[self.history.is_new(points)]
+        return points[self.is_new(points)]
 
     def _spread(self, request: Request, data: TrainingData) -> Proposal:
         """Designs far from all others, for when the results give a model nothing to go on."""
@@ -173,7 +134,7 @@ class Ego(Optimizer):
         points = random_points(space, 2 * count + 16, self.random)
         if count <= _LARGEST_BATCH:
             points = farthest_first(points, taken, count)
-        points = topped_up(space, points, count, self.history.is_new, self.random)
+        points = topped_up(space, points, count, self.is_new, self.random)
         return Proposal(points, exhausted=len(points) < count)
 
     def _infill(self, request: Request, data: TrainingData) -> Proposal | None:
@@ -182,15 +143,21 @@ class Ego(Optimizer):
         elite, pending = data.elite(_ELITE), request.pending[-_MOST_ANTICIPATED:]
         chosen, fit, exhausted = np.zeros((0, space.dimension)), None, False
         repeats: list[int] = []
+        criterion, scalarize, redrawn = self.criterion, None, False
+        if isinstance(criterion, Scalarizer) and self.task.objectives > 1:
+            scalarize, redrawn = (
+                partial(criterion.scalarized, random=self.random),
+                criterion.redrawn,
+            )
         for index in range(min(request.count, _LARGEST_BATCH)):
             unforeseen = pending[-1:]
-            if fit is None or self.redrawn:
-                fit = self._modeller.fit(data, rows, self.scalarized, self.redrawn)
+            if fit is None or redrawn:
+                fit = self._modeller.fit(data, rows, None, scalarize, redrawn)
                 unforeseen = pending
             if fit is None:
                 break
-            fit.surrogates.anticipate(unforeseen)
-            score = self._score(fit, remaining=request.room - index - 1)
+            fit.anticipate(unforeseen)
+            score = Acquisition(fit, criterion, request.room - index - 1, self.random)
             ranked = self._ranked(score, data.points[np.union1d(elite, fit.leaders)])
             best = self._extended(chosen, ranked, pending)[len(chosen) :]
             if self.task.noisy and (row := _worth_repeating(score, best, data, rows)) is not None:
@@ -217,31 +184,10 @@ class Ego(Optimizer):
         # A model that is sure of an optimum would send every worker to all but the same place.
         crowded = cdist(ranked, pending).min(axis=1, initial=np.inf) < _ELBOW_ROOM
         both = np.vstack([chosen, ranked[~crowded], ranked[crowded]])
-        size, is_new = len(chosen) + 1, self.history.is_new
+        size, is_new = len(chosen) + 1, self.is_new
         if is_new(both[:size]).sum() == size:
             return both[:size]
         return topped_up(self.task.space, both, size, is_new, self.random)
-
-    def _score(self, fit: Fit, remaining: int) -> maximizer.Score:
-        surrogates, criterion = fit.surrogates, None
-        if len(surrogates.front):
-            warps = [goal.warp for goal in surrogates.goals]
-            folded = np.array([isinstance(goal, Distance) for goal in surrogates.goals])
-            inputs = CriterionInputs(
-                surrogates.front, fit.observed, fit.reference, warps, remaining, folded
-            )
-            criterion = (self.criterion if len(warps) > 1 else expected_improvement)(inputs)
-
-        def score(points: Floats) -> Floats:
-            parts = []
-            for start in range(0, len(points), _CHUNK):
-                candidates = Candidates(points[start : start + _CHUNK], self.task.space.box)
-                parts.append(self.feasibility_power * surrogates.log_feasible(candidates))
-                if criterion:
-                    parts[-1] += criterion(*surrogates.predict(candidates, self.task.noisy))
-            return np.concatenate(parts)
-
-        return score
 
 
 def _worth_repeating(
@@ -252,7 +198,3 @@ def _worth_repeating(
     scores = score(np.vstack([data.points[rows], best_new]))
     scores[: len(rows)] += _LOG_REPEAT_BONUS
     return int(rows[best]) if len(rows) and (best := np.argmax(scores)) < len(rows) else None
-
-
-def expected_improvement(inputs: CriterionInputs) -> Criterion:
-    return over_best(inputs.front, inputs.warps[0], inputs.folded)

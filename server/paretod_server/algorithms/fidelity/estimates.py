@@ -1,12 +1,17 @@
 """What each design that has a cheap result would give at the last level."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from paretod_server.arrays import Floats, Ints, row_bytes
-from paretod_server.observations import UNTAGGED, Observations
-from paretod_server.surrogates.features import features_of
+from paretod_server.algorithms.auto.archive import is_crowded, thinned
+from paretod_server.arrays import Bools, Floats, Ints, row_bytes
+from paretod_server.estimates.estimators import Groups
+from paretod_server.observations import OWN, Observations
+from paretod_server.surrogates.gp.features import Candidates
+from paretod_server.surrogates.gp.model import Output, Tuning
+from paretod_server.surrogates.gp.whole import GlobalTrainer
 from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.surrogates.translation import Translation
 from paretod_server.task import Task
@@ -25,18 +30,19 @@ class Level:
     """A cheap level's designs, one row each, with estimates in place of their own values."""
 
     rows: Observations  # a failed design has NaN
-    deviations: Floats  # (n, m + k)
+    # (m + k,) the outputs that the level does not give, for which the last level's models stand in
+    lacking: Bools
     pairs: int  # designs that worked here and at the last level
     misleads: str  # why it is no guide to the last level, if it is not
 
     @property
-    def doubt(self) -> float:
+    def uncertainty(self) -> float:
         """The typical variance of its estimates of the objectives, as a share of their own."""
-        worked, m = ~self.rows.failed, self.rows.objectives.shape[1]
-        if not worked.any():
+        rows = self.rows[self.rows.whole]
+        if not len(rows):
             return np.inf
-        spreads = np.maximum(self.rows.objectives[worked].std(axis=0), 1e-300)
-        return float(np.median(self.deviations[worked, :m] / spreads, axis=0).max() ** 2)
+        spreads = np.maximum(rows.objectives.std(axis=0), 1e-300)
+        return float(np.median(rows.errors[:, : len(spreads)] / spreads, axis=0).max() ** 2)
 
 
 class Estimates:
@@ -44,38 +50,40 @@ class Estimates:
 
     def __init__(self, results: Observations, task: Task) -> None:
         results = _matched(results, task)
-        self.real = results[results.level == len(task.costs) - 1]
-        truth = _by_design(self.real, task)
+        self.last = results[results.source < 0]  # with the forecasts of stopped runs
+        truth = _by_design(self.last[self.last.source == OWN], task)
         self.levels = [
-            _translated(results[results.level == level], truth[~truth.failed], task)
+            _translated(results[results.source == level], truth[~truth.failed], task)
             for level in range(len(task.costs) - 1)
         ]
         self.guides = [place for place, level in enumerate(self.levels) if not level.misleads]
         # Each design once, at the dearest level where it worked; a failure only if it never did.
-        parts, deviations, known = [self.real[:0]], [self.real.outputs[:0]], self.real.design
+        parts, known = [self.last[:0]], self.last.design
         for failed in (False, True):
-            for level in (self.levels[place] for place in reversed(self.guides)):
-                rows = (level.rows.failed == failed) & ~np.isin(level.rows.design, known)
-                parts.append(level.rows[rows])
-                deviations.append(level.deviations[rows])
+            for rows in (self.levels[place].rows for place in reversed(self.guides)):
+                parts.append(rows[(rows.failed == failed) & ~np.isin(rows.design, known)])
                 known = np.append(known, parts[-1].design)
-        self.rows, self.deviations = Observations.joined(parts), np.vstack(deviations)
-        self._told = results.trial
+        self.rows, self._told, self._task = Observations.joined(parts), results.trial, task
 
-    def believed(self) -> Observations:
-        """For a search that takes the estimates at their word."""
-        return self._with(self.rows, replace(self.real, tag=np.full(len(self.real), UNTAGGED)))
+    @cached_property
+    def for_cheap_search(self) -> TrainingData:
+        """It looks for the best estimates. Their errors change smoothly with the design, and taken
+        for noise they would blur what the cheap level shows."""
+        return self._with(replace(self.rows, errors=np.nan * self.rows.errors), True)
 
-    def informing(self) -> Observations:
-        """For a search of the last level: estimates guide its models and stay off its front. A
-        cheap failure is left out, since the last level may work there."""
+    @cached_property
+    def for_last_level(self) -> TrainingData:
+        """Estimates guide the models, and stay off the front. A cheap failure is left out, since
+        the last level may work there."""
         rows = self.rows[~self.rows.failed]
-        hidden = replace(rows, tag=np.full(len(rows), UNTAGGED), outside=np.ones(len(rows), bool))
-        return self._with(hidden, self.real)
+        lacking = np.array([level.lacking for level in self.levels])[rows.source]
+        return self._with(rows.with_outputs(np.where(lacking, np.nan, rows.outputs)), False)
 
-    def _with(self, estimated: Observations, real: Observations) -> Observations:
-        both, (trials, places) = Observations.joined([estimated, real]), _firsts(self._told)
-        return both[np.argsort(places[np.searchsorted(trials, both.trial)], kind="stable")]
+    def _with(self, estimated: Observations, estimates_count: bool) -> TrainingData:
+        both, (trials, places) = Observations.joined([estimated, self.last]), _firsts(self._told)
+        both = both[np.argsort(places[np.searchsorted(trials, both.trial)], kind="stable")]
+        both = thinned(both, self._task) if is_crowded(both) else both
+        return TrainingData.gather(both, self._task, estimates_count)
 
 
 def _firsts(values: Ints) -> tuple[Ints, Ints]:
@@ -85,7 +93,7 @@ def _firsts(values: Ints) -> tuple[Ints, Ints]:
 def _matched(results: Observations, task: Task) -> Observations:
     """An imported design has more digits than one that is handed out, so its trial at another level
     is of a design of its own. This gives the two one number, the dearer level's."""
-    order = np.argsort(-results.level, kind="stable")
+    order = np.argsort(-(results.source.clip(OWN) % len(task.costs)), kind="stable")
     first = order[np.sort(_firsts(results.design[order])[1])]
     points, numbers, known = results.points[first], {}, dict[bytes, int]()
     rounded = task.space.to_rows(points)
@@ -93,25 +101,20 @@ def _matched(results: Observations, task: Task) -> Observations:
     for design, key, near in zip(results.design[first], row_bytes(rounded), close, strict=True):
         numbers[design] = known.setdefault(key, design) if near else design
     matched = np.array([numbers[design] for design in results.design], dtype=np.int64)
-    dearest = results.level == len(task.costs) - 1
-    return replace(results, design=np.where(dearest, results.design, matched))
+    return replace(results, design=np.where(results.source < 0, results.design, matched))
 
 
 def _by_design(results: Observations, task: Task) -> Observations:
-    """The mean of each design's whole results. One with none, or with absurd ones, has failed."""
-    whole = results[~np.isnan(results.outputs).any(axis=1) | results.failed]
-    rows, m = whole[np.sort(_firsts(whole.design)[1])], task.objectives
+    """The mean of each design's results. One with none, or with absurd ones, has failed."""
+    rows = results[np.sort(_firsts(results.design)[1])]
     outputs = np.full(rows.outputs.shape, np.nan)
-    if not whole.failed.all():
-        data = TrainingData.gather(whole, replace(task, noisy=False))
-        trials, places = _firsts(whole.trial)
-        designs = whole.design[places[np.searchsorted(trials, data.trials)]]
+    if not results.failed.all():
+        data = TrainingData.gather(results, task)
+        designs, member = np.unique(data.designs, return_inverse=True)
         order = rows.design.argsort()
-        values = np.hstack([data.objectives, data.constraints]) * data.units
-        outputs[order[np.searchsorted(rows.design[order], designs)]] = values
-    snapped, valid = task.space.snap(rows.points, 0)
-    outside = ~valid | np.any(np.abs(snapped - rows.points) > 1e-6, axis=1)
-    return replace(rows, objectives=outputs[:, :m], constraints=outputs[:, m:], outside=outside)
+        means = Groups(member).means(np.where(data.known, data.outputs, np.nan)) * data.units
+        outputs[order[np.searchsorted(rows.design[order], designs)]] = means
+    return replace(rows, errors=np.zeros_like(outputs)).with_outputs(outputs)
 
 
 def _too_large(errors: Floats) -> bool:
@@ -121,32 +124,47 @@ def _too_large(errors: Floats) -> bool:
 def _translated(results: Observations, truth: Observations, task: Task) -> Level:
     rows, m = _by_design(results, task), task.objectives
     worked, outputs = np.flatnonzero(~rows.failed), rows.outputs
-    deviations = np.zeros_like(outputs)
+    errors, lacking = rows.errors, np.zeros(outputs.shape[1], dtype=bool)
     _, cheap, true = np.intersect1d(rows.design[worked], truth.design, return_indices=True)
     if (pairs := len(cheap)) < FEWEST_PAIRS:
         # A level that works nowhere would otherwise never be judged.
         lost = np.isin(rows.design, truth.design).sum() - pairs >= 2 * FEWEST_PAIRS
-        return Level(rows, deviations, pairs, "it fails where the last level works" * bool(lost))
+        return Level(rows, lacking, pairs, "it fails where the last level works" * bool(lost))
     order = np.argsort(true)
     order = np.delete(order, np.s_[_FIRST_PAIRS : max(pairs + _FIRST_PAIRS - _MOST_PAIRS, 0)])
     cheap, true = cheap[order], true[order]
-    features, misled, rough = features_of(rows.points[worked], task.space.box), [], []
-    telling = np.flatnonzero(task.feasible(truth.constraints[true[:SPREAD_PAIRS]]))
+    candidates, misled, rough = Candidates(rows.points[worked], task.space.box), [], []
+    telling = (np.arange(len(true)) < SPREAD_PAIRS) & task.feasible(truth.constraints[true])
     # An objective with a target is judged by the output itself.
     judged = {task.targets[j][1] + m if j in task.targets else j: j for j in range(m)}
     for column in set(range(outputs.shape[1])) - {*task.formulas, *task.targets}:
-        values, real = outputs[worked, column], truth.outputs[true, column]
-        unit = max(np.abs(values).max(), np.abs(real).max()) or 1
+        values, real = outputs[worked, column], truth.outputs[:, column]
+        unit = np.ldexp(0.5, np.frexp(np.fmax.reduce(np.abs(np.append(values, real))))[1])
         values, real = values / unit, real / unit
-        translation = Translation.fitted(features[cheap], values[cheap], real, values)
-        mean, deviation = translation.predict(features, values)
-        outputs[worked, column], deviations[worked, column] = mean * unit, deviation * unit
-        if column in judged and not translation.helps:
-            misled.append(task.names[judged[column]])
-        elif column in judged and _too_large(translation.errors[telling]):
-            rough.append(task.names[judged[column]])
+        both = ~np.isnan(values[cheap] + real[true])
+        if both.sum() < FEWEST_PAIRS:
+            lacking[column], (mean, error) = True, _unaided(truth.points, real, candidates, task)
+        else:
+            features, at = candidates.features, cheap[both]
+            translation = Translation.fitted(features[at], values[at], real[true[both]], values)
+            mean, error = translation.predict(features, values)
+            if column in judged and not translation.helps:
+                misled.append(task.names[judged[column]])
+            elif column in judged and _too_large(translation.errors[telling[both]]):
+                rough.append(task.names[judged[column]])
+        outputs[worked, column], errors[worked, column] = mean * unit, error * unit
     for j, (target, k) in task.targets.items():
-        outputs[:, j], deviations[:, j] = np.abs(outputs[:, m + k] - target), deviations[:, m + k]
-    rows = replace(rows, objectives=outputs[:, :m], constraints=outputs[:, m:])
+        outputs[:, j], errors[:, j] = np.abs(outputs[:, m + k] - target), errors[:, m + k]
+        lacking[j] = lacking[m + k]
     fault, names = "no" if misled else "too rough a", " or ".join(sorted(misled or rough))
-    return Level(rows, deviations, pairs, names and f"it is {fault} guide to {names}")
+    reason = names and f"it is {fault} guide to {names}"
+    return Level(rows.with_outputs(outputs), lacking, pairs, reason)
+
+
+def _unaided(points: Floats, values: Floats, at: Candidates, task: Task) -> tuple[Floats, Floats]:
+    """What the last level's latest values predict by themselves."""
+    output = Output(values, np.zeros(len(values)))[np.arange(len(values))[-_MOST_PAIRS:]]
+    basis = Candidates(points[-_MOST_PAIRS:], task.space.box).basis
+    if model := GlobalTrainer(basis, len(points), task.noisy).model(output, Tuning()):
+        return model.moments(at)
+    return np.full(len(at.points), np.fmax.reduce(values)), np.zeros(len(at.points))

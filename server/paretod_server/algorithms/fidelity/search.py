@@ -1,12 +1,14 @@
 """The optimiser that chooses each design and its fidelity level."""
 
-from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from paretod_server.algorithms.auto.search import Auto
+from paretod_server.acquisition.criterion import Criterion
+from paretod_server.algorithms.auto.optimizer import Auto
+from paretod_server.algorithms.auto.search import AutoSearch
+from paretod_server.algorithms.bayesian.optimizer import Bayesian
 from paretod_server.algorithms.bayesian.search import EgoOptions
 from paretod_server.algorithms.fidelity.estimates import FEWEST_PAIRS, SPREAD_PAIRS, Estimates
 from paretod_server.algorithms.fidelity.promotion import promoted
@@ -24,23 +26,7 @@ _EARLY, _EARLY_SHARE, _STEADY_SHARE = 0.4, 0.18, 0.05
 # One design in so many at the last level is not a promotion, and may be where cheap levels err.
 _DIRECT_TURN = 4
 _TWINS = 1e-3  # the two searches may find the same design, to within this share of each range
-_MOST_CHEAP = 12  # cheap results for each unit of budget; more would cost planning time alone
-
-
-class _View:
-    """The history as one of the two searches sees it."""
-
-    def __init__(
-        self, results: Callable[[], Observations], is_new: Callable[[Floats], Bools]
-    ) -> None:
-        self._results, self._is_new = results, is_new
-
-    def results(self, trials: Ints | None = None) -> Observations:
-        results = self._results()
-        return results if trials is None else results[np.isin(results.trial, trials)]
-
-    def is_new(self, points: Floats, level: int = -1) -> Bools:
-        return self._is_new(points)
+_MOST_CHEAP = 12  # results for each unit of budget; more would cost planning time alone
 
 
 @dataclass
@@ -50,6 +36,7 @@ class _Plan:
     points: Floats
     levels: Ints
     tags: Ints
+    designs: Ints  # of those that were pending before it, and of its repeats
     funds: float
     repeats: list[int] = field(default_factory=list)
     note: str = ""
@@ -57,38 +44,50 @@ class _Plan:
 
 
 class Levelled(Optimizer):
-    """Two searches share the estimates. The scout runs a cheap level, and believes them. The other
-    runs the last level, whenever no design that the scout has found is promoted instead. It alone
-    draws on the study's random numbers, so with no useful level it is `auto` as it would have been.
+    """Two searches share the estimates. One runs a cheap level, and looks for the best of them. The
+    other runs the last level, whenever no design of the first is promoted instead. It alone draws
+    on the study's random numbers, so with no useful level it is `auto` as it would have been.
     """
 
     confirmation, confirming_samples = Auto.confirmation, Auto.confirming_samples
 
     def __init__(
-        self, task: Task, options: EgoOptions, history: History, random: np.random.Generator
+        self,
+        criterion: Criterion,
+        task: Task,
+        options: EgoOptions,
+        history: History,
+        random: np.random.Generator,
     ) -> None:
         super().__init__(task, options, history, random)
         self._last, self._results = len(task.costs) - 1, Observations.empty(task)
-        self._estimates = Estimates(self._results, task)
-        self._plan = _Plan(self._results.points, self._results.level, self._results.tag, 0)
+        self._estimates, none = Estimates(self._results, task), self._results.tag
+        self._plan = _Plan(self._results.points, none, none, none, 0)
         self._spent = np.zeros(len(task.costs))  # on its own proposals, by level
-        believed = _View(lambda: self._estimates.believed(), self._untried)
-        informing = _View(lambda: self._estimates.informing(), self._untried_at)
         self._opening = self._results.points  # the first hypercube of the last level's search
         self._aside = np.random.default_rng(copy(random.bit_generator).random_raw(4))
-        self._cheap = Auto(task, options, believed, self._aside)
-        self._direct = Auto(task, options, informing, random)
+        self._cheap = AutoSearch(task, options, criterion, self._untried, self._aside)
+        self._direct = AutoSearch(task, options, criterion, self._untried_at, random)
 
     def observe(self, results: Observations) -> None:
         self._results = Observations.joined([self._results, results])
-        self._estimates = Estimates(self._results, self.task)
-        for search in (self._cheap, self._direct):
-            search.revise(results.trial)
+        self._estimates = estimates = Estimates(self._results, self.task)
+        self._cheap.trials = len(estimates.rows) + len(estimates.last.trials)
+        self._direct.trials = self._cheap.trials - int(estimates.rows.failed.sum())
+        tagged = (trials := results.by_trial())[trials.tag >= 0]
+        if len(own := tagged[np.isin(tagged.trial, estimates.rows.trial)]):
+            self._cheap.credit(estimates.for_cheap_search, own, trials.trial)
+        if len(own := tagged[tagged.source < 0]):
+            self._direct.credit(estimates.for_last_level, own, trials.trial)
 
     def propose(self, request: Request) -> Proposal:
         before = len(request.pending)
         self._plan = plan = _Plan(
-            request.pending, request.pending_levels, request.pending_tags, request.funds
+            request.pending,
+            request.pending_levels,
+            request.pending_tags,
+            request.pending_designs,
+            request.funds,
         )
         moves = self._start, self._pair, self._look_ahead, self._promote, self._search
         while (made := len(plan.points) - before + len(plan.repeats)) < request.count:
@@ -110,15 +109,17 @@ class Levelled(Optimizer):
         )
 
     def finalists(self, room: int) -> Observations:
-        return self._direct.finalists(room)
+        last = self._estimates.last
+        return self._direct.finalists(last[last.eligible], self._estimates.for_last_level, room)
 
     def population(self) -> Observations:
-        return self._direct.population()
+        data = self._estimates.for_last_level
+        return self.recalled(data.trials[data.front])
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        """From the last level alone: a model would take the estimates for exact."""
-        alone = Auto(self.task, self.options, self.history, self.random)
-        alone.observe(replace(real := self._estimates.real, tag=np.full(len(real), UNTAGGED)))
+        """From the last level alone. Estimates err together, and would make a model too sure."""
+        alone = Bayesian(self._direct.criterion, self.task, self.options, self.history, self.random)
+        alone.observe(self._estimates.last)
         return alone.predict(points)
 
     def dump(self) -> State:
@@ -143,14 +144,16 @@ class Levelled(Optimizer):
         plan, estimates = self._plan, self._estimates
         if not len(self._results) and not len(plan.points):
             nobody = np.zeros(0, dtype=bool)
-            self._opening = self._direct.propose(self._part(request, self._last, nobody)).points
+            self._opening = self._direct.propose(
+                self._part(request, self._last, nobody), estimates.for_last_level
+            ).points
         wanted = min(SPREAD_PAIRS, request.budget // 2) if estimates.guides else len(self._opening)
-        if (missing := min(wanted - self._tried_at(self._last), int(plan.funds + ROUNDING))) <= 0:
+        if (missing := min(wanted - self._tried_at_last(), int(plan.funds + ROUNDING))) <= 0:
             return False
-        cheap = estimates.rows.points[estimates.rows.eligible][:2000]
+        cheap = estimates.rows.points[~estimates.rows.failed & ~estimates.rows.outside][:2000]
         points = np.vstack([
             self._opening,
-            farthest_first(cheap, estimates.real.points, missing),
+            farthest_first(cheap, estimates.last.points, missing),
             latin_hypercube(self.task.space, missing, self._aside),
         ])  # fmt: skip
         points = points[self._untried_at(points)][:missing]
@@ -158,7 +161,7 @@ class Levelled(Optimizer):
 
     def _pair(self, request: Request) -> bool:
         """Cheap results for the last level's designs, which is what translations learn from."""
-        plan, real, estimates = self._plan, self._estimates.real, self._estimates
+        plan, real, estimates = self._plan, self._estimates.last, self._estimates
         points = np.vstack([real.points[real.eligible], plan.points[plan.levels == self._last]])
         for place, level in enumerate(estimates.levels):
             cost = self.task.costs[place]
@@ -174,11 +177,11 @@ class Levelled(Optimizer):
         return False
 
     def _look_ahead(self, request: Request) -> bool:
-        """The scout spends most of its share early, so that most promotions are of good designs."""
+        """Most of the cheap share is spent early, so that most promotions are of good designs."""
         estimates, costs = self._estimates, self.task.costs
         if not estimates.guides or not self._spare(costs[place := estimates.guides[0]]):
             return False
-        if estimates.levels[place].pairs < FEWEST_PAIRS < np.sum(~estimates.real.failed):
+        if estimates.levels[place].pairs < FEWEST_PAIRS < np.sum(~estimates.last.failed):
             return False  # it has had its chance to be judged
         progress = self._spent.sum() / (budget := self._spent.sum() + self._plan.funds)
         share = _EARLY_SHARE * min(progress / _EARLY, 1) + _STEADY_SHARE * progress
@@ -189,16 +192,17 @@ class Levelled(Optimizer):
         ):
             return False
         found = self._cheap.propose(
-            self._part(request, place, np.ones(len(self._plan.points), bool))
+            self._part(request, place, np.ones(len(self._plan.points), bool)),
+            estimates.for_cheap_search,
         )
         told = self._results
-        repeats = found.repeats[np.isin(found.repeats, told.trial[told.level == place])]
+        repeats = found.repeats[np.isin(found.repeats, told.trial[told.source == place])]
         self._plan.note = found.note
         activity = f"at {self._named(place)}, {found.activity or 'spreading designs'}"
         return self._add(found.points, place, activity, found.tags, repeats)
 
     def _promote(self, request: Request) -> bool:
-        """To the last level, or to one between if that settles more doubt for its cost."""
+        """To the last level, or to one between if that settles more for its cost."""
         from scipy.spatial.distance import cdist
 
         estimates, plan, costs = self._estimates, self._plan, self.task.costs
@@ -209,13 +213,13 @@ class Levelled(Optimizer):
         pending = cdist(rows.points, above, "chebyshev").min(axis=1, initial=1) < _TWINS
         free = ~pending
         while (row := promoted(self.task, estimates, free, pending, self._aside)) is not None:
-            free[row], point, level = False, rows.points[[row]], int(rows.level[row])
+            free[row], point, level = False, rows.points[[row]], int(rows.source[row])
             if not self._untried_at(point)[0]:
                 continue
-            doubt = estimates.levels[level].doubt
+            uncertainty = estimates.levels[level].uncertainty
             for place in estimates.guides:
-                settles = doubt - estimates.levels[place].doubt if place > level else 0
-                pays = settles > 2 * costs[place] * doubt and self._spare(costs[place])
+                settles = uncertainty - estimates.levels[place].uncertainty if place > level else 0
+                pays = settles > 2 * costs[place] * uncertainty and self._spare(costs[place])
                 if pays and self._untried_at(point, place)[0]:
                     return self._add(point, place, "checking promising designs at a finer level")
             return self._add(point, self._last, "confirming the best designs at the last level")
@@ -223,7 +227,7 @@ class Levelled(Optimizer):
 
     def _search(self, request: Request) -> bool:
         part = self._part(request, self._last, self._plan.levels == self._last)
-        found = self._direct.propose(part)
+        found = self._direct.propose(part, self._estimates.for_last_level)
         self._plan.note = found.note
         return self._add(found.points, self._last, found.activity, found.tags, found.repeats)
 
@@ -232,7 +236,7 @@ class Levelled(Optimizer):
         plan, cost = self._plan, self.task.costs[level]
         room = int(plan.funds + ROUNDING) if level == self._last else self._spare(cost)
         count = min(max(request.count // 8, 1), room)
-        labels = np.zeros(pending.sum(), dtype=np.int64), plan.tags[pending], plan.levels[pending]
+        labels = plan.designs, plan.tags[pending], plan.levels[pending]
         budget = int(request.budget * (1 if level == self._last else max(0.3 / cost, 1)))
         return Request(count, room, budget, plan.points[pending], *labels, room)
 
@@ -254,6 +258,8 @@ class Levelled(Optimizer):
                 plan.tags, np.full(len(points), UNTAGGED) if tags is None else tags
             )
         plan.repeats += again
+        repeated = self._results.design[np.isin(self._results.trial, again)]
+        plan.designs = np.append(plan.designs, repeated)
         plan.funds -= count * self.task.costs[level]
         plan.activity = activity
         self._spent[level] += count * self.task.costs[level]
@@ -266,8 +272,8 @@ class Levelled(Optimizer):
         """How many cheap trials leave enough for one more at the last level."""
         return max(int((self._plan.funds - 1 + ROUNDING) / cost), 0)
 
-    def _tried_at(self, level: int) -> int:
-        return int(np.sum(self._plan.levels == level) + np.sum(self._results.level == level))
+    def _tried_at_last(self) -> int:
+        return int(np.sum(self._plan.levels == self._last)) + len(self._estimates.last.trials)
 
     def _untried_at(self, points: Floats, level: int = -1) -> Bools:
         """By the study, or by the plan in hand."""

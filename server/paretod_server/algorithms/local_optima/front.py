@@ -1,7 +1,5 @@
 """The front of everything observed, for an optimiser that searches from it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from paretod_server.algorithms.interface import History
@@ -37,10 +35,10 @@ class BestSoFar:
 
 
 def front_of(task: Task, results: Observations) -> Observations:
-    pool, m = Pool(task, results[results.eligible]), task.objectives
+    pool = Pool(task, results[results.eligible])
     designs = pool.samples[pool.first]
     if len(designs) < len(pool.samples):
         outputs = pool.groups.estimates(pool.samples.outputs, task.estimators)
-        designs = replace(designs, objectives=outputs[:, :m], constraints=outputs[:, m:])
+        designs = designs.with_outputs(outputs)
     feasible = np.flatnonzero(task.feasible(designs.constraints))
     return designs[feasible[nondominated(designs.objectives[feasible])]]

@@ -242,7 +242,12 @@ class Definition:
         for j, target in self.targets.items():
             with np.errstate(over="ignore"):
                 objectives[:, j] = np.minimum(np.abs(outputs[:, j] - target), np.finfo(float).max)
-        return objectives, outputs[:, [self.outputs[name] for name in self._task_columns[m:]]]
+        return objectives, outputs[:, self.task_places[m:]]
+
+    @cached_property
+    def task_places(self) -> list[int]:
+        """Which output each of the task's m + k columns is of."""
+        return [self.outputs[name] for name in self._task_columns]
 
     def joined(self, columns: Floats, signed: bool = True) -> Floats:
         """Undoes `split`: from (n, m + k) to (n, outputs). A deviation is not `signed`."""

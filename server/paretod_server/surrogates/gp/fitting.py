@@ -1,105 +1,79 @@
-"""Fits a Gaussian process's hyperparameters with GPy, by maximum a posteriori.
+"""Fits hyperparameters by maximum a posteriori, with Rprop (Blum and Riedmiller 2013).
 
-The covariance is Matérn 5/2, plus a constant, plus a trend that is quadratic in each feature.
-Hyperparameters are one vector of logarithms: a length scale for each of the D features, then the
-variances of the trend, of the Matérn part and of the noise.
+Rprop looks only at the sign of each slope, so it minds neither their very different sizes nor
+results that change between two steps. A fit can therefore go on from one model to the next.
 """
 
-from functools import cache
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from paretod_server.acquisition.lbfgs import descend
 from paretod_server.arrays import Floats
+from paretod_server.surrogates.gp.kernel import PARTS
+from paretod_server.surrogates.gp.process import Process
 
-# The prior variance of the constant mean. Leaving the mean free keeps a cluster of good results
-# from making the whole unexplored space look good.
-CONSTANT_VARIANCE = 4.0
-
-_LENGTH_BOUNDS = (0.01, 300.0)
-_VARIANCE_BOUNDS = [(1e-6, 100.0), (1e-2, 1e4), (1e-6, 2.0)]
-
-
-def trend_terms(features: Floats) -> Floats:
-    """(n, 2D): each feature's orthonormal Legendre polynomials of degrees 1 and 2, over √D.
-
-    A stationary kernel alone needs many results to learn that an output worsens towards every
-    face of the box, and keeps visiting corners until it has.
-    """
-    linear = (features - 0.5) * np.sqrt(12)
-    return np.hstack([linear, (linear * linear - 1) * np.sqrt(1.25)]) / np.sqrt(features.shape[1])
+# Strides, in logarithms. One that keeps its direction grows, and one that turns back shrinks.
+_FIRST, _SHORTEST, _LONGEST = 0.3, 0.03, 1.6
+_GROWTH, _SHRINKAGE = 1.4, 0.5
+ABSENT = (0.0, 1.0, 0.0, 0.0)  # in a prior, for a part that is left out
 
 
-def prior(features: int, noisy: bool) -> tuple[Floats, Floats]:
-    """The mean and deviation of the hyperparameters' normal prior."""
-    lengths = [(np.log(0.25 * np.sqrt(features)), 1.5)] * features
-    noise = (np.log(0.05), 2.0) if noisy else (np.log(1e-6), 3.0)
-    mean, deviation = np.array([*lengths, (-1.0, 2.0), (0.5, 2.0), noise]).T
-    return mean, deviation
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """Independent normal distributions of the hyperparameters, within bounds."""
+
+    mean: Floats
+    deviation: Floats  # infinite where any value within the bounds will do
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def of(cls, *rows: tuple[float, float, float, float]) -> "Prior":
+        """From each one's usual value, deviation in logarithms, least and most."""
+        usual, deviation, least, most = np.array(rows).T
+        with np.errstate(divide="ignore"):
+            return cls(np.log(usual), deviation, np.log(least), np.log(most))
+
+    def density(self, hyperparameters: Floats) -> tuple[float, Floats]:
+        """The logarithm, up to a constant, and its slopes."""
+        free = self.low < self.high
+        score = np.subtract(hyperparameters, self.mean, np.zeros(len(free)), where=free)
+        score /= self.deviation
+        return float(-score @ score / 2), -score / self.deviation
 
 
-def fit(
-    features: Floats, targets: Floats, starts: Floats, noisy: bool, steps: int
-) -> tuple[Floats, float]:
-    """The best hyperparameters within `steps` evaluations of each start, and their log density."""
-    density = LogDensity(features, targets, noisy)
-    bounds = np.log([_LENGTH_BOUNDS] * features.shape[1] + _VARIANCE_BOUNDS)
-    fits = [descend(density.negated, start, bounds, 0.5, steps) for start in starts]
-    best, value = min(fits, key=lambda fitted: fitted[1])
-    if not np.isfinite(value):
-        raise np.linalg.LinAlgError("the likelihood is not finite")
-    return best, -value
+@dataclass
+class Ascent:
+    """Where a fit stands."""
 
+    hyperparameters: Floats
+    strides: Floats  # the last move of each
 
-class LogDensity:
-    """Log likelihood plus log prior.
+    @classmethod
+    def at(cls, hyperparameters: Floats) -> "Ascent":
+        return cls(hyperparameters, np.zeros(len(hyperparameters)))
 
-    It drives GPy's kernel and inference objects directly: a `GPRegression` spends several times
-    as long in its observer machinery as in the arithmetic.
-    """
+    def climb(
+        self, process_at: Callable[[Floats], Process], prior: Prior, steps: int
+    ) -> tuple[Process, float]:
+        """The best process on the way, and its log posterior density."""
+        best = self.step(process_at(self.hyperparameters), prior)
+        for _ in range(steps - 1):
+            found = self.step(process_at(self.hyperparameters), prior)
+            best = max(best, found, key=lambda each: each[1])
+        return best
 
-    def __init__(self, features: Floats, targets: Floats, noisy: bool) -> None:
-        self._features, self._targets = features, targets[:, None]
-        terms = trend_terms(features)
-        self._trend = terms @ terms.T
-        self._prior = prior(features.shape[1], noisy)
-
-    def negated(self, hyperparameters: Floats) -> tuple[float, Floats]:
-        """Minus the density, and its gradient."""
-        from scipy.spatial.distance import cdist
-
-        kernel, inference, likelihood = _gpy()
-        scaled = (self._features - 0.5) * np.exp(-hyperparameters[:-3])
-        trend, signal, noise = np.exp(hyperparameters[-3:])
-        distance = cdist(scaled, scaled)
-        matern = signal * np.asarray(kernel.K_of_r(distance))
-        covariance = matern + trend * self._trend + CONSTANT_VARIANCE
-        _, log_likelihood, slopes = inference.inference(
-            kernel, self._features, likelihood, self._targets, K=covariance, variance=noise
-        )
-
-        by_covariance = slopes["dL_dK"]
-        weights = by_covariance * np.asarray(kernel.dK_dr(distance)) / np.maximum(distance, 1e-100)
-        # The sum over pairs of weight * (x - x')², for each feature, without forming the pairs.
-        squares = 2 * (
-            weights.sum(axis=0) @ scaled**2 - np.sum(scaled * (weights @ scaled), axis=0)
-        )
-        by_variance = [
-            trend * np.vdot(by_covariance, self._trend),
-            np.vdot(by_covariance, matern),
-            noise * np.trace(by_covariance),
-        ]
-        gradient = np.concatenate([-signal * squares, by_variance])
-        mean, deviation = self._prior
-        score = (hyperparameters - mean) / deviation
-        return float(score @ score / 2 - log_likelihood), score / deviation - gradient
-
-
-@cache
-def _gpy() -> tuple[Any, Any, Any]:
-    """Imported late, because that takes seconds and many studies never need it."""
-    import GPy
-
-    inference = GPy.inference.latent_function_inference.ExactGaussianInference()
-    return GPy.kern.Matern52(1), inference, GPy.likelihoods.Gaussian()
+    def step(self, process: Process, prior: Prior) -> tuple[Process, float]:
+        """Move on from the process at these hyperparameters."""
+        density, slopes = prior.density(self.hyperparameters)
+        if not np.isfinite(density := density + process.log_likelihood):
+            raise np.linalg.LinAlgError("the likelihood is not finite")
+        direction = np.where(slopes + process.likelihood_slopes() > 0, 1, -1)
+        change = np.where(direction * self.strides > 0, _GROWTH, _SHRINKAGE)
+        sizes = np.where(self.strides == 0, _FIRST, np.abs(self.strides) * change)
+        self.strides = direction * sizes.clip(_SHORTEST, _LONGEST)
+        moved = self.hyperparameters + self.strides
+        moved[-PARTS:] += np.log(process.scale)
+        self.hyperparameters = moved.clip(prior.low, prior.high)
+        return process, density

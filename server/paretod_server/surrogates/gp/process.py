@@ -1,103 +1,110 @@
-"""A fitted Gaussian process frozen into arrays, for scoring many candidates at once.
+"""A Gaussian process given its targets, each with a variance of its own.
 
-Shapes: n training points, c candidates, D features.
+GPy does the inference: the factorisation, the weights, the likelihood and its slopes. Its objects
+are driven directly, since a `GPRegression` spends several times as long in its observer machinery
+as in the arithmetic.
 """
 
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
 from paretod_server.arrays import Floats
-from paretod_server.surrogates.gp.fitting import CONSTANT_VARIANCE, trend_terms
+from paretod_server.surrogates.gp.kernel import Basis, Kernel, Part
 
-_JITTER = 1e-8  # as in GPy's exact inference
+_GPY_JITTER = 1e-8  # which it adds to every variance, and which would cost a local model digits
+_ROUNDING = 1e-13  # of a point's own variance
 
 
-class Basis:
-    """What every model needs to know of some candidates, worked out once."""
+class Process:
+    """With `free_scale`, the whole covariance takes the factor that suits the targets best."""
 
-    def __init__(self, features: Floats) -> None:
-        self.features = features
+    def __init__(
+        self,
+        train: Basis,
+        hyperparameters: Floats,
+        targets: Floats,
+        variances: Floats,
+        free_scale: bool = False,
+    ) -> None:
+        self.hyperparameters, self.kernel = hyperparameters, Kernel(train, hyperparameters)
+        self._kept: dict[str, Floats] = {}
+        covariance = self.kernel.covariance(train, self._kept)
+        variances = (
+            variances + self.kernel.variances[Part.NOISE] + _ROUNDING * covariance.diagonal()
+        )
+        inference, likelihood = _gpy()
+        posterior, log_likelihood, slopes = inference.inference(
+            None, None, likelihood, targets[:, None], K=covariance, variance=variances - _GPY_JITTER
+        )
+        self.log_likelihood, self._by_covariance = float(log_likelihood), slopes["dL_dK"]
+        self._factor, self.weights = posterior.woodbury_chol, posterior.woodbury_vector[:, 0]
+        self.scale = max(targets @ self.weights / len(targets), 1e-30) if free_scale else 1.0
+
+    @property
+    def noise(self) -> float:
+        """The learnt variance, which every target has on top of its own."""
+        return float(self.scale * self.kernel.variances[Part.NOISE])
 
     @cached_property
-    def powers(self) -> Floats:
-        """(2D + 1, c)."""
-        centred = self.features.T - 0.5
-        return np.vstack([centred, centred * centred, np.ones(len(self.features))])
-
-    @cached_property
-    def terms(self) -> Floats:
-        """(2D + 1, c)."""
-        return np.vstack([trend_terms(self.features).T, self.powers[-1]])
-
-    @cached_property
-    def trend_variance(self) -> Floats:
-        return np.einsum("tc,tc->c", self.terms[:-1], self.terms[:-1])
-
-
-class Posterior:
-    """The process given its training points. `condition` then supplies the targets."""
-
-    def __init__(self, train: Basis, hyperparameters: Floats) -> None:
+    def whitening(self) -> Floats:
+        """(n, n) the inverse of the covariance's Cholesky factor."""
         from scipy.linalg.lapack import dtrtri
 
-        self._weights = 5 * np.exp(-2 * hyperparameters[:-3])
-        self._trend, self._signal, noise = np.exp(hyperparameters[-3:])
-        self.noise = noise + _JITTER
-        self._by_powers, self._by_terms = self._coefficients(train)
-        covariance = self._covariance(train)
-        covariance.flat[:: len(covariance) + 1] += self.noise
-        self._whiten: Floats = dtrtri(np.linalg.cholesky(covariance), lower=True)[0]  # (n, n)
-        self._white_targets = np.zeros(len(covariance))
+        return dtrtri(self._factor, lower=True)[0]
+
+    def likelihood_slopes(self) -> Floats:
+        """By the hyperparameters."""
+        by_covariance = self._by_covariance
+        if self.scale != 1:
+            by_covariance = by_covariance + np.outer(
+                (0.5 / self.scale - 0.5) * self.weights, self.weights
+            )
+        return self.kernel.hyperparameter_slopes(by_covariance, self._kept)
 
     def misfit(self, targets: Floats) -> Floats:
-        """Minus the log likelihood of each column of (n, w) targets, up to a constant, if each
-        may choose its own overall scale."""
-        return len(targets) / 2 * np.log(np.sum(np.square(self._whiten @ targets), axis=0))
+        """Minus the log likelihood of each column of other (n, w) targets, up to a constant, if
+        each may choose its own overall scale."""
+        return len(targets) / 2 * np.log(np.sum(np.square(self.whitening @ targets), axis=0))
 
-    def condition(self, targets: Floats) -> None:
-        self._white_targets = self._whiten @ targets
+    def left_out_errors(self) -> Floats:
+        """(n,) each target, less what the others predict for it."""
+        return self.weights / np.einsum("nm,nm->m", self.whitening, self.whitening)
 
-    def predict(self, candidates: Basis) -> tuple[Floats, Floats]:
-        """The (c,) mean and deviation of the noise-free output."""
-        white = self._whiten @ self._covariance(candidates)
-        variance = self._prior_variance(candidates) - np.einsum("nc,nc->c", white, white)
-        return self._white_targets @ white, np.sqrt(np.maximum(variance, 1e-12))
+    def predict(self, points: Basis) -> tuple[Floats, Floats]:
+        """The (c,) mean and deviation, without noise."""
+        covariance, prior = self.kernel.covariance(points), self.kernel.variance(points)
+        mean, white = self.weights @ covariance, self.whitening @ covariance
+        variance = np.maximum(prior - np.einsum("nc,nc->c", white, white), _ROUNDING / 10 * prior)
+        return mean, np.sqrt(self.scale * variance)
 
-    def expect(self, point: Basis) -> None:
+    def mean_slopes(self, points: Basis | None = None) -> Floats:
+        """(c, D) by the features of these points, or of the training points."""
+        if points is None:
+            return self.kernel.point_slopes(self.weights, self.kernel.train, self._kept)
+        self.kernel.covariance(points, kept := dict[str, Floats]())
+        return self.kernel.point_slopes(self.weights, points, kept)
+
+    def expect(self, point: Basis, noise: float) -> None:
         """Act as if one point had given just what is predicted: the mean stays as it is
         everywhere, and the deviation shrinks nearby. O(n²)."""
-        white = self._whiten @ self._covariance(point)[:, 0]
-        variance = max(self._prior_variance(point)[0] - white @ white, 0)
+        white, prior = (
+            self.whitening @ self.kernel.covariance(point)[:, 0],
+            self.kernel.variance(point)[0],
+        )
+        variance = max(prior - white @ white, 10 * _ROUNDING * prior) + noise / self.scale
         grown = np.zeros((len(white) + 1, len(white) + 1))
-        grown[:-1, :-1] = self._whiten
-        grown[-1] = np.append(-white @ self._whiten, 1) / np.sqrt(variance + self.noise)
-        self._whiten, self._white_targets = grown, np.append(self._white_targets, 0)
-        by_powers, by_terms = self._coefficients(point)
-        self._by_powers = np.vstack([self._by_powers, by_powers])
-        self._by_terms = np.vstack([self._by_terms, by_terms])
+        grown[:-1, :-1] = self.whitening
+        grown[-1] = np.append(-white @ self.whitening, 1) / np.sqrt(variance)
+        self.whitening, self.weights = grown, np.append(self.weights, 0)
+        self.kernel.include(point)
 
-    def _coefficients(self, train: Basis) -> tuple[Floats, Floats]:
-        """Rows whose products with a candidate's powers and terms are 5r² and the covariance of
-        the trend and the constant."""
-        centred, squared = np.split(train.powers[:-1].T, 2, axis=1)
-        weights = np.broadcast_to(self._weights, centred.shape)
-        variances = np.append(np.full(2 * len(self._weights), self._trend), CONSTANT_VARIANCE)
-        by_powers = np.column_stack([-2 * weights * centred, weights, squared @ self._weights])
-        return by_powers, train.terms.T * variances
 
-    def _prior_variance(self, candidates: Basis) -> Floats:
-        return self._signal + CONSTANT_VARIANCE + self._trend * candidates.trend_variance
+@cache
+def _gpy() -> tuple[Any, Any]:
+    """Imported late, because that takes seconds and many studies never need it."""
+    import GPy
 
-    def _covariance(self, candidates: Basis) -> Floats:
-        """(n, c). It works in place: this is the hot loop."""
-        squared = self._by_powers @ candidates.powers
-        np.abs(squared, out=squared)
-        distance = np.sqrt(squared)
-        squared *= 1 / 3
-        squared += distance
-        squared += 1
-        np.subtract(np.log(self._signal), distance, out=distance)
-        squared *= np.exp(distance, out=distance)
-        squared += np.matmul(self._by_terms, candidates.terms, out=distance)
-        return squared
+    inference = GPy.inference.latent_function_inference.ExactGaussianInference()
+    return inference, GPy.likelihoods.Gaussian()

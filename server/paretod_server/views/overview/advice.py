@@ -8,7 +8,7 @@ from paretod_server.arrays import Bools, Floats
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.space.parameters import Categorical, Numeric, Ordered
 from paretod_server.studies.definitions.definition import Definition
-from paretod_server.views.fronts import Designs
+from paretod_server.views.designs import Designs
 from paretod_server.views.overview.quantities import Quantity, shown, word
 
 _FEWEST_DESIGNS, _FEWEST_FOR_A_RULE = 10, 5

@@ -8,7 +8,7 @@ from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.pareto.growth import growth
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.views import fronts
-from paretod_server.views.fronts import Designs
+from paretod_server.views.designs import Designs
 from paretod_server.views.overview.figures import spread
 from paretod_server.views.overview.quantities import Quantity
 

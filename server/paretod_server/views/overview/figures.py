@@ -15,7 +15,7 @@ from paretod_server.studies.refinement import Wish
 from paretod_server.studies.values.revision import Revision
 from paretod_server.surrogates.importance import importance
 from paretod_server.views import choices
-from paretod_server.views.fronts import Designs
+from paretod_server.views.designs import Designs
 
 _SAMPLE, _WHOLE = (1500, 40_000), (1_000_000, 3_000_000)  # the most designs and values in a group
 _MOST_TRIALS = 5  # of one design
@@ -31,7 +31,7 @@ def points(
     """The front, the other feasible designs, the infeasible and those outside the space. Each
     group is thinned evenly if large, and far less if it is wanted `whole`."""
     definition, (beyond, blobs) = revision.definition, outside
-    feasible = definition.task.feasible(definition.split(designs.outputs)[1])
+    feasible = designs.violation(definition) == 0
     rest = ~np.isin(designs.id, front.id)
     groups = {
         "front": front,

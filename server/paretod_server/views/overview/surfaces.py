@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from paretod_server.arrays import Bools, Floats, Ints
-from paretod_server.observations import Observations
-from paretod_server.space.space import Space
-from paretod_server.surrogates.modeller import Modeller
-from paretod_server.surrogates.training_data import TrainingData
-from paretod_server.task import Task
+from paretod_server.space.box import Box
+from paretod_server.surrogates.gp.features import Candidates
+from paretod_server.surrogates.gp.model import Output, Tuning
+from paretod_server.surrogates.gp.whole import GlobalTrainer
+from paretod_server.surrogates.wild import TOO_BAD, TOO_GOOD, fences
 
 Predict = Callable[[Floats], tuple[Floats, Floats]]
 """From (c, d) points to their (c,) means and deviations."""
@@ -35,31 +35,32 @@ class Accuracy:
 
 
 def surface(
-    space: Space, noisy: bool, points: Floats, values: Floats, spare: Bools
+    box: Box, noisy: bool, points: Floats, output: Output, spare: Bools
 ) -> tuple[Predict, Accuracy] | None:
     """It is tested on the `spare` rows if there are any, and otherwise by cross-validation. None
     if the values are too few or all alike."""
-    task = Task(space, np.full(1, np.nan), np.zeros((0, 2)), noisy)
-
-    def gathered(rows: Ints) -> TrainingData:
-        none, zeros = np.zeros((len(rows), 0)), np.zeros_like(rows)
-        results = Observations(
-            rows, rows, zeros, points[rows], values[rows, None], none, zeros > 0, zeros
-        )
-        return TrainingData.gather(results, task)
+    values = output.values
+    if len(known := np.flatnonzero(np.isfinite(values))) < FEWEST:
+        return None
+    low, high = fences(values[known] / 4, TOO_GOOD, TOO_BAD)
+    near = np.all(np.abs(points[known] - 0.5) <= 1, axis=1)
+    if not len(kept := known[near & (low <= values[known] / 4) & (values[known] / 4 <= high)]):
+        return None
+    unit = np.abs(values[kept]).max() or 1  # so that squares cannot overflow
 
     def fitted(rows: Ints) -> Predict:
-        data, modeller = gathered(rows), Modeller(task, None, np.random.default_rng(0))
+        rows = np.random.default_rng(0).permutation(rows)
+        trainer = GlobalTrainer(Candidates(points[rows], box).basis, len(rows), noisy)
+        model = trainer.model(Output(values[rows] / unit, output.errors[rows] / unit), Tuning())
 
         def predict(at: Floats) -> tuple[Floats, Floats]:
-            mean, deviation = modeller.moments(data, at)
-            return mean[:, 0], deviation[:, 0]
+            if not model:
+                return np.full(len(at), values[rows[0]]), np.zeros(len(at))
+            mean, deviation = model.moments(Candidates(at, box))
+            return mean * unit, deviation * unit
 
         return predict
 
-    if len(known := np.flatnonzero(np.isfinite(values))) < FEWEST:
-        return None
-    kept = gathered(known).trials
     train, tested = kept[~spare[kept]], kept[spare[kept]]
     if len(train) < FEWEST or values[train].min() == values[train].max():
         return None
@@ -71,7 +72,6 @@ def surface(
         fold = np.random.default_rng(0).permutation(len(train)) % _FOLDS
         for out in (fold == each for each in range(_FOLDS)):
             mean[out], deviation[out] = fitted(train[~out])(points[train[out]])
-    unit = np.abs(values[tested]).max()  # so that squares cannot overflow
     truth, errors = values[tested] / unit, mean / unit - values[tested] / unit
     # A noisy study's errors are mostly noise, which the deviations leave out.
     surprises = np.abs(errors) / np.maximum(deviation / unit, 1e-9)

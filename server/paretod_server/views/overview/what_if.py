@@ -9,7 +9,8 @@ import numpy as np
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.space.parameters import Categorical
 from paretod_server.studies.values.revision import Revision
-from paretod_server.views.fronts import Designs
+from paretod_server.surrogates.gp.model import Output
+from paretod_server.views.designs import Designs
 from paretod_server.views.overview.figures import spread
 from paretod_server.views.overview.surfaces import FEWEST, Predict, surface
 from paretod_server.views.overview.templates import MOST_PANELS
@@ -88,9 +89,9 @@ class WhatIf:
             if name in self._space.scope.exact:
                 self._outputs.append({"output": j, "exact": True})
                 continue
-            values = designs.outputs[rows, j]
+            output = Output(designs.outputs[rows, j], _errors(designs, j)[rows])
             try:
-                fit = surface(self._space, definition.task.noisy, points, values, spare)
+                fit = surface(self._space.box, definition.task.noisy, points, output, spare)
             except np.linalg.LinAlgError:
                 continue
             if fit:
@@ -163,6 +164,14 @@ class WhatIf:
         parameter = self._space.parameters[i]
         is_choice = isinstance(parameter, Categorical)
         return (values if is_choice else parameter.from_numbers(values)).tolist()  # type: ignore[union-attr]
+
+
+def _errors(designs: Designs, j: int) -> Floats:
+    """From the intervals. A design without one gets the usual error of a lone sample."""
+    errors = designs.margins[:, j] / 2
+    if not (shown := np.isfinite(errors)).any():
+        return np.zeros(len(errors))
+    return np.where(shown, errors, np.median((errors * np.sqrt(designs.samples))[shown]))
 
 
 def _sample(on_front: Bools) -> tuple[Ints, Bools]:

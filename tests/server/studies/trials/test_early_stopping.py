@@ -1,4 +1,5 @@
 import math
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -50,7 +51,9 @@ def test_only_a_hopeless_run_stops_and_only_in_the_middle_of_its_run(client):
     [stopped], status = study.trials("stopped"), study.status()
     assert stop and study.progress(trial, 0.4, {"f": 0})
     assert (stopped.id, stopped.values, stopped.other_results) == (trial.id, None, [])
-    assert "f near 0.9, g near 1.001: very unlikely to reach the front" in stopped.reason
+    assert re.search(
+        r"f near 0.9 ± \S+, g near 1.001 ± \S+: very unlikely to reach", stopped.reason
+    )
     assert (status.stopped, status.failed, status.spent) == (1, 0, 14)
     assert status.seconds_saved > 0
 

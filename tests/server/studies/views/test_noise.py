@@ -88,7 +88,7 @@ def test_a_rig_that_never_hits_its_setting_can_still_repeat_a_design(client):
     assert max(design.samples for design in study.front()) > 3
 
 
-def test_several_readings_are_several_samples(client):
+def test_several_readings_are_several_samples_of_one_visit(client):
     study = client.create_study(plane(noisy=True))
     one, other = study.ask(2)
     readings = [{"f": 1, "g": 5}, {"f": math.nan, "g": 0}, {"f": 3, "g": 5}]
@@ -96,7 +96,8 @@ def test_several_readings_are_several_samples(client):
         study.tell(one, [readings[0], {"f": 1}])
     assert [study.tell(one, readings).disposition for _ in range(2)] == ["accepted", "repeated"]
     assert study.tell(other, [readings[1]] * 2).state == "failed"
-    [design], kept = study.front(), study.trials()[0]
+    assert study.front() == []
+    [design], kept = study.front().unconfirmed, study.trials()[0]
     assert (design.samples, design.values, kept.values) == (2, {"f": 2, "g": 5}, {"f": 2, "g": 5})
     assert repr(kept.readings) == repr([{n: float(v) for n, v in r.items()} for r in readings])
 

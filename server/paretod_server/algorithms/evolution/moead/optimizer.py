@@ -16,7 +16,7 @@ from paretod_server.errors import Invalid
 from paretod_server.observations import Observations
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.space.sampling import topped_up
-from paretod_server.surrogates.features import features_of
+from paretod_server.surrogates.gp.features import features_of
 from paretod_server.surrogates.preselection import Preselector
 from paretod_server.task import Task
 
@@ -67,7 +67,7 @@ class MoeadCps(Optimizer):
         self._features = features_of(np.zeros((1, task.space.dimension)), task.space.box).shape[1]
 
     def observe(self, results: Observations) -> None:
-        results = results[~results.outside].by_trial()
+        results = _judged(results)
         self._recent = Observations.joined([self._recent, results])
         subproblems, worked = self._subproblems, results[~results.failed]
         if subproblems is None or not len(subproblems.members):
@@ -245,7 +245,7 @@ class MoeadCps(Optimizer):
     def load(self, state: State) -> None:
         if not state:
             everything = self.history.results()
-            self._recent = everything[~everything.outside].by_trial()
+            self._recent = _judged(everything)
             return
         subproblems = self._subproblems = self._decomposed(len(state["gains"]))
         self._gains, self._turn, self._filtered = state["gains"], state["turn"], state["filtered"]
@@ -258,3 +258,8 @@ class MoeadCps(Optimizer):
             subproblems.members = members
         elif len(spares := Observations.joined([members, self._good])):
             subproblems.fill(np.isin(state["members"], members.trial), members, spares)
+
+
+def _judged(results: Observations) -> Observations:
+    """The trials that could join the population, and those that failed to."""
+    return results[results.eligible | (results.failed & ~results.outside)].by_trial()

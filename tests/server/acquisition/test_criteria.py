@@ -11,19 +11,20 @@ from scipy.stats import norm
 from benchmarks.harness.in_memory import InMemoryStudy, task_of
 from benchmarks.problems.dtlz import dtlz
 from paretod_server.acquisition import scalarizers
-from paretod_server.acquisition.gaussian import (
-    log_between,
-    log_folded_shortfall,
-    log_shortfall,
-)
+from paretod_server.acquisition.criterion import CriterionInputs
 from paretod_server.acquisition.improvement import (
     ExactImprovement,
     SampledImprovement,
     improvement,
+    over_best,
 )
 from paretod_server.acquisition.mpoi import LEAST_DEVIATION
-from paretod_server.algorithms.bayesian.search import CriterionInputs, expected_improvement
 from paretod_server.pareto.hypervolume import hypervolume_with_each
+from paretod_server.surrogates.gaussian import (
+    log_between,
+    log_folded_shortfall,
+    log_shortfall,
+)
 from paretod_server.surrogates.gp.warping import Warp
 
 PLAIN = Warp(0, 1)
@@ -48,9 +49,16 @@ def gains(front, points, reference):
 def criterion(algorithm, front, remaining=10):
     m = front.shape[1]
     inputs = CriterionInputs(
-        front, np.array([[0.0] * m, [1.0] * m]), np.full(m, 1.5), [PLAIN] * m, remaining
+        front,
+        np.array([[0.0] * m, [1.0] * m]),
+        np.full(m, 1.5),
+        [PLAIN] * m,
+        remaining,
+        np.zeros(m, bool),
     )
-    return InMemoryStudy(algorithm, task_of(dtlz(2, 6, m)), 9).optimizer.criterion(inputs)
+    return InMemoryStudy(algorithm, task_of(dtlz(2, 6, m)), 9).optimizer.search.criterion.rating(
+        inputs, np.random.default_rng(0)
+    )
 
 
 @pytest.mark.parametrize("floor", [-np.inf, 0.3])
@@ -99,8 +107,7 @@ def test_ehvi_still_ranks_designs_where_it_underflows(random):
 
 
 def test_expected_improvement_agrees_with_monte_carlo_and_its_asymptote(random):
-    inputs = CriterionInputs(np.array([[0.2]]), np.zeros((0, 1)), np.array([np.nan]), [PLAIN], 1)
-    value = np.exp(expected_improvement(inputs)(np.array([[0.5]]), np.array([[2.0]])))
+    value = np.exp(over_best(np.array([[0.2]]), PLAIN)(np.array([[0.5]]), np.array([[2.0]])))
     assert value == pytest.approx(
         np.maximum(0.2 - random.normal(0.5, 2, 400_000), 0).mean(), rel=0.01
     )
@@ -171,7 +178,7 @@ def test_a_scalarisation_never_prefers_a_dominated_point(algorithm, m, random):
         random.random((150, m)),
         InMemoryStudy(algorithm, task_of(dtlz(2, 6, m)), 9).optimizer,
     )
-    scalar = optimizer.scalarized(points, np.full(m, np.nan))
+    scalar = optimizer.search.criterion.scalarized(points, np.full(m, np.nan), random)
     better, worse = np.nonzero(np.all(points[:, None] < points, axis=2))
     assert len(better) > 100
     assert np.all(scalar[better] < scalar[worse])

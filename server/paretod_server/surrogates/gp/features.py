@@ -1,0 +1,52 @@
+"""Designs as models see them."""
+
+from functools import cache, cached_property
+
+import numpy as np
+
+from paretod_server.arrays import Floats
+from paretod_server.space.box import Box
+from paretod_server.surrogates.gp.kernel import Basis
+
+_MOST_FLAGS, _FLAG = 512, 0.7  # columns for all the choices together; and a flag's height
+_RADIUS = 0.4  # which spreads a circle's features as widely as those of a range
+
+
+def features_of(points: Floats, box: Box) -> Floats:
+    """What a model sees: ordered parameters as they are, a periodic one as a place on a circle,
+    and one column for each choice. If those would be too many, each choice gets a short code."""
+    if (plain := ~(box.categorical | box.periodic)).all():
+        return points
+    angles = 2 * np.pi * points[:, box.periodic]
+    columns = [points[:, plain], 0.5 + _RADIUS * np.cos(angles), 0.5 + _RADIUS * np.sin(angles)]
+    many = box.value_counts[box.categorical].sum() > _MOST_FLAGS
+    width = max(_MOST_FLAGS // 4 // max(int(box.categorical.sum()), 1), 4)
+    for column in np.flatnonzero(box.categorical):
+        choices = int(box.value_counts[column])
+        index = np.minimum(points[:, column] * choices, choices - 1).astype(int)
+        if many and choices > width:
+            flags = _codes(choices, width)[index]
+        else:
+            flags = (index[:, None] == np.arange(1 if choices == 2 else choices)) * _FLAG
+        flags[points[:, column] > 1.1] = 0.35 * (choices == 2)  # a dropped choice is like no other
+        columns.append(flags)
+    return np.hstack(columns)
+
+
+@cache
+def _codes(choices: int, width: int) -> Floats:
+    """Fixed random directions, which lie about as far apart as flags do."""
+    codes = np.random.default_rng(0).normal(size=(choices, width))
+    return _FLAG * codes / np.linalg.norm(codes, axis=1, keepdims=True)
+
+
+class Candidates:
+    """Points, with what models need to know of them."""
+
+    def __init__(self, points: Floats, box: Box) -> None:
+        self.points, self.features = points, features_of(points, box)
+
+    @cached_property
+    def basis(self) -> Basis:
+        """For models of the whole space."""
+        return Basis((self.features - 0.5) * np.sqrt(12 / self.features.shape[1]))

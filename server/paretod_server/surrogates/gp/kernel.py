@@ -1,0 +1,146 @@
+"""The covariance of every process: a quadratic trend, plus Matérn 5/2, plus noise.
+
+Hyperparameters are one vector of logarithms: a length scale for each feature, or one for all, and
+then the variance of each `Part`. A stationary kernel alone needs many results to learn that an
+output worsens towards every face of the box, and cannot follow a bowl to many digits.
+"""
+
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from paretod_server.arrays import Floats
+
+
+class Part(IntEnum):
+    CONSTANT = 0
+    LINEAR = 1
+    AXIAL = 2  # curvature along the axes
+    ROUND = 3  # curvature that is the same in all directions
+    MIXED = 4  # any curvature
+    MATERN = 5
+    NOISE = 6
+
+
+PARTS = len(Part)
+
+
+class Basis:
+    """What the kernel needs to know of some points, worked out once for all outputs.
+
+    Their (c, D) features are centred on 0, and lie about 1 from it.
+    """
+
+    def __init__(self, features: Floats) -> None:
+        self.features, self.width = features, features.shape[1]
+
+    @cached_property
+    def powers(self) -> Floats:
+        """(2D + 1, c): the features, their squares, and 1."""
+        rows = self.features.T
+        return np.concatenate([rows, rows * rows, np.ones((1, len(self.features)))])
+
+    @cached_property
+    def terms(self) -> Floats:
+        """(2D + 2, c) of the first four parts. Over a box, those of the first three are multiples
+        of the Legendre polynomials."""
+        centred = self.powers[self.width : -1] - 1 / self.width
+        curved = [centred * _axial_scale(self.width), centred.sum(axis=0, keepdims=True)]
+        return np.concatenate([self.powers[-1:], self.features.T, *curved])
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """(6, c) each point's variance under each part but noise, if that part's were 1."""
+        sums = self.by_part(self.terms * self.terms)
+        return np.concatenate([sums, sums[[Part.LINEAR]] ** 2, sums[[Part.CONSTANT]]])
+
+    def by_part(self, rows: Floats) -> Floats:
+        """Sums a row for each term to a row for each of the first four parts."""
+        return np.add.reduceat(rows, [0, 1, 1 + self.width, 1 + 2 * self.width])
+
+
+class Kernel:
+    """The covariance of the training points with any others."""
+
+    def __init__(self, train: Basis, hyperparameters: Floats) -> None:
+        self.train, self.variances = train, np.exp(hyperparameters[-PARTS:])
+        self._rates = 5 * np.exp(-2 * hyperparameters[:-PARTS])
+        self._by_powers, self._by_terms = self._coefficients(train)
+        self._features = train.features
+
+    def include(self, point: Basis) -> None:
+        by_powers, by_terms = self._coefficients(point)
+        self._by_powers = np.concatenate([self._by_powers, by_powers])
+        self._by_terms = np.concatenate([self._by_terms, by_terms])
+        self._features = np.concatenate([self._features, point.features])
+
+    def variance(self, points: Basis) -> Floats:
+        """(c,) without noise."""
+        return self.variances[: Part.NOISE] @ points.sizes
+
+    def covariance(self, points: Basis, kept: dict[str, Floats] | None = None) -> Floats:
+        """(n, c) without noise. It works in place, as this is the hot loop, and what slopes need
+        of the work is `kept`."""
+        total = self._by_powers @ points.powers
+        np.abs(total, out=total)
+        distance = np.sqrt(total)
+        decay = np.subtract(np.log(self.variances[Part.MATERN]), distance)
+        np.exp(decay, out=decay)
+        distance += 1
+        total *= 1 / 3
+        total += distance
+        total *= decay
+        if kept is not None:
+            # The second is minus six times the first's slope by the squared distance.
+            kept.update(matern=total.copy(), falling=distance * decay)
+        total += np.matmul(self._by_terms, points.terms, out=distance)
+        if mixed := self.variances[Part.MIXED]:
+            products = np.matmul(self._features, points.features.T, out=distance)
+            np.multiply(products, products, out=decay)
+            decay *= mixed
+            total += decay
+            if kept is not None:
+                kept.update(products=products, mixed=decay)
+        return total
+
+    def hyperparameter_slopes(self, by_covariance: Floats, kept: dict[str, Floats]) -> Floats:
+        """Of a function whose (n, n) slopes by the training points' covariance are given."""
+        train, features = self.train, self.train.features
+        weights = by_covariance * kept["falling"]
+        # For each feature, the sum over pairs of weight * (x - x')² / 2, without forming the pairs.
+        squares = weights.sum(axis=0) @ features**2 - np.sum(features * (weights @ features), 0)
+        by_length = 2 / 3 * self._rates * (squares if len(self._rates) > 1 else squares.sum())
+        by_term = np.einsum("tn,tn->t", train.terms @ by_covariance, train.terms)
+        others = [
+            np.vdot(by_covariance, kept["mixed"]) if "mixed" in kept else 0,
+            np.vdot(by_covariance, kept["matern"]),
+            self.variances[Part.NOISE] * by_covariance.trace(),
+        ]
+        trend = self.variances[: Part.MIXED] * train.by_part(by_term)
+        return np.concatenate([by_length, trend, others])
+
+    def point_slopes(self, weights: Floats, points: Basis, kept: dict[str, Floats]) -> Floats:
+        """The (c, D) slopes of `weights @ covariance` by the points' features."""
+        width, features = points.width, points.features
+        pull, trend = kept["falling"].T * weights, weights @ self._by_terms
+        slopes = self._rates / 3 * (pull @ self._features - features * pull.sum(axis=1)[:, None])
+        slopes += trend[1 : 1 + width]
+        slopes += 2 * features * (trend[1 + width : -1] * _axial_scale(width) + trend[-1])
+        if mixed := self.variances[Part.MIXED]:
+            slopes += 2 * mixed * (kept["products"].T * weights) @ self._features
+        return slopes
+
+    def _coefficients(self, points: Basis) -> tuple[Floats, Floats]:
+        """Rows whose products with another point's powers and terms are five times their squared
+        distance, and their covariance under the first four parts."""
+        features, width = points.features, points.width
+        scaled = features * self._rates
+        by_powers = np.empty((len(features), 2 * width + 1))
+        by_powers[:, :width], by_powers[:, width:-1] = -2 * scaled, self._rates
+        by_powers[:, -1] = np.einsum("nd,nd->n", scaled, features)
+        return by_powers, points.terms.T * self.variances[: Part.MIXED].repeat([1, width, width, 1])
+
+
+def _axial_scale(width: int) -> float:
+    return float(np.sqrt(1.25 * width))

@@ -1,0 +1,103 @@
+"""The one Gaussian process, against a model made of GPy's own kernels, and finite differences."""
+
+import GPy
+import numpy as np
+import pytest
+from scipy.optimize import approx_fprime, minimize
+
+from paretod_server.surrogates.gp.fitting import Ascent
+from paretod_server.surrogates.gp.kernel import Basis
+from paretod_server.surrogates.gp.process import Process
+from paretod_server.surrogates.gp.whole import prior
+
+RANDOM = np.random.default_rng(0)
+X, FRESH = RANDOM.uniform(-1, 1, (2, 30, 3))
+Y = np.sin(3 * X[:, 0]) + X[:, 1] * X[:, 2]
+TOLD = RANDOM.choice([0, 1e-3, 0.1], 30)
+LENGTHS = [0.6, 1.8, 4.0]
+CONSTANT, LINEAR, AXIAL, ROUND, MIXED, MATERN, NOISE = VARIANCES = 4, 0.4, 0.2, 0.1, 0.3, 1.7, 1e-3
+HYPERPARAMETERS = np.log([*LENGTHS, *VARIANCES])
+
+
+def widened(x):
+    """The features, their Legendre polynomials of degree 2, and their squared radius."""
+    axial = np.polynomial.legendre.legval(x, [0, 0, np.sqrt(5 / 3)])
+    return np.column_stack([x, axial, np.sum(x * x, axis=1) - 1])
+
+
+def gpy_model(x, y, variances):
+    kern, plain = GPy.kern, [0, 1, 2]
+    kernel = kern.Matern52(3, MATERN, LENGTHS, ARD=True, active_dims=plain) + kern.Bias(7, CONSTANT)
+    kernel += kern.Linear(3, LINEAR, active_dims=plain)
+    kernel += kern.Linear(3, MIXED, active_dims=plain) * kern.Linear(3, 1, active_dims=plain)
+    kernel += kern.Linear(3, AXIAL, active_dims=[3, 4, 5]) + kern.Linear(1, ROUND, active_dims=[6])
+    model = GPy.models.GPHeteroscedasticRegression(widened(x), y[:, None], kernel)
+    model.likelihood.variance[:] = (variances + NOISE - 1e-8)[:, None]
+    return model
+
+
+def process(hyperparameters=HYPERPARAMETERS, **more):
+    return Process(Basis(X), hyperparameters, Y, TOLD, **more)
+
+
+def assert_same(ours, model):
+    mean, variance = model.predict_noiseless(widened(FRESH))
+    expected = np.array([mean[:, 0], np.sqrt(variance[:, 0])])
+    assert np.array(ours.predict(Basis(FRESH))) == pytest.approx(expected, abs=1e-7)
+
+
+def test_it_predicts_as_gpys_model_with_a_variance_for_each_value():
+    assert_same(process(), model := gpy_model(X, Y, TOLD))
+    assert process().log_likelihood == pytest.approx(model.log_likelihood())
+
+
+def test_a_pending_point_acts_as_a_result_equal_to_its_prediction():
+    ours, pending = process(), FRESH[:3]
+    believed = ours.predict(Basis(pending))[0]
+    for point in pending:
+        ours.expect(Basis(point[None]), NOISE)
+    assert_same(
+        ours, gpy_model(np.vstack([X, pending]), np.append(Y, believed), np.append(TOLD, [0] * 3))
+    )
+
+
+@pytest.mark.parametrize("first", [0, 2], ids=["a length for each", "one length"])
+def test_the_likelihood_has_its_slopes(first):
+    at = HYPERPARAMETERS[first:]
+    numeric = approx_fprime(at, lambda h: process(h).log_likelihood, 1e-6)
+    assert process(at).likelihood_slopes() == pytest.approx(numeric, abs=1e-3)
+
+
+def test_a_free_scale_is_the_likeliest_factor_for_the_whole_covariance():
+    def scaled(factor):
+        shift = np.append(np.zeros(3), np.full(7, np.log(factor)))
+        return Process(Basis(X), HYPERPARAMETERS + shift, Y, factor * TOLD)
+
+    free = process(free_scale=True)
+    likelihoods = [scaled(free.scale * each).log_likelihood for each in (0.99, 1, 1.01)]
+    assert np.argmax(likelihoods) == 1
+    assert free.likelihood_slopes() == pytest.approx(scaled(free.scale).likelihood_slopes())
+    assert free.predict(Basis(FRESH))[1] == pytest.approx(
+        scaled(free.scale).predict(Basis(FRESH))[1]
+    )
+
+
+def test_left_out_errors_are_those_of_a_process_without_the_point():
+    without = Process(Basis(X[1:]), HYPERPARAMETERS, Y[1:], TOLD[1:])
+    assert process().left_out_errors()[0] == pytest.approx(
+        Y[0] - without.predict(Basis(X[:1]))[0][0]
+    )
+
+
+def test_the_fit_climbs_as_high_as_scipys_optimiser():
+    belief = prior(3, unknown_noise=True)
+    free = belief.low < belief.high
+
+    def negated(values):
+        (at := belief.mean.copy())[free] = values
+        return -process(at).log_likelihood - belief.density(at)[0]
+
+    best = minimize(
+        negated, belief.mean[free], bounds=np.column_stack([belief.low, belief.high])[free]
+    )
+    assert Ascent.at(belief.mean).climb(process, belief, 25)[1] == pytest.approx(-best.fun, abs=0.2)
