@@ -27,6 +27,7 @@ from paretod._errors import (
 from paretod._records import (
     Amendment,
     Choice,
+    Compared,
     Design,
     Front,
     OtherResult,
@@ -42,6 +43,7 @@ __all__ = [
     "Amendment",
     "Choice",
     "Client",
+    "Compared",
     "Conflict",
     "Definition",
     "Denied",

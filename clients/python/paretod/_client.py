@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from paretod._definition import study_file
 from paretod._definition.shape import Definition
-from paretod._errors import InvalidInput, WrongState
+from paretod._errors import InvalidInput
 from paretod._records import status
 from paretod._study import Study, link_of
 from paretod._transport.connection import Connection, forked, log
@@ -44,12 +44,7 @@ class Client:
         """
         request = study_file.to_request(study_file.content_of(source))
         reply = self._connection.call("CreateStudy", request)
-        asked, made = request.definition, reply.study.definition
-        if (len(asked.fidelity), asked.early_stopping) != (len(made.fidelity), made.early_stopping):
-            raise WrongState(
-                f"the server is too old for [fidelity] and [early_stopping], so study "
-                f"{request.name!r} has neither; upgrade the server, and amend the study"
-            )
+        study_file.check_understood(request, reply.study.definition)
         if reply.resumed:
             study_file.warn_of_budget(request, status(reply.study))
         elif reply.study.note:

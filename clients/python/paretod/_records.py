@@ -21,6 +21,7 @@ class OtherResult:
     params: dict[str, Any]
     values: dict[str, float]
     failure: str | None
+    errors: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +60,10 @@ class Trial:
     """The name of the level to evaluate it at, if the study has fidelity levels."""
     as_asked: bool = False
     """Whether it counts as the design of `asked_params`: a near miss of it, or a repeat."""
+    errors: dict[str, float] = field(default_factory=dict)
+    """The standard errors that were told with `values`."""
+    reading_errors: list[dict[str, float]] = field(default_factory=list)
+    """Likewise for each of `readings`."""
 
     def __hash__(self) -> int:
         return hash((self.id, self.lease))
@@ -79,6 +84,16 @@ class Receipt:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Compared:
+    """The estimate that is held to a constraint's limits."""
+
+    estimator: str
+    """In words, such as "median" or "quantile 0.9"."""
+    value: float
+    interval: tuple[float, float] | None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Design:
     """A design, with its objectives and constraints as estimated from its samples."""
 
@@ -87,7 +102,10 @@ class Design:
     values: dict[str, float]
     samples: int
     intervals: dict[str, tuple[float, float]]
-    """In a noisy study: an approximate 95% interval for each value."""
+    """In a noisy study: an approximate 95% interval for each value that has two trials or a
+    standard error."""
+    compared: dict[str, Compared] = field(default_factory=dict)
+    """By constraint, where its estimator is not that of the objective of the same name."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,6 +132,9 @@ class Prediction:
 
 class _Table(list[R]):
     """A list of designs that a notebook shows as a table."""
+
+    caveat: str = ""
+    """For people to read: what the estimates leave out, such as wild readings."""
 
     def __init__(self, designs: Iterable[R] = (), units: Mapping[str, str] | None = None) -> None:
         super().__init__(designs)
@@ -145,9 +166,11 @@ class Front(_Table[Design]):
     least_violating: list[Design]
     """If there are results but none is feasible, the few that come closest."""
     unconfirmed: list[Design]
-    """In a noisy study: a few that look good, but whose samples do not bear that out yet."""
+    """In a noisy study: a few that look good, but whose trials do not bear that out yet."""
     outside: int = 0
     """How many results are left out because their designs lie outside the search space."""
+    wild_trials: list[int]
+    """The ids of trials with a reading so far from the others that the estimates leave it out."""
 
     def _repr_html_(self) -> str:
         designs: list[Design] = self
@@ -283,6 +306,8 @@ class Reader:
                 "derived": self.values(message.derived),
                 "fidelity": message.fidelity or None,
                 "as_asked": message.as_asked,
+                "errors": self.values(message.errors),
+                "reading_errors": [self.values(r.errors) for r in readings] if readings else [],
             },
         )
 
@@ -292,6 +317,7 @@ class Reader:
             params=self._params(message.params),
             values=self.values(message.values),
             failure=message.failure if message.HasField("failure") else None,
+            errors=self.values(message.errors),
         )
 
     def designs(self, messages: Iterable[pb.Design]) -> list[Design]:
@@ -303,6 +329,9 @@ class Reader:
                 samples=m.samples,
                 intervals=_ordered(
                     {n: (i.low, i.high) for n, i in m.intervals.items()}, self.outputs.names
+                ),
+                compared=_ordered(
+                    {name: _compared(each) for name, each in m.compared.items()}, self.outputs.names
                 ),
             )
             for m in messages
@@ -329,6 +358,15 @@ class Reader:
             # A 0 may stand for a value of another kind, so it gets a second look.
             return {name: params[name].real or plain(params[name]) for name in self._reals}
         return _ordered({name: plain(params[name]) for name in params}, self.parameters)
+
+
+def _compared(message: pb.Compared) -> Compared:
+    interval = (message.interval.low, message.interval.high)
+    return Compared(
+        estimator=message.estimator,
+        value=message.value,
+        interval=interval if message.HasField("interval") else None,
+    )
 
 
 def plain(value: pb.Value) -> Any:

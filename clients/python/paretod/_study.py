@@ -66,8 +66,9 @@ class Study:
         """Call `function(**params)` for every trial until the study is finished; give the front.
 
         The function returns the outputs by name, or a number if one objective is all there is.
-        An inactive parameter is left out, so the function needs a default for it. In a study with
-        fidelity levels, it also gets the level's name, as `fidelity`.
+        A standard error goes among them as "NAME.error". An inactive parameter is left out, so the
+        function needs a default for it. In a study with fidelity levels, it also gets the level's
+        name, as `fidelity`.
 
         It runs here, or in any `concurrent.futures` executor, with `workers` trials out at a time:
         by default as many as the executor has. An exception fails its trial. But if the function
@@ -102,6 +103,7 @@ class Study:
         trial: Trial | int,
         values: Values,
         *,
+        errors: Mapping[str, float] | None = None,
         params: Mapping[str, Any] | None = None,
         partial: bool = False,
         note: str = "",
@@ -111,10 +113,12 @@ class Study:
 
         A list of such values is several readings, each of which counts as a sample. If one
         objective is the only output, a number will do.
+        `errors` are the standard errors of any of the values, and make the study noisy. One may
+        also stand among the values as "NAME.error", here and wherever else values are told.
         `params` are the parameters really used, where they differ from those asked for.
         With `partial`, some outputs are left for a later tell. `note` is any text to keep with it.
         """
-        result = self._result("", trial, values, params, note)
+        result = self._result("", trial, values, params, note, errors)
         if partial is not False:
             result.partial = check.flag("partial", partial)
         return self._link.tell([result])[0]
@@ -145,11 +149,13 @@ class Study:
         trial: Trial | int,
         values: Values,
         *,
+        errors: Mapping[str, float] | None = None,
         params: Mapping[str, Any] | None = None,
         note: str = "",
     ) -> Receipt:
-        """Replace some or all of a trial's values or params. The old result stays on record."""
-        return self._link.correct([self._result("", trial, values, params, note)])[0]
+        """Replace some or all of a trial's values, errors or params. A changed value loses its old
+        error. The old result stays on record."""
+        return self._link.correct([self._result("", trial, values, params, note, errors)])[0]
 
     def retry(self, trial: Trial | int) -> Trial:
         """Queue a failed, partial or abandoned trial again, at no cost, and take its result out of
@@ -166,13 +172,14 @@ class Study:
         params: Mapping[str, Any],
         values: Mapping[str, float] | None = None,
         *,
+        errors: Mapping[str, float] | None = None,
         fidelity: str | None = None,
     ) -> Receipt:
         """Add an earlier result, free of charge; or, without values, a design to try next.
 
         It is of the last fidelity level, unless another is named.
         """
-        trial = requests.new_trial("", params, values, self._link.level(fidelity))
+        trial = requests.new_trial("", params, values, self._link.level(fidelity), errors)
         return _warned(self._link.add([trial]))[0]
 
     def add_many(
@@ -242,6 +249,7 @@ class Study:
         front.least_violating = self._link.read.designs(replies[0].least_violating)
         front.unconfirmed = self._link.read.designs(replies[0].unconfirmed)
         front.outside = replies[0].outside
+        front.caveat, front.wild_trials = replies[0].caveat, list(replies[0].wild_trials)
         return front
 
     def population(self) -> list[Design]:
@@ -261,7 +269,7 @@ class Study:
 
         `weights` are by objective, for "sum". `raw` compares objectives in their own units instead
         of scaling them. With none of the three, it is the study's own preference, or "sum".
-        It logs a warning if partial results may be better.
+        It logs a warning if partial results may be better, or wild readings are left out.
         """
         reply = self._link.call(
             "GetChoices",
@@ -270,7 +278,9 @@ class Study:
         )
         if reply.caveat:
             log.warning("%s", reply.caveat)
-        return records.Choices(map(self._link.read.choice, reply.choices), self._link.layout.units)
+        found = records.Choices(map(self._link.read.choice, reply.choices), self._link.layout.units)
+        found.caveat = reply.caveat
+        return found
 
     def refine(
         self,
@@ -350,6 +360,7 @@ class Study:
         if not dry_run:
             self._link.adopt(reply.study)
             self._link.own = Own.of(request.definition, source)
+            study_file.check_understood(request, reply.study.definition)
         counts = ("results", "outside", "partial", "leaving", "joining")
         return Amendment(changes=list(reply.changes), **{n: getattr(reply, n) for n in counts})
 

@@ -5,6 +5,7 @@ from typing import Any, Literal, NotRequired, Required, TypedDict
 
 Value = float | str | bool
 Goal = Literal["minimize", "maximize", "minimise", "maximise"]
+Estimator = Literal["mean", "median", "quantile", "cvar"]
 
 
 class Parameter(TypedDict, total=False):
@@ -35,7 +36,7 @@ class Objective(TypedDict, total=False):
     goal: Goal
     target: float
     reference: float
-    estimator: Literal["mean", "median", "quantile", "cvar"]
+    estimator: Estimator
     level: float
     unit: str
 
@@ -44,6 +45,8 @@ class Constraint(TypedDict, total=False):
     min: float
     max: float
     unit: str
+    estimator: Estimator
+    level: float
 
 
 class Recorded(TypedDict):

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from paretod._errors import InvalidInput, suggest
+from paretod._errors import InvalidInput, WrongState, suggest
 from paretod._records import Status
 from paretod._text.decoding import UNDECODED, decode, read_bytes
 from paretod._values import checks as check
@@ -135,6 +135,26 @@ def settings(content: Mapping[str, Any]) -> pb.Settings:
     return pb.Settings(**given)
 
 
+def check_understood(request: pb.CreateStudyRequest, made: pb.Definition) -> None:
+    """An older server drops the fields that it does not know."""
+
+    def features(definition: pb.Definition) -> dict[str, object]:
+        return {
+            "[fidelity]": len(definition.fidelity),
+            "[early_stopping]": definition.early_stopping,
+            "a constraint's estimator": any(each.estimator for each in definition.constraints),
+        }
+
+    kept = features(made)
+    if lost := [
+        name for name, asked in features(request.definition).items() if asked != kept[name]
+    ]:
+        raise WrongState(
+            f"the server is too old for {' and '.join(lost)}, so study {request.name!r} lacks "
+            "that; upgrade the server, and amend the study"
+        )
+
+
 def warn_of_budget(request: pb.CreateStudyRequest, status: Status) -> None:
     """Say so if the study will spend more than its file says."""
     if 0 < request.settings.budget < status.budget and status.spent < status.budget:
@@ -234,12 +254,12 @@ def _constraint(name: str, entry: Any) -> pb.Constraint:
     where = f"constraints.{name}"
     if not isinstance(entry, Mapping):
         raise check.wrong(where, "{ min = ... }, { max = ... } or both", entry)
-    limits = dict(check.table(where, entry, ("min", "max", "unit")))
-    limits.pop("unit", None)
-    found = check.values(where, limits)
-    return pb.Constraint(
-        name=name, unit=_unit(where, entry), min=found.get("min"), max=found.get("max")
-    )
+    check.table(where, entry, ("min", "max", "estimator", "level", "unit"))
+    numbers = check.values(where, {k: entry[k] for k in entry if k in ("min", "max", "level")})
+    constraint = pb.Constraint(name=name, unit=_unit(where, entry), **numbers)  # type: ignore[arg-type]
+    if "estimator" in entry:
+        constraint.estimator = _word(f"{where}.estimator", entry["estimator"], _ESTIMATORS)
+    return constraint
 
 
 def _recorded(entry: Any) -> pb.Recorded:

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from paretod import _records as records
 from paretod._definition import study_file
@@ -19,6 +19,8 @@ from paretod._transport.connection import Connection
 from paretod._transport.heartbeats import Heartbeats
 from paretod._values import checks as check
 from paretod.v1 import paretod_pb2 as pb
+
+Told = TypeVar("Told", pb.Result, pb.NewTrial)
 
 log = logging.getLogger("paretod")
 
@@ -46,6 +48,7 @@ class Link:
         self.connection, self._heartbeats = connection, heartbeats
         self.asks = Asks(connection, self.name)
         self.own: Own | None = None
+        self._errors_checked = False
         self.adopt(message)
 
     def adopt(self, message: pb.Study) -> None:
@@ -134,13 +137,14 @@ class Link:
 
     def tell(self, results: Sequence[pb.Result]) -> list[Receipt]:
         receipts: list[Receipt] = []
-        for batch in requests.batches(results):
+        for batch in self._batches(results):
             reply = self.connection.call("Tell", pb.TellRequest(study=self.name, results=batch))
             self.let_go([result.trial_id for result in batch])
-            receipts += map(records.receipt, reply.receipts)
+            receipts += self._receipts(batch, reply)
         return receipts
 
     def fail(self, result: pb.Result, reason: object) -> Receipt:
+        requests.move_errors(result, self.read.outputs.errors)
         named = {"trial_id": result.trial_id, "lease": result.lease, "values": result.values}
         labels = {"note": result.note, "folder": result.folder}
         reply = self.call("Fail", reason=requests.free_text(reason), **named, **labels)
@@ -171,11 +175,11 @@ class Link:
         return self.definition.fidelity[-1].name if self.definition.fidelity else ""
 
     def correct(self, results: Sequence[pb.Result]) -> list[Receipt]:
-        replies = (
-            self.call("Correct", results=batch, request_id=uuid.uuid4().hex)
-            for batch in requests.batches(results)
-        )
-        return [records.receipt(receipt) for reply in replies for receipt in reply.receipts]
+        receipts: list[Receipt] = []
+        for batch in self._batches(results):
+            reply = self.call("Correct", results=batch, request_id=uuid.uuid4().hex)
+            receipts += self._receipts(batch, reply)
+        return receipts
 
     def retry(self, trial_ids: Sequence[int]) -> list[int]:
         reply = self.call("Retry", trial_ids=map(_id, trial_ids), request_id=uuid.uuid4().hex)
@@ -185,7 +189,7 @@ class Link:
 
     def add(self, trials: Sequence[pb.NewTrial]) -> list[Receipt]:
         receipts: list[Receipt] = []
-        for batch in requests.batches(trials):
+        for batch in self._batches(trials):
             try:
                 reply = self.call("AddTrials", trials=batch, request_id=uuid.uuid4().hex)
             except InvalidInput as error:
@@ -194,7 +198,29 @@ class Link:
                 raise InvalidInput(
                     f"{error} (counting from row {len(receipts)}; the rows before it were added)"
                 ) from None
-            receipts += map(records.receipt, reply.receipts)
+            receipts += self._receipts(batch, reply)
+        return receipts
+
+    def _batches(self, results: Sequence[Told]) -> Iterable[Sequence[Told]]:
+        for result in results:
+            requests.move_errors(result, self.read.outputs.errors)
+        return requests.batches(results)
+
+    def _receipts(self, sent: Sequence[Told], reply: Any) -> list[Receipt]:
+        """An older server drops errors unseen, so the first that is accepted is read back."""
+        receipts = list(map(records.receipt, reply.receipts))
+        for result, receipt in zip(() if self._errors_checked else sent, receipts, strict=False):
+            counts = receipt.disposition != "recorded" and receipt.state in ("completed", "partial")
+            if counts and requests.has_errors(result):
+                stored = self.call("ListTrials", ids=[receipt.trial_id]).trials
+                if not any(map(requests.has_errors, stored)):
+                    log.warning(
+                        "the server at %s is too old for standard errors: it stores the values "
+                        "without them; upgrade it",
+                        self.connection.address,
+                    )
+                self._errors_checked = True
+                break
         return receipts
 
     def _accept(self, reply: pb.AskResponse) -> None:

@@ -1,10 +1,11 @@
 """Parts of requests, and their division into batches and pages."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 from google.protobuf.message import Message
 
+from paretod._errors import InvalidInput
 from paretod._transport.connection import Connection
 from paretod._values import checks as check
 from paretod.v1 import paretod_pb2 as pb
@@ -38,7 +39,13 @@ def free_text(given: object) -> str:
 
 
 def result(
-    where: str, trial_id: int, lease: str, values: Any, params: Any = None, note: object = ""
+    where: str,
+    trial_id: int,
+    lease: str,
+    values: Any,
+    params: Any = None,
+    note: object = "",
+    errors: Any = None,
 ) -> pb.Result:
     message = pb.Result(trial_id=trial_id, lease=lease)
     if note:
@@ -52,17 +59,37 @@ def result(
             numbers[name] = number
     if params is not None:
         message.MergeFrom(pb.Result(params=check.params(f"{where}params", params)))
+    if errors is not None:
+        message.errors.update(check.values(f"{where}errors", errors))
     return message
 
 
-def new_trial(where: str, params: Any, values: Any, fidelity: str = "") -> pb.NewTrial:
+def new_trial(
+    where: str, params: Any, values: Any, fidelity: str = "", errors: Any = None
+) -> pb.NewTrial:
     if values is not None and not check.table(f"{where}values", values):
         raise check.wrong(f"{where}values", "every objective and constraint, or None", values)
     return pb.NewTrial(
         params=check.params(f"{where}params", params),
         values=check.values(f"{where}values", values or {}),
         fidelity=fidelity,
+        errors=check.values(f"{where}errors", {} if errors is None else errors),
     )
+
+
+def move_errors(message: pb.Result | pb.NewTrial, names: Mapping[str, str]) -> None:
+    """Those that stand among its values, under one of these names, go to their own field."""
+    for part in (message, *message.readings):
+        for key in [key for key in names if key in part.values]:
+            if names[key] in part.errors:
+                raise InvalidInput(f"values.{key}: is among the errors too; give it once")
+            part.errors[names[key]] = part.values[key]
+            del part.values[key]
+            message.units.pop(key, None)
+
+
+def has_errors(message: pb.Result | pb.NewTrial | pb.Trial) -> bool:
+    return bool(message.errors) or any(reading.errors for reading in message.readings)
 
 
 def batches(messages: Sequence[M], reply_bytes: int = 1) -> Iterator[Sequence[M]]:

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 from paretod.v1 import paretod_pb2 as pb
+
+ERROR = ".error"
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,11 @@ class Outputs:
     @property
     def told(self) -> list[str]:
         return self.required + self.optional
+
+    @cached_property
+    def errors(self) -> dict[str, str]:
+        """The output whose standard error each of these names stands for, among told values."""
+        return {name + ERROR: name for name in self.told if name + ERROR not in self.names}
 
 
 def resolved(own: pb.Definition, returned: pb.Definition) -> pb.Definition:
