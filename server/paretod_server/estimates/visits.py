@@ -79,8 +79,8 @@ def wild_among(labels: Ints, values: Floats, errors: Floats) -> Bools:
         # A median of differences has about two fifths of their degrees of freedom.
         reach = max(stdtrit(0.4 * pairs, 0.9995), _WILD) * np.where(counts > 2, 1.2, np.sqrt(0.5))
         far = distances > reach * deviations[member]
-    middle = np.median(centres)
-    wild[rows] = far & ((counts > 2) | (np.abs(values - middle) > np.abs(centres[member] - middle)))
+    outer = (values > centres[member]) == (centres >= np.median(centres))[member]
+    wild[rows] = far & ((counts > 2) | outer)
     return wild
 
 

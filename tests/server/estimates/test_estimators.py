@@ -139,3 +139,18 @@ def test_a_wild_reading_is_left_out_of_a_mean_but_not_of_a_tail(wild, visits, re
     assert np.argwhere(found.wild).tolist() == [[0, 0]]
     assert found.estimate[:, 0] == pytest.approx(8 - np.arange(9), abs=0.3)
     assert found.sampled_enough.tolist() == [visits * readings > 2] + [True] * 8
+
+
+@given(st.lists(st.tuples(st.integers(0, 2), st.floats(-1e308, 1e308)), min_size=1, max_size=8))
+def test_every_design_keeps_an_estimate_within_its_readings_however_wild_they_are(wild):
+    steady = [(3 + i // 2, i // 2 + 0.01 * i) for i in range(40)]
+    designs, values = np.array([*wild, *steady, (99, -500), (99, 520)]).T
+    found = assessed(designs.astype(int), values[:, None], [MEAN])
+    for design, [estimate] in zip(np.unique(designs), found.estimate, strict=True):
+        own = values[designs == design]
+        assert (
+            own.min() - 1e-9 * np.abs(values).max()
+            <= estimate
+            <= own.max() + 1e-9 * np.abs(values).max()
+        )
+    assert not np.isnan(found.margin).any()
