@@ -19,10 +19,18 @@ _FEWEST, _MOST_WILD = 10, 0.15  # values to judge by, and the share that may be 
 
 
 def unexpected(trainer: GlobalTrainer, output: Output, designs: Ints, tuning: Tuning) -> Bools:
-    """Which of some known values lie far from what the others predict for them."""
+    """Which of some known values lie far from what the others predict for them.
+
+    A fit may have bent itself round a wild value, so a model that was never fitted judges too.
+    """
+    fitted, plain = (_judged(trainer, output, designs, each) for each in (tuning, Tuning()))
+    return fitted | plain
+
+
+def _judged(trainer: GlobalTrainer, output: Output, designs: Ints, tuning: Tuning) -> Bools:
     wild = np.zeros(len(designs), dtype=bool)
     # The second pass has a warp that the wild values have not stretched.
-    for _ in range(2 if len(designs) >= _FEWEST else 0):
+    for _ in range(1 + bool(tuning.warp) if len(designs) >= _FEWEST else 0):
         if not output[~wild].varies:
             break
         warp = Warp.candidates(output.values[~wild])[tuning.warp]

@@ -48,7 +48,7 @@ def assert_same(ours, model):
 
 def test_it_predicts_as_gpys_model_with_a_variance_for_each_value():
     assert_same(process(), model := gpy_model(X, Y, TOLD))
-    assert process().log_likelihood == pytest.approx(model.log_likelihood())
+    assert process().likelihood()[0] == pytest.approx(model.log_likelihood())
 
 
 def test_a_pending_point_acts_as_a_result_equal_to_its_prediction():
@@ -64,8 +64,8 @@ def test_a_pending_point_acts_as_a_result_equal_to_its_prediction():
 @pytest.mark.parametrize("first", [0, 2], ids=["a length for each", "one length"])
 def test_the_likelihood_has_its_slopes(first):
     at = HYPERPARAMETERS[first:]
-    numeric = approx_fprime(at, lambda h: process(h).log_likelihood, 1e-6)
-    assert process(at).likelihood_slopes() == pytest.approx(numeric, abs=1e-3)
+    numeric = approx_fprime(at, lambda h: process(h).likelihood()[0], 1e-6)
+    assert process(at).likelihood()[1] == pytest.approx(numeric, abs=1e-3)
 
 
 def test_a_free_scale_is_the_likeliest_factor_for_the_whole_covariance():
@@ -74,9 +74,9 @@ def test_a_free_scale_is_the_likeliest_factor_for_the_whole_covariance():
         return Process(Basis(X), HYPERPARAMETERS + shift, Y, factor * TOLD)
 
     free = process(free_scale=True)
-    likelihoods = [scaled(free.scale * each).log_likelihood for each in (0.99, 1, 1.01)]
+    likelihoods = [scaled(free.scale * each).likelihood()[0] for each in (0.99, 1, 1.01)]
     assert np.argmax(likelihoods) == 1
-    assert free.likelihood_slopes() == pytest.approx(scaled(free.scale).likelihood_slopes())
+    assert free.likelihood()[1] == pytest.approx(scaled(free.scale).likelihood()[1])
     assert free.predict(Basis(FRESH))[1] == pytest.approx(
         scaled(free.scale).predict(Basis(FRESH))[1]
     )
@@ -95,7 +95,7 @@ def test_the_fit_climbs_as_high_as_scipys_optimiser():
 
     def negated(values):
         (at := belief.mean.copy())[free] = values
-        return -process(at).log_likelihood - belief.density(at)[0]
+        return -process(at).likelihood()[0] - belief.density(at)[0]
 
     best = minimize(
         negated, belief.mean[free], bounds=np.column_stack([belief.low, belief.high])[free]

@@ -66,10 +66,11 @@ class Ascent:
 
     def step(self, process: Process, prior: Prior) -> tuple[Process, float]:
         """Move on from the process at these hyperparameters."""
-        density, slopes = prior.density(self.hyperparameters)
-        if not np.isfinite(density := density + process.log_likelihood):
+        likelihood, slopes = process.likelihood()
+        belief, pull = prior.density(self.hyperparameters)
+        if not np.isfinite(density := likelihood + belief):
             raise np.linalg.LinAlgError("the likelihood is not finite")
-        direction = np.where(slopes + process.likelihood_slopes() > 0, 1, -1)
+        direction = np.where(slopes + pull > 0, 1, -1)
         change = np.where(direction * self.strides > 0, _GROWTH, _SHRINKAGE)
         sizes = np.where(self.strides == 0, _FIRST, np.abs(self.strides) * change)
         self.strides = direction * sizes.clip(_SHORTEST, _LONGEST)

@@ -52,12 +52,13 @@ class Basis:
     @cached_property
     def sizes(self) -> Floats:
         """(6, c) each point's variance under each part but noise, if that part's were 1."""
-        sums = self.by_part(self.terms * self.terms)
-        return np.concatenate([sums, sums[[Part.LINEAR]] ** 2, sums[[Part.CONSTANT]]])
-
-    def by_part(self, rows: Floats) -> Floats:
-        """Sums a row for each term to a row for each of the first four parts."""
-        return np.add.reduceat(rows, [0, 1, 1 + self.width, 1 + 2 * self.width])
+        sizes, axial = np.ones((Part.NOISE, len(self.features))), self.terms[1 + self.width : -1]
+        sizes[Part.LINEAR], sizes[Part.ROUND] = self.terms[-1] + 1, self.terms[-1] ** 2
+        sizes[Part.AXIAL], sizes[Part.MIXED] = (
+            np.einsum("dc,dc->c", axial, axial),
+            sizes[Part.LINEAR] ** 2,
+        )
+        return sizes
 
 
 class Kernel:
@@ -65,6 +66,7 @@ class Kernel:
 
     def __init__(self, train: Basis, hyperparameters: Floats) -> None:
         self.train, self.variances = train, np.exp(hyperparameters[-PARTS:])
+        self._log_matern = hyperparameters[Part.MATERN - PARTS]
         self._rates = 5 * np.exp(-2 * hyperparameters[:-PARTS])
         self._by_powers, self._by_terms = self._coefficients(train)
         self._features = train.features
@@ -85,7 +87,7 @@ class Kernel:
         total = self._by_powers @ points.powers
         np.abs(total, out=total)
         distance = np.sqrt(total)
-        decay = np.subtract(np.log(self.variances[Part.MATERN]), distance)
+        decay = np.subtract(self._log_matern, distance)
         np.exp(decay, out=decay)
         distance += 1
         total *= 1 / 3
@@ -117,8 +119,8 @@ class Kernel:
             np.vdot(by_covariance, kept["matern"]),
             self.variances[Part.NOISE] * by_covariance.trace(),
         ]
-        trend = self.variances[: Part.MIXED] * train.by_part(by_term)
-        return np.concatenate([by_length, trend, others])
+        by_part = np.add.reduceat(by_term, [0, 1, 1 + train.width, 1 + 2 * train.width])
+        return np.concatenate([by_length, self.variances[: Part.MIXED] * by_part, others])
 
     def point_slopes(self, weights: Floats, points: Basis, kept: dict[str, Floats]) -> Floats:
         """The (c, D) slopes of `weights @ covariance` by the points' features."""

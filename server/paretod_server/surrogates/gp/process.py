@@ -1,12 +1,12 @@
 """A Gaussian process given its targets, each with a variance of its own.
 
-GPy does the inference: the factorisation, the weights, the likelihood and its slopes. Its objects
-are driven directly, since a `GPRegression` spends several times as long in its observer machinery
-as in the arithmetic.
+GPy factorises the covariance, and its exact inference gives the likelihood and the slopes that
+every fit climbs. It is driven directly, since a `GPRegression` spends several times as long in its
+observer machinery as in the arithmetic.
 """
 
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,39 +29,43 @@ class Process:
         free_scale: bool = False,
     ) -> None:
         self.hyperparameters, self.kernel = hyperparameters, Kernel(train, hyperparameters)
-        self._kept: dict[str, Floats] = {}
-        covariance = self.kernel.covariance(train, self._kept)
-        variances = (
-            variances + self.kernel.variances[Part.NOISE] + _ROUNDING * covariance.diagonal()
-        )
-        inference, likelihood = _gpy()
-        posterior, log_likelihood, slopes = inference.inference(
-            None, None, likelihood, targets[:, None], K=covariance, variance=variances - _GPY_JITTER
-        )
-        self.log_likelihood, self._by_covariance = float(log_likelihood), slopes["dL_dK"]
-        self._factor, self.weights = posterior.woodbury_chol, posterior.woodbury_vector[:, 0]
-        self.scale = max(targets @ self.weights / len(targets), 1e-30) if free_scale else 1.0
+        self._targets, self._free_scale, self._kept = targets, free_scale, dict[str, Floats]()
+        self._covariance = self.kernel.covariance(train, self._kept)
+        diagonal = self._covariance.ravel()[:: len(targets) + 1]
+        diagonal += variances + self.kernel.variances[Part.NOISE] + _ROUNDING * diagonal
+
+    @cached_property
+    def _factor(self) -> Floats:
+        return _gpy().linalg.jitchol(self._covariance)
+
+    @cached_property
+    def whitening(self) -> Floats:
+        """(n, n) the inverse of the covariance's Cholesky factor."""
+        return _gpy().linalg.dtrtri(self._factor)
+
+    @cached_property
+    def weights(self) -> Floats:
+        return _gpy().linalg.dpotrs(self._factor, self._targets)[0]
+
+    @cached_property
+    def scale(self) -> float:
+        if not self._free_scale:
+            return 1.0
+        return max(float(self._targets @ self.weights) / len(self._targets), 1e-30)
 
     @property
     def noise(self) -> float:
         """The learnt variance, which every target has on top of its own."""
         return float(self.scale * self.kernel.variances[Part.NOISE])
 
-    @cached_property
-    def whitening(self) -> Floats:
-        """(n, n) the inverse of the covariance's Cholesky factor."""
-        from scipy.linalg.lapack import dtrtri
-
-        return dtrtri(self._factor, lower=True)[0]
-
-    def likelihood_slopes(self) -> Floats:
-        """By the hyperparameters."""
-        by_covariance = self._by_covariance
-        if self.scale != 1:
-            by_covariance = by_covariance + np.outer(
-                (0.5 / self.scale - 0.5) * self.weights, self.weights
-            )
-        return self.kernel.hyperparameter_slopes(by_covariance, self._kept)
+    def likelihood(self) -> tuple[float, Floats]:
+        """The logarithm, and its slopes by the hyperparameters."""
+        gpy, targets = _gpy(), self._targets[:, None] / np.sqrt(self.scale)
+        _, value, slopes = gpy.inference.inference(
+            None, None, gpy.likelihood, targets, K=self._covariance, variance=-_GPY_JITTER
+        )
+        value -= len(targets) / 2 * np.log(self.scale)
+        return float(value), self.kernel.hyperparameter_slopes(slopes["dL_dK"], self._kept)
 
     def misfit(self, targets: Floats) -> Floats:
         """Minus the log likelihood of each column of other (n, w) targets, up to a constant, if
@@ -101,10 +105,16 @@ class Process:
         self.kernel.include(point)
 
 
+class _Gpy(NamedTuple):
+    linalg: Any
+    inference: Any
+    likelihood: Any
+
+
 @cache
-def _gpy() -> tuple[Any, Any]:
+def _gpy() -> _Gpy:
     """Imported late, because that takes seconds and many studies never need it."""
     import GPy
 
     inference = GPy.inference.latent_function_inference.ExactGaussianInference()
-    return inference, GPy.likelihoods.Gaussian()
+    return _Gpy(GPy.util.linalg, inference, GPy.likelihoods.Gaussian())

@@ -16,8 +16,8 @@ from paretod_server.surrogates.gp.warping import Warp, under_each
 
 _MOST_FITTED = 128  # points behind the hyperparameters; the process may use more
 # A fit goes on when the results have grown by the first factor, and starts afresh at the second.
-_WARM_GROWTH, _WARM_STEPS = 1.1, 10
-_COLD_GROWTH, _COLD_STEPS = 1.6, 25
+_WARM_GROWTH, _WARM_STEPS = 1.1, 7
+_COLD_GROWTH, _COLD_STEPS = 1.6, 20
 _THOROUGH_STEPS = 100
 
 
