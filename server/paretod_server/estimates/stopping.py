@@ -5,7 +5,7 @@ drawn from the regressions' predictive distributions, and the run is hopeless if
 draws would be feasible and escape domination. Drawing serves any formula, target or limit alike.
 
 A run that converged before this share stands at its last values. Such examples say nothing of how
-far a slower run has yet to go, so its own recent movement is added to the doubt.
+far a slower run has yet to go, so its own recent movement is added to its error.
 
 n finished runs, q outputs, m objectives, which are minimised.
 """
@@ -155,7 +155,7 @@ class _Fit(NamedTuple):
     errors: Floats  # (n,) on the examples, in any unit
 
 
-def _regression(now: float, doubt: float, early: Floats, finals: Floats, fewest: int) -> _Fit:
+def _regression(now: float, movement: float, early: Floats, finals: Floats, fewest: int) -> _Fit:
     unit = np.abs(finals).max() or 1.0  # so that no square overflows
     known, scaled = ~np.isnan(early), finals / unit
     x, y = early[known], scaled[known]
@@ -167,7 +167,7 @@ def _regression(now: float, doubt: float, early: Floats, finals: Floats, fewest:
             errors[known] = y - y.mean() - slope * offsets[:-1]
             # The floor keeps rounding from deciding a tie.
             residual = max(np.linalg.norm(errors) / np.sqrt(len(x) - 2), 1e-9)
-            scale = np.hypot(residual * np.sqrt(1 + 1 / len(x) + offsets[-1] ** 2), doubt / unit)
+            scale = np.hypot(residual * np.sqrt(1 + 1 / len(x) + offsets[-1] ** 2), movement / unit)
             mean = (y.mean() + slope * offsets[-1]) * unit
             if np.isfinite(mean + scale * unit) and np.ptp(scaled):
                 return _Fit(mean, scale * unit, len(x) - 2, True, errors)

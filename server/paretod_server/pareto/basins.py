@@ -35,10 +35,10 @@ class Landscape:
         self._cell, side = cells(self.unit, _CELL, _MOST_CELLS)
         self.rows = best_in_cells(self._cell, self.scores)
         self._tree = NearestBetter(self.unit[self.rows], np.minimum(self.scores[self.rows], 1e200))
-        self._doubt = 0.0  # a ridge no higher may be the noise's doing
+        self._noise = 0.0  # a ridge no higher may be the noise's doing
         if errors is not None:
             shifts = self.scores[self.rows] - self.utility(front[self.rows] - errors)
-            self._doubt = float(np.median(np.abs(shifts)))
+            self._noise = float(np.median(np.abs(shifts)))
         self._apart = self._tree.length > max(_RESOLUTION, min(2 * side, _GAP))
 
     def suspects(self) -> Ints:
@@ -77,5 +77,5 @@ class Landscape:
         height = path.max() - tree.scores[point]
         # Over a few points, scatter cannot be told from the ridge's own shape.
         scatter = np.median(np.abs(np.diff(path, 2))) if len(path) > 12 else 0
-        real = height > max(_ROUGHNESS * scatter, 2 * self._doubt, 1e-9 * abs(tree.scores[point]))
+        real = height > max(_ROUGHNESS * scatter, 2 * self._noise, 1e-9 * abs(tree.scores[point]))
         return float(height) if real else shallow

@@ -37,7 +37,7 @@ class Store:
     def __init__(self, database: Database) -> None:
         self.database = database
         self.faults = 0  # how often the database has been found wanting
-        self.healthy, self._doubted = True, False
+        self.healthy, self._suspect = True, False
         self._probe: asyncio.Future[None] | None = None
         self._loop = asyncio.get_running_loop()
         self._readers = ThreadPoolExecutor(8, thread_name_prefix="reader")
@@ -68,7 +68,7 @@ class Store:
 
     async def check(self) -> bool:
         """Whether the database can be read and, if a write has failed of late, written."""
-        write, self._doubted, fault = self._doubted or not self.healthy, False, None
+        write, self._suspect, fault = self._suspect or not self.healthy, False, None
         # A probe that hangs is waited for again, or each would take another thread.
         if self._probe is None or self._probe.done():
             self._probe = self._loop.run_in_executor(None, self.database.probe, write)
@@ -118,7 +118,7 @@ class Store:
         except Exception as error:
             self.faults += isinstance(error, Unavailable)
             if isinstance(error, Unavailable | DatabaseFailed):
-                self._doubted = True
+                self._suspect = True
             return [error] * len(group)
 
     def _attempt(self, work: Work[Any], transaction: Transaction, cursor: Any) -> Any:
@@ -128,7 +128,7 @@ class Store:
         except Exception as error:
             outcome = error
             if isinstance(error, self.database.backend.error):
-                outcome, self._doubted = self.database.refusal(error), True
+                outcome, self._suspect = self.database.refusal(error), True
                 if isinstance(outcome, Unavailable) or self.database.backend.damage:
                     raise
             cursor.execute("ROLLBACK TO work")

@@ -104,3 +104,24 @@ def test_ehvi_learns_the_noise_and_repeats_designs_before_the_close(studies):
     truth = np.sum((told.points - 0.2) ** 2, axis=1)
     error = study.predict(told.points)[0][:, 0] - truth
     assert error.std() < 0.6 * np.std(told.objectives[:, 0] - truth)
+
+
+def test_a_lone_wild_reading_is_sampled_again_and_does_not_mislead_the_models(studies):
+    study, rows = studies(noisy("auto"), 40), np.random.default_rng(0).random((40, 3)).round(6)
+    values = noisy_bowls()(rows)
+    values[7, 0] -= 3
+    study.add(rows, values)
+    truth = np.sum((rows - 0.2) ** 2, axis=1)
+    assert study.predict(rows)[0][:, 0] == pytest.approx(truth, abs=0.06)
+    asked = np.vstack([study.ask()[1] for _ in range(3)])
+    assert np.all(asked == rows[7], axis=1).tolist() == [True, False, False]
+
+
+def test_a_surprise_that_a_repeat_bears_out_is_believed(studies):
+    study, rows = studies(noisy("auto"), 40), np.random.default_rng(0).random((40, 3)).round(6)
+    values = noisy_bowls()(rows)
+    values[7, 0] -= 3
+    study.add(rows, values)
+    study.tell(study.ask()[0], values[[7]] + 0.01)
+    assert study.predict(rows[[7]])[0][0, 0] == pytest.approx(values[7, 0], abs=0.3)
+    assert study.front().designs.outputs[0, 0] == pytest.approx(values[7, 0], abs=0.01)

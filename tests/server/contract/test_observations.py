@@ -83,6 +83,19 @@ def too_few(study):
     study.add(rows := designs(1, seed=1), outputs(rows))
 
 
+def with_errors(study):
+    """They make any study noisy."""
+    for seed, error in enumerate([0, 1e-3, 0.5, 1e9]):
+        study.add(rows := designs(4, seed // 2), outputs(rows), errors={"f0": error, "c0": error})
+
+
+def wild(study):
+    values = outputs(rows := designs(12).repeat(2, axis=0))
+    values += np.random.default_rng(0).normal(0, 0.01, values.shape)
+    values[[0, 5, 10], [0, 1, 2]] = -20, 1e30, 7
+    study.add(rows, values)
+
+
 def cheap(study):
     study.add(rows := designs(12), outputs(rows) + 0.1, fidelity="coarse")
 
@@ -100,7 +113,7 @@ def stopped(study):
 
 ANYWHERE = (
     *(only_partial, never_whole, only_constraints, only_failed, only_outside),
-    *(repeated, constant, too_few),
+    *(repeated, constant, too_few, with_errors, wild),
 )
 KINDS = [(*pair, kind) for pair in ABLE for kind in ANYWHERE if pair[1] != "stopping"]
 KINDS += [(n, w, kind) for n, w in ABLE if "levels" in w for kind in (cheap, cheap_and_partial)]

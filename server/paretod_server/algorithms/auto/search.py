@@ -16,14 +16,14 @@ from paretod_server.algorithms.evolution.breeding import BreedingOptions, childr
 from paretod_server.algorithms.interface import Proposal, Request, State
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.observations import Observations
-from paretod_server.space.sampling import farthest_first, random_points, topped_up
+from paretod_server.space.sampling import topped_up
 from paretod_server.surrogates.modeller import Modeller
 from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
 
 _MANY = 20  # parameters, beyond which a first design for each would eat a small budget
 _CLIMBED = 100  # parameters times starts, in climbing the global criterion
-_MOST_PARENTS, _MOST_AVOIDED = 100, 2000
+_MOST_PARENTS = 100
 _RUN_TAGS = 1000
 
 
@@ -50,6 +50,7 @@ class AutoSearch(Search):
         return super().dump() | {
             "trials": self.trials,
             "shares": vars(self._shares),
+            # Released snapshots have the run of CMA-ES under this key.
             "descent": self._run.dump() if self._run else None,
             "local": [modeller.dump() for modeller in self._local.values()],
         }
@@ -153,15 +154,6 @@ class AutoSearch(Search):
         if self.task.space.dimension > 3 and self.random.random() < 0.8:
             return Move.BREED, self._bred(data, request.count)
         return Move.EXPLORE, self._unexplored(request, data)
-
-    def _unexplored(self, request: Request, data: TrainingData) -> Floats:
-        """The middles of the largest holes. Half of a hole at a face of the box lies outside it."""
-        space, count = self.task.space, request.count
-        taken = np.vstack([data.points, data.failures, request.pending])[-_MOST_AVOIDED:]
-        points = random_points(space, 2 * count + 100, self.random)
-        faced = space.box.continuous & ~space.box.periodic
-        walls = np.minimum(points, 1 - points)[:, faced].min(axis=1, initial=np.inf)
-        return farthest_first(points, taken, count, 2 * space.dimension * walls)
 
     def _bred(self, data: TrainingData, count: int) -> Floats:
         size = max(min(len(data.points) // 10, _MOST_PARENTS), len(data.front), 4)

@@ -22,7 +22,7 @@ from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
 
 _LARGEST_BATCH = 64
-_MOST_ANTICIPATED = 128
+_MOST_ANTICIPATED, _MOST_AVOIDED = 128, 2000
 _FEWEST_MODELLED = 3
 _FEWEST_TRUSTED = 8
 _ELITE = 12
@@ -130,12 +130,21 @@ class Search:
     def _spread(self, request: Request, data: TrainingData) -> Proposal:
         """Designs far from all others, for when the results give a model nothing to go on."""
         space, count = self.task.space, request.count
-        taken = np.vstack([data.points, data.failures, request.pending])[-2000:]
-        points = random_points(space, 2 * count + 16, self.random)
-        if count <= _LARGEST_BATCH:
-            points = farthest_first(points, taken, count)
+        many = count > _LARGEST_BATCH
+        points = (
+            random_points(space, count, self.random) if many else self._unexplored(request, data)
+        )
         points = topped_up(space, points, count, self.is_new, self.random)
         return Proposal(points, exhausted=len(points) < count)
+
+    def _unexplored(self, request: Request, data: TrainingData) -> Floats:
+        """The middles of the largest holes. Half of a hole at a face of the box lies outside it."""
+        space, count = self.task.space, request.count
+        taken = np.vstack([data.points, data.failures, request.pending])[-_MOST_AVOIDED:]
+        points = random_points(space, 2 * count + 100, self.random)
+        faced = space.box.continuous & ~space.box.periodic
+        walls = np.minimum(points, 1 - points)[:, faced].min(axis=1, initial=np.inf)
+        return farthest_first(points, taken, count, 2 * space.dimension * walls)
 
     def _infill(self, request: Request, data: TrainingData) -> Proposal | None:
         """None if the results give the models nothing to go on."""

@@ -124,7 +124,7 @@ class Levelled(Optimizer):
 
     def dump(self) -> State:
         return {
-            "scout": self._cheap.dump(),
+            "scout": self._cheap.dump(),  # as released snapshots name it
             "direct": self._direct.dump(),
             "spent": self._spent,
             "opening": self._opening,

@@ -1,6 +1,7 @@
 import math
 import random
 from concurrent.futures import ThreadPoolExecutor
+from random import Random
 
 import pytest
 
@@ -143,3 +144,52 @@ def test_auto_takes_noise_at_any_budget(client):
 def test_a_bad_estimator_is_refused(client, objective, message):
     with pytest.raises(paretod.InvalidInput, match=message):
         client.create_study(plane(objectives={"f": {"goal": "minimize"} | objective}))
+
+
+@pytest.mark.parametrize("wild", [-20, 30])
+def test_a_wild_reading_displaces_nobody_and_is_named_and_sampled_again(client, wild):
+    study, random = client.create_study(plane(noisy=True, algorithm="auto")), Random(0)
+    rows = [
+        ({"x": i / 10, "y": 0}, {"f": random.gauss(i, 0.1), "g": random.gauss(12 - i, 0.1)})
+        for i in [*range(9), *range(9)]
+    ]
+    rows[13][1]["g"] = wild
+    study.add_many(rows)
+    front = study.front()
+    assert [round(design.values["f"]) for design in front] == [0, 1, 2, 3, 5, 6, 7, 8]
+    assert list(front.wild_trials) == [14]
+    assert f"g = {wild} in trial 14" in front.caveat
+    assert all(choice.intervals["g"][0] > 3 for choice in study.choices())
+
+    [trial] = study.ask()
+    assert trial.params == {"x": 0.4, "y": 0}
+    study.tell(trial, {"f": 4, "g": 8})
+    assert study.front()[4].values["g"] == pytest.approx(8, abs=0.2)
+
+
+def test_a_limit_holds_its_own_estimator_and_the_front_says_what_was_compared(client):
+    def front(**estimator):
+        objectives = {
+            "f": {"goal": "minimize", "estimator": "quantile", "level": 0.9},
+            "g": "minimize",
+        }
+        limits = {"f": {"max": 200, **estimator}}
+        study = client.create_study(plane(noisy=True, objectives=objectives, constraints=limits))
+        for x, top in ((0, 205), (1, 150)):
+            study.add_many([({"x": x, "y": 0}, {"f": top - i, "g": x}) for i in range(41)])
+        return study.front()
+
+    [_, beyond] = front()
+    compared = beyond.compared["f"]
+    assert (beyond.values["f"], compared.estimator, compared.value) == (201, "mean", 185)
+    [safe] = front(estimator="quantile", level=0.9)
+    assert (safe.values["f"], safe.compared) == (146, {})
+
+
+def test_recorded_outputs_have_intervals_too(client):
+    study = client.create_study(plane(noisy=True, record=["heat", "rare"]))
+    study.add({"x": 0, "y": 0}, {"f": 1, "g": 1, "heat": 20, "rare": 1})
+    study.add({"x": 0, "y": 0}, {"f": 2, "g": 2, "heat": 22})
+    [design] = study.front()
+    assert design.intervals["heat"][0] < 20 < 22 < design.intervals["heat"][1]
+    assert (design.values["rare"], "rare" in design.intervals) == (1, False)
