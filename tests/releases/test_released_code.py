@@ -7,9 +7,10 @@ import sys
 
 import pytest
 
+import paretod
 from benchmarks.harness.releases import COMMITS, checkout
 from tests.client.runner.cases import ANSWER, Case
-from tests.processes import PARETOD, ROOT, cli, needs
+from tests.processes import PARETOD, ROOT, Server, cli, needs
 from tests.studies import plane, work
 
 pytestmark = pytest.mark.slow
@@ -43,6 +44,14 @@ def test_its_client_works_against_this_server(release, server, client):
     )
     subprocess.run([sys.executable, "-c", code, server.address, study.name], env=env, check=True)
     assert study.status().completed == 6
+
+
+@pytest.mark.parametrize("release", ["0.2.0"], indirect=True)
+def test_this_client_works_against_its_server_or_says_to_upgrade(release, new_database):
+    with Server(new_database(), env=release[1]) as old, paretod.connect(old.address) as client:
+        assert len(work(client.create_study(plane(budget=3, derived={"sum": "x + y"})))) == 3
+        with pytest.raises(paretod.WrongState, match="upgrade paretod on the server"):
+            client.create_study(plane(derived={"ratio": "f / h"}))
 
 
 def test_its_run_folder_resumes_and_is_amended_from_its_kept_files(release, tmp_path):

@@ -244,6 +244,7 @@ def _definition(source: Definition) -> pb.Definition:
             for level in source.fidelity
         ],
         early_stopping=source.early_stopping,
+        required=source.required,
     )
 
 

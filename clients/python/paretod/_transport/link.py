@@ -18,6 +18,7 @@ from paretod._transport.asks import Asks
 from paretod._transport.connection import Connection
 from paretod._transport.heartbeats import Heartbeats
 from paretod._values import checks as check
+from paretod._values.outputs import check_known
 from paretod.v1 import paretod_pb2 as pb
 
 Told = TypeVar("Told", pb.Result, pb.NewTrial)
@@ -243,6 +244,7 @@ class Link:
         self._accepted = reply.uid, reply.revision
 
     def _know(self, message: pb.Study) -> None:
+        check_known(message)
         self.uid, self.definition, self.noisy = message.uid, message.definition, message.noisy
         self.read = records.Reader(message.definition, message.recorded)
         self.layout = Layout.of(message.definition, message.recorded)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
+from paretod._errors import WrongState
 from paretod.v1 import paretod_pb2 as pb
 
 ERROR = ".error"
@@ -12,8 +13,8 @@ ERROR = ".error"
 
 @dataclass(frozen=True)
 class Outputs:
-    """Only a server reads formulas. So a file's own definition, until it is `resolved`, lacks the
-    outputs that only formulas use, and all its derived values seem exact."""
+    """Only a server reads formulas, and says which of their outputs are required. So a file's own
+    definition, until it is `resolved`, lacks those, and all its derived values seem exact."""
 
     names: list[str]  # all that follow, in the order in which they are shown
     required: list[str]  # told in every whole result
@@ -26,14 +27,9 @@ class Outputs:
     def of(cls, definition: pb.Definition, recorded: Iterable[str] = ()) -> Self:
         judged: list[Any] = [*definition.objectives, *definition.constraints]
         derived = dict.fromkeys(each.name for each in definition.derived)
-        steering, kept = {each.name for each in judged}, {each.name for each in definition.record}
-        used = [
-            output
-            for each in definition.derived
-            for output in each.outputs
-            if each.name in steering or output not in kept
-        ]
-        needed = dict.fromkeys([*(each.name for each in judged), *derived, *used])
+        used = (name for each in definition.derived for name in each.outputs)
+        required = filter(set(definition.required).__contains__, used)
+        needed = dict.fromkeys([*(each.name for each in judged), *derived, *required])
         names = list(needed | dict.fromkeys([*(r.name for r in definition.record), *recorded]))
         labelled = reversed([*judged, *definition.derived, *definition.record])
         return cls(
@@ -55,6 +51,16 @@ class Outputs:
         return {name + ERROR: name for name in self.told if name + ERROR not in self.names}
 
 
+def check_known(study: pb.Study) -> None:
+    """Refuse a study whose server does not say which outputs its formulas require."""
+    definition = study.definition
+    if not definition.required and any(each.outputs for each in definition.derived):
+        raise WrongState(
+            f"study {study.name!r} has formulas of outputs, and its server is too old to say which "
+            "of those a result needs; upgrade paretod on the server"
+        )
+
+
 def resolved(own: pb.Definition, returned: pb.Definition) -> pb.Definition:
     """A file's definition, in its own order, with the outputs that a server found its formulas
     to rest on."""
@@ -62,4 +68,5 @@ def resolved(own: pb.Definition, returned: pb.Definition) -> pb.Definition:
     (definition := pb.Definition()).CopyFrom(own)
     for each in definition.derived:
         each.outputs[:] = outputs.get(each.name, [])
+    definition.required[:] = returned.required
     return definition

@@ -87,7 +87,7 @@ class Value(_message.Message):
     def __init__(self, real: _Optional[float] = ..., integer: _Optional[int] = ..., text: _Optional[str] = ..., flag: bool = ...) -> None: ...
 
 class Definition(_message.Message):
-    __slots__ = ("parameters", "objectives", "constraints", "input_constraints", "algorithm", "seed", "noisy", "record", "derived", "fidelity", "early_stopping")
+    __slots__ = ("parameters", "objectives", "constraints", "input_constraints", "algorithm", "seed", "noisy", "record", "derived", "fidelity", "early_stopping", "required")
     PARAMETERS_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVES_FIELD_NUMBER: _ClassVar[int]
     CONSTRAINTS_FIELD_NUMBER: _ClassVar[int]
@@ -99,6 +99,7 @@ class Definition(_message.Message):
     DERIVED_FIELD_NUMBER: _ClassVar[int]
     FIDELITY_FIELD_NUMBER: _ClassVar[int]
     EARLY_STOPPING_FIELD_NUMBER: _ClassVar[int]
+    REQUIRED_FIELD_NUMBER: _ClassVar[int]
     parameters: _containers.RepeatedCompositeFieldContainer[Parameter]
     objectives: _containers.RepeatedCompositeFieldContainer[Objective]
     constraints: _containers.RepeatedCompositeFieldContainer[Constraint]
@@ -110,7 +111,8 @@ class Definition(_message.Message):
     derived: _containers.RepeatedCompositeFieldContainer[Derived]
     fidelity: _containers.RepeatedCompositeFieldContainer[FidelityLevel]
     early_stopping: bool
-    def __init__(self, parameters: _Optional[_Iterable[_Union[Parameter, _Mapping]]] = ..., objectives: _Optional[_Iterable[_Union[Objective, _Mapping]]] = ..., constraints: _Optional[_Iterable[_Union[Constraint, _Mapping]]] = ..., input_constraints: _Optional[_Iterable[str]] = ..., algorithm: _Optional[_Union[Algorithm, _Mapping]] = ..., seed: _Optional[int] = ..., noisy: bool = ..., record: _Optional[_Iterable[_Union[Recorded, _Mapping]]] = ..., derived: _Optional[_Iterable[_Union[Derived, _Mapping]]] = ..., fidelity: _Optional[_Iterable[_Union[FidelityLevel, _Mapping]]] = ..., early_stopping: bool = ...) -> None: ...
+    required: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, parameters: _Optional[_Iterable[_Union[Parameter, _Mapping]]] = ..., objectives: _Optional[_Iterable[_Union[Objective, _Mapping]]] = ..., constraints: _Optional[_Iterable[_Union[Constraint, _Mapping]]] = ..., input_constraints: _Optional[_Iterable[str]] = ..., algorithm: _Optional[_Union[Algorithm, _Mapping]] = ..., seed: _Optional[int] = ..., noisy: bool = ..., record: _Optional[_Iterable[_Union[Recorded, _Mapping]]] = ..., derived: _Optional[_Iterable[_Union[Derived, _Mapping]]] = ..., fidelity: _Optional[_Iterable[_Union[FidelityLevel, _Mapping]]] = ..., early_stopping: bool = ..., required: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class FidelityLevel(_message.Message):
     __slots__ = ("name", "cost", "settings")

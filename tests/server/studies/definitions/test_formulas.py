@@ -5,6 +5,9 @@ import random
 import pytest
 
 import paretod
+from paretod._runner.simulator.dakota import Dakota
+from paretod._values.outputs import Outputs
+from paretod.v1 import paretod_pb2 as pb
 from tests.studies import plane, work
 
 UNIT = {"low": 0, "high": 1}
@@ -228,3 +231,18 @@ def test_spacing_in_a_formula_is_no_change_but_spacing_in_a_word_is(client):
         assert (
             len(study.amend(content | {"parameters": parameters}, dry_run=True).changes) == changes
         )
+
+
+def test_the_client_takes_the_required_outputs_from_the_server(client, stub):
+    study = client.create_study(
+        plane(
+            objectives={"f": "minimize", "ratio": "minimize"},
+            derived={"shown": "b + spare + c", "ratio": "a / b"},
+            record=["b", "spare"],
+        )
+    )
+    definition = stub.GetStudy(pb.GetStudyRequest(study=study.name)).study.definition
+    outputs = Outputs.of(definition)
+    assert set(definition.required) == set(outputs.required) == {"f", "a", "b", "c"}
+    assert outputs.optional == ["spare"]
+    assert Dakota(definition).outputs == ["f", "c", "a", "b"]

@@ -26,7 +26,8 @@ def outcome_in(directory: Path, simulator: Simulator) -> Outcome:
         outcome = Outcome()
     elif simulator.dakota:
         with (directory / (name := found[simulator.results][0][0])).open("rb") as file:
-            outcome = dakota.read(decode(file.read(_LARGEST_DAKOTA_FILE)), name, simulator.required)
+            text = decode(file.read(_LARGEST_DAKOTA_FILE))
+        outcome = dakota.read(text, name, simulator.dakota.outputs)
     else:
         outcome = files.read(directory, present, wanted)
     for name, unit in outcome.units.items():

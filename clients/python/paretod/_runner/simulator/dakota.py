@@ -21,11 +21,11 @@ _CONTINUOUS, _INTEGER, _STRING, _DISCRETE_REAL = range(4)  # in Dakota's order
 
 class Dakota:
     def __init__(self, definition: pb.Definition) -> None:
-        self._outputs = Outputs.of(definition).required
+        self.outputs = _in_order(definition)
         kinds = {parameter.name: _kind(parameter) for parameter in definition.parameters}
         self._kinds = dict(sorted(kinds.items(), key=lambda item: item[1]))
         choices = [str(plain(c)) for p in definition.parameters for c in p.choices.values]
-        for word in (*kinds, *self._outputs, *choices):
+        for word in (*kinds, *self.outputs, *choices):
             if word.split() != [word]:
                 raise InvalidInput(
                     f"simulator.format: Dakota's files have no room for spaces, as in {word!r}; "
@@ -38,8 +38,8 @@ class Dakota:
         lines = [
             (len(self._kinds), "variables"),
             *((_written(params[name], kind), name) for name, kind in self._kinds.items()),
-            (len(self._outputs), "functions"),
-            *((1, f"ASV_{i}:{name}") for i, name in enumerate(self._outputs, 1)),
+            (len(self.outputs), "functions"),
+            *((1, f"ASV_{i}:{name}") for i, name in enumerate(self.outputs, 1)),
             (len(continuous), "derivative_variables"),
             *((i, f"DVV_{i}:{name}") for i, name in enumerate(continuous, 1)),
             (0, "analysis_components"),
@@ -80,6 +80,22 @@ def read(text: str, source: str, names: Sequence[str]) -> Outcome:
         {name: numbers[order[name]][0] for name in names},
         sources={name: numbers[order[name]][1] for name in names},
     )
+
+
+def _in_order(definition: pb.Definition) -> list[str]:
+    """Drivers are read by position, so this order must never change. An output that is also
+    recorded takes its place from the first objective or constraint that uses it."""
+    judged = [each.name for each in definition.objectives] + [
+        c.name for c in definition.constraints
+    ]
+    recorded = {each.name for each in definition.record}
+    places = judged + [
+        name
+        for each in definition.derived
+        for name in each.outputs
+        if each.name in judged or name not in recorded
+    ]
+    return sorted(Outputs.of(definition).required, key=places.index)
 
 
 def _kind(parameter: pb.Parameter) -> int:
