@@ -94,8 +94,8 @@ class Postgres(Backend):
                 if version and (user := connection.exec_driver_sql(_SERVERS, names).scalar()):
                     raise migrations.InUse(f"a server at {user}")
                 migrations.upgrade(connection)
-            if not first_release.is_fenced_off(connection):
-                first_release.fence_off(connection)
+            if not first_release.has_guard(connection):
+                first_release.add_guard(connection)
 
     def connect(self) -> Any:
         connection = psycopg.connect(**self._settings, autocommit=True)

@@ -147,14 +147,14 @@ class TrialRow:
     context: str = ""  # the one that it was asked for
 
 
-class Term(NamedTuple):
+class LeasePeriod(NamedTuple):
     """A lease, from one renewal to the next."""
 
     study: str
     study_id: int
     trial_id: int
     seconds: float
-    expires_at: float  # by the clock of the server that renewed it, so it only tells terms apart
+    expires_at: float  # by the clock of the server that renewed it, so it only tells periods apart
 
 
 @dataclass(slots=True)

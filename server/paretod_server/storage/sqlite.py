@@ -81,11 +81,11 @@ class Sqlite(Backend):
             if version != migrations.LATEST:
                 connection.exec_driver_sql(self.begin_write)
                 migrations.upgrade(connection)
-            elif first_release.is_fenced_off(connection) or not os.access(self.name, os.W_OK):
+            elif first_release.has_guard(connection) or not os.access(self.name, os.W_OK):
                 return
             else:
                 connection.exec_driver_sql(self.begin_write)
-            first_release.fence_off(connection)
+            first_release.add_guard(connection)
             connection.commit()
 
     def _claim(self, connection: Connection) -> None:

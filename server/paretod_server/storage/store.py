@@ -28,7 +28,7 @@ class _Write(NamedTuple):
     future: asyncio.Future[Any]
 
 
-_Lane = queue.SimpleQueue[_Write | None]  # None ends its writer
+_Queue = queue.SimpleQueue[_Write | None]  # None ends its writer
 
 
 class Store:
@@ -41,10 +41,10 @@ class Store:
         self._probe: asyncio.Future[None] | None = None
         self._loop = asyncio.get_running_loop()
         self._readers = ThreadPoolExecutor(8, thread_name_prefix="reader")
-        self._lanes = [_Lane() for _ in range(database.backend.writers)]
+        self._queues = [_Queue() for _ in range(database.backend.writers)]
         self._writers = [
-            threading.Thread(target=self._write_forever, args=[lane], name="writer", daemon=True)
-            for lane in self._lanes
+            threading.Thread(target=self._write_forever, args=[writes], name="writer", daemon=True)
+            for writes in self._queues
         ]
         for writer in self._writers:
             writer.start()
@@ -53,7 +53,7 @@ class Store:
     def write(self, study: str, work: Work[T]) -> asyncio.Future[T]:
         """Resolves once the work is on disk. If the work raises, it has changed nothing."""
         future = self._loop.create_future()
-        self._lanes[hash(study) % len(self._lanes)].put(_Write(study, work, future))
+        self._queues[hash(study) % len(self._queues)].put(_Write(study, work, future))
         return future
 
     async def read(self, work: Work[T]) -> T:
@@ -88,23 +88,23 @@ class Store:
         return self.healthy
 
     def close(self) -> None:
-        for lane, writer in zip(self._lanes, self._writers, strict=True):
-            lane.put(None)
+        for writes, writer in zip(self._queues, self._writers, strict=True):
+            writes.put(None)
             writer.join()
         self._readers.shutdown(cancel_futures=True)
         self.database.close()
 
-    def _write_forever(self, lane: _Lane) -> None:
-        while (first := lane.get()) is not None:
-            group = [first, *_waiting(lane, _LARGEST_GROUP)]
+    def _write_forever(self, writes: _Queue) -> None:
+        while (first := writes.get()) is not None:
+            group = [first, *_waiting(writes, _LARGEST_GROUP)]
             # Servers that lock studies in one order cannot deadlock.
             group.sort(key=lambda write: write.study)
-            outcomes = self._commit(group, lane)
+            outcomes = self._commit(group, writes)
             self._loop.call_soon_threadsafe(_settle, group, outcomes)
             metrics.COMMITS.inc()
             metrics.WRITES.inc(len(group))
 
-    def _commit(self, group: list[_Write], lane: _Lane) -> list[Any]:
+    def _commit(self, group: list[_Write], writes: _Queue) -> list[Any]:
         """What each piece of work returned or raised. Latecomers may join the group."""
         try:
             with self.database.session(write=True) as cursor:
@@ -112,8 +112,8 @@ class Store:
                 if len(group) > 1:
                     return [self._attempt(write.work, transaction, cursor) for write in group]
                 outcome = group[0].work(transaction)
-                if len(self._lanes) == 1:  # one lock for all studies, so any order will do
-                    group += _waiting(lane, _LARGEST_GROUP)
+                if len(self._queues) == 1:  # one lock for all studies, so any order will do
+                    group += _waiting(writes, _LARGEST_GROUP)
                 return [outcome, *(self._attempt(w.work, transaction, cursor) for w in group[1:])]
         except Exception as error:
             self.faults += isinstance(error, Unavailable)
@@ -136,11 +136,11 @@ class Store:
         return outcome
 
 
-def _waiting(lane: _Lane, most: int) -> list[_Write]:
+def _waiting(writes: _Queue, most: int) -> list[_Write]:
     taken: list[_Write] = []
-    while len(taken) < most and not lane.empty():
-        if (write := lane.get()) is None:
-            lane.put(None)
+    while len(taken) < most and not writes.empty():
+        if (write := writes.get()) is None:
+            writes.put(None)
             break
         taken.append(write)
     return taken

@@ -25,12 +25,12 @@ from paretod_server.storage.rows import (
     ROLES,
     CurveRow,
     DesignRow,
+    LeasePeriod,
     OptimizerRow,
     ResultCurveRow,
     ResultRow,
     RevisionRow,
     StudyRow,
-    Term,
     TrialRow,
     TrialState,
 )
@@ -164,7 +164,7 @@ _FAILURES = (
     .order_by(func.count().desc(), func.max(trials.c.id).desc())
     .limit(_LIMIT)
 )
-_TERMS = (
+_LEASE_PERIODS = (
     select(studies.c.name, studies.c.id, trials.c.id, trials.c.lease_seconds, trials.c.expires_at)
     .join_from(trials, studies, trials.c.study_id == studies.c.id)
     # Put as a range, so that the index of running trials is used.
@@ -320,9 +320,9 @@ class Transaction:
         """The commonest reasons, each with its count and its latest trial."""
         return self._cursor.run(_FAILURES, study=study, limit=limit)
 
-    def terms(self) -> list[Term]:
+    def lease_periods(self) -> list[LeasePeriod]:
         """Every lease that can lapse, in all studies."""
-        return list(starmap(Term, self._cursor.run(_TERMS)))
+        return list(starmap(LeasePeriod, self._cursor.run(_LEASE_PERIODS)))
 
     def has_results(self, study: int) -> bool:
         return bool(self._cursor.run(_ANY_RESULT, study=study, limit=1))

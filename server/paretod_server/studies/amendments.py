@@ -177,7 +177,7 @@ def _algorithm(old: Definition, given: Definition) -> str:
         task = replace(task, chosen_estimators=others)
     chosen = registry.choose(given.algorithm, given.options, task)
     # A study that was stored when auto picked one of the others keeps that pick.
-    grounds = [
+    picked_by = [
         (
             d.algorithm,
             d.noisy or d.errors_told,
@@ -186,7 +186,7 @@ def _algorithm(old: Definition, given: Definition) -> str:
         )
         for d in (old, given)
     ]
-    keeps = grounds[0] == grounds[1] and not (given.fidelity or given.early_stopping)
+    keeps = picked_by[0] == picked_by[1] and not (given.fidelity or given.early_stopping)
     return old.chosen if keeps else chosen
 
 

@@ -194,7 +194,9 @@ class Study:
     ) -> list[TrialRow]:
         study, number = self.row.id, int(state)
         stored = self.revision.designs.blobs(rows) if blobs is None else blobs
-        labelled = zip(self.enrol(rows), tags or repeat(UNTAGGED), stored, levels, strict=False)
+        labelled = zip(
+            self.assign_designs(rows), tags or repeat(UNTAGGED), stored, levels, strict=False
+        )
         trials = [
             TrialRow(study, trial, *place, tag, blob, number, stamp=_stamp(blob), level=level)
             for trial, (place, tag, blob, level) in enumerate(labelled, self.row.last_trial + 1)
@@ -204,7 +206,7 @@ class Study:
         self.transaction.insert(trials)
         return trials
 
-    def enrol(self, rows: Floats) -> list[tuple[int, int]]:
+    def assign_designs(self, rows: Floats) -> list[tuple[int, int]]:
         """Count one more trial for each row's design: the design's id, and the replicate."""
         keys = design_keys(rows)
         designs = self.transaction.designs(self.row.id, keys)

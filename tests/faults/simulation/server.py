@@ -104,8 +104,8 @@ class _Store(Store):
 
     def _take_turn(self):
         if not self.dead:
-            self._lanes[0].put(None)
-            self._write_forever(self._lanes[0])
+            self._queues[0].put(None)
+            self._write_forever(self._queues[0])
 
     def _confirm_or_fail(self):
         if self._server.disk_fails and self._callers and self._server.chance.random() < 0.7:

@@ -91,7 +91,7 @@ def test_looking_for_lapses_reads_only_the_running_trials(tmp_path):
     database, statements = prepared(tmp_path / "a.db"), []
     with database.session(write=False) as cursor:
         cursor.connection.set_trace_callback(statements.append)
-        database.transaction(cursor).terms()
+        database.transaction(cursor).lease_periods()
         plan = cursor.execute(f"EXPLAIN QUERY PLAN {statements[0]}").fetchall()
     assert "trials_by_expiry" in plan[0][3]
 

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, text
 from sqlalchemy.exc import DBAPIError
 
 _NAME = "this_server_is_too_old_for_the_database"  # which is all that PostgreSQL will say
-_IS_FENCED = {
+_HAS_GUARD = {
     "sqlite": f"SELECT 1 FROM sqlite_master WHERE name = '{_NAME}'",
     "postgresql": (
         f"SELECT 1 FROM pg_constraint WHERE conname = '{_NAME}' AND conrelid = 'results'::regclass"
@@ -29,11 +29,11 @@ _FIRST_DEFINITIONS = """
 _SET_WIDTH = "UPDATE results SET width = :width WHERE study_id = :study AND width = 0"
 
 
-def is_fenced_off(connection: Connection) -> bool:
-    return bool(connection.scalar(text(_IS_FENCED[connection.dialect.name])))
+def has_guard(connection: Connection) -> bool:
+    return bool(connection.scalar(text(_HAS_GUARD[connection.dialect.name])))
 
 
-def fence_off(connection: Connection) -> None:
+def add_guard(connection: Connection) -> None:
     """Refuse its results from now on, and give a width to those that it has stored."""
     if connection.dialect.name == "sqlite":
         connection.execute(text(_TRIGGER))

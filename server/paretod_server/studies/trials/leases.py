@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from paretod_server.errors import WrongState, listing
-from paretod_server.storage.rows import Term, TrialRow, TrialState
+from paretod_server.storage.rows import LeasePeriod, TrialRow, TrialState
 from paretod_server.studies import life, limits
 from paretod_server.studies.life import Event
 from paretod_server.studies.study import Study, request_key
@@ -103,9 +103,11 @@ def release(study: Study, leases: Sequence[str]) -> None:
     study.save()
 
 
-def lapse(study: Study, terms: Sequence[Term]) -> list[int]:
-    """Take back the trials whose leases are still in these terms, and say which they are."""
-    ends = {term.trial_id: term.expires_at for term in terms if term.study_id == study.row.id}
+def lapse(study: Study, periods: Sequence[LeasePeriod]) -> list[int]:
+    """Take back the trials whose leases are still in these periods, and say which they are."""
+    ends = {
+        period.trial_id: period.expires_at for period in periods if period.study_id == study.row.id
+    }
     trials = study.transaction.trials(study.row.id, list(ends)).values()
     lapsed = [trial for trial in trials if trial.expires_at == ends[trial.id]]
     for trial in lapsed:

@@ -10,7 +10,7 @@ from functools import partial
 
 from paretod_server import metrics
 from paretod_server.errors import DatabaseFailed, NotFound, Unavailable
-from paretod_server.storage.rows import Term
+from paretod_server.storage.rows import LeasePeriod
 from paretod_server.storage.store import Store
 from paretod_server.storage.transaction import Transaction
 from paretod_server.studies.study import Study
@@ -30,7 +30,7 @@ async def reap_forever(store: Store, wake: Callable[[str], None]) -> None:
     So it does not matter what any clock says; and after a restart, a lost database or a laptop's
     sleep, workers get a full lease in which to reappear.
     """
-    first_seen: dict[Term, float] = {}  # in seconds watched
+    first_seen: dict[LeasePeriod, float] = {}  # in seconds watched
     watched, faults = 0.0, store.faults
     while True:
         pause = _TICK_SECONDS + _SECONDS_A_LEASE * len(first_seen)
@@ -40,16 +40,16 @@ async def reap_forever(store: Store, wake: Callable[[str], None]) -> None:
         if time.time() - wall > pause + _OUTAGE_SECONDS or store.faults != faults:
             first_seen, faults = {}, store.faults
         try:
-            terms = await store.read(Transaction.terms)
+            periods = await store.read(Transaction.lease_periods)
             watched += min(time.monotonic() - start, pause + _LONGEST_LOOK_SECONDS)
-            first_seen = {term: first_seen.get(term, watched) for term in terms}
+            first_seen = {period: first_seen.get(period, watched) for period in periods}
             by_study = defaultdict(list)
-            for term, since in first_seen.items():
-                if watched - since >= term.seconds:
-                    by_study[term.study].append(term)
+            for period, since in first_seen.items():
+                if watched - since >= period.seconds:
+                    by_study[period.study].append(period)
             for name, ended in by_study.items():
                 with suppress(NotFound):
-                    if trials := await store.write(name, partial(_lapse, name=name, terms=ended)):
+                    if trials := await store.write(name, partial(_lapse, name=name, periods=ended)):
                         log.warning("study %r: the leases of trials %s lapsed", name, trials[:20])
                         metrics.LAPSES.inc(len(trials))
                         wake(name)
@@ -59,5 +59,5 @@ async def reap_forever(store: Store, wake: Callable[[str], None]) -> None:
             log.exception("could not look for lapsed leases")
 
 
-def _lapse(transaction: Transaction, name: str, terms: list[Term]) -> list[int]:
-    return leases.lapse(Study.open(transaction, name, lock=True), terms)
+def _lapse(transaction: Transaction, name: str, periods: list[LeasePeriod]) -> list[int]:
+    return leases.lapse(Study.open(transaction, name, lock=True), periods)

@@ -138,5 +138,5 @@ def _relocate(study: Study, trial: TrialRow, row: bytes) -> None:
     after, outside = study.revision.placed([trial])
     trial.outside = bool(outside[0])
     if not np.array_equal(before, after):
-        [(trial.design_id, trial.replicate)] = study.enrol(after)
+        [(trial.design_id, trial.replicate)] = study.assign_designs(after)
     study.transaction.update([trial])
