@@ -225,14 +225,14 @@ class Calls:
 
     async def GetChoices(self, request: pb.GetChoicesRequest) -> pb.GetChoicesResponse:
         study = await self._studies.read(request.study, lambda study: study)
-        wish = decoding.wish(request.preference).completed(study)
+        stated = decoding.preference(request.preference).completed(study)
         limit = {"limit": request.limit} if request.HasField("limit") else {}
 
         def read() -> tuple[pb.GetChoicesResponse, fronts.Front]:
             front = self._studies.fronts.front(study)
-            found = choices.choose(study.definition, front.designs, wish, **limit)
+            found = choices.choose(study.definition, front.designs, stated, **limit)
             listed = encoding.fitting(encoding.choices(study.revision, found))
-            return pb.GetChoicesResponse(choices=listed, preference=vars(wish)), front
+            return pb.GetChoicesResponse(choices=listed, preference=vars(stated)), front
 
         (reply, front), key = await self._studies.store.off_loop(read), study.row.cache_key
         if study.row.partial:
@@ -246,7 +246,7 @@ class Calls:
     async def RefineChoices(self, request: pb.RefineChoicesRequest) -> pb.RefineChoicesResponse:
         study = await self._studies.read(request.study, lambda study: study)
         front = await self._studies.store.off_loop(lambda: self._studies.fronts.front(study))
-        given = decoding.wish(request.preference), request.evaluations, request.request_id
+        given = decoding.preference(request.preference), request.evaluations, request.request_id
         study = await self._studies.change(
             request.study, lambda study: refinement.refine(study, *given, len(front.designs))
         )

@@ -17,7 +17,7 @@ from paretod_server.studies.definitions.entries import (
     Objective,
     Recorded,
 )
-from paretod_server.studies.refinement import Wish
+from paretod_server.studies.refinement import StatedPreference
 from paretod_server.studies.trials.answers import Answer
 from paretod_server.studies.trials.leases import Ask
 from paretod_server.studies.trials.progress import Progress
@@ -116,8 +116,8 @@ def _add_readings(answer: Answer, message: pb.Result | pb.NewTrial) -> None:
         answer.reading_errors = [dict(reading.errors) for reading in message.readings]
 
 
-def wish(message: pb.Preference) -> Wish:
-    return Wish(message.kind, dict(message.weights), message.raw)
+def preference(message: pb.Preference) -> StatedPreference:
+    return StatedPreference(message.kind, dict(message.weights), message.raw)
 
 
 def page_size(size: int, most: int = _LARGEST_PAGE) -> int:

@@ -17,23 +17,23 @@ from paretod_server.studies.study import Study, StudyState, request_key
 
 
 @dataclass(frozen=True)
-class Wish:
+class StatedPreference:
     """A preference as a user states it."""
 
     kind: str = ""
     weights: Mapping[str, float] = field(default_factory=dict)
     raw: bool = False
 
-    def completed(self, study: Study) -> "Wish":
+    def completed(self, study: Study) -> "StatedPreference":
         """Where nothing is stated, the study's own."""
-        if self != Wish():
+        if self != StatedPreference():
             return replace(self, kind=self.kind or "sum")
         if refinement := Refinement.of(study.row):
             return refinement.preference
         if (definition := study.definition).chosen != "local-optima":
-            return Wish("sum")
+            return StatedPreference("sum")
         options = LocalOptimaOptions.parse(definition.options, definition.chosen)
-        return Wish(options.preference, options.weights, options.scaling == "none")
+        return StatedPreference(options.preference, options.weights, options.scaling == "none")
 
     def checked(self, definition: Definition) -> Preference:
         return Preference.checked(self.kind, self.weights, not self.raw, definition.task.names, "")
@@ -46,7 +46,7 @@ class Wish:
 
 @dataclass(frozen=True)
 class Refinement:
-    preference: Wish
+    preference: StatedPreference
     evaluations: int
 
     @classmethod
@@ -54,23 +54,25 @@ class Refinement:
         if not row.refinement:
             return None
         content = json.loads(row.refinement)
-        return cls(Wish(**content["preference"]), content["evaluations"])
+        return cls(StatedPreference(**content["preference"]), content["evaluations"])
 
 
-def refine(study: Study, wish: Wish, evaluations: int, request_id: str, front: int) -> Study:
+def refine(
+    study: Study, stated: StatedPreference, evaluations: int, request_id: str, front: int
+) -> Study:
     """Put a local search in the algorithm's place, until the budget next changes."""
     row, transaction, key = study.row, study.transaction, request_key("refine", request_id)
     if request_id and transaction.answer(row.id, key):
         return study
     limits.check("evaluations", evaluations, 1, limits.BUDGET - row.spent)
-    (wish := wish.completed(study)).checked(study.definition)
+    (stated := stated.completed(study)).checked(study.definition)
     if study.state == StudyState.ACTIVE:
         raise WrongState(f"study {row.name!r} is still active; let it finish, or stop it first")
     if not front:
         raise WrongState(f"study {row.name!r} has no front to refine; raise its budget instead")
     study.drop_planned()
     row.budget, row.stopped, row.exhausted = row.spent + evaluations, False, False
-    row.refinement, row.note = json.dumps(asdict(Refinement(wish, evaluations))), ""
+    row.refinement, row.note = json.dumps(asdict(Refinement(stated, evaluations))), ""
     # The search reads the front from the history, so it has nothing to catch up on.
     fresh = OptimizerRow(row.id, row.role, secrets.token_hex(8), study.advance(), None)
     transaction.update([fresh])

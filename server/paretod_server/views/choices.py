@@ -9,7 +9,7 @@ from paretod_server.arrays import Floats, Ints
 from paretod_server.pareto.basins import Landscape
 from paretod_server.studies import limits
 from paretod_server.studies.definitions.definition import Definition
-from paretod_server.studies.refinement import Wish
+from paretod_server.studies.refinement import StatedPreference
 from paretod_server.views.designs import Designs
 
 
@@ -23,9 +23,11 @@ class Choices:
     gains: Floats  # (n, m) over the first; negative where it is worse
 
 
-def choose(definition: Definition, front: Designs, wish: Wish, limit: int = 10) -> Choices:
+def choose(
+    definition: Definition, front: Designs, stated: StatedPreference, limit: int = 10
+) -> Choices:
     limits.check("limit", limit, 1, MOST_OPTIMA)
-    preference, objectives = wish.checked(definition), definition.split(front.outputs)[0]
+    preference, objectives = stated.checked(definition), definition.split(front.outputs)[0]
     if not len(front):
         return Choices(front, np.zeros(0), front.id, objectives)
     errors = np.nan_to_num(front.margins[:, : objectives.shape[1]], posinf=0) / 2

@@ -11,7 +11,7 @@ from paretod_server.arrays import Ints
 from paretod_server.space.parameters import Value
 from paretod_server.storage.rows import TrialRow, TrialState
 from paretod_server.studies.definitions.definition import Definition
-from paretod_server.studies.refinement import Wish
+from paretod_server.studies.refinement import StatedPreference
 from paretod_server.studies.values.revision import Revision
 from paretod_server.surrogates.importance import importance
 from paretod_server.views import choices
@@ -52,8 +52,10 @@ def points(
     return found
 
 
-def chosen(definition: Definition, front: Designs, wish: Wish) -> list[dict[str, Any]]:
-    found = choices.choose(definition, front, wish)
+def chosen(
+    definition: Definition, front: Designs, stated: StatedPreference
+) -> list[dict[str, Any]]:
+    found = choices.choose(definition, front, stated)
     listed = _listed(definition, found.designs, definition.space.to_params(found.designs.rows))
     return [
         design | {"basin": int(size), "gains": gains.tolist()}

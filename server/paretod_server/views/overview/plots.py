@@ -6,7 +6,7 @@ import numpy as np
 
 from paretod_server.pareto.preferences import KINDS
 from paretod_server.storage.database import Database
-from paretod_server.studies.refinement import Wish
+from paretod_server.studies.refinement import StatedPreference
 from paretod_server.studies.study import Study
 from paretod_server.views.fronts import Fronts
 from paretod_server.views.overview import advice, figures
@@ -74,9 +74,11 @@ class Plots:
     def _made(self, study: Study) -> dict[str, Any]:
         definition, row, front = study.definition, study.row, self._fronts.front(study).designs
         found, points = self._fronts.designs(study), self._points(study)
-        own, designs = Wish().completed(study), found[0]
-        wishes = {kind: Wish(kind) for kind in KINDS} | {own.kind: own}
-        choices = {kind: figures.chosen(definition, front, wish) for kind, wish in wishes.items()}
+        own, designs = StatedPreference().completed(study), found[0]
+        wishes = {kind: StatedPreference(kind) for kind in KINDS} | {own.kind: own}
+        choices = {
+            kind: figures.chosen(definition, front, stated) for kind, stated in wishes.items()
+        }
         listed = [*_designs_in(points), *(design for each in choices.values() for design in each)]
         with self._database.reading() as transaction:
             trials = transaction.trials_of_designs(row.id, [design["id"] for design in listed])
