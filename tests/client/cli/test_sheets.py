@@ -120,3 +120,48 @@ def test_results_are_corrected_and_withdrawn_from_the_shell(study, client):
     assert "[red]slow" in cli("trials", study.name).stdout
     cli("delete", study.name)
     assert study.name not in [other.name for other in client.studies()]
+
+
+def write_sheet(file, ids, designs):
+    rows = [["trial.id", "T", "salt", "yield", "time"]]
+    rows += [[i, T, f"'{salt}", 0.5, 30] for i, (T, salt) in zip(ids, designs, strict=True)]
+    if file.endswith(".csv"):
+        with open(file, "w", newline="") as out:
+            csv.writer(out).writerows(rows)
+        return
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(file)
+
+
+@pytest.mark.parametrize(
+    ("file", "ids", "digits"),
+    [
+        ("day.csv", [6, 5, 4, 3, 2, 1], 20),
+        ("day.xlsx", [1, 2, 5, 4, 3, 6], 20),
+        ("day.csv", [2, 3, 4, 5, 6], 1),
+        ("day.xlsx", [2, 1], 0),
+        ("day.csv", [4], -1),
+    ],
+)
+def test_ids_that_have_parted_from_their_rows_are_refused(study, file, ids, digits):
+    trials = study.ask(6, lease_seconds=0)[: len(ids)]
+    write_sheet(file, ids, [(round(t.params["T"], digits), t.params["salt"]) for t in trials])
+    said = cli("tell", study.name, "--from", file, "--correct", status=2).stderr
+    for row, marked in enumerate(ids, 1):
+        assert (f"marked trial {marked}, but has trial {row}'s" in said) == (row != marked)
+    assert "sorted or shifted apart from its rows" in said
+    assert study.status().running == 6
+
+
+@pytest.mark.parametrize("change", ["rounded", "missed", "as another"])
+def test_honest_changes_to_parameters_are_taken(study, change):
+    designs = [tuple(trial.params.values()) for trial in study.ask(8, lease_seconds=0)]
+    changed = {
+        "rounded": [(round(T, -1), salt) for T, salt in designs],
+        "missed": [(T - 2.5, salt) for T, salt in designs],
+        "as another": [designs[1], *designs[1:]],
+    }[change]
+    write_sheet("day.csv", range(8, 0, -1), changed[::-1])
+    assert "Told 8" in cli("tell", study.name, "--from", "day.csv").stdout

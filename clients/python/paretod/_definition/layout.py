@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from paretod._records import plain
+from paretod._records import Trial, plain
 from paretod._values.numbers import is_number
 from paretod._values.outputs import Outputs
 from paretod.v1 import paretod_pb2 as pb
@@ -25,6 +25,7 @@ class Layout:
     # The column of each output and derived value. One that only repeats a parameter has none.
     values: dict[str, str]
     outputs: dict[str, str]  # those of them that are told, recorded ones too
+    errors: dict[str, str]  # by column: the told output whose standard error it holds
     required: frozenset[str]  # the outputs that a whole result has
     derived: list[str]  # by column, which is its name
     exact: list[str]  # those of them that are known from the design alone
@@ -47,6 +48,7 @@ class Layout:
             choices={name: list(map(plain, p.choices.values)) for name, p in parameters.items()},
             values=values,
             outputs=told,
+            errors=outputs.errors,
             required=frozenset(outputs.required),
             derived=derived,
             exact=[name for name in derived if name in outputs.exact],
@@ -85,7 +87,13 @@ class Layout:
         return values
 
     def heading(self, column: str) -> str:
-        return with_unit(column, self.units.get(column, ""))
+        of = self.outputs[self.errors[column]] if column in self.errors else column
+        return with_unit(column, self.units.get(of, ""))
+
+    def error_columns(self, trials: Iterable[Trial]) -> dict[str, str]:
+        """Those of `errors` that any of the trials fills."""
+        told = {name for t in trials for each in (t.errors, *t.reading_errors) for name in each}
+        return {column: name for column, name in self.errors.items() if name in told}
 
     def is_free(self, column: str) -> bool:
         """Whether the study leaves this name to one of our own columns."""

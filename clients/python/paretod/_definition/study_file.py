@@ -145,10 +145,8 @@ def check_understood(request: pb.CreateStudyRequest, made: pb.Definition) -> Non
             "a constraint's estimator": any(each.estimator for each in definition.constraints),
         }
 
-    kept = features(made)
-    if lost := [
-        name for name, asked in features(request.definition).items() if asked != kept[name]
-    ]:
+    asked, kept = features(request.definition), features(made)
+    if lost := [name for name in asked if asked[name] != kept[name]]:
         raise WrongState(
             f"the server is too old for {' and '.join(lost)}, so study {request.name!r} lacks "
             "that; upgrade the server, and amend the study"

@@ -18,6 +18,7 @@ from paretod._runner.simulator.result_files import PRUNED_MARK
 from paretod._runner.simulator.settings import Simulator
 from paretod._transport import requests
 from paretod._transport.link import Link
+from paretod._values.outputs import with_errors
 from paretod.v1 import paretod_pb2 as pb
 
 _MOST_SHOWN = 20
@@ -150,7 +151,7 @@ class _Corrector:
     def _corrected(self, kept: _Kept, record: ResultRecord) -> ResultRecord:
         """The record, once the values that the trial has have been dealt with."""
         trial, folder, _, outcome = kept
-        stored, unread = trial.values or {}, self._unread(kept)
+        stored, unread = self._stored(trial), self._unread(kept)
         if kept.record and not record.is_outdated(folder, self._simulator):
             return record
         if unread and (trial.state == "withdrawn" or self._withdraws(kept, unread)):
@@ -160,7 +161,11 @@ class _Corrector:
             values = ours or {name: stored[name] for name in outcome.values if name in stored}
             if trial.id not in self._sent:
                 self._study.correct([_correction(kept, values)])
-            shown = ", ".join(f"{name} from {stored[name]!r} to {ours[name]!r}" for name in ours)
+            shown = ", ".join(
+                f"{name} from {stored.get(name, 'none')} to {value!r}"
+                for name, value in ours.items()
+                if value != stored.get(name)
+            )
             self._tally.corrected.append(f"trial {trial.id}: {shown or 'it counts again'}")
         others = [name for name in changed if name not in ours]
         left = [f"{name} is {stored[name]!r}, and reads as {changed[name]!r}" for name in others]
@@ -172,11 +177,21 @@ class _Corrector:
         return replace(now, reading=record.reading if unread else now.reading, withdrawn=False)
 
     def _changes(self, kept: _Kept) -> dict[str, float]:
-        """The values that are to be corrected."""
+        """The values and errors that are to be corrected."""
         if kept.record and not kept.record.is_outdated(kept.folder, self._simulator):
             return {}
-        changed = _differences(kept.trial, kept.outcome)
-        return {name: value for name, value in changed.items() if self._may_correct(kept, name)}
+        changed, read = _differences(kept.trial, kept.outcome), kept.outcome.values
+        ours = {name: value for name, value in changed.items() if self._may_correct(kept, name)}
+        stored, before = self._stored(kept.trial), kept.record.values if kept.record else {}
+        for key, name in self._simulator.errors.items():
+            if key in read and name in stored:
+                untouched = name not in changed and stored.get(key) == before.get(key)
+                if name in ours or (untouched and read[key] != stored.get(key)):
+                    ours[key] = read[key]
+        return ours
+
+    def _stored(self, trial: Trial) -> dict[str, float]:
+        return with_errors(trial.values or {}, trial.errors, self._simulator.errors)
 
     def _withdraws(self, kept: _Kept, unread: list[str]) -> bool:
         """A trial that would have failed, had it been read like this at the time."""
@@ -193,11 +208,12 @@ class _Corrector:
     def _completed(self, kept: _Kept) -> dict[str, float]:
         """Tell what the trial lacks, and say what that was."""
         trial, _, _, outcome = kept
-        failed = trial.state == "failed"
+        failed, errors = trial.state == "failed", self._simulator.errors
         new = {
             name: value
             for name, value in outcome.values.items()
-            if math.isfinite(value) and (failed or name not in (trial.values or {}))
+            if math.isfinite(value)
+            and (failed or errors.get(name, name) not in (trial.values or {}))
         }
         unsure = not trial.folder and _differences(trial, outcome)
         if not new or unsure or trial.state == "withdrawn" or (failed and outcome.failure):

@@ -35,7 +35,7 @@ def of_trials(
     headings, rows = writing.of_trials(layout, trials, by_reading=False)
     frame = pandas.DataFrame(rows, columns=headings, dtype=object)
     for name in headings:
-        if name in layout.values.values():
+        if name in layout.values.values() or name in layout.errors:
             frame[name] = frame[name].astype(float)
         # Left as objects, choices such as 1 and 2.5 keep their kinds.
         elif len(set(map(type, layout.choices.get(name, [])))) < 2:
@@ -78,7 +78,9 @@ def new_trials(frame: Any, layout: Layout, level: str | None) -> list[pb.NewTria
 
 def designs(frame: Any, layout: Layout) -> list[dict[str, Any]]:
     """The parameters in every row, whatever else it holds."""
-    bare = replace(layout, values={}, outputs={}, required=frozenset(), derived=[], exact=[])
+    bare = replace(
+        layout, values={}, outputs={}, errors={}, required=frozenset(), derived=[], exact=[]
+    )
     rows, found = Rows(_table(frame, bare), bare, "."), []
     for row in rows.table.rows:
         try:

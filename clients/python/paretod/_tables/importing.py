@@ -12,6 +12,7 @@ from paretod._tables import sources
 from paretod._tables.cells import Unclear
 from paretod._tables.grids import Cell
 from paretod._tables.rows import Rows
+from paretod._transport import requests
 from paretod._values import checks as check
 from paretod.v1 import paretod_pb2 as pb
 
@@ -26,6 +27,10 @@ class Found:
     problems: dict[int, str] = field(default_factory=dict)
     remarks: dict[int, str] = field(default_factory=dict)
     warning: str = ""
+
+    def implies_noise(self, layout: Layout) -> bool:
+        told = [t.errors for t in self.trials] + [r.errors for t in self.trials for r in t.readings]
+        return any(e > 0 and n in layout.required for each in told for n, e in each.items())
 
     def refuse(self, problems: dict[int, str]) -> None:
         kept = [i for i, row in enumerate(self.rows) if row not in problems]
@@ -56,6 +61,7 @@ def of_tables(
     found = min(attempts, key=lambda attempt: len(attempt.problems))
     seen = Counter[object]()
     for trial in found.trials:
+        requests.move_errors(trial, layout.errors)
         told = (trial.values, *(reading.values for reading in trial.readings))
         content = design_key(trial), trial.failure, repr([sorted(r.items()) for r in told])
         seen[content] += 1

@@ -1,6 +1,7 @@
 """What the rows of a study's table hold."""
 
 import json
+import math
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
@@ -17,6 +18,7 @@ from paretod._transport import requests
 from paretod._values import units
 from paretod._values.names import folded, unescaped
 from paretod._values.numbers import decimal_marks, is_number, to_number
+from paretod._values.outputs import error_fault
 
 _FAILED = ("failed", "crashed", "diverged", "error", "timeout")
 # Our own words for a trial without a result, and those of other optimisers.
@@ -46,11 +48,13 @@ class Rows:
         self._outputs = [places[column] for column in layout.outputs.values() if column in places]
         self._own = self._parameters + self._outputs
         worded = {places.get(n) for n, cs in layout.choices.items() if str in map(type, cs)}
+        self._errors = {column: name for column, name in layout.errors.items() if column in places}
+        numeric = {*self._own, *map(places.get, self._errors)} - worded
         marks = decimal_marks(
             cell
             for row in table.rows
             for place, cell in enumerate(self._cells(row))
-            if isinstance(cell, str) and place in self._own and place not in worded
+            if isinstance(cell, str) and place in numeric
         )
         # Where semicolons part the cells, a point may well part thousands.
         usual = None if self._header.delimiter == ";" or "," in marks else "."
@@ -60,6 +64,11 @@ class Rows:
         self._units = {
             column: self._header.unit(column, layout.units.get(column, "")) for column in places
         }
+        for column, name in self._errors.items():
+            own = layout.outputs[name]
+            self._units[column] = self._header.unit(
+                column, layout.units.get(own) or self._units[own]
+            )
         # The outputs' units, once their numbers have been converted.
         self.units = {
             name: units.in_stated(1, unit, layout.units.get(column, ""))[1]
@@ -71,6 +80,7 @@ class Rows:
             for column in places
             if says_percent(self._heading(column)) or says_percent(layout.units.get(column, ""))
         }
+        self._percent |= {c for c, n in self._errors.items() if layout.outputs[n] in self._percent}
         self.remarks = dict(table.remarks)  # by row
         self._jarring: dict[str, float] = {}  # by column, a plain number among percentages
         for column in places if not self._header.delimiter else ():
@@ -160,12 +170,19 @@ class Rows:
         return params
 
     def values(self, cells: list[Cell], may_lack: bool) -> dict[str, float]:
-        return {
+        """With their standard errors, by column. One may stand ready beside a value to come."""
+        values = {
             name: self._value(column, self._read.number, self._cell(cells, column))
             for name, column in self._layout.outputs.items()
             if (self.text(cells, column) and not self._is_to_come(cells, column))
             or (name in self._layout.required and not may_lack)
         }
+        errors = {
+            column: self._error(cells, column, self._layout.outputs[name])
+            for column, name in self._errors.items()
+            if self.text(cells, column) and math.isfinite(values.get(name, math.nan))
+        }
+        return values | {column: error for column, error in errors.items() if not math.isnan(error)}
 
     def derived(self, cells: list[Cell]) -> dict[str, float]:
         """What stands under the values that are derived from the design, where it is a number."""
@@ -174,6 +191,24 @@ class Rows:
             with suppress(Unclear):
                 found[name] = self._value(name, self._read.number, self._cell(cells, name))
         return found
+
+    def _error(self, cells: list[Cell], column: str, of: str) -> float:
+        """NaN says that there is none."""
+        where, places = f"column {self._heading(column)!r}", self.table.places
+        own, beside = cells[places[column]], cells[places[of]]
+        if isinstance(own, Fraction) and not (isinstance(beside, Fraction) or of in self._percent):
+            raise Unclear(f"{where}: shows {own.percent:g}%; give it in its value's own unit")
+        try:
+            number = self._read.number(self._cell(cells, column))
+        except (Unclear, InvalidInput) as problem:
+            raise Unclear(f"{where}: {problem}") from None
+        if math.isnan(number):
+            return number
+        stated = self._layout.units.get(of, "")
+        error, clash = units.of_error(number, self._units[column], self._units[of], stated)
+        if fault := error_fault(number) or clash:
+            raise Unclear(f"{where}: {fault}")
+        return error
 
     def _is_former(self, name: str, cell: Cell, own: Any) -> bool:
         """Whether the cell can only be the trial's own value, or another real number."""

@@ -9,10 +9,11 @@ from typing import Any
 from paretod._definition.layout import STUDY, Layout
 from paretod._errors import InvalidInput
 from paretod._records import Trial
-from paretod._tables import sources
+from paretod._tables import mix_ups, sources, writing
 from paretod._tables.cells import Unclear
 from paretod._tables.rows import Rows
 from paretod._transport import requests
+from paretod._values.outputs import with_errors
 from paretod.v1 import paretod_pb2 as pb
 
 _FEWEST_KEPT_DIGITS = 6  # when a spreadsheet saves a number as text
@@ -39,6 +40,7 @@ class Sheet:
     units: dict[str, str] = field(default_factory=dict)
     problems: dict[int, str] = field(default_factory=dict)  # by row
     remarks: dict[int, str] = field(default_factory=dict)  # by row
+    mixed_up: bool = False  # some rows stand beside the ids of others
 
 
 @dataclass
@@ -100,14 +102,23 @@ def _entries(rows: Rows, uid: str, trials: Mapping[int, Trial]) -> Sheet:
     return sheet
 
 
-def news(sheet: Sheet, layout: Layout, correct: bool) -> News:
+def news(
+    sheet: Sheet, layout: Layout, correct: bool, open_trials: Callable[[], Iterable[Trial]]
+) -> News:
     """Adds to the sheet's problems what cannot be told."""
-    found = News()
-    for trial_id, entry in sheet.entries.items():
+    found, entries = News(), sheet.entries
+    for trial_id, entry in entries.items():
         try:
             _sort(entry, sheet.trials[trial_id], layout, correct, found)
         except (Unclear, InvalidInput) as problem:
             sheet.problems[entry.row] = str(problem)
+    designs = {trial_id: entry.params for trial_id, entry in entries.items()}
+    for trial_id, other in mix_ups.find(layout, designs, sheet.trials, open_trials).items():
+        if (entry := entries[trial_id]).readings or entry.failure:
+            sheet.problems[entry.row] = (
+                f"it is marked trial {trial_id}, but has trial {other}'s parameters"
+            )
+            sheet.mixed_up = True
     for result in (*found.told, *found.corrected):
         result.units.update(sheet.units)
     return found
@@ -125,7 +136,7 @@ def _sort(entry: Entry, trial: Trial, layout: Layout, correct: bool, found: News
         if remark := _passed_over(entry, trial, layout, inactive=used):
             found.remarks[entry.row] = remark
         used = {}
-    stored = trial.readings or [trial.values or {}]
+    stored = [with_errors(*reading, layout.errors) for reading in writing.readings(trial)]
     given = entry.readings or [{}]
     if len(given) == len(stored):  # so that what a spreadsheet has rounded stays as it is
         given = [
@@ -140,7 +151,7 @@ def _sort(entry: Entry, trial: Trial, layout: Layout, correct: bool, found: News
     broken = entry.failure is not None or not all(
         any(math.isfinite(reading.get(name, 0)) for reading in given) for name in layout.required
     )
-    changes = _changes(trial, given, stored, used) if answered and entry.readings else []
+    changes = _changes(trial, given, stored, used, layout) if answered and entry.readings else []
     if not (entry.readings or entry.failure) or trial.state == "withdrawn":
         found.blank += 1
     elif changes and not correct:
@@ -182,6 +193,7 @@ def _changes(
     given: list[dict[str, float]],
     stored: list[dict[str, float]],
     used: dict[str, Any],
+    layout: Layout,
 ) -> list[str]:
     changes = [
         f"{name} = {trial.params.get(name)!r}, and the sheet {used[name]!r}" for name in used
@@ -189,10 +201,10 @@ def _changes(
     if len(given) != len(stored):
         return [*changes, f"{len(stored)} reading(s), and the sheet {len(given)}"]
     return changes + [
-        f"{name} = {old[name]!r}, and the sheet {value!r}"
+        (f"{name} = {old[name]!r}" if name in old else f"no {name}") + f", and the sheet {value!r}"
         for new, old in zip(given, stored, strict=True)
         for name, value in new.items()
-        if name in old and repr(value) != repr(old[name])
+        if layout.errors.get(name, name) in old and repr(value) != repr(old.get(name))
     ]
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 from paretod._definition.layout import (
@@ -26,6 +27,7 @@ from paretod._tables.grids import Grid, Row
 from paretod._tables.headers import Header, Places
 from paretod._text.decoding import decoded, encodings
 from paretod._values.names import columns
+from paretod._values.outputs import with_errors
 
 _HEADER_WITHIN = 200  # rows
 _MOST_NAMED = 50  # columns, in a remark
@@ -77,10 +79,10 @@ def _delimiter(text: str, layout: Layout) -> str:
 
 
 def _places(headings: Sequence[str], layout: Layout) -> Places:
-    ours = {layout.heading(column): column for column in layout.units}
+    ours = {layout.heading(column): column for column in (*layout.units, *layout.errors)}
     headings = [ours.get(heading.removeprefix("'"), heading) for heading in headings]
     labels = filter(layout.is_free, (ID, STATE, REASON, NOTE, STUDY, FIDELITY, OUTSIDE, ASKED))
-    places = columns(headings, [*layout.columns, *labels])
+    places = columns(headings, [*layout.columns, *layout.errors, *labels])
     for name, column in layout.outputs.items():
         if column not in places and name in places:  # it is a parameter too
             places[column] = places[name]
@@ -159,6 +161,9 @@ def table_in(grid: Grid, layout: Layout) -> Table:
             close = get_close_matches(name, spare, n=1)
             mend = f"rename {close[0]!r}, if that is it" if close else "add one"
             raise InvalidInput(f"{where}the header has no column {name!r}; {mend}")
+    for column, name in layout.errors.items():
+        if column in places and layout.outputs[name] not in places:
+            raise InvalidInput(f"{where}the header has {column!r}, but no column {name!r}; add one")
     owners: dict[int, str] = {}
     for name, (first, *more) in places.items():
         if more:
@@ -222,12 +227,15 @@ def _from_json(text: str, layout: Layout) -> Grid:
             own |= {FIDELITY: entry["fidelity"]} if entry.get("fidelity") else {}
             own |= {OUTSIDE: True} if entry.get("outside") else {}
             own |= {ASKED: json.dumps(entry["asked"])} if entry.get("asked") else {}
-            for values in entry.get("readings") or [entry.get("values") or {}]:
+            readings = entry.get("readings") or [entry.get("values") or {}]
+            for values, errors in zip_longest(readings, entry.get("reading_errors") or ()):
+                errors = (entry.get("errors") or {}) | (errors or {})
                 outputs = {
                     layout.outputs.get(name, name): value
                     for name, value in values.items()
                     if name in layout.outputs or name not in layout.columns
                 }
+                outputs = with_errors(outputs, errors, layout.errors)
                 blank = dict.fromkeys(layout.outputs.values() if own[STATE] else ())
                 blank |= dict.fromkeys(layout.parameters if OUTSIDE in own else ())
                 free = {key: value for key, value in own.items() if layout.is_free(key)}

@@ -38,19 +38,40 @@ def of_trials(layout: Layout, trials: Sequence[Trial], by_reading: bool = True) 
     after |= {OUTSIDE: "outside"} if any(trial.outside for trial in trials) else {}
     asked = [ASKED] * (layout.is_free(ASKED) and any(trial.as_asked for trial in trials))
     before, after = ({c: f for c, f in own.items() if layout.is_free(c)} for own in (before, after))
+    errors = layout.error_columns(trials)
     rows = [
         [
             *(getattr(trial, field) for field in before.values()),
             *map(trial.params.get, layout.parameters),
             *map((trial.derived | values).get, layout.values),
+            *map(own_errors.get, errors.values()),
             *(getattr(trial, field) or None for field in after.values()),
             *(json.dumps(_asked(trial)) if trial.as_asked else None for _ in asked),
         ]
         for trial in trials
-        for values in (by_reading and trial.readings) or [trial.values or {}]
+        for values, own_errors in (
+            readings(trial) if by_reading else [(trial.values or {}, errors_of_values(trial))]
+        )
     ]
-    headings = map(layout.heading, layout.columns) if by_reading else layout.columns
+    columns = [*layout.columns, *errors]
+    headings = map(layout.heading, columns) if by_reading else columns
     return Table([*before, *headings, *after, *asked], rows)
+
+
+def readings(trial: Trial) -> list[tuple[dict[str, float], dict[str, float]]]:
+    """The values and errors of each, or of the only one."""
+    several = zip(trial.readings, trial.reading_errors, strict=True)
+    return list(several) or [(trial.values or {}, trial.errors)]
+
+
+def errors_of_values(trial: Trial) -> dict[str, float]:
+    """With several readings, those of their means, by the errors that were told alone."""
+    found = {}
+    for name in trial.values or () if trial.readings else ():
+        each = [e.get(name) for v, e in readings(trial) if math.isfinite(v.get(name, math.nan))]
+        if each and len(told := [error for error in each if error is not None]) == len(each):
+            found[name] = math.hypot(*told) / len(told)
+    return found | trial.errors
 
 
 def to_fill_in(layout: Layout, trials: Sequence[Trial], uid: str) -> Table:
@@ -96,7 +117,9 @@ def json_content(name: str, layout: Layout, trials: Sequence[Trial]) -> dict[str
         "params",
         *derived,
         "values",
+        *["errors"] * any(trial.errors for trial in trials),
         "readings",
+        *["reading_errors"] * any(any(trial.reading_errors) for trial in trials),
         "reason",
         "note",
         *["outside"] * any(trial.outside for trial in trials),

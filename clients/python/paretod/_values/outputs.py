@@ -1,11 +1,12 @@
 """Which of a study's values are told, which of those have to be, and which the server works out."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 from paretod._errors import WrongState
+from paretod._values.names import folded
 from paretod.v1 import paretod_pb2 as pb
 
 ERROR = ".error"
@@ -22,6 +23,9 @@ class Outputs:
     derived: list[str]  # never told
     exact: list[str]  # those of the derived that are known from the design alone
     units: dict[str, str]
+    # The told output whose standard error each key stands for. That is NAME.error, unless the
+    # study has something else of that name.
+    errors: dict[str, str]
 
     @classmethod
     def of(cls, definition: pb.Definition, recorded: Iterable[str] = ()) -> Self:
@@ -32,6 +36,7 @@ class Outputs:
         needed = dict.fromkeys([*(each.name for each in judged), *derived, *required])
         names = list(needed | dict.fromkeys([*(r.name for r in definition.record), *recorded]))
         labelled = reversed([*judged, *definition.derived, *definition.record])
+        taken = set(map(folded, [*names, *(each.name for each in definition.parameters)]))
         return cls(
             names=names,
             required=[name for name in needed if name not in derived],
@@ -39,16 +44,16 @@ class Outputs:
             derived=list(derived),
             exact=[each.name for each in definition.derived if not each.outputs],
             units={each.name: each.unit for each in labelled if each.unit},
+            errors={
+                f"trial.error.{name}" if folded(name + ERROR) in taken else name + ERROR: name
+                for name in names
+                if name not in derived
+            },
         )
 
     @property
     def told(self) -> list[str]:
         return self.required + self.optional
-
-    @cached_property
-    def errors(self) -> dict[str, str]:
-        """The output whose standard error each of these names stands for, among told values."""
-        return {name + ERROR: name for name in self.told if name + ERROR not in self.names}
 
 
 def check_known(study: pb.Study) -> None:
@@ -59,6 +64,17 @@ def check_known(study: pb.Study) -> None:
             f"study {study.name!r} has formulas of outputs, and its server is too old to say which "
             "of those a result needs; upgrade paretod on the server"
         )
+
+
+def with_errors(
+    values: Mapping[str, float], errors: Mapping[str, float], keys: Mapping[str, str]
+) -> dict[str, float]:
+    """As a table or a simulator's output has them, side by side."""
+    return {**values, **{key: errors[name] for key, name in keys.items() if name in errors}}
+
+
+def error_fault(error: float) -> str:
+    return "" if 0 <= error < math.inf else f"is {error:g}, and needs to be finite, and 0 or more"
 
 
 def resolved(own: pb.Definition, returned: pb.Definition) -> pb.Definition:

@@ -125,6 +125,18 @@ def clash(unit: str, stated: str) -> str:
     return ""
 
 
+def of_error(error: float, unit: str, beside: str, stated: str) -> tuple[float, str]:
+    """A standard error, in the unit that its value ends in, and why it must not be taken. With
+    no `unit` of its own it has the one `beside` its value."""
+    unit, wanted = unit or beside, stated or beside
+    if not unit:
+        return error, ""
+    if wanted and (found := converted(error, unit, wanted)) is not None:
+        return found, ""
+    own = f"is in {wanted}" if wanted else "has no unit"
+    return error, f"is in {unit}, but its value {own}; give the two in one unit"
+
+
 def mend(text: str) -> str:
     """For a message about a text that would be a number without its unit, such as $1250.5."""
     found = re.fullmatch(

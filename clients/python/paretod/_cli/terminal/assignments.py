@@ -28,11 +28,15 @@ def result(
 def typed(
     given: Mapping[str, str], layout: Layout, of_trial: bool = False
 ) -> tuple[dict[str, Any], dict[str, float]]:
-    """The parameters and the outputs among the words. A name that is both is in both.
+    """The parameters and the outputs among the words. A name that is both is in both, and
+    NAME.error is among the outputs.
 
     The server judges a fraction that is given `of_trial`, which may be from before an amendment.
     """
-    words, known = list(given), list(dict.fromkeys([*layout.parameters, *layout.values]))
+    words, known = (
+        list(given),
+        list(dict.fromkeys([*layout.parameters, *layout.values, *layout.errors])),
+    )
     names: dict[str, str] = {}  # by word
     for name, places in columns(words, known).items():
         if len(places) > 1:
@@ -43,7 +47,8 @@ def typed(
             raise InvalidInput(f"{words[places[0]]}: could be {' or '.join(map(repr, alike))}")
         names[words[places[0]]] = name
     if unknown := [word for word in words if word not in names]:
-        raise InvalidInput(f"{unknown[0]}: no such name; {suggest(unknown[0], known)}")
+        offered = [n for n in known if n not in layout.errors or "err" in unknown[0].lower()]
+        raise InvalidInput(f"{unknown[0]}: no such name; {suggest(unknown[0], offered)}")
     if derived := [word for word in words if names[word] in layout.derived]:
         raise InvalidInput(f"{derived[0]}: is derived, so the study works it out; leave it out")
     comma = "," in decimal_marks(given[w] for w in words if not layout.choices.get(names[w]))
@@ -53,7 +58,7 @@ def typed(
         try:
             if name in layout.parameters:
                 params[name] = _parameter(cells, name, given[word], of_trial)
-            if name in layout.outputs:
+            if name in layout.outputs or name in layout.errors:
                 outputs[name] = cells.number(given[word])
         except Unclear as problem:
             raise InvalidInput(f"{word}: {problem}") from None

@@ -26,7 +26,10 @@ def correct(
     db: Db = None,
     json: Json = False,
 ) -> None:
-    """Replace some or all of a trial's values, as NAME=VALUE. The old ones stay on record."""
+    """Replace some or all of a trial's values, as NAME=VALUE. The old ones stay on record.
+
+    NAME.error=VALUE gives an output's standard error.
+    """
     if not (values or used or note):
         raise InvalidInput("give what to correct, as NAME=VALUE, --used or --note")
     with opened(study, server, db) as one:

@@ -49,7 +49,7 @@ def import_(
             found = importing.read(data, layout, sheet, decimal, fidelity or "")
         except InvalidInput as error:
             raise InvalidInput(f"{file}: {error}. Nothing was imported.") from None
-        if trials is not None:
+        if trials is not None and not found.implies_noise(layout):
             found.refuse(importing.clashes(found, trials))
         stop_at_problems(found)
         return found

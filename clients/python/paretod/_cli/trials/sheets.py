@@ -12,6 +12,12 @@ from paretod._text.saving import write_file
 from paretod._transport.link import Link
 
 _IDS_AT_ONCE = 5000
+_OPEN = ("queued", "running", "abandoned", "partial")
+_MIXED_UP = (
+    " The column trial.id has probably been sorted or shifted apart from its rows: put each id "
+    "back beside its parameters, and check that the values are still with theirs. If a trial "
+    "really was run at those settings, use paretod tell STUDY TRIAL with --used."
+)
 
 
 def check_new(file: Path) -> None:
@@ -46,9 +52,10 @@ def tell(
         filled = sheets.read(data, study.layout, study.uid, sheet, decimal, trials_of)
     except InvalidInput as error:
         raise InvalidInput(f"{file}: {error}. Nothing was told.") from None
-    news = sheets.news(filled, study.layout, correct)
+    news = sheets.news(filled, study.layout, correct, lambda: study.trials(*_OPEN))
     if filled.problems:
-        raise InvalidInput(f"{file}:\n{display.listed(filled.problems)}\nNothing was told.")
+        hint = _MIXED_UP * filled.mixed_up
+        raise InvalidInput(f"{file}:\n{display.listed(filled.problems)}\nNothing was told.{hint}")
     receipts = study.correct(news.corrected) + study.tell(news.told)
     receipts += [study.fail(result, reason) for result, reason in news.failed]
     remarks = joined(news.remarks, filled.remarks)

@@ -47,7 +47,10 @@ def tell(
     db: Db = None,
     json: Json = False,
 ) -> None:
-    """Tell a trial's outputs, as NAME=VALUE; or those of a sheet of trials."""
+    """Tell a trial's outputs, as NAME=VALUE; or those of a sheet of trials.
+
+    NAME.error=VALUE gives an output's standard error.
+    """
     if source and (trial is not None or used or fail is not None or partial or note):
         raise InvalidInput("--from: the sheet has it all, so give no trial and none of its options")
     if not source and trial is None:

@@ -75,6 +75,11 @@ def finished_outcome(directory: Path, simulator: Simulator) -> Outcome:
         for name, source in outcome.sources.items()
         if (1 if name in over_rows else source.line) <= old_lines[source.file]
     }
+    stale |= {
+        key: stale[name]
+        for key, name in simulator.errors.items()
+        if name in stale and key in outcome.values
+    }
     failures = [outcome.failure, *(stale[name] for name in stale if name in simulator.required)]
     return replace(
         outcome,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from paretod._errors import InvalidInput
-from paretod._runner.reading import opening
+from paretod._runner.reading import mentions, opening
 from paretod._runner.reading.by_name.agreement import ByName
 from paretod._runner.reading.by_rule import lookup, patterns
 from paretod._runner.reading.by_rule.patterns import Pattern
@@ -17,6 +17,7 @@ from paretod._runner.reading.findings import Finding, Problem, Verdict
 from paretod._tables.workbooks import Fraction, says_percent
 from paretod._values import units
 from paretod._values.numbers import Ambiguous, decimal_marks, to_local_number
+from paretod._values.outputs import ERROR
 
 _BREAKS_OFF = "breaks off where a full disk or a crash would cut it"
 _MOST_SUGGESTED = 2
@@ -30,6 +31,11 @@ class Wanted:
     rules: Mapping[str, Rule | Pattern] = field(default_factory=dict)
     optional: Collection[str] = ()  # those that may be absent
     units: Mapping[str, str] = field(default_factory=dict)  # that the study states
+    errors: Collection[str] = ()  # the optional ones that are standard errors, which few files have
+
+    def expects(self, name: str) -> bool:
+        """Whether there is anything to say if it is nowhere."""
+        return name not in self.errors or name in self.rules
 
 
 @dataclass(frozen=True)
@@ -99,8 +105,9 @@ def read(folder: Path, files: Mapping[str, Sequence[str]], wanted: Wanted) -> Ou
             where = ", ".join(value.source.file for value in found[:5])
             listed = ", ".join(f"{value.number:g}" for value in found[:5])
             fault = f"{name} differs ({listed}); name only the file that counts"
+        elif not (hints := {f: each.hints[name] for f, each in own.items() if name in each.hints}):
+            continue
         else:
-            hints = {file: each.hints[name] for file, each in own.items()}
             where, fault = max(hints.items(), key=lambda item: len(item[1]))
             where = ", ".join(files[name][:5]) if len(set(hints.values())) == 1 else where
         if name in wanted.optional:
@@ -142,7 +149,7 @@ def _contents(
     folder: Path, name: str, names: Sequence[str], wanted: Wanted, several: bool
 ) -> _Contents:
     words = [text_of(wanted.rules[each]) if each in wanted.rules else each for each in names]
-    attempts = []
+    attempts, expected = [], set(filter(wanted.expects, names))
     with (folder / name).open("rb") as file:
         try:
             documents = opening.documents(file, name, "".join(words))
@@ -150,7 +157,7 @@ def _contents(
             return _Contents(problems=dict.fromkeys(names, str(error)))
         for document in documents:
             attempts.append(_Reader(document, wanted, several).contents(names))
-            if len(attempts[-1].values) == len(names):
+            if attempts[-1].values.keys() >= expected:
                 break
     return max(attempts, key=lambda contents: len(contents.values))
 
@@ -163,12 +170,15 @@ class _Reader:
 
     def contents(self, names: Sequence[str]) -> _Contents:
         document, rules = self._document, self._wanted.rules
+        others = [name for name in names if not self._wanted.expects(name)]
+        names = [name for name in names if name not in others]
         if not document.last():
             return _Contents(hints=dict.fromkeys(names, "there is nothing: it is empty"))
-        plain = [name for name in names if name not in rules]
-        by_name = ByName(document, plain, self._wanted.names, self._wanted.optional)
-        verdicts = by_name.verdicts() if plain else {}
+        by_name, verdicts = self._by_name(names)
         verdicts |= {name: self._exactly(name, rules[name]) for name in names if name in rules}
+        if errors := self._mentioned(others, verdicts):
+            by_name, again = self._by_name(names := names + errors)
+            verdicts |= again
         marks = decimal_marks(each.text for each in verdicts.values() if isinstance(each, Finding))
         contents = _Contents(unfinished=bool(document.unfinished()))
         for name in names:
@@ -184,6 +194,25 @@ class _Reader:
             else:
                 contents.hints[name] = self._explained(name, by_name.hint(name))
         return contents
+
+    def _by_name(self, names: Sequence[str]) -> tuple[ByName, dict[str, Verdict]]:
+        plain = [name for name in names if name not in self._wanted.rules]
+        by_name = ByName(self._document, plain, self._wanted.names, self._wanted.optional)
+        return by_name, by_name.verdicts() if plain else {}
+
+    def _mentioned(self, errors: Sequence[str], verdicts: Mapping[str, Verdict]) -> list[str]:
+        """Near a value or at an end of the file, since a search through a huge log is slow."""
+        document = self._document
+        lines = [each.line for each in verdicts.values() if isinstance(each, Finding)]
+        near = {0, document.blocks - 1, *(line.block + by for line in lines for by in (-1, 0, 1))}
+        found = {
+            name
+            for block in sorted(near & set(range(document.blocks)))
+            if errors and ERROR in document.lower(block)
+            for name in errors
+            if next(mentions.in_block(document, block, name), None)
+        }
+        return [name for name in errors if name in found]
 
     def _exactly(self, name: str, rule: Rule | Pattern) -> Verdict:
         if isinstance(rule, Rule):

@@ -20,7 +20,7 @@ from paretod._runner.simulator.progress_file import ProgressFile
 from paretod._runner.simulator.result_files import PARAMS_FILE, STREAMS, USUAL, ResultFiles
 from paretod._runner.simulator.templates import Placeholder, Placeholders, Template
 from paretod._values import checks as check
-from paretod._values.outputs import Outputs
+from paretod._values.outputs import ERROR, Outputs
 from paretod.v1 import paretod_pb2 as pb
 
 _KEYS = (
@@ -51,7 +51,7 @@ class Simulator:
             outputs.required,
             outputs.optional,
         )
-        self.units = outputs.units
+        self.units, self.errors = outputs.units, outputs.errors
         placeholders = Placeholders(inputs.names(definition), *_delimiters(table))
 
         self.files = {
@@ -82,7 +82,11 @@ class Simulator:
             raise check.wrong("simulator.keep", '"all", "front" or "failed"', self.keep)
         self.queue = queue_settings.parse(table["queue"], self.folder) if "queue" in table else None
         self.rules = self._rules(table, definition)
-        self.wanted = Wanted(self.outputs, self.rules, self.recorded, self.units)
+        errors = [] if form else list(self.errors)
+        units = {key: self.units[name] for key, name in self.errors.items() if name in self.units}
+        self.wanted = Wanted(
+            self.outputs + errors, self.rules, self.recorded + errors, self.units | units, errors
+        )
         self.progress = _progress(table["progress"], outputs) if "progress" in table else None
         self.timeout = check.number("simulator.timeout", table.get("timeout", math.inf))
         if not self.timeout > 0:
@@ -130,7 +134,10 @@ class Simulator:
 
     def files_of(self, output: str) -> ResultFiles:
         rule = self.rules.get(output)
-        return ResultFiles((rule.file,)) if isinstance(rule, Rule) and rule.file else self.results
+        if isinstance(rule, Rule) and rule.file:
+            return ResultFiles((rule.file,))
+        by_name = output in self.errors and not rule
+        return self.files_of(self.errors[output]) if by_name else self.results
 
     @property
     def reading(self) -> str:
@@ -168,20 +175,37 @@ class Simulator:
     ) -> dict[str, Rule | Pattern]:
         found: dict[str, Rule | Pattern] = {}
         for key, parse in (("patterns", patterns.parse), ("read", _rule)):
-            given, known = check.table(f"simulator.{key}", table.get(key, {})), self.outputs
+            given, known = _undotted(f"simulator.{key}", table.get(key, {})), self.outputs
             if derived := [each.name for each in definition.derived if each.name in given]:
                 raise InvalidInput(
                     f"simulator.{key}.{derived[0]}: it is derived, and so never read; remove it"
                 )
             if definition.derived and not any(each.outputs for each in definition.derived):
                 # They may be unresolved, and then any name in them may prove to be an output.
-                others = [name for name in given if name not in inputs.names(definition)]
+                bare = (name.removesuffix(ERROR) for name in given)
+                others = [name for name in bare if name not in inputs.names(definition)]
                 known = known + inputs.mentioned(others, [d.formula for d in definition.derived])
+            errors = [*self.errors, *(name + ERROR for name in known)]
+            known = known + [name for name in errors if name in given]
             for name, entry in check.table(f"simulator.{key}", given, known).items():
                 if name in found:
                     raise InvalidInput(f"simulator.{key}.{name}: it has a pattern too; keep one")
                 found[name] = parse(f"simulator.{key}.{name}", entry)
         return found
+
+
+def _undotted(where: str, given: Any) -> dict[str, Any]:
+    """To TOML, NAME.error without quotes is a key within the table NAME."""
+    found = dict(check.table(where, given))
+    for name, entry in given.items():
+        if isinstance(entry, Mapping) and "error" in entry:
+            if name + ERROR in found:
+                raise InvalidInput(f"{where}.{name}{ERROR}: is given twice; keep one")
+            found[name] = {key: entry[key] for key in entry if key != "error"}
+            found[name + ERROR] = entry["error"]
+            if not found[name]:
+                del found[name]
+    return found
 
 
 def _rule(where: str, given: Any) -> Rule:

@@ -110,7 +110,7 @@ def try_(
         del shown["clash"]
         display.write_json(shown | (pointer.as_json() if pointer else {}))
     elif outcome.values:
-        _write_values(outcome, definition, derived)
+        _write_values(outcome, simulator, definition, derived)
     if simulator.progress:
         _say_progress(simulator.progress, directory)
     for name, why in outcome.unread.items():
@@ -184,9 +184,12 @@ def _say_progress(settings: ProgressFile, directory: Path) -> None:
         display.warn(settings.unread)
 
 
-def _write_values(outcome: Outcome, definition: pb.Definition, derived: dict[str, float]) -> None:
+def _write_values(
+    outcome: Outcome, simulator: Simulator, definition: pb.Definition, derived: dict[str, float]
+) -> None:
+    units = outcome.units | {key: outcome.units.get(n, "") for key, n in simulator.errors.items()}
     read = [
-        [name, repr(value), outcome.units.get(name, ""), f"{at.file}:{at.line}", at.text]
+        [name, repr(value), units.get(name, ""), f"{at.file}:{at.line}", at.text]
         for name, value in outcome.values.items()
         for at in [outcome.sources[name]]
     ]

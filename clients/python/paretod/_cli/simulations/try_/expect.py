@@ -85,16 +85,17 @@ class Pointer:
         return {"rules": {name: rule.keys for name, rule in self._rules.items()}, "places": places}
 
     def _output(self, flag: str, word: str) -> str:
-        outputs = self._simulator.outputs
+        outputs = self._simulator.wanted.names
         if len(names := [word] if word in outputs else list(columns([word], outputs))) == 1:
             return names[0]
         if word in self._layout.derived:
             raise InvalidInput(f"{flag} {word}: is derived, and so never read; name what it uses")
-        raise InvalidInput(f"{flag} {word}: is no output of the study; {suggest(word, outputs)}")
+        mend = suggest(word, self._simulator.outputs)
+        raise InvalidInput(f"{flag} {word}: is no output of the study; {mend}")
 
     def _number(self, name: str, text: str) -> Expected:
         try:
-            expected = Expected.parse(text, self._simulator.units.get(name, ""))
+            expected = Expected.parse(text, self._simulator.wanted.units.get(name, ""))
         except Ambiguous as error:
             raise InvalidInput(f"--expect {name}: {error}; leave out the comma") from None
         if not expected:

@@ -31,6 +31,11 @@ class ScratchStudy:
             kept = {key: content[key] for key in content if key not in _OF_THE_SEARCH}
             objectives = dict.fromkeys(content["objectives"], "minimize")
             search = {"algorithm": "lhs", "budget": 1, "seed": 1, "objectives": objectives}
+            limits = {
+                name: {key: limit[key] for key in limit if key not in ("estimator", "level")}
+                for name, limit in content.get("constraints", {}).items()
+            }
+            search["constraints"] = limits
             self._link = link_of(client.create_study(kept | search))
             self.definition = resolved(definition, self._link.definition)
 

@@ -52,7 +52,7 @@ def marker(text: str) -> re.Pattern[str]:
     pattern = first + (f"(?<!{edge}{first})" if _is_wordy(parts[0]) else "")
     for before, part in pairwise(parts):
         pattern += r"[^\S\n]" + "*+"[_is_wordy(before) and _is_wordy(part)] + re.escape(part)
-    return re.compile(pattern + (r"(?!\w|\.\d)" if _is_wordy(parts[-1]) else ""))
+    return re.compile(pattern + (r"(?!\w|\.\d|\.(?i:error)\b)" if _is_wordy(parts[-1]) else ""))
 
 
 def _is_wordy(part: str) -> bool:
