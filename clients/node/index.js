@@ -22,6 +22,7 @@ const CHANNEL = {
   "grpc.keepalive_timeout_ms": 4000,
   "grpc.use_local_subchannel_pool": 1, // or a new channel would share the old connection
 };
+const ERROR = ".error";
 const CONNECT_SECONDS = 5;
 const after = (seconds) => Date.now() + 1000 * seconds;
 
@@ -104,6 +105,7 @@ export class Client {
   #reached = false;
   #stopped = new WeakSet(); // of trials
   #refusals = new WeakMap(); // by trial: of a report, which is no fault of the design
+  #errorsChecked = false;
   #closed = false;
 
   /**
@@ -155,8 +157,9 @@ export class Client {
    * at once for several workers.
    *
    * @param {(params: object, trial: object) => Promise<object> | object} evaluate Gives every
-   *   output by name, and no derived value. If it throws, the trial fails. Leases are renewed on
-   *   a timer, so a long evaluation must not block the event loop.
+   *   output by name, and no derived value. A standard error goes among them as "NAME.error". If it
+   *   throws, the trial fails. Leases are renewed on a timer,
+   *   so a long evaluation must not block the event loop.
    * @param {object} [options] `levels` names the fidelity levels that it can evaluate, which have
    *   to include all of the study's. `trial.fidelity` says which one is wanted.
    */
@@ -232,6 +235,31 @@ export class Client {
     }
   }
 
+  /** The values, and the errors among them. A study may have an output with such a name. */
+  async #parted(study, given) {
+    const [values, errors] = [{ ...given }, {}];
+    const keys = Object.keys(values).filter((key) => key.endsWith(ERROR) && Object.hasOwn(values, key.slice(0, -ERROR.length)));
+    if (!keys.length) return { values, errors };
+    const { definition, recorded } = (await this.call("GetStudy", { study })).study;
+    const judged = [...definition.objectives, ...definition.constraints].map(({ name }) => name);
+    const outputs = [...judged, ...recorded, ...definition.derived.flatMap((each) => each.outputs)];
+    for (const key of keys.filter((each) => !outputs.includes(each))) {
+      errors[key.slice(0, -ERROR.length)] = values[key];
+      delete values[key];
+    }
+    return { values, errors };
+  }
+
+  /** An older server drops errors unseen, so the first that is accepted is read back. */
+  async #checkErrorsKept(study, { trialId, disposition, state }) {
+    if (this.#errorsChecked || disposition !== "DISPOSITION_ACCEPTED" || state !== "TRIAL_STATE_COMPLETED") return;
+    this.#errorsChecked = true;
+    const { trials } = await this.call("ListTrials", { study, ids: [trialId] });
+    if (!Object.keys(trials[0].errors).length) {
+      console.warn("paretod: the server is too old for standard errors: it stores the values without them; upgrade it");
+    }
+  }
+
   async #answer(study, trial, evaluate) {
     const named = { trialId: trial.id, lease: trial.lease };
     const params = Object.entries(trial.params).map(([name, value]) => [name, value[value.kind]]);
@@ -248,7 +276,9 @@ export class Client {
     try {
       if (refusal) throw refusal;
       checkNumbers(values);
-      return await this.call("Tell", { study, results: [{ ...named, values }] });
+      const result = { ...named, ...(await this.#parted(study, values)) };
+      const { receipts } = await this.call("Tell", { study, results: [result] });
+      if (Object.keys(result.errors).length) await this.#checkErrorsKept(study, receipts[0]);
     } catch (error) {
       if (!PASSING.includes(error.code)) {
         await this.call("Release", { study, leases: [trial.lease] }).catch(() => {});

@@ -60,7 +60,7 @@ def programs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("clients")
     for name in ("proto", "clients/node", "clients/cpp"):
         shutil.copytree(ROOT / name, folder / name)
-    for name in ("vane", "settling"):
+    for name in ("vane", "settling", "gauge"):
         shutil.copy(ROOT / f"tests/client/workers/{name}.js", folder / "clients/node")
         shutil.copy(ROOT / f"tests/client/workers/{name}.cc", folder / "clients/cpp")
         with (folder / "clients/cpp/CMakeLists.txt").open("a") as build:
@@ -256,3 +256,20 @@ def test_levels_and_early_stopping(programs, server, client, language):
     assert [trial.id for trial in trials if trial.state != "completed"] == [9]
     assert (trials[8].state, trials[8].other_results) == ("stopped", [])
     assert [trial.values for trial in trials[-2:]] == [{"f": -0.5}, {"f": -0.6}]
+
+
+@pytest.mark.parametrize("language", ["node", "c++"])
+def test_standard_errors_are_told_and_added(programs, own_server, language):
+    (node, script), (example,) = programs
+    worker = [node, script.with_name("gauge.js")]
+    command = worker if language == "node" else [example.with_name("gauge")]
+    content = {"name": "gauge", "budget": 6, "algorithm": "lhs", "record": ["g.error"]}
+    content["parameters"] = {"x": {"low": 0, "high": 1}}
+    content["objectives"] = {"f": "minimize", "g": "minimize"}
+    with paretod.connect(own_server.address) as client:
+        study = client.create_study(content)
+        done = subprocess.run([*command, own_server.address], capture_output=True, timeout=60)
+        assert (done.returncode, done.stderr) == (0, b"")
+        assert [trial.errors for trial in study.trials()] == [{"f": 0.5}] + [{"f": 0.25}] * 6
+        assert study.trials()[-1].values["g.error"] == 7
+        assert float(done.stdout) == pytest.approx(study.front()[0].intervals["f"][1], rel=1e-4)

@@ -80,3 +80,15 @@ def test_what_it_misread_stops_the_run_and_a_rule_puts_it_right(release, tmp_pat
     for trial in trials:
         x = trial["params"]["x"]
         assert trial["values"] == pytest.approx({"f": 1000 * x, "g": -x})
+
+
+@pytest.mark.parametrize("release", ["0.2.0"], indirect=True)
+def test_a_client_says_what_its_server_would_drop(release, tmp_path, caplog):
+    with Server(tmp_path / "a.db", env=release[1]) as old, paretod.connect(old.address) as client:
+        study = client.create_study(plane())
+        study.tell(study.ask()[0], {"f": 1, "g": 2}, errors={"f": 0.1})
+        assert "too old for standard errors" in caplog.text
+        with pytest.raises(paretod.WrongState, match="too old for a constraint's estimator"):
+            client.create_study(
+                plane(noisy=True, constraints={"f": {"max": 1, "estimator": "mean"}})
+            )

@@ -7,6 +7,7 @@
 #include <cstdlib>
 #include <fstream>
 #include <future>
+#include <iostream>
 #include <limits>
 #include <random>
 #include <sstream>
@@ -236,7 +237,46 @@ void Client::Answer(const std::string& study, const v1::Trial& trial,
   result.set_trial_id(trial.id());
   result.set_lease(trial.lease());
   result.mutable_values()->insert(values.begin(), values.end());
-  Call(&Stub::Tell, tell);
+  MoveErrors(study, result);
+  const auto reply = Call(&Stub::Tell, tell);
+  if (!result.errors().empty()) CheckErrorsKept(study, reply.receipts(0));
+}
+
+// From among the values, unless the study has an output with such a name.
+void Client::MoveErrors(const std::string& study, v1::Result& result) {
+  std::map<std::string, std::string> names;  // by the key of the error
+  for (const auto& value : result.values()) {
+    const auto key = value.first + ".error";
+    if (result.values().count(key)) names[key] = value.first;
+  }
+  if (names.empty()) return;
+  v1::GetStudyRequest request;
+  request.set_study(study);
+  const auto known = Call(&Stub::GetStudy, request).study();
+  for (const auto& name : known.recorded()) names.erase(name);
+  for (const auto& each : known.definition().objectives()) names.erase(each.name());
+  for (const auto& each : known.definition().constraints()) names.erase(each.name());
+  for (const auto& each : known.definition().derived()) {
+    for (const auto& name : each.outputs()) names.erase(name);
+  }
+  for (const auto& [key, name] : names) {
+    (*result.mutable_errors())[name] = result.values().at(key);
+    result.mutable_values()->erase(key);
+  }
+}
+
+// An older server drops errors unseen, so the first that is accepted is read back.
+void Client::CheckErrorsKept(const std::string& study, const v1::Receipt& receipt) {
+  const bool counts = receipt.disposition() == v1::DISPOSITION_ACCEPTED &&
+                      receipt.state() == v1::TRIAL_STATE_COMPLETED;
+  if (!counts || errors_checked_.exchange(true)) return;
+  v1::ListTrialsRequest request;
+  request.set_study(study);
+  request.add_ids(receipt.trial_id());
+  if (Call(&Stub::ListTrials, request).trials(0).errors().empty()) {
+    std::cerr << "paretod: the server is too old for standard errors: it stores the values "
+                 "without them; upgrade it\n";
+  }
 }
 
 std::shared_ptr<grpc::Channel> Client::Channel(size_t replica) {

@@ -1,6 +1,6 @@
 """What calls return: plain, typed copies of the server's messages."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, TypeVar
@@ -11,6 +11,11 @@ from paretod._values.outputs import Outputs
 from paretod.v1 import paretod_pb2 as pb
 
 R = TypeVar("R")
+
+UNCONFIRMED = (
+    "No design is confirmed yet: that needs a second trial or told errors, and intervals that keep "
+    "the limits."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,6 +145,11 @@ class _Table(list[R]):
         super().__init__(designs)
         self._units = dict(units or {})
 
+    def _html(self, designs: list[Any], caption: str, **further: Callable[[Any], object]) -> str:
+        caption += " ± gives a 95% interval." * any(design.intervals for design in designs)
+        caption += "".join(f" Warning: {line}." for line in self.caveat.splitlines())
+        return html.designs(designs, self._units, caption, **further)
+
 
 class Choices(_Table[Choice]):
     """A study's choices, best first."""
@@ -149,9 +159,7 @@ class Choices(_Table[Choice]):
             return ", ".join(f"{name} by {shown(size)}" for name, size in changes.items())
 
         caption = "Best first. Gains and losses are against the first." if self else "No choices."
-        return html.designs(
-            self, self._units, caption, gains=lambda c: by(c.gains), losses=lambda c: by(c.losses)
-        )
+        return self._html(self, caption, gains=lambda c: by(c.gains), losses=lambda c: by(c.losses))
 
 
 class Front(_Table[Design]):
@@ -178,10 +186,10 @@ class Front(_Table[Design]):
         if not self and (designs := getattr(self, "least_violating", [])):
             caption = "No design is feasible yet. These come closest."
         elif not self and (designs := getattr(self, "unconfirmed", [])):
-            caption = "No design has samples enough to be recommended yet. These look best."
+            caption = UNCONFIRMED + " These look best."
         if self.outside:
             caption += f" {self.outside} result(s) lie outside the search space."
-        return html.designs(designs, self._units, caption)
+        return self._html(designs, caption)
 
 
 @dataclass(frozen=True, kw_only=True)

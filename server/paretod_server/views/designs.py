@@ -64,11 +64,16 @@ class Designs(_Table):
     margins: Floats  # of the 95% intervals about the outputs; NaN or infinite where there is none
     compared: Floats  # (n, c, 2) the value and margin for each constraint that is `compared_apart`
 
+    def limited(self, definition: Definition) -> tuple[Floats, Floats]:
+        """The (n, k) values that are compared with the limits, and their margins."""
+        places = [definition.outputs[constraint.name] for constraint in definition.constraints]
+        both = np.stack([self.outputs[:, places], self.margins[:, places]], axis=2)
+        both[:, compared_apart(definition)] = self.compared
+        return both[:, :, 0], both[:, :, 1]
+
     def violation(self, definition: Definition) -> Floats:
-        """0 where the values that are compared with the limits keep them."""
-        constraints = definition.split(self.outputs)[1]
-        constraints[:, compared_apart(definition)] = self.compared[:, :, 0]
-        return total_violation(definition.task.excess(constraints))
+        """0 where those values keep the limits."""
+        return total_violation(definition.task.excess(self.limited(definition)[0]))
 
 
 class WildReading(NamedTuple):

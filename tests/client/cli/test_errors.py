@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from tests.processes import cli
-from tests.studies import plane
+from tests.studies import noisy_line, plane
 
 OBJECTIVES = {"f": {"goal": "minimize", "unit": "N"}, "g": "minimize"}
 
@@ -81,3 +81,23 @@ def test_a_sheet_tells_errors_once_and_corrects_them_when_asked(new_study):
     assert "has f.error = 0.1, and the sheet 0.2" in said and "has no f.error, and" in said
     cli(*tell, "--correct")
     assert [trial.errors for trial in study.trials()] == [{"f": 0.2}, {"f": 0.3}, {}]
+
+
+def test_every_view_gives_intervals_what_was_compared_and_the_caveat(client, new_study):
+    study, held, wild = noisy_line(client), "f's quantile 0.8 (limited)", "g = -20 in trial 13"
+    design = next(design for design in study.front() if design.params["x"] == 0.2)
+    for command in ("front", "choices"):
+        done = cli(command, study.name)
+        assert held in done.stdout and " ± " in done.stdout and wild in done.stderr
+    shown = cli("show", study.name, design.id).stdout
+    assert f"{held} = {design.compared['f'].value:.5g} ± " in shown
+    assert shown.count("a wild reading is left out") == 1
+    assert "f.error" in cli("trials", study.name).stdout
+    for table in (study.front(), study.choices()):
+        assert "(limited)" in (page := table._repr_html_()) and " ± " in page and wild in page
+
+
+def test_a_design_of_one_trial_is_said_to_need_a_second(new_study):
+    study = new_study(noisy=True)
+    study.tell(study.ask()[0], [{"f": 1, "g": 2}, {"f": 1.1, "g": 2.1}])
+    assert "needs a second trial" in cli("front", study.name).stdout

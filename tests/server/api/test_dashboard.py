@@ -17,7 +17,7 @@ from paretod.v1 import paretod_pb2 as pb
 from tests.browser import chromium
 from tests.processes import PARETOD, Server, cli, eventually, fetch
 from tests.server.studies.trials.test_early_stopping import POOR, trained, tried
-from tests.studies import evaluate, plane, work
+from tests.studies import evaluate, noisy_line, plane, work
 
 pytestmark = pytest.mark.slow
 
@@ -353,3 +353,25 @@ def test_the_curves_are_drawn_by_state_live_and_in_the_report(browser, server, c
         assert (completed["x"].count(0.5), stopped["name"]) == (10, "stopped")
         assert stopped["y"] == [pytest.approx(0.9 + 0.5 * 2.9), None]
         assert rows(browser, "trials")[0][2:6] == ["stopped", MARKUP, "", ""]
+
+
+def test_estimates_have_intervals_and_limits_show_what_they_compare(
+    browser, server, client, tmp_path
+):
+    study = noisy_line(client)
+    study.tell(study.ask()[0], {"g": -1}, partial=True)
+    visit(browser, server.url, study)
+    assert "g = -20 in trial 13" in text(browser, "caveats")
+    assert "better designs may be left out" in text(browser, "caveats")
+    listed = eventually(lambda: rows(browser, "designs"))
+    assert all(" ± " in row[2] and " ± " in row[3] for row in listed)
+    assert "f's quantile 0.8 (limited)" in text(browser, "designs")
+    assert traces(browser)["front"]["customdata"][0][3].startswith(" ± ")
+    saved = {float(row["x"]): row for row in downloaded(browser, tmp_path)}
+    assert saved[1]["design.status"] == "infeasible"
+    assert float(saved[1]["f"]) < 1.1 < float(saved[1]["f.compared"])
+    for design in study.front():
+        ends = [float(saved[design.params["x"]][f"g.{end}"]) for end in ("low", "high")]
+        assert ends == pytest.approx(design.intervals["g"])
+    click(browser, "//div[@id='designs']//tr[td='infeasible']")
+    eventually(lambda: "breaks its limit" in text(browser, "details"))

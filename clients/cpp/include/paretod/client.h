@@ -58,7 +58,8 @@ class Client {
   explicit Client(const std::string& address, Options options = Options::FromEnvironment());
 
   // Evaluates a study's trials until it is finished, and gives how many. `evaluate` gives every
-  // output, and no derived value. If it throws a std::exception, the trial fails.
+  // output, and no derived value. A standard error goes among them as "NAME.error". If it throws a
+  // std::exception, the trial fails.
   int Work(const std::string& study, const std::function<Values(const v1::Trial&)>& evaluate);
 
   // Reports a running trial's outputs so far, at a share of its run from 0 to 1. True means that it
@@ -86,6 +87,8 @@ class Client {
   grpc::Status Try(const Attempt& attempt);
   void Retry(const Attempt& attempt);
   bool WasStopped(const v1::Trial& trial);
+  void MoveErrors(const std::string& study, v1::Result& result);
+  void CheckErrorsKept(const std::string& study, const v1::Receipt& receipt);
   void Answer(const std::string& study, const v1::Trial& trial,
               const std::function<Values(const v1::Trial&)>& evaluate);
 
@@ -97,6 +100,7 @@ class Client {
   std::vector<std::shared_ptr<grpc::Channel>> channels_;
   std::atomic<size_t> current_{0};
   std::atomic<bool> reached_{false};
+  std::atomic<bool> errors_checked_{false};
 };
 
 }  // namespace paretod

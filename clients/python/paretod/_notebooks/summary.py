@@ -28,7 +28,7 @@ def as_html(link: Link) -> str | None:
     rows = [
         *([p.name, "parameter", _values(p), p.unit] for p in definition.parameters),
         *([d.name, "derived", d.formula, d.unit] for d in definition.derived),
-        *([o.name, "objective", _goal(o), o.unit] for o in definition.objectives),
+        *([o.name, "objective", _goal(o) + _estimator(o), o.unit] for o in definition.objectives),
         *([c.name, "constraint", _limits(c), c.unit] for c in definition.constraints),
         *(["", "input constraint", formula, ""] for formula in definition.input_constraints),
     ]
@@ -57,7 +57,14 @@ def _goal(objective: pb.Objective) -> str:
 def _limits(constraint: Any) -> str:
     ends = {"min": "at least", "max": "at most"}
     given = (end for end in ends if constraint.HasField(end))
-    return ", ".join(f"{ends[end]} {_number(getattr(constraint, end))}" for end in given)
+    limits = ", ".join(f"{ends[end]} {_number(getattr(constraint, end))}" for end in given)
+    return limits + _estimator(constraint)
+
+
+def _estimator(judged: pb.Objective | pb.Constraint) -> str:
+    word = pb.Estimator.Name(judged.estimator).removeprefix("ESTIMATOR_").lower()
+    level = f" {_number(judged.level)}" * judged.HasField("level")
+    return f", by its {word}{level}" * bool(judged.estimator)
 
 
 def _number(number: float) -> str:

@@ -35,21 +35,36 @@ def designs(
     outputs = list(dict.fromkeys(name for design in listed for name in design.values))
     columns = [*parameters, *(f"result.{n}" if n in parameters else n for n in outputs)]
     headings = [f"{name} [{units[name]}]" if name in units else name for name in columns]
+    held = compared(listed)
     rows = [
         [
             design.id,
             *(design.params.get(name, "") for name in parameters),
             *(estimate(design, name) for name in outputs),
+            *(cells[row] for cells in held.values()),
             *(cell(design) for cell in further.values()),
         ]
-        for design in listed
+        for row, design in enumerate(listed)
     ]
-    return table(["design", *headings, *further], rows, caption)
+    return table(["design", *headings, *held, *further], rows, caption)
 
 
 def estimate(design: Any, name: str) -> object:
     """A value, with half its interval if it has one."""
     if name not in design.intervals:
         return design.values.get(name, "")
-    low, high = design.intervals[name]
-    return f"{design.values[name]:.5g} ± {(high - low) / 2:.2g}"
+    return _with_interval(design.values[name], design.intervals[name])
+
+
+def compared(listed: Sequence[Any]) -> dict[str, list[object]]:
+    """By heading, what each design held to a limit, where that is not the value that is shown."""
+    columns: dict[str, list[object]] = {}
+    for row, design in enumerate(listed):
+        for name, held in design.compared.items():
+            cells = columns.setdefault(f"{name}'s {held.estimator} (limited)", [""] * len(listed))
+            cells[row] = _with_interval(held.value, held.interval) if held.interval else held.value
+    return columns
+
+
+def _with_interval(value: float, interval: tuple[float, float]) -> str:
+    return f"{value:.5g} ± {(interval[1] - interval[0]) / 2:.2g}"

@@ -131,19 +131,21 @@ def _on_bounds(
 def _on_limits(
     definition: Definition, quantities: list[Quantity], front: Designs, designs: Designs
 ) -> list[dict[str, Any]]:
-    objectives, constraints = definition.split(designs.outputs)
-    excess, pieces = definition.task.excess(constraints), []
+    objectives = definition.split(designs.outputs)[0]
+    (values, margins), on_front = designs.limited(definition), front.limited(definition)
+    excess, pieces = definition.task.excess(values), []
     broken = excess > 0
     single = len(definition.objectives) == 1
     for k, constraint in enumerate(definition.constraints):
         if constraint.name in definition.space.scope.exact:
             continue  # no design that breaks it is ever tried, so the results cannot judge it
-        column = definition.outputs[constraint.name]
-        q = 1 + definition.space.dimension + column
-        name, show, values = constraint.name, quantities[q].shown, designs.outputs[:, column]
+        q = 1 + definition.space.dimension + definition.outputs[constraint.name]
+        name, show = constraint.name, quantities[q].shown
+        name += f"'s {quantities[q].compared}" * bool(quantities[q].compared)
         alone = broken[:, k] & (broken.sum(axis=1) == 1)
         if broken[:, k].all():
-            kind, closest = "unmet", show(values[excess[:, k].argmin()])
+            least = excess[:, k].argmin()
+            kind, closest = "unmet", show(values[least, k], margins[least, k])
             text = f"No design has met the limit on {name}; the closest has {closest}. "
             text += "See whether the limit can be relaxed, or a range widened."
         elif not len(front):
@@ -153,13 +155,16 @@ def _on_limits(
             text = f"The limit on {name} binds: but for it, {barred:,} more "
             text += f"design{'s' * (barred > 1)} would {place}. If it has slack, relax it."
         else:
-            own, limits = front.outputs[:, column], definition.task.limits[k]
+            own, limits = on_front[0][:, k], definition.task.limits[k]
             gaps = np.abs(own[:, None] / 2 - limits / 2)
             row, side = np.unravel_index(gaps.argmin(), gaps.shape)
             low, high = quantities[q].span
-            near = gaps.min() <= 5 * _NEAR * (high / 2 - low / 2)
+            # The front keeps a limit by its whole interval, so it comes no closer than that.
+            room = gaps.min() - np.nan_to_num(on_front[1][row, k], posinf=0) / 2
+            near = room <= 5 * _NEAR * (high / 2 - low / 2)
             best = "the best design has" if single else "the closest design on the front has"
-            fact = f"{best} {show(own.item(row))}, against {show(limits.item(side))}"
+            value = show(own.item(row), on_front[1][row, k])
+            fact = f"{best} {value}, against {show(limits.item(side))}"
             kind, text = "slack", f"The limit on {name} has not bound so far: {fact}. "
             text += "The answer would be the same without it; check that it is the limit you meant."
             if near:

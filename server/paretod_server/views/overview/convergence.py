@@ -29,8 +29,8 @@ def progress(
     if not (volume := fronts.volume(definition, front, {})):
         return None
     designs, found_at, evaluations = found
-    objectives, constraints = definition.split(designs.outputs)
-    counted = definition.task.feasible(constraints)
+    objectives = definition.split(designs.outputs)[0]
+    counted = designs.violation(definition) == 0
     if definition.task.noisy:
         # A design that seems to lie beyond the front owes that to luck.
         best = definition.split(front.outputs)[0]
@@ -51,7 +51,11 @@ def progress(
         leaders = _leaders(objectives[rows, 0])
         values = [designs.outputs[rows[leaders[n - 1]], 0].item() if n else None for n in counts]
         gain, content["best"] = _gain(objectives[rows, 0], counts[then]), values
-        before, now = (v if v is None else objective.shown(v) for v in (values[then], values[-1]))
+        ends = (rows[leaders[n - 1]] if n else None for n in (counts[then], counts[-1]))
+        before, now = (
+            i if i is None else objective.shown(designs.outputs[i, 0], designs.margins[i, 0])
+            for i in ends
+        )
         fact = f"took the best {objective.name} from {before} to {now}"
         if before in (None, now):
             first = "found the first feasible design"

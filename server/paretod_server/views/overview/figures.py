@@ -15,7 +15,7 @@ from paretod_server.studies.refinement import StatedPreference
 from paretod_server.studies.values.revision import Revision
 from paretod_server.surrogates.importance import importance
 from paretod_server.views import choices
-from paretod_server.views.designs import Designs
+from paretod_server.views.designs import Designs, compared_apart
 
 _SAMPLE, _WHOLE = (1500, 40_000), (1_000_000, 3_000_000)  # the most designs and values in a group
 _MOST_TRIALS = 5  # of one design
@@ -87,16 +87,20 @@ def spread(count: int, most: int) -> Ints:
 def _listed(
     definition: Definition, designs: Designs, params: Iterable[Mapping[str, Value]]
 ) -> list[dict[str, Any]]:
+    noisy = definition.task.noisy
     columns = (each.tolist() for each in (designs.id, designs.outputs, designs.samples))
+    apart = [definition.outputs[definition.constraints[k].name] for k in compared_apart(definition)]
     return [
         {
             "id": design,
             "params": list(map(own.get, definition.space.scope.parameters)),
             "values": [None if math.isnan(value) else value for value in values],
             "samples": samples,
-            "margins": margins.tolist() if samples > 1 else [],
+            "margins": [m if math.isfinite(m) else 0 for m in margins] if noisy else [],
         }
-        for design, values, samples, own, margins in zip(
-            *columns, params, designs.margins, strict=True
+        # By output: the value and margin that were held to its limits.
+        | ({"compared": dict(zip(apart, compared, strict=True))} if apart else {})
+        for design, values, samples, own, margins, compared in zip(
+            *columns, params, designs.margins.tolist(), designs.compared.tolist(), strict=True
         )
     ]

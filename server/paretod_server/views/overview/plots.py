@@ -8,6 +8,7 @@ from paretod_server.pareto.preferences import KINDS
 from paretod_server.storage.database import Database
 from paretod_server.studies.refinement import StatedPreference
 from paretod_server.studies.study import Study
+from paretod_server.views import left_out
 from paretod_server.views.fronts import Fronts
 from paretod_server.views.overview import advice, figures
 from paretod_server.views.overview.convergence import progress
@@ -82,6 +83,8 @@ class Plots:
         listed = [*_designs_in(points), *(design for each in choices.values() for design in each)]
         with self._database.reading() as transaction:
             trials = transaction.trials_of_designs(row.id, [design["id"] for design in listed])
+            now = Study.open(transaction, row.name)
+            partial = left_out.caveat(now, front) if now.row.cache_key == row.cache_key else ""
         figures.add_trials(listed, trials, study.revision.levels.last)
         if self._due("importances", study, len(designs)) or not self._importances:
             self._importances = figures.importances(definition, designs)
@@ -100,6 +103,7 @@ class Plots:
         )
         return {
             "points": points,
+            "caveats": list(filter(None, [partial, self._fronts.front(study).caveat])),
             "preference": own.kind,
             "choices": choices,
             "progress": growth,

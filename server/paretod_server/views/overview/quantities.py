@@ -8,6 +8,7 @@ from typing import Any
 from paretod_server.space.parameters import Categorical, Numeric, Parameter, Value, identity
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.values.revision import Revision
+from paretod_server.views.designs import compared_apart
 
 Span = tuple[float, float]
 
@@ -34,6 +35,7 @@ class Quantity:
     fixed: bool = False
     lines: list[tuple[str, float]] = field(default_factory=list)  # bounds, limits and a target
     limits: tuple[float | None, float | None] | None = None  # a constraint's least and most
+    compared: str = ""  # the estimator that they are for, if it is not the one that is shown
     span: Span = (0.0, 1.0)  # the positions that are in view
     digits: int = 5  # enough to tell the best designs apart
 
@@ -46,8 +48,9 @@ class Quantity:
         unit = f" [{plain(self.unit, most // 2)}]" if self.unit else ""
         return plain(self.name, most - min(len(self.label) - len(self.name), most // 2)) + unit
 
-    def shown(self, value: float) -> str:
-        return f"{shown(value, self.digits)} {self.unit}".strip()
+    def shown(self, value: float, margin: float = 0) -> str:
+        interval = f" ± {shown(margin, 2)}" if 0 < margin < math.inf else ""
+        return f"{shown(value, self.digits)}{interval} {self.unit}".strip()
 
     def position(self, value: Value | None) -> float | None:
         if self.choices is None:
@@ -162,6 +165,8 @@ def _output(definition: Definition, name: str) -> Quantity:
         quantity.kind, quantity.lines = "constraint", [("limit", at) for at in stated.values()]
         quantity.limits = constraint.min, constraint.max
         quantity.goal = " and ".join(f"{words} {shown(at, 15)}" for words, at in stated.items())
+    for k in (k for k in compared_apart(definition) if definition.constraints[k].name == name):
+        quantity.compared = str(definition.task.estimators[len(definition.objectives) + k])
     for objective in (o for o in definition.objectives if o.name == name):
         better = "higher" if objective.maximize else "lower"
         if objective.target is not None:

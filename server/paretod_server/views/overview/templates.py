@@ -2,8 +2,9 @@
 
 A trace's `meta` says what belongs in it: a `group` of designs, at `most` so many, and the
 quantities for "x", "y" and "colour", or else the `axes` of parallel coordinates. Each point has its
-design's number and its first outputs as `customdata`. `filled` puts the designs in. The page does
-that for itself, since its selection and its axes change in the browser.
+design's number and its first outputs, then their intervals, as `customdata`. `filled` puts the
+designs in. The page does that for itself,
+since its selection and its axes change in the browser.
 """
 
 import math
@@ -57,14 +58,16 @@ class Templates:
             "unselected": "not selected",
             "infeasible": "infeasible",
             "outside": "outside the space",
-            "dominated": "feasible" if single else "dominated",
+            "dominated": "feasible" if single else "dominated" + " or unconfirmed" * noisy,
             "front": "best" if single else "front",
             "choices": "choices",
             "weighted": "your weights",
             "picked": "in view",
         }
+        outputs = min(len(quantities) - self._objectives[0], _MOST_HOVERED)
         lines = [
             f"{quantities[q].short(40)}: %{{customdata[{place}]:.{quantities[q].digits}~g}}"
+            + f"%{{customdata[{outputs + place}]}}" * noisy
             for place, q in enumerate(self._judged[:_MOST_HOVERED], 1)
         ]
         self._hover = "<br>".join(["Design %{customdata[0]}", *lines]) + "<extra></extra>"
@@ -78,9 +81,6 @@ class Templates:
                 bar = {"title": title, "thickness": 10, "outlinewidth": 0, "exponentformat": "e"}
                 trace["marker"] |= {"colorscale": "Viridis", "colorbar": bar}
                 trace["meta"]["colour"] = rest[0]
-            if trace["meta"]["group"] == "front" and self._noisy:
-                bars = {"color": "#7fa6d6", "thickness": 1, "width": 0}
-                trace |= {"error_x": bars, "error_y": bars}
         across, up = self._quantities[x], self._quantities[y]
         shapes = across.shapes("x") + up.shapes("y")
         return _figure(
@@ -236,7 +236,7 @@ class Templates:
     def _with_designs(
         self, trace: dict[str, Any], meta: dict[str, Any], designs: list[dict[str, Any]]
     ) -> dict[str, Any]:
-        hovered = [[design["id"], *design["values"][:_MOST_HOVERED]] for design in designs]
+        hovered = list(map(_hovered, designs))
         ranks = [str(rank) * (meta["group"] == "choices") for rank in range(1, len(designs) + 1)]
         rows = list(map(cells, designs))
 
@@ -283,12 +283,18 @@ class Templates:
         colour, symbol, size, _ = _GROUPS[group]
         width = {"infeasible": 1.2, "outside": 1.2, "choices": 2.5, "picked": 1.5}.get(group, 0)
         marker = {"color": colour, "symbol": symbol, "size": size * scale}
-        return self._trace(group, x=x, y=y, most=most) | {
-            "mode": "markers" + "+text" * (group == "choices" and scale == 1),
-            "textposition": "top right",
-            "cliponaxis": group != "choices",
-            "marker": marker | {"line": {"color": colour, "width": width}},
-        }
+        bars = {"color": "#7fa6d6", "thickness": 1, "width": 0}
+        intervals = {"error_x": bars, "error_y": bars} if group == "front" and self._noisy else {}
+        return (
+            self._trace(group, x=x, y=y, most=most)
+            | intervals
+            | {
+                "mode": "markers" + "+text" * (group == "choices" and scale == 1),
+                "textposition": "top right",
+                "cliponaxis": group != "choices",
+                "marker": marker | {"line": {"color": colour, "width": width}},
+            }
+        )
 
 
 def _figure(traces: list[dict[str, Any]], **layout: Any) -> Figure:
@@ -305,8 +311,12 @@ def _height(quantity: Quantity, at: float | None) -> float | None:
 
 def _margin(design: dict[str, Any], q: int) -> float:
     j = q - 1 - len(design["params"])
-    margin = design["margins"][j] if j >= 0 and design["margins"] else 0
-    return margin if math.isfinite(margin) else 0
+    return float(design["margins"][j]) if j >= 0 and design["margins"] else 0
+
+
+def _hovered(design: dict[str, Any]) -> list[Any]:
+    intervals = (f" ± {shown(m, 2)}" if m else "" for m in design["margins"][:_MOST_HOVERED])
+    return [design["id"], *design["values"][:_MOST_HOVERED], *intervals]
 
 
 def _marks(quantity: Quantity) -> list[tuple[float, str]]:

@@ -50,6 +50,7 @@ def choices(
         return
     total = sum(choice.basin_size for choice in found)
     described = [_described(place, choice, total, layout) for place, choice in enumerate(found, 1)]
+    described += [display.INTERVALS] * any(choice.intervals for choice in found)
     display.write("\n\n".join(described) or "The front is empty, so there is nothing to choose.")
 
 
@@ -80,7 +81,7 @@ def _described(place: int, choice: Choice, total: int, layout: Layout) -> str:
     lines = [
         f"{place}. Design {choice.id}, the best of {choice.basin_size} of the front's {total}",
         f"set       {display.pairs(choice.params)}",
-        f"gives     {display.pairs(choice.values)}",
+        f"gives     {display.pairs(display.estimates(choice))}",
     ]
     for label, changes in (("gains    ", choice.gains), ("gives up ", choice.losses)):
         each = (f"{by:.3g} in {display.judged(name, layout)}" for name, by in changes.items())

@@ -29,7 +29,9 @@ def write_front(study: Study, run_folder: Path | None, json: bool) -> None:
         display.write_json(display.front_json(best, folders))
     else:
         display.write_front(best, link.layout, {i: _short(path) for i, path in folders.items()})
-    if study.status().partial and (caveat := link.call("GetChoices").caveat):
+    # That of the choices has the front's own, and the one on partial results.
+    caveats = link.call("GetChoices").caveat if study.status().partial else best.caveat
+    for caveat in caveats.splitlines():
         display.warn(caveat)
 
 

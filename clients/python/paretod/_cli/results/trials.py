@@ -12,7 +12,9 @@ from paretod._cli.terminal.options import Db, Json, Server, StudyName, opened, r
 from paretod._definition.layout import Layout
 from paretod._runner.attempts.folders import Attempts
 from paretod._study import link_of
+from paretod._tables.writing import errors_of_values
 from paretod._values import checks as check
+from paretod._values.outputs import with_errors
 
 
 def show(
@@ -33,14 +35,18 @@ def show(
             raise NotFound(f"design: study {one.name!r} has no design {design}; {mend}")
         attempts = Attempts(run_folder_of(study, db), link)
         found = [replace(trial, folder=attempts.folder_of(trial)) for trial in found]
-        on_front = design in [each.id for each in one.front()]
+        front = one.front()
+    on_front = design in [each.id for each in front]
+    listed = (*front, *front.unconfirmed, *front.least_violating)
+    estimate = next((each for each in listed if each.id == design and each.intervals), None)
     if json:
         known = {"id": design, "params": found[0].params, "derived": found[0].derived}
-        display.write_json(known | {"on_front": on_front, "trials": found})
+        display.write_json(known | {"on_front": on_front, "trials": found, "estimate": estimate})
         return
     lines = [f"Design {design} is {'' if on_front else 'not '}on the front."]
     lines += [f"If you meant the trial: {hint}."] * bool(hint)
     layout, params, derived = link.layout, found[0].params, found[0].derived
+    columns = layout.values | {key: layout.outputs[name] for key, name in layout.errors.items()}
     design_values = params | {name: derived[name] for name in derived if name not in params}
     lines += _in_full(design_values, {name: name for name in design_values}, layout)
     lines += [
@@ -48,12 +54,17 @@ def show(
         for name, parameter in layout.parameters.items()
         if parameter.when and name not in params
     ]
+    if estimate:
+        lines.append("\nIts estimates, with 95% intervals:")
+        lines += [f"  {display.pairs({n: v})}" for n, v in display.estimates(estimate).items()]
     for trial in found:
         level = f" ({trial.fidelity})" if trial.fidelity else ""
         state = ": ".join(filter(None, [trial.state, _why(trial, layout)]))
         lines.append(f"\nTrial {trial.id}{level} is {state}")
         values = {name: v for name, v in (trial.values or {}).items() if name not in derived}
-        lines += _in_full(values, layout.values, layout)
+        lines += _in_full(_with_errors(values, trial, layout), columns, layout)
+        lines += [f"  reading {i}: {display.pairs(r)}" for i, r in enumerate(trial.readings, 1)]
+        lines += ["  a wild reading is left out of the estimates"] * (trial.id in front.wild_trials)
         lines += [f"  {k}: {v}" for k, v in (("note", trial.note), ("files", trial.folder)) if v]
     display.write("\n".join(lines))
 
@@ -77,13 +88,14 @@ def trials(
     else:
         notes = ["note"] * any(trial.note for trial in found)
         levels = ["fidelity"] * any(trial.fidelity for trial in found)
+        errors = layout.error_columns(found)
         display.write_table(
             [
                 "trial",
                 "design",
                 "state",
                 *levels,
-                *map(layout.heading, layout.columns),
+                *map(layout.heading, [*layout.columns, *errors]),
                 "reason",
                 *notes,
             ],
@@ -92,13 +104,17 @@ def trials(
                     *(trial.id, trial.design_id, trial.state),
                     *[trial.fidelity or ""] * len(levels),
                     *(trial.params.get(name, "") for name in layout.parameters),
-                    *(values.get(name, "") for name in layout.values),
+                    *(values.get(name, "") for name in (*layout.values, *errors)),
                     *(_why(trial, layout), *[trial.note] * len(notes)),
                 ]
                 for trial in found
-                for values in [trial.derived | (trial.values or {})]
+                for values in [_with_errors(trial.derived | (trial.values or {}), trial, layout)]
             ],
         )
+
+
+def _with_errors(values: Mapping[str, float], trial: Trial, layout: Layout) -> dict[str, float]:
+    return with_errors(values, errors_of_values(trial), layout.errors)
 
 
 def _why(trial: Trial, layout: Layout) -> str:

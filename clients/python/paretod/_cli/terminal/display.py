@@ -16,10 +16,11 @@ from rich.text import Text
 
 from paretod import Design, Front, Receipt, Status
 from paretod._definition.layout import Layout
-from paretod._records import COUNTED
+from paretod._records import COUNTED, UNCONFIRMED
 from paretod._text.decoding import shown as shown
-from paretod._text.html import estimate
+from paretod._text.html import compared, estimate
 
+INTERVALS = "± gives a 95% interval."
 _MOST_LISTED = 20
 _NONE: Mapping[int, str] = {}
 
@@ -74,7 +75,7 @@ def write_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
     for group in groups:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for i in group:
-            words = any(isinstance(cell, str) and cell for cell in columns[i][1])
+            words = any(isinstance(c, str) and c and " ± " not in c for c in columns[i][1])
             table.add_column(texts[i][0], justify="left" if words else "right", no_wrap=True)
         for row in zip(*(texts[i][1:] for i in group), strict=True):
             table.add_row(*row)
@@ -130,6 +131,12 @@ def pairs(values: Mapping[str, object]) -> str:
     return ", ".join(f"{name} = {shown(value)}" for name, value in values.items())
 
 
+def estimates(design: Design) -> dict[str, object]:
+    """Its values with their intervals, and what else of them was held to a limit."""
+    held = {heading: cells[0] for heading, cells in compared([design]).items()}
+    return {name: estimate(design, name) for name in design.values} | held
+
+
 def judged(objective: str, layout: Layout) -> str:
     """What the search improves: the objective itself, or its distance from its target."""
     if (target := layout.targets.get(objective)) is None:
@@ -140,7 +147,8 @@ def judged(objective: str, layout: Layout) -> str:
 def front_json(front: Front, folders: Mapping[int, str] = _NONE) -> dict[str, Any]:
     designs = [asdict(d) | ({"folder": folders[d.id]} if d.id in folders else {}) for d in front]
     keys = ("hypervolume", "reference", "estimated", "least_violating", "unconfirmed", "outside")
-    return {"designs": designs} | {key: getattr(front, key) for key in keys}
+    further = ("caveat", "wild_trials")
+    return {"designs": designs} | {key: getattr(front, key) for key in (*keys, *further)}
 
 
 def write_front(front: Front, layout: Layout, folders: Mapping[int, str] = _NONE) -> None:
@@ -157,11 +165,13 @@ def write_front(front: Front, layout: Layout, folders: Mapping[int, str] = _NONE
         write("No design is feasible yet. These come closest:\n")
         _write_designs(front.least_violating, layout, folders)
     elif front.unconfirmed:
-        write("No design has samples enough to be recommended yet. These look best so far:\n")
+        write(f"{UNCONFIRMED} These look best so far:\n")
         _write_designs(front.unconfirmed, layout, folders)
     else:
         level = f" at the level {layout.levels[-1]}" if layout.levels else ""
         write(f"The front is empty: no design in the search space has a result{level} yet.")
+    if any(design.intervals for design in front or front.least_violating or front.unconfirmed):
+        write(INTERVALS)
     if front.outside:
         write(
             f"{front.outside} result(s) are left out, because their designs lie outside the search "
@@ -204,7 +214,7 @@ def _write_designs(designs: Sequence[Design], layout: Layout, folders: Mapping[i
         columns[_heading(name, name, layout)] = [design.params.get(name, "") for design in designs]
     for name in outputs:
         columns[_heading(name, layout.values[name], layout)] = [estimate(d, name) for d in designs]
-    further: list[tuple[str, list[object]]] = []
+    further: list[tuple[str, list[object]]] = list(compared(designs).items())
     if any(design.samples > 1 for design in designs):
         further.append(("samples", [design.samples for design in designs]))
     if folders:

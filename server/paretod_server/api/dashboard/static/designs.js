@@ -48,9 +48,10 @@ function showChoices() {
   $("choices-card").hidden = single();
   if (single()) return;
   const rows = listed.map((choice, place) => [
-    place + 1, choice.id, ...objectives().map((q) => written(choice, q, quantity(q).digits - 1)), `${count(choice.basin)} of ${count(total)}`,
+    place + 1, choice.id, ...objectives().map((q) => written(choice, q, quantity(q).digits - 1)),
+    ...heldQuantities().map((q) => writtenHeld(choice, q)), `${count(choice.basin)} of ${count(total)}`,
   ]);
-  const headings = ["choice", "design", ...objectives().map((q) => quantity(q).label), "stands for"];
+  const headings = ["choice", "design", ...objectives().map((q) => quantity(q).label), ...heldQuantities().map(heldLabel), "stands for"];
   table("choices", headings, rows, "The front is empty.", (place) => pick(listed[place]), listed.findIndex((choice) => same(choice, inView())));
   $("choices-note").textContent = !rows.length ? "" :
     `Designs that beat all their neighbours in ${PREFERENCES[preference()][1]}. Each stands for the part of the front that leads down to it.`;
@@ -105,8 +106,9 @@ function compared(design, q, first) {
   const j = q - firstOutput();
   const gain = quantity(q).kind === "objective" ? cost(first, j) - cost(design, j) : 0;
   if (gain) node.append(element("small", { className: gain > 0 ? "good" : "bad" }, `${shown(Math.abs(gain), 3)} ${gain > 0 ? "better" : "worse"}`));
+  if (held(design, q)) node.append(element("small", {}, `${quantity(q).compared}: ${writtenHeld(design, q)}`));
   if (quantity(q).limits && position(design, q) !== null) {
-    const [at, [least, most]] = [position(design, q), quantity(q).limits];
+    const [at, [least, most]] = [held(design, q)?.[0] ?? position(design, q), quantity(q).limits];
     if (at < (least ?? at) || at > (most ?? at)) node.append(element("small", { className: "bad" }, "breaks its limit"));
   }
   return node;
@@ -156,9 +158,12 @@ function showDesigns() {
     const arrow = order.q === q ? (order.sign > 0 ? " ▲" : " ▼") : "";
     return element("button", { className: "bare", onclick }, (q === null ? "status" : quantity(q).label) + arrow);
   };
-  const rows = listed.map((design) => [design.id, study.plots.groups[design.group], ...columns.map((q) => written(design, q))]);
+  const rows = listed.map((design) => [
+    design.id, study.plots.groups[design.group], ...columns.map((q) => written(design, q)), ...heldQuantities().map((q) => writtenHeld(design, q)),
+  ]);
   const marked = listed.findIndex((design) => same(design, inView()));
-  table("designs", [0, null, ...columns].map(heading), rows, designs.size ? "No design is selected." : NOTHING, (place) => pick(listed[place]), marked);
+  const headings = [...[0, null, ...columns].map(heading), ...heldQuantities().map(heldLabel)];
+  table("designs", headings, rows, designs.size ? "No design is selected." : NOTHING, (place) => pick(listed[place]), marked);
   $("designs-note").textContent = !rows.length ? "" : sentences(
     "Click a heading to sort.",
     selected.length > rows.length && `The first ${rows.length} of ${count(selected.length)} are listed, and the CSV has them all.`,
@@ -177,10 +182,21 @@ function csvCell(value) {
 function download() {
   const columns = study.plots.quantities.map((_, q) => q).slice(1);
   const heading = (q) => (q >= firstOutput() && study.parameters.includes(quantity(q).name) ? "result." : "") + quantity(q).label;
+  const ends = (value, half) => (Number.isFinite(half) && half ? [value - half, value + half] : [null, null]);
+  const estimated = study.noisy ? columns.filter((q) => q >= firstOutput()) : [];
+  const intervals = (design) => [
+    ...estimated.flatMap((q) => ends(cell(design, q), margin(design, q))),
+    ...heldQuantities().flatMap((q) => [held(design, q)[0], ...ends(...held(design, q))]),
+  ];
+  const ofIntervals = [
+    ...estimated.flatMap((q) => ["low", "high"].map((end) => `${quantity(q).name}.${end}`)),
+    ...heldQuantities().flatMap((q) => ["", ".low", ".high"].map((end) => `${quantity(q).name}.compared${end}`)),
+  ];
   const rows = sorted().map((design) => [
-    design.id, study.plots.groups[design.group], ...columns.map((q) => cell(design, q)), design.samples, design.trials.at(-1)?.[0], design.trials.at(-1)?.[1] || null,
+    design.id, study.plots.groups[design.group], ...columns.map((q) => cell(design, q)), ...intervals(design),
+    design.samples, design.trials.at(-1)?.[0], design.trials.at(-1)?.[1] || null,
   ]);
-  const headings = ["design.id", "design.status", ...columns.map(heading), "design.samples", "trial.id", "trial.folder"];
+  const headings = ["design.id", "design.status", ...columns.map(heading), ...ofIntervals, "design.samples", "trial.id", "trial.folder"];
   // Without the mark, Excel would read the file in the machine's code page.
   const lines = ["\ufeff", ...[headings, ...rows].map((row) => `${row.map(csvCell).join(",")}\r\n`)];
   const href = URL.createObjectURL(new Blob(lines, { type: "text/csv" }));

@@ -36,7 +36,7 @@ function fromHeight(q, share) {
 function filledTrace(template, groups) {
   const { group, most, axes, colour } = template.meta;
   const [trace, listed] = [structuredClone(template), thinned(groups[group], most)];
-  const hovered = (design) => [design.id, ...design.values.slice(0, 12)];
+  const hovered = (design) => [design.id, ...design.values.slice(0, 12), ...design.margins.slice(0, 12).map(plusMinus)];
   if (axes) {
     const each = (value) => listed.flatMap((design, rank) => [...axes.map((q, x) => value(design, q, x, rank)), null]);
     return Object.assign(trace, {

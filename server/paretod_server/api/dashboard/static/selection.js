@@ -29,10 +29,19 @@ function position(design, q) {
 /** Half the width of an output's 95% interval, or 0 if there is none. */
 const margin = (design, q) => Number(design.margins?.[q - firstOutput()]) || 0;
 
+/** The value and margin that were held to a limit, where they are not the ones that are shown. */
+const held = (design, q) => design.compared?.[q - firstOutput()];
+
+const plusMinus = (half) => (Number.isFinite(half) && half ? ` ± ${shown(half, 2)}` : "");
+
 function written(design, q, digits = quantity(q).digits) {
   const value = quantity(q).choices || !digits ? String(cell(design, q) ?? "") : shown(cell(design, q), digits);
-  return Number.isFinite(margin(design, q)) && margin(design, q) ? `${value} ± ${shown(margin(design, q), 2)}` : value;
+  return value + plusMinus(margin(design, q));
 }
+
+const heldLabel = (q) => `${quantity(q).name}'s ${quantity(q).compared} (limited)`;
+const writtenHeld = (design, q) => (held(design, q) ? shown(held(design, q)[0], quantity(q).digits) + plusMinus(held(design, q)[1]) : "");
+const heldQuantities = () => objectives().filter((q) => quantity(q).compared);
 
 function gatherDesigns() {
   const { points, choices } = study.plots;

@@ -35,6 +35,8 @@ function showSummary() {
   ];
   $("summary").replaceChildren(...facts.map(([name, value]) => element("span", {}, element("b", {}, value), name)));
   $("note").textContent = study.note;
+  const { caveats } = study.plots;
+  if (outdated($("caveats"), caveats)) $("caveats").replaceChildren(...caveats.map((text) => element("p", {}, `Warning: ${text}`)));
   const amendments = study.amendments.map(({ time, changes }) => [new Date(1000 * time).toLocaleString(), changes.join("; ")]);
   $("amendments-card").hidden = !amendments.length;
   table("amendments", ["when", "what changed"], amendments.reverse(), "");
