@@ -13,7 +13,7 @@ from paretod_server.space.parameters import Categorical, Numeric, Parameter
 _DIGITS, _FEWEST_VALUES = 14, 1e6
 _EXACT_POWERS = 22  # of ten, in a float
 # A rig has set a parameter nearly as asked if it is within these shares of a step or of the range.
-_NEAR_STEP, _NEAR_RANGE = 0.25, 0.01
+_NEAR_STEP = 0.25
 
 
 class Box:
@@ -126,9 +126,9 @@ class Box:
             return np.all((rows >= self.low) & (rows <= self.high), axis=1)
         return np.all(np.abs(self.rounded(rows) - rows) <= 1e-9 * self.spacing, axis=1)
 
-    def near(self, rows: Floats, asked: Floats) -> Bools:
-        """Which values are nearly those that were asked for, as (n, d)."""
-        close = np.abs(self.towards(self.to_points(rows), self.to_points(asked))) <= _NEAR_RANGE
+    def near(self, rows: Floats, asked: Floats, share: Floats) -> Bools:
+        """Which (n, d) values are within each row's share of their range of those asked for."""
+        close = np.abs(self.towards(self.to_points(rows), self.to_points(asked))) <= share[:, None]
         return ~self.categorical & (close | (np.abs(rows - asked) <= _NEAR_STEP * self.spacing))
 
     def _places_of(self, rows: Floats) -> Floats:

@@ -15,6 +15,9 @@ from paretod_server.studies.values.designs import StoredDesigns
 from paretod_server.studies.values.levels import DROPPED, StoredLevels
 from paretod_server.studies.values.outputs import StoredOutputs
 
+# Shares of a range. A rig that misses its repeats by more can confirm nothing, so that one is wide.
+_NEAR_BOUND, _NEAR_REPEAT = 0.01, 0.05
+
 
 class Revision:
     def __init__(self, definition: Definition, columns: Columns) -> None:
@@ -56,10 +59,11 @@ class Revision:
                 rows[moved],
                 self.designs.rows([trials[i].asked_row or b"" for i in moved]),
             )
-            nearly = space.canonical(np.where(space.box.near(used, asked), asked, used))
+            again = np.array([trials[i].tag == REPEAT for i in moved])
+            near = space.box.near(used, asked, np.where(again, _NEAR_REPEAT, _NEAR_BOUND))
+            nearly = space.canonical(np.where(near, asked, used))
             hit = np.all((nearly == asked) | (np.isnan(nearly) & np.isnan(asked)), axis=1)
-            repeats = hit & [trials[i].tag == REPEAT for i in moved]
-            as_asked = repeats | (~inside[moved] & space.contains(nearly))
+            as_asked = (hit & again) | (~inside[moved] & space.contains(nearly))
             rows = rows.copy()
             rows[moved] = np.where(as_asked[:, None], nearly, used)
             inside[moved] = space.contains(rows[moved])

@@ -42,7 +42,7 @@ def test_a_distant_repeat_is_another_design_until_it_is_corrected(client):
 
 def test_an_amended_range_says_anew_what_is_near(client):
     study = client.create_study(content := plane(algorithm=THRICE))
-    trials = repeats(study, lambda x: (x + 0.05, x + 5))
+    trials = repeats(study, lambda x: (x + 0.2, x + 5))
     assert len(set(designs(study, *trials))) == 3
     wider = content["parameters"] | {"x": {"low": 0, "high": 10}}
     study.amend(content | {"parameters": wider})
@@ -58,7 +58,7 @@ def test_an_added_result_counts_as_asked_only_if_it_is_near(client, stub):
             asked_params={"x": {"real": 0}},
             values={"f": 1, "g": 1},
         )
-        for x in (0, 0.009, 0.9)
+        for x in (0, 0.04, 0.9)
     ]
     stub.AddTrials(pb.AddTrialsRequest(study=study.name, trials=added))
     assert [trial.design_id for trial in study.trials()] == [1, 1, 2]
