@@ -16,17 +16,7 @@ from paretod_server.surrogates.wild import TOO_BAD, TOO_GOOD, fences
 from paretod_server.task import Task
 
 _MOST_MODELLED = 300
-_BY_ROW = (
-    "trials",
-    "designs",
-    "points",
-    "outputs",
-    "errors",
-    "known",
-    "violation",
-    "tries",
-    "wild",
-)
+_BY_ROW = "trials designs points outputs errors known violation tries wild"
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +61,10 @@ class TrainingData:
         failures = np.vstack(
             [observations.points[failed], rows.points[~np.isin(rows.design, sound)]]
         )
-        tries = (
-            _tries(observations, rows.design) * (own & ~rows.outside) if task.noisy else 0 * first
-        )
+        tries = np.zeros_like(first)
+        if task.noisy:
+            worth_it = own & ~rows.outside & ~_penalties(means, too_bad)
+            tries = np.where(worth_it, _tries(observations, rows.design), 0)
         data = cls(
             rows.trial, rows.design, rows.points, _filled(means, known), errors / units, known,
             violation, tries, wild, m, units, failures,
@@ -102,7 +93,9 @@ class TrainingData:
         return Output(values, self.errors[rows, column])
 
     def only(self, rows: Ints | Bools, failures: Floats) -> Self:
-        return replace(self, failures=failures, **{c: getattr(self, c)[rows] for c in _BY_ROW})
+        return replace(
+            self, failures=failures, **{c: getattr(self, c)[rows] for c in _BY_ROW.split()}
+        )
 
     def without(self, wild: Bools) -> Self:
         """With these (n, m + k) values set aside."""
@@ -166,6 +159,12 @@ def _tries(observations: Observations, designs: Ints) -> Ints:
     trials = observations.design[np.unique(observations.trial, return_index=True)[1]]
     distinct, counts = np.unique(trials, return_counts=True)
     return counts[np.searchsorted(distinct, designs)]
+
+
+def _penalties(means: Floats, too_bad: Bools) -> Bools:
+    """The rows with an absurd value that has come more than once, and so is no passing fault."""
+    values, counts = np.unique(means[too_bad], return_counts=True)
+    return np.asarray(np.any(too_bad & np.isin(means, values[counts > 1]), axis=1))
 
 
 def _filled(outputs: Floats, known: Bools) -> Floats:

@@ -125,3 +125,9 @@ def test_a_surprise_that_a_repeat_bears_out_is_believed(studies):
     study.tell(study.ask()[0], values[[7]] + 0.01)
     assert study.predict(rows[[7]])[0][0, 0] == pytest.approx(values[7, 0], abs=0.3)
     assert study.front().designs.outputs[0, 0] == pytest.approx(values[7, 0], abs=0.01)
+
+
+def test_a_penalty_that_recurs_is_taken_for_a_failure_and_not_sampled_again(studies):
+    study, rows = studies(noisy("auto"), 40), np.random.default_rng(0).random((40, 3)).round(6)
+    study.add(rows, np.where(rows[:, :1] > 0.8, 1e30, noisy_bowls()(rows)))
+    assert study.ask(6)[1][:, 0].max() < 0.8

@@ -207,6 +207,7 @@ class StoredOutputs:
         if self._scope.derived:
             rows = self._designs.rows([results[i].row for i in told])[local]
             self._propagate(rows, table[theirs], found)
+            found[:, [self._place[name] for name in self._scope.exact]] = 0
         errors[theirs] = found
         return np.where(np.isfinite(table), errors, np.nan)
 

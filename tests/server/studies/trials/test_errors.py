@@ -191,7 +191,8 @@ def test_a_derived_value_has_the_error_that_its_slopes_give(planned):
     np.testing.assert_allclose(found["f0"], [math.hypot(0.3 / 4, by_b), nan, by_b], rtol=1e-6)
     np.testing.assert_allclose(found["f1"], [0.75 * 0.3, nan, nan])
     assert (found["edge"][0], found["jump"][0]) == pytest.approx((math.sqrt(0.2), 1))
-    assert np.isnan([found["exact"], found["heat"]]).all()
+    assert found["exact"] == pytest.approx([0, np.nan, 0], nan_ok=True)
+    assert np.isnan(found["heat"]).all()
 
 
 def test_a_forecast_has_errors_and_implies_no_noise(planned):

@@ -193,3 +193,11 @@ def test_recorded_outputs_have_intervals_too(client):
     [design] = study.front()
     assert design.intervals["heat"][0] < 20 < 22 < design.intervals["heat"][1]
     assert (design.values["rare"], "rare" in design.intervals) == (1, False)
+
+
+def test_an_objective_that_is_a_formula_of_parameters_needs_no_error(client):
+    study = client.create_study(plane(derived={"f": "x + y"}))
+    study.add({"x": 0.5, "y": 0.25}, {"g": 1}, errors={"g": 0.1})
+    [design] = study.front()
+    assert design.intervals["f"] == pytest.approx((0.75, 0.75))
+    assert design.intervals["g"] == pytest.approx((0.8, 1.2), abs=0.01)
