@@ -85,7 +85,8 @@ class GlobalTrainer(Trainer):
         for warp, start, steps in tries:
             warped, variances = output.warped(warps[warp])
             process_at = partial(Process, self.basis, targets=warped, variances=variances)
-            process, density = Ascent.at(start).climb(process_at, belief, steps)
+            # Under noise the likelihood is flatter, and its top takes longer to reach.
+            process, density = Ascent.at(start).climb(process_at, belief, steps * (1 + self.noisy))
             fits.append((density + jacobian[warp], warp, process.hyperparameters))
         _, tuning.warp, found = max(fits, key=lambda fitted: fitted[0])
         tuning.ascent, tuning.warm_at = Ascent.at(found), self.results
