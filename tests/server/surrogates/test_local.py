@@ -54,3 +54,12 @@ def test_a_pending_design_keeps_the_mean_and_takes_away_the_uncertainty():
     model.expect(Candidates(candidates.points[:1], BOX))
     assert model.predict(candidates)[0] == pytest.approx(mean)
     assert model.predict(candidates)[1][0] < 0.2 * deviation[0]
+
+
+@pytest.mark.parametrize("whitened", [False, True])
+def test_many_pending_designs_leave_an_all_but_exact_model_sound(whitened):
+    model, candidates = fitted(quadratic, whitened), Candidates(FRESH, BOX)
+    before = model.predict(candidates)[1]
+    for point in np.random.default_rng(0).uniform(0, 1, (100, 1, 4)):
+        model.expect(Candidates(point, BOX))
+    assert np.all(model.predict(candidates)[1] <= 1.01 * before)

@@ -97,7 +97,9 @@ class Process:
             self.whitening @ self.kernel.covariance(point)[:, 0],
             self.kernel.variance(point)[0],
         )
-        variance = max(prior - white @ white, 10 * _ROUNDING * prior) + noise / self.scale
+        if (variance := prior - white @ white) <= 10 * _ROUNDING * prior:
+            return  # it has nothing to learn, and dividing by a rounding error would spread that
+        variance += noise / self.scale
         grown = np.zeros((len(white) + 1, len(white) + 1))
         grown[:-1, :-1] = self.whitening
         grown[-1] = np.append(-white @ self.whitening, 1) / np.sqrt(variance)
