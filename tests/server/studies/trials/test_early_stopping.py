@@ -2,10 +2,12 @@ import math
 import re
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 import paretod
 from paretod.v1 import paretod_pb2 as pb
+from paretod_server.observations import FORECAST
 from paretod_server.planning.history import StoredHistory
 from paretod_server.storage.database import Database
 from paretod_server.studies.study import Study
@@ -140,7 +142,8 @@ def test_a_stop_outlives_the_server_and_the_optimiser_learns_from_it(new_databas
     with (database := Database(location)).reading() as transaction:
         stored = Study.open(transaction, study.name)
     last = StoredHistory(database, stored).between(0, stored.row.sequence)[-1:]
-    assert (last.trial[0], last.outside[0], last.failed[0]) == (trial.id, True, False)
+    assert (last.trial[0], last.source[0], last.outside[0]) == (trial.id, FORECAST, False)
+    assert np.all(last.errors > 0)
     assert last.objectives[0] == pytest.approx(list(evaluate(POOR).values()))
     shown = Plots(database, Fronts(database)).models(stored, [])["outputs"]
     assert [output["fitted"] for output in shown] == [10, 10]
