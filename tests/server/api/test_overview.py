@@ -173,12 +173,14 @@ def test_the_stated_accuracy_is_that_on_new_designs(spared):
     def noisy(at):
         return np.sin(6 * at[:, 0]) + at[:, 1] + random.normal(0, 0.4, len(at))
 
-    predict, accuracy = surface(space, True, points, noisy(points), spare)
+    untold = np.zeros(len(points))
+    predict, accuracy = surface(space.box, True, points, Output(noisy(points), untold), spare)
     errors = predict(fresh)[0] - (truth := noisy(fresh))
     assert accuracy.error == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.2)
     assert accuracy.explained == pytest.approx(1 - np.mean(errors**2) / truth.var(), abs=0.12)
     # A process passes through its own points, so this would be near 1 if they were not left out.
-    assert surface(space, False, points, random.random(len(points)), spare)[1].explained < 0.1
+    chance = Output(random.random(len(points)), untold)
+    assert surface(space.box, False, points, chance, spare)[1].explained < 0.1
 
 
 def test_the_band_of_a_model_that_is_too_sure_holds_nearly_all_new_designs():
