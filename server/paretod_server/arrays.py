@@ -20,6 +20,12 @@ def row_bytes(table: NDArray[np.generic]) -> list[bytes]:
     return np.ascontiguousarray(table).view(f"V{width}").ravel().tolist()
 
 
+def unit_of(values: Floats) -> Floats:
+    """For each column, a power of two near its largest size. Dividing by it keeps every bit, and
+    keeps squares from overflowing."""
+    return np.ldexp(0.5, np.frexp(np.fmax.reduce(np.abs(values), axis=0, initial=0))[1])
+
+
 def named(names: Collection[str], table: Floats) -> list[dict[str, float]]:
     """Each row's values by name, without those that are lacking."""
     return [

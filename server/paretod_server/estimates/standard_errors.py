@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.arrays import Bools, Floats, Ints, unit_of
 from paretod_server.estimates.estimators import MEAN, MEDIAN, Estimator, Groups
 from paretod_server.estimates.visits import Visits
 
@@ -40,8 +40,7 @@ class Estimate:
     ) -> Self:
         """From each visit's design, and each reading's visit, value and told error."""
         visits = Visits.of(designs, visit, values, errors, screened and estimator in (MEAN, MEDIAN))
-        # A power of two, which keeps every bit, and squares from overflowing.
-        unit = np.ldexp(0.5, np.frexp(np.abs(values[~visits.wild]).max())[1])
+        unit = unit_of(values[~visits.wild])
         kept = ~np.isnan(visits.values)
         groups, means = Groups(designs[kept]), visits.values[kept] / unit
         with np.errstate(over="ignore"):

@@ -15,7 +15,7 @@ from paretod_server.estimates.estimators import Groups
 # A wild value lies so many deviations from its fellows' median; more if few repeats show the
 # deviation. Fewer would set aside the tails of honest noise, and so narrow the intervals.
 _WILD = 4.5
-_MEDIAN_OF_NORMAL = 0.6745  # of its absolute value
+MEDIAN_OF_NORMAL = 0.6745  # of its absolute value
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ def wild_among(labels: Ints, values: Floats, errors: Floats) -> Bools:
     distances = np.abs(values - centres[member])
     with np.errstate(over="ignore"):
         # Of a group's own scatter, the typical one and what was told, the largest counts.
-        own = np.where(groups.counts > 2, groups.medians(distances) / _MEDIAN_OF_NORMAL, 0)
+        own = np.where(groups.counts > 2, groups.medians(distances) / MEDIAN_OF_NORMAL, 0)
         deviations = np.maximum(own, _typical(groups, values, centres))
         np.fmax.at(deviations, member, errors[rows] / 4)
         # A median of differences has about two fifths of their degrees of freedom.
@@ -90,7 +90,7 @@ def _typical(groups: Groups, values: Floats, centres: Floats) -> Floats:
     order = groups.order()
     member = groups.member[order]
     alike = member[1:] == member[:-1]
-    steps = np.abs(np.diff(values[order]))[alike] / (np.sqrt(2) * _MEDIAN_OF_NORMAL)
+    steps = np.abs(np.diff(values[order]))[alike] / (np.sqrt(2) * MEDIAN_OF_NORMAL)
     # Near 0, noise is no share of the value.
     sizes = np.abs(centres[member[1:][alike]])
     large = (sizes >= np.median(sizes)) & (sizes > 0)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.arrays import Bools, Floats, Ints, unit_of
 from paretod_server.estimates.estimators import Groups
 from paretod_server.estimates.visits import Visits
 from paretod_server.observations import OWN, Observations
@@ -47,7 +47,7 @@ class TrainingData:
         m, worked = task.objectives, observations[~observations.failed]
         first, means, errors, wild = _by_visit(worked) if task.noisy else _by_design(worked)
         rows, known = worked[first], ~np.isnan(means)
-        units = np.ldexp(0.5, np.frexp(np.fmax.reduce(np.abs(means), axis=0, initial=0))[1])
+        units = unit_of(means)
         own, inside = rows.source == OWN, ~rows.outside & known.all(axis=1)
         violation = total_violation(task.excess(_filled(means, known)[:, m:]))
         violation[~inside | ~(own | (estimates_count & (rows.source >= 0)))] = np.inf

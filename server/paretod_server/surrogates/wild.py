@@ -3,6 +3,7 @@
 import numpy as np
 
 from paretod_server.arrays import Bools, Floats, Ints
+from paretod_server.estimates.visits import MEDIAN_OF_NORMAL
 from paretod_server.surrogates.gp.model import Output, Tuning
 from paretod_server.surrogates.gp.process import Process
 from paretod_server.surrogates.gp.warping import Warp
@@ -58,7 +59,7 @@ def _worst_left_out(process: Process, from_repeats: Floats) -> Bools:
         errors = np.abs(weights) / diagonal
         scores = errors * np.sqrt(np.where(wild, 0, diagonal))
         # A fit that has taken wild values for noise makes the other scores small.
-        typical = max(np.median(scores[~wild]) / 0.6745, 0.5)
+        typical = max(np.median(scores[~wild]) / MEDIAN_OF_NORMAL, 0.5)
         scores[from_repeats < errors / 2] = 0
         if scores[worst := np.argmax(scores)] <= _WILD * typical:
             break

@@ -123,13 +123,14 @@ def pooled(definition: Definition, samples: Samples, skipped: int = 0) -> Design
     means = groups.means(samples.outputs)
     margins = np.full(means.shape, np.nan)
     for j in range(skipped, means.shape[1] if definition.task.noisy else 0):
-        given = samples[np.isfinite(means[member, j]) & ~np.isnan(samples.outputs[:, j])]
-        if len(given):
-            present, design = np.unique(given.design, return_inverse=True)
-            _, starts, visit = np.unique(given.trial, return_index=True, return_inverse=True)
-            column = given.outputs[:, j], given.errors[:, j]
+        given = np.isfinite(means[member, j]) & ~np.isnan(samples.outputs[:, j])
+        if given.any():
+            rows, design = np.unique(member[given], return_inverse=True)
+            _, starts, visit = np.unique(
+                samples.trial[given], return_index=True, return_inverse=True
+            )
+            column = samples.outputs[given, j], samples.errors[given, j]
             found = Estimate.of(design[starts], visit, *column, MEAN, screened=False)
-            rows = np.searchsorted(ids, present)
             means[rows, j], margins[rows, j] = found.value, found.margin
     m = len(definition.objectives)
     places = [definition.task_places[m + k] for k in compared_apart(definition)]

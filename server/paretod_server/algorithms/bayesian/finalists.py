@@ -6,6 +6,7 @@ import numpy as np
 
 from paretod_server.algorithms.pool import nsga2_order
 from paretod_server.arrays import Floats
+from paretod_server.estimates.visits import MEDIAN_OF_NORMAL
 from paretod_server.observations import Observations
 from paretod_server.task import Task
 
@@ -21,7 +22,7 @@ def chosen(
     m = task.objectives
     designs, first, member = np.unique(results.design, return_index=True, return_inverse=True)
     expected, deviation = moments(results.points[first])
-    noise = np.median(np.abs(results.outputs - expected[member]), axis=0) / 0.6745
+    noise = np.median(np.abs(results.outputs - expected[member]), axis=0) / MEDIAN_OF_NORMAL
     # A design is only recommended once its samples clear its limits by a margin, so it should be
     # expected to. Moving each limit inwards is the same as moving the values outwards.
     wary, margin = expected.copy(), (deviation + 1.5 * noise)[:, m:]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from paretod_server.algorithms.auto.archive import is_crowded, thinned
-from paretod_server.arrays import Bools, Floats, Ints, row_bytes
+from paretod_server.arrays import Bools, Floats, Ints, row_bytes, unit_of
 from paretod_server.estimates.estimators import Groups
 from paretod_server.observations import OWN, Observations
 from paretod_server.surrogates.gp.features import Candidates
@@ -139,7 +139,7 @@ def _translated(results: Observations, truth: Observations, task: Task) -> Level
     judged = {task.targets[j][1] + m if j in task.targets else j: j for j in range(m)}
     for column in set(range(outputs.shape[1])) - {*task.formulas, *task.targets}:
         values, real = outputs[worked, column], truth.outputs[:, column]
-        unit = np.ldexp(0.5, np.frexp(np.fmax.reduce(np.abs(np.append(values, real))))[1])
+        unit = unit_of(np.append(values, real))
         values, real = values / unit, real / unit
         both = ~np.isnan(values[cheap] + real[true])
         if both.sum() < FEWEST_PAIRS:
