@@ -81,7 +81,11 @@ class InMemoryStudy:
         values = outputs[:, :m], outputs[:, m:], np.nan * outputs if errors is None else errors
         source = np.where(level < self._last, level, FORECAST if stopped else OWN)
         points, outside = space.box.to_points(rows), ~space.contains(rows)
-        self._unseen.append(Observations(trials, design, tag, points, *values, source, outside))
+        self._unseen.append(
+            Observations(
+                trials, design, tag, points, *values, source, outside, points[:, :0], trials
+            )
+        )
 
     def abandon(self, trial: int) -> None:
         self._pending = self._pending[self._pending != trial]

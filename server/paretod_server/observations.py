@@ -1,5 +1,6 @@
 """The one form in which models and optimisers are given results."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -19,6 +20,12 @@ FOREIGN = -16  # and below: the local searches', which other optimisers take for
 # A source from 0 up is a cheaper fidelity level. So one that is a level indexes the task's costs.
 OWN = -1  # a whole run of this study's simulator, at the last level
 FORECAST = -2  # what was predicted for a run that was stopped early
+ELSEWHERE = -3  # and below: a source that cannot be run, such as another rig or an earlier solver
+
+
+def source_number(name: str) -> int:
+    """It depends on the name alone, so an optimiser's state may refer to it."""
+    return ELSEWHERE - zlib.crc32(name.encode())
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +45,8 @@ class Observations:
     errors: Floats  # (n, m + k) standard errors; NaN where none is known
     source: Ints  # (n,)
     outside: Bools  # (n,)
+    context: Floats  # (n, q) as points of the task's context; NaN where a value is absent
+    time: Ints  # (n,) only its order matters
 
     @property
     def failed(self) -> Bools:
@@ -106,4 +115,5 @@ class Observations:
         widths = task.space.dimension, task.objectives, len(task.limits)
         points, objectives, constraints = (np.zeros((0, width)) for width in widths)
         errors = np.hstack([objectives, constraints])
-        return cls(ids, ids, ids, points, objectives, constraints, errors, ids, ids > 0)
+        circumstances = ids, ids > 0, np.zeros((0, len(task.context.low))), ids
+        return cls(ids, ids, ids, points, objectives, constraints, errors, *circumstances)

@@ -25,6 +25,7 @@ from paretod_server.studies.trials import completion, progress, results
 from paretod_server.studies.trials.answers import Answer, Receipt
 from paretod_server.studies.trials.progress import Progress
 from paretod_server.studies.trials.reaper import reap_forever
+from paretod_server.studies.values.contexts import Context
 from paretod_server.views import curves
 from paretod_server.views.effects import Effects, effects, unfinished_front
 from paretod_server.views.fronts import Fronts
@@ -109,7 +110,7 @@ class Studies:
         )
 
     async def predict(
-        self, study: Study, designs: Sequence[Mapping[str, Value]]
+        self, study: Study, designs: Sequence[Mapping[str, Value]], context: Context
     ) -> tuple[Floats, Floats]:
         """The (n, outputs) mean and deviation of the study's models."""
         limits.check("designs", len(designs), 1, limits.BATCH, "a count")
@@ -119,9 +120,9 @@ class Studies:
             blobs = [stored.blob(each, f"designs[{i}].params") for i, each in enumerate(designs)]
             return stored.points(stored.rows(blobs))
 
-        row = study.row
+        row, at = study.row, study.revision.contexts.points([study.context(context)])[0]
         return await self.planners.call(
-            row.name, "predict", row.cache_key, await self.store.off_loop(points)
+            row.name, "predict", row.cache_key, await self.store.off_loop(points), at
         )
 
     async def view(self, name: str, method: str, *arguments: object) -> str:

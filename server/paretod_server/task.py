@@ -11,6 +11,7 @@ import numpy as np
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.estimates.estimators import MEAN, MEDIAN, Estimator
 from paretod_server.pareto.ranking import excess
+from paretod_server.space.box import Box
 from paretod_server.space.space import Space
 
 ROUNDING = 1e-9  # of a sum of costs: fifteen fifteenths are one evaluation, and no more
@@ -34,6 +35,14 @@ class Task:
     costs: tuple[float, ...] = (1.0,)
     level_names: tuple[str, ...] = ()
     early_stopping: bool = False
+    context: Box = field(default_factory=lambda: Box(()))  # inputs that are measured, not chosen
+    drift: bool = False
+
+    @property
+    def changeable(self) -> bool:
+        """Whether a design's results depend on context or time, so that only models can compare
+        one design with another."""
+        return self.drift or bool(len(self.context.low))
 
     @property
     def names(self) -> tuple[str, ...]:

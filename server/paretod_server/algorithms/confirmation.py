@@ -53,8 +53,8 @@ class Confirming(Optimizer):
         repeats = self._round(self._finalists, request)
         return replace(Proposal.repeating(repeats), note=_NOTE, figures=self._figures)
 
-    def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        return self.search.predict(points)
+    def predict(self, points: Floats, context: Floats) -> tuple[Floats, Floats]:
+        return self.search.predict(points, context)
 
     def population(self) -> Observations:
         return self.search.population()

@@ -18,7 +18,7 @@ from paretod_server.algorithms.racing.optimizer import Racing, RacingOptions
 
 
 def bayesian(criterion: Criterion) -> Algorithm:
-    each_output = Ability.FORECASTS | Ability.PREDICTION
+    each_output = Ability.FORECASTS | Ability.PREDICTION | Ability.CIRCUMSTANCES
     abilities = Ability(0) if isinstance(criterion, Scalarizer) else each_output
     return Algorithm(partial(Bayesian, criterion), EgoOptions, abilities)
 

@@ -43,6 +43,7 @@ class Request:
     pending_tags: Ints  # (p,)
     pending_levels: Ints  # (p,)
     funds: float  # the budget that no trial has claimed yet; under 1, nothing more is planned
+    context: Floats = field(default_factory=lambda: np.zeros(0))  # (q,) NaN where none is known
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,7 @@ class Proposal:
     # trials at other levels.
     levels: Ints | None = None
     activity: str = ""  # what it is doing, which follows the note while there is more to plan
+    any_context: bool = False  # the designs are as good in another context as in the request's
 
     @classmethod
     def repeating(cls, trials: Ints) -> Self:
@@ -121,7 +123,7 @@ class Optimizer(ABC):
         """The designs that it holds as its answer. It is called on a throwaway copy."""
         raise WrongState("this study's algorithm keeps no population; ask for the front instead")
 
-    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+    def predict(self, points: Floats, context: Floats) -> tuple[Floats, Floats]:
         """The (n, m + k) mean and deviation of the outputs. It is called on a throwaway copy,
         and only of an algorithm that declares `PREDICTION`."""
         raise NotImplementedError
@@ -142,6 +144,7 @@ class Ability(Flag):
     FORECASTS = auto()  # it learns from the forecast for a stopped trial, or from nothing at all
     TAILS = auto()  # it searches for a quantile or a CVaR, and not for the mean
     PREDICTION = auto()  # it has a model of each output
+    CIRCUMSTANCES = auto()  # it allows for context and drift, and is given the results of sources
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from paretod_server.acquisition.ehvi import Ehvi
 from paretod_server.algorithms.auto.optimizer import Auto
+from paretod_server.algorithms.bayesian.optimizer import Bayesian
 from paretod_server.algorithms.bayesian.search import EgoOptions
 from paretod_server.algorithms.confirmation import Confirming
 from paretod_server.algorithms.fidelity.search import Levelled
@@ -23,7 +24,9 @@ from paretod_server.task import Task
 def _auto(
     task: Task, options: EgoOptions, history: History, random: np.random.Generator
 ) -> Optimizer:
-    return (Levelled if len(task.costs) > 1 else Auto)(Ehvi(), task, options, history, random)
+    # Its moves other than the global model compare results as they were measured.
+    kind = Bayesian if task.changeable else Levelled if len(task.costs) > 1 else Auto
+    return kind(Ehvi(), task, options, history, random)
 
 
 ALGORITHMS = {
@@ -57,6 +60,11 @@ def choose(name: str, options: Mapping[str, Value], task: Task) -> str:
         task.chosen_estimators or "confirmation" in options
     ):
         raise Invalid("noisy: estimators and confirmation need noise; add noisy = true")
+    if task.changeable and "confirmation" in options:
+        raise Invalid(
+            "algorithm.confirmation: with context or drift the front rests on models, and no "
+            "budget is kept for confirming it; remove the option"
+        )
     return name
 
 
@@ -85,6 +93,8 @@ def _check_abilities(name: str, task: Task) -> None:
     for needed, ability, key, doing in (
         (levels, Ability.LEVELS, "fidelity", "choose among levels"),
         (task.early_stopping, Ability.FORECASTS, "early_stopping", "learn from a stopped trial"),
+        (len(task.context.low), Ability.CIRCUMSTANCES, "context", "allow for a context"),
+        (task.drift, Ability.CIRCUMSTANCES, "drift", "follow a drift"),
         (task.tails, Ability.TAILS, "estimator", "search for an output's tail"),
     ):
         if needed and ability not in ALGORITHMS[name].abilities:
@@ -92,9 +102,10 @@ def _check_abilities(name: str, task: Task) -> None:
                 f"{key}: {name!r} cannot {doing}, and only {able_to(ability)} can; "
                 f"change the algorithm, or remove {key}"
             )
-    if levels and task.tails:
+    modelled = "fidelity" * levels or "drift" * task.drift or "context" * task.changeable
+    if modelled and task.tails:
         raise Invalid(
-            "fidelity: does not go with a quantile or cvar estimator, since the models learn "
+            f"{modelled}: does not go with a quantile or cvar estimator, since the models learn "
             "nothing of an output's tails; remove one of them"
         )
 
@@ -109,4 +120,4 @@ def _made(
 ) -> Optimizer:
     random = np.random.Generator(np.random.PCG64(seed % 2**64))
     optimizer = algorithm.make(task, algorithm.options_type.parse(options, name), history, random)
-    return Confirming(optimizer) if task.noisy else optimizer
+    return Confirming(optimizer) if task.noisy and not task.changeable else optimizer

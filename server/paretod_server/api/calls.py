@@ -181,6 +181,7 @@ class Calls:
                 "page_token: the study has been amended since; start from the first page"
             )
         definition = study.definition
+        context = study.context(decoding.values(request.context, "context"))
 
         def read() -> pb.GetFrontResponse:
             front = self._studies.fronts.front(study, as_of if start else None)
@@ -196,6 +197,7 @@ class Calls:
                 else "",
                 total_size=len(front.designs),
                 outside=front.outside,
+                context=encoding.values(context),
                 caveat="" if start else front.caveat,
                 wild_trials=[] if start else sorted({w.trial for w in front.wild})[-1000:],
                 hypervolume=vars(volume) if volume else None,
@@ -226,13 +228,16 @@ class Calls:
     async def GetChoices(self, request: pb.GetChoicesRequest) -> pb.GetChoicesResponse:
         study = await self._studies.read(request.study, lambda study: study)
         stated = decoding.preference(request.preference).completed(study)
+        context = study.context(decoding.values(request.context, "context"))
         limit = {"limit": request.limit} if request.HasField("limit") else {}
 
         def read() -> tuple[pb.GetChoicesResponse, fronts.Front]:
             front = self._studies.fronts.front(study)
             found = choices.choose(study.definition, front.designs, stated, **limit)
             listed = encoding.fitting(encoding.choices(study.revision, found))
-            return pb.GetChoicesResponse(choices=listed, preference=vars(stated)), front
+            return pb.GetChoicesResponse(
+                choices=listed, preference=vars(stated), context=encoding.values(context)
+            ), front
 
         (reply, front), key = await self._studies.store.off_loop(read), study.row.cache_key
         if study.row.partial:
@@ -265,7 +270,9 @@ class Calls:
             decoding.values(design.params, f"designs[{i}].params")
             for i, design in enumerate(request.designs)
         ]
-        means, deviations = await self._studies.predict(study, designs)
+        means, deviations = await self._studies.predict(
+            study, designs, decoding.values(request.context, "context")
+        )
         pairs = (named(study.definition.outputs, table) for table in (means, deviations))
         return pb.PredictResponse(
             predictions=[pb.Prediction(mean=m, deviation=d) for m, d in zip(*pairs, strict=True)]

@@ -41,6 +41,8 @@ def definition(message: pb.Definition) -> Definition:
             for level in message.fidelity
         ),
         early_stopping=message.early_stopping,
+        context=tuple(map(_context, message.context)),
+        drift=message.drift,
         **_present(message, "seed"),
     )
 
@@ -59,6 +61,7 @@ def ask(message: pb.AskRequest, time_left: float | None) -> Ask:
         request_id=message.request_id,
         worker=message.worker,
         levels=list(message.levels),
+        context=values(message.context, "context") if message.context else {},
         **given,
     )
 
@@ -75,6 +78,8 @@ def told(message: pb.TellRequest | pb.CorrectRequest) -> list[Answer]:
         if result.readings or result.errors:
             _add_readings(answer, result)
         answer.partial, answer.note, answer.folder = result.partial, result.note, result.folder
+        if result.context:
+            answer.context = values(result.context, f"{where}context")
         if result.units:
             answer.units = dict(result.units)
         answers.append(answer)
@@ -102,6 +107,7 @@ def added(message: pb.AddTrialsRequest) -> list[Answer]:
         _add_readings(answer, trial)
         answer.occurrence, answer.repeat = trial.occurrence, trial.repeat
         answer.fidelity, answer.outside = trial.fidelity, trial.outside
+        answer.source, answer.context = trial.source, values(trial.context, f"{where}context")
         if trial.asked_params:
             answer.asked_params = values(trial.asked_params, f"{where}asked_params")
         answer.partial, answer.note, answer.units = trial.partial, trial.note, dict(trial.units)
@@ -142,6 +148,13 @@ def _value(message: pb.Value, where: str) -> Value:
     if kind := message.WhichOneof("kind"):
         return getattr(message, kind)
     raise Invalid(f"{where}: the value is empty; set one of real, integer, text and flag")
+
+
+def _context(message: pb.Parameter) -> Parameter:
+    try:
+        return _parameter(message)
+    except Invalid as error:
+        raise Invalid("context" + str(error).removeprefix("parameters")) from None
 
 
 def _parameter(message: pb.Parameter) -> Parameter:

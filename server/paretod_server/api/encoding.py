@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 from google.protobuf.message import Message
@@ -57,6 +57,7 @@ def study(source: Study) -> pb.Study:
         seconds_saved=max(row.seconds_saved, 0) if row.stopped_early else 0,
         counts=row.counts,
         create_time=timestamp(row.created_at),
+        context=values(source.context({})),
         refinement=vars(refinement.preference) if refinement else None,
     )
 
@@ -77,7 +78,12 @@ def trial(source: Study, record: TrialRecord) -> pb.Trial:
         folder=row.folder,
         fidelity=source.revision.levels.names[row.level],
         start_time=timestamp(row.started_at),
+        source=row.source,
     )
+    contexts = source.revision.contexts
+    if source.definition.context and (record.result or row.lease):
+        told = record.result
+        _fill(message.context, contexts.of_result(told) if told else contexts.of_lease(row, 0))
     _fill(message.params, record.params)
     if record.derived:
         message.derived.update(record.derived)
@@ -97,6 +103,7 @@ def trial(source: Study, record: TrialRecord) -> pb.Trial:
             values=results.values([result])[0],
             errors=_lone_errors(source, result),
             failure=result.failure,
+            context=values(contexts.of_result(result)),
         )
         _fill(other.params, stored.params([result.row])[0])
     return message
@@ -138,7 +145,12 @@ def _designs(revision: Revision, source: Designs) -> Iterator[pb.Design]:
         source.compared.tolist(),
     )
     for i, (params, values, margins, compared) in enumerate(zip(*columns, strict=True)):
-        message = pb.Design(id=int(source.id[i]), values=values, samples=int(source.samples[i]))
+        message = pb.Design(
+            id=int(source.id[i]),
+            values=values,
+            samples=int(source.samples[i]),
+            modelled=definition.task.changeable,
+        )
         _fill(message.params, params)
         for name, margin in margins.items():
             if interval := _interval(values[name], margin):
@@ -185,6 +197,10 @@ def _fill(params: Any, values: dict[str, Value]) -> None:
         setattr(params[name], _KINDS[type(value)], value)
 
 
+def values(given: Mapping[str, Value]) -> dict[str, pb.Value]:
+    return {name: _value(value) for name, value in given.items()}
+
+
 def _value(value: Value) -> pb.Value:
     message = pb.Value()
     setattr(message, _KINDS[type(value)], value)
@@ -226,7 +242,7 @@ def _definition(source: Definition) -> pb.Definition:
         input_constraints=source.input_constraints,
         algorithm=pb.Algorithm(
             name=source.algorithm,
-            options={name: _value(value) for name, value in source.options.items()},
+            options=values(source.options),
         ),
         seed=source.seed,
         noisy=source.noisy,
@@ -239,12 +255,14 @@ def _definition(source: Definition) -> pb.Definition:
             pb.FidelityLevel(
                 name=level.name,
                 cost=level.cost,
-                settings={name: _value(value) for name, value in level.settings.items()},
+                settings=values(level.settings),
             )
             for level in source.fidelity
         ],
         early_stopping=source.early_stopping,
         required=source.required,
+        context=map(_parameter, source.context),
+        drift=source.drift,
     )
 
 

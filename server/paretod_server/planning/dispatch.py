@@ -3,6 +3,7 @@
 import asyncio
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from enum import Enum, auto
 from typing import Any
 
@@ -39,6 +40,7 @@ class Dispatcher:
         self._demand: Counter[str] = Counter()
         self._plans: dict[str, asyncio.Task[_Commit | None]] = {}
         self._changes: dict[str, asyncio.Future[None]] = {}
+        self._turns: dict[str, asyncio.Lock] = {}
         self._waiting, self._most_waiting, self._closing = 0, most_waiting, False
         loop = asyncio.get_running_loop()
 
@@ -51,7 +53,7 @@ class Dispatcher:
     async def ask(self, name: str, ask: Ask) -> Grant:
         loop = asyncio.get_running_loop()
         deadline, settle = loop.time() + ask.wait_seconds, not ask.wait_seconds
-        waits, committed = False, None
+        waits, committed, turn = False, None, None
         self._demand[name] += ask.count
         try:
             while not self._closing:
@@ -61,7 +63,12 @@ class Dispatcher:
                     return grant
                 if committed:
                     await asyncio.shield(committed)
-                plan = self._plan(grant.study.row, ask.count) if grant.study.plannable else None
+                if grant.context and not ask.has_turn:
+                    if not (turn := await self._turn(name, deadline)):
+                        return grant
+                    ask = replace(ask, context=grant.context, has_turn=True)
+                    continue
+                plan = self._plan(grant.study.row, ask) if grant.study.plannable else None
                 if (left := deadline - loop.time()) <= 0 and settle:
                     return grant
                 if not waits and self._waiting >= self._most_waiting:
@@ -78,11 +85,24 @@ class Dispatcher:
                 settle = settle or loop.time() >= deadline
             raise Unavailable("the server is shutting down; try again")
         finally:
+            if turn:
+                turn.release()
             self._waiting -= waits
             self._demand[name] -= ask.count
             if not self._demand[name]:
                 del self._demand[name]
                 self._changes.pop(name, None)
+                self._turns.pop(name, None)
+
+    async def _turn(self, name: str, deadline: float) -> asyncio.Lock | None:
+        """A plan is for one context, so asks that have one are served in turn. None if it has not
+        come by the deadline."""
+        turn = self._turns.setdefault(name, asyncio.Lock())
+        with suppress(TimeoutError):
+            async with asyncio.timeout_at(deadline if turn.locked() else None):
+                await turn.acquire()
+                return turn
+        return None
 
     def wake(self, name: str, when: Wake = Wake.ALWAYS) -> None:
         """Tell the study's waiting asks to look again, on every server."""
@@ -118,19 +138,20 @@ class Dispatcher:
             ),
         )
 
-    def _plan(self, row: StudyRow, count: int) -> asyncio.Task[_Commit | None]:
+    def _plan(self, row: StudyRow, ask: Ask) -> asyncio.Task[_Commit | None]:
         """The plan under way, or a new one. It goes on if its asks give up."""
         if (name := row.name) not in self._plans:
-            self._plans[name] = asyncio.create_task(self._make_plan(row, count))
+            self._plans[name] = asyncio.create_task(self._make_plan(row, ask))
             # Nobody may be left to hear of a failure; the next ask will meet it again.
             self._plans[name].add_done_callback(lambda plan: plan.cancelled() or plan.exception())
         return self._plans[name]
 
-    async def _make_plan(self, row: StudyRow, count: int) -> _Commit | None:
+    async def _make_plan(self, row: StudyRow, ask: Ask) -> _Commit | None:
         """Ends once the plan is queued for writing, so that the leases can share its commit."""
         name = row.name
         try:
-            plan = await self._early_plans.plan(row, max(count, self._demand[name]))
+            demand = ask.count if ask.context else max(ask.count, self._demand[name])
+            plan = await self._early_plans.plan(row, demand, ask.context)
             if not plan:
                 return None
             commit = self._store.write(

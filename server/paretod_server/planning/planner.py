@@ -22,6 +22,7 @@ from paretod_server.storage.rows import OptimizerRow, TrialState
 from paretod_server.studies import limits
 from paretod_server.studies.refinement import Refinement
 from paretod_server.studies.study import Study
+from paretod_server.studies.values.contexts import Context, text_of
 
 _PENDING = (TrialState.PLANNED, TrialState.ADDED, TrialState.RETURNED, TrialState.RUNNING)
 _MOST_CACHED = 16
@@ -40,6 +41,7 @@ class Plan:
     note: str
     activity: str
     figures: dict[str, float]
+    context: str  # that it is for; empty if any will do
 
 
 class Planner:
@@ -49,7 +51,7 @@ class Planner:
         self._database = database
         self._cache: OrderedDict[str, _Cached] = OrderedDict()
 
-    def plan(self, name: str, demand: int) -> Plan | None:
+    def plan(self, name: str, demand: int, context: Context | None = None) -> Plan | None:
         """Proposals enough for `demand` trials to be ready; None if there is nothing to do."""
         with self._database.reading() as transaction:
             study = Study.open(transaction, name)
@@ -77,6 +79,7 @@ class Planner:
             own_tags(ids, pending_tags, row.restarted_after),
             study.revision.levels.places[[trial.level for trial in pending]],
             study.funds,
+            study.revision.contexts.points([context or {}])[0],
         )
         proposal = optimizer.propose(request)
 
@@ -100,13 +103,16 @@ class Planner:
             proposal.note,
             proposal.activity,
             proposal.figures,
+            "" if proposal.any_context else text_of(context or {}),
         )
 
     def population(self, name: str) -> list[int]:
         """The trials behind the designs that the optimiser holds."""
         return self._copy(name)[1].population().trials.tolist()
 
-    def predict(self, name: str, cache_key: str, points: Floats) -> tuple[Floats, Floats]:
+    def predict(
+        self, name: str, cache_key: str, points: Floats, context: Floats
+    ) -> tuple[Floats, Floats]:
         """The (n, outputs) mean and deviation."""
         study, optimizer = self._copy(name)
         if study.row.cache_key != cache_key:
@@ -116,7 +122,7 @@ class Planner:
                 "this study's algorithm has no model for each objective; "
                 f"{registry.able_to(Ability.PREDICTION)} do"
             )
-        mean, deviation = optimizer.predict(points)
+        mean, deviation = optimizer.predict(points, context)
         return study.definition.joined(mean), study.definition.joined(deviation, signed=False)
 
     def _copy(self, name: str) -> tuple[Study, Optimizer]:
@@ -163,6 +169,7 @@ class Planner:
             if saved.snapshot:
                 snapshot.restore(optimizer, saved.snapshot)
         history.observed = history.as_of = row.sequence
+        history.has_sources = bool(study.sources)
         if len(new := history.between(saved.observed, row.sequence)):
             optimizer.observe(new)
         return optimizer, history
@@ -177,7 +184,7 @@ def commit(study: Study, plan: Plan) -> None:
         return
     rows = plan.rows[: study.definition.task.affordable(plan.levels, study.funds)]
     levels = study.revision.levels.numbers[plan.levels].tolist()
-    study.new_trials(rows, TrialState.PLANNED, levels, plan.tags)
+    study.new_trials(rows, TrialState.PLANNED, levels, plan.tags, context=plan.context)
     row.exhausted = plan.exhausted and len(rows) == len(plan.rows)
     notes = [plan.note, plan.activity if study.room and not row.exhausted else ""]
     row.note, row.figures = limits.clipped("; ".join(filter(None, notes))), json.dumps(plan.figures)

@@ -29,12 +29,12 @@ class Box:
         self.continuous: Bools = self.value_counts == 0
         # Of one value in the unit cube; 0 where the parameter is continuous.
         self.cell_width = np.where(self.continuous, 0, 1 / np.maximum(self.value_counts, 1))
-        self.categorical: Bools = np.array([isinstance(p, Categorical) for p in parameters])
+        self.categorical: Bools = np.array([isinstance(p, Categorical) for p in parameters], bool)
         self.spacing = np.array([float(p.spacing) if p else 1.0 for p in numeric])
         self.low = np.array([float(p.low) if p else 0.0 for p in numeric])
         self.high = np.array([_highest(p) for p in parameters])
-        self._log = np.array([bool(p and p.log) for p in numeric])
-        self.periodic: Bools = np.array([bool(p and p.periodic) for p in numeric])
+        self._log = np.array([bool(p and p.log) for p in numeric], bool)
+        self.periodic: Bools = np.array([bool(p and p.periodic) for p in numeric], bool)
         self._periods = np.array([p.high - p.low for p in numeric if p and p.periodic], dtype=float)
         self._any_log = self._log.any()
         self._stepped = [(i, p) for i, p in enumerate(numeric) if p and p.step]

@@ -75,6 +75,7 @@ class StudyRow:
     restarted_after: int = 0  # trials up to this one have the tags of an earlier optimiser
     units: str = "{}"  # JSON: by output, the unit that has stood beside its values
     context: str = ""  # the latest that is known
+    sources: str = ""  # the names of those that its trials have, a line for each
     # How many trials are in each TrialState.
     planned: int = 0
     added: int = 0
@@ -144,7 +145,9 @@ class TrialRow:
     cost: float = 1.0  # what it was charged
     seconds_saved: float = 0.0  # while it is stopped early
     source: str = ""  # where it is from, unless it is one of the study's own search
-    context: str = ""  # the one that it was asked for
+    # A line for each lease: the context that it was asked for. Before the first: the one that it
+    # was planned for, unless any will do.
+    context: str = ""
 
 
 class LeasePeriod(NamedTuple):
@@ -182,6 +185,12 @@ class ResultRow:
     source: str = ""  # its trial's
     context: str = ""  # the one that it was measured in
     fingerprint: str = ""  # a digest of the simulator that made it
+    first_number: int = 0  # if it corrects or completes another, that one's `time`
+
+    @property
+    def time(self) -> int:
+        """Its place in the order of evaluations."""
+        return self.first_number or self.number
 
     @property
     def readings(self) -> int:

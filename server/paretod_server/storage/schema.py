@@ -33,6 +33,7 @@ studies = Table(
     Column("units", Text, nullable=False),
     Column("level_counts", Text, nullable=False),
     Column("context", Text, nullable=False),
+    Column("sources", Text, nullable=False),
     *(Column(name, Double, nullable=False) for name in ("rounding", "queue_cost", "seconds_saved")),
     *(
         Column(name, BigInteger, nullable=False)
@@ -139,6 +140,7 @@ results = Table(
     Column("source", Text, nullable=False),
     Column("context", Text, nullable=False),
     Column("fingerprint", Text, nullable=False),
+    Column("first_number", BigInteger, nullable=False),
     Index("results_by_trial", "study_id", "trial_id"),
     sqlite_with_rowid=False,
 )

@@ -16,8 +16,9 @@ from paretod_server.studies.study import Study, design_keys, request_key
 from paretod_server.studies.trials import answers
 from paretod_server.studies.trials.answers import Answer, Content, Receipt
 from paretod_server.studies.trials.recording import Recorder, label
+from paretod_server.studies.values.contexts import text_of
 
-_Key = tuple[bytes, int]  # a design's, and a level
+_Key = tuple[bytes, int, str, str]  # a design's, a level, a source and a context
 
 
 class _Outcome(NamedTuple):
@@ -36,6 +37,7 @@ class _Known:
     # One that was added and withdrawn stands in the way of the same again, so that a script run
     # twice does not bring it back. One that was told and no longer counts can be restored.
     holds: bool
+    answer: Answer | None = None  # of one that goes on record against another
 
 
 def add(study: Study, given: Sequence[Answer], request_id: str) -> list[Receipt]:
@@ -45,6 +47,8 @@ def add(study: Study, given: Sequence[Answer], request_id: str) -> list[Receipt]
         return answers.receipts(study, json.loads(kept))
     if not given:
         return []
+    for answer in (answer for answer in given if answer.source):
+        study.admit_source(answer.source, f"{answer.where}source")
     former_values.make_room(study, given)
     drafts = [_draft(study, answer) for answer in given]
     rows, outside = study.revision.placed(drafts)
@@ -53,8 +57,12 @@ def add(study: Study, given: Sequence[Answer], request_id: str) -> list[Receipt]
         for answer, draft, row, out in zip(given, drafts, rows, outside.tolist(), strict=True)
     ]
     # Whether the study is noisy decides what a design's second result means.
-    amendments.follow_errors(study, (each for c in contents if c for each in c.readings))
-    keys = list(zip(design_keys(rows), (draft.level for draft in drafts), strict=True))
+    own = (c for c, answer in zip(contents, given, strict=True) if c and not answer.source)
+    amendments.follow_errors(study, (each for content in own for each in content.readings))
+    keys = [
+        (key, draft.level, answer.source, _context(study, answer))
+        for key, draft, answer in zip(design_keys(rows), drafts, given, strict=True)
+    ]
     outcomes, fresh, rivals = _sorted_out(study, given, contents, keys)
 
     recorder, chosen = Recorder(study), [drafts[i] for i in fresh]
@@ -63,13 +71,14 @@ def add(study: Study, given: Sequence[Answer], request_id: str) -> list[Receipt]
     for i, trial in zip(fresh, trials, strict=True):
         label(study, trial, given[i])
         if content := contents[i]:
-            if outside[i] or drafts[i].asked_row:
+            if outside[i] or drafts[i].asked_row or given[i].source:
                 trial.outside, trial.asked_row = bool(outside[i]), drafts[i].asked_row
+                trial.source = given[i].source
                 transaction.update([trial])
-            recorder.take(trial, content.event, content, 0, None)
+            recorder.take(trial, content.event, content, 0, given[i])
     holders = transaction.trials(study.row.id, [rival.trial_id for rival in rivals])
     for rival in rivals:
-        recorder.take(holders[rival.trial_id], Event.UNTRUSTED, rival.content, 0, None)
+        recorder.take(holders[rival.trial_id], Event.UNTRUSTED, rival.content, 0, rival.answer)
     recorder.save()
     if why := _why_waiting(study):
         outcomes = [
@@ -83,16 +92,28 @@ def add(study: Study, given: Sequence[Answer], request_id: str) -> list[Receipt]
 def _draft(study: Study, answer: Answer) -> TrialRow:
     """As much of its trial as says which design that is of."""
     revision, where, evaluated = study.revision, answer.where, _is_result(answer)
-    if not evaluated and (answer.outside or answer.asked_params):
-        raise Invalid(f"{where}values: missing; only a result can be outside or have asked_params")
-    blob = revision.designs.blob(answer.params, f"{where}params", former=answer.outside)
-    level = revision.levels.named(answer.fidelity, f"{where}fidelity", evaluated, answer.outside)
+    if not evaluated and (answer.foreign or answer.asked_params or answer.context):
+        raise Invalid(
+            f"{where}values: missing; only a result can be outside, or have a source, a context "
+            "or asked_params"
+        )
+    if answer.source and not answer.params:
+        raise Invalid(f"{where}params: missing; a result of a source needs at least one")
+    blob = revision.designs.blob(answer.params, f"{where}params", former=answer.foreign)
+    needed = evaluated and not answer.source
+    level = revision.levels.named(answer.fidelity, f"{where}fidelity", needed, answer.foreign)
     draft = TrialRow(0, 0, 0, 0, UNTAGGED, blob, TrialState.ADDED, level=level)
     if answer.asked_params:
         draft.asked_row = revision.designs.blob(answer.asked_params, f"{where}asked_params", blob)
         if not revision.count_as_asked([draft])[0]:
             draft.tag = REPEAT
     return draft
+
+
+def _context(study: Study, answer: Answer) -> str:
+    if not (study.definition.context or answer.context):
+        return ""
+    return text_of(study.revision.contexts.values(text_of(answers.context_of(study, answer))))
 
 
 def _is_result(answer: Answer) -> bool:
@@ -113,7 +134,7 @@ def _content(
         return None
     readings = answers.readings_of(study, answer)
     answers.check_whole(study, answer, readings[0], None)
-    if answer.units and (clash := units.clash(study, answer.units)):
+    if answer.units and not answer.source and (clash := units.clash(study, answer.units)):
         raise Invalid(f"{answer.where}units: {clash}")
     return answers.content_of(study, blob, readings, answer.failure)
 
@@ -130,12 +151,13 @@ def _sorted_out(
     for i, (content, place) in enumerate(zip(contents, places, strict=True)):
         others = known[keys[i]] if content and place else []
         equal = [other for other in others if content and other.content.key == content.key]
+        may_differ = noisy or given[i].repeat or given[i].source
         if 0 < place <= len(holders := [other for other in equal if other.holds]):
             outcomes.append(_Outcome(holders[place - 1].trial_id, Disposition.REPEATED))
-        elif content and not (noisy or given[i].repeat) and (clash := _clash(others, content)):
+        elif content and not may_differ and (clash := _clash(others, content)):
             outcomes.append(clash)
             if not any(other.trial_id == clash.trial_id for other in equal):
-                rivals.append(_Known(clash.trial_id, content, counts=False, holds=False))
+                rivals.append(_Known(clash.trial_id, content, False, False, given[i]))
                 others.append(rivals[-1])
         else:
             fresh.append(i)
@@ -147,7 +169,7 @@ def _sorted_out(
 
 def _known(study: Study, keys: Sequence[_Key]) -> dict[_Key, list[_Known]]:
     transaction, number = study.transaction, study.row.id
-    designs = transaction.designs(number, [key for key, _ in keys])
+    designs = transaction.designs(number, [key for key, *_ in keys])
     key_of = {design.id: key for key, design in designs.items()}
     results = [r for r in transaction.results_of_designs(number, list(key_of)) if not r.predicted]
     derived = bool(study.definition.derived)
@@ -161,7 +183,8 @@ def _known(study: Study, keys: Sequence[_Key]) -> dict[_Key, list[_Known]]:
             # A fault of a formula has failed it, and so it is exported as a failure.
             reason = trials[result.trial_id].reason
             contents.append(Content.failed(result.row, contents[0].readings[0], reason))
-        known[key_of[result.design_id], result.level] += [
+        context = text_of(study.revision.contexts.of_result(result))
+        known[key_of[result.design_id], result.level, result.source, context] += [
             _Known(result.trial_id, content, counts, counts or added) for content in contents
         ]
     return known

@@ -28,6 +28,7 @@ from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.definitions.differences import differences
 from paretod_server.studies.life import Event
 from paretod_server.studies.study import Study, design_keys
+from paretod_server.studies.values.contexts import text_of
 from paretod_server.studies.values.measured import Values, errors_of
 from paretod_server.studies.values.revision import Revision
 
@@ -54,6 +55,7 @@ class Amendment:
     results: list[ResultRow] = field(default_factory=list)
     designs: list[DesignRow] | None = None  # all of them, if any has another key
     units: str | None = None  # for the study's row
+    context: str | None = None  # likewise
     misplaced: bool = False  # some trials are stored under another design than theirs
 
 
@@ -70,7 +72,9 @@ def prepare(study: Study, definition: Definition, settings: Settings) -> Amendme
         _reappraise(study, amendment.revision, results, amendment)
         if amendment.revision.definition.errors_told and not study.definition.errors_told:
             amendment.changes += _about_noise(definition)
-        amendment.units, about_units = units.amended(study, definition, amendment.before)
+        own = [result for result in amendment.before if not result.source]
+        amendment.context = _latest_context(study, amendment.revision, own)
+        amendment.units, about_units = units.amended(study, definition, own)
         amendment.changes += about_units[:_MOST_CHANGES]
         amendment.changes += _about_levels(study.revision, amendment.revision, amendment.before)
         given = creation.advice(study.definition)
@@ -99,6 +103,7 @@ def apply(study: Study, amendment: Amendment) -> None:
         if len(study.revision.columns.levels) == 1:
             row.level_counts = json.dumps({0: row.spent})
         study.revision, row.units = revision, amendment.units or row.units
+        row.context = amendment.context or row.context
         _write_placements(study, amendment)
         if restart:
             row.restarted_after, row.exhausted, row.refinement = row.last_trial, False, ""
@@ -150,7 +155,7 @@ def _about_noise(definition: Definition) -> list[str]:
 def _revised(study: Study, given: Definition, results: list[ResultRow]) -> Revision:
     old, row, columns = study.definition, study.row, study.revision.columns
     # An output with errors may be newly judged, or `noisy` may have been taken away.
-    told = (r for r in results if r.errors and not (r.retired_by or r.predicted))
+    told = (r for r in results if r.errors and not (r.retired_by or r.predicted or r.source))
     readings = (reading for result in told for reading in study.revision.outputs.as_told(result))
     given = replace(
         given,
@@ -186,7 +191,9 @@ def _algorithm(old: Definition, given: Definition) -> str:
         )
         for d in (old, given)
     ]
-    keeps = picked_by[0] == picked_by[1] and not (given.fidelity or given.early_stopping)
+    keeps = picked_by[0] == picked_by[1] and not (
+        given.fidelity or given.early_stopping or task.changeable
+    )
     return old.chosen if keeps else chosen
 
 
@@ -194,12 +201,27 @@ def _search_of(definition: Definition) -> Definition:
     """Without what makes no difference to an optimiser."""
     plain = {
         key: tuple(replace(item, unit="") for item in getattr(definition, key))
-        for key in ("parameters", "objectives", "constraints", "derived")
+        for key in ("parameters", "context", "objectives", "constraints", "derived")
     }
     levels = tuple(replace(level, settings={}) for level in definition.fidelity)
     bare = replace(definition, record=(), fidelity=levels, early_stopping=False)
     bare = replace(bare, noisy=definition.task.noisy, errors_told=False)
     return replace(bare, **plain)  # type: ignore[arg-type]
+
+
+def _latest_context(study: Study, revision: Revision, results: list[ResultRow]) -> str | None:
+    """Refuses a new context that some results say nothing of."""
+    known = {each.name for each in study.definition.context}
+    if not (added := [each.name for each in revision.definition.context if each.name not in known]):
+        return None
+    contexts = [revision.contexts.of_result(r) for r in results if r.outputs and not r.predicted]
+    for name in added:
+        if lacking := sum(name not in context for context in contexts):
+            raise Invalid(
+                f"context.{name}.default: missing, and {lacking} result(s) lack this context; "
+                "add default = the value that it had in those"
+            )
+    return text_of([{}, *contexts][-1] | study.revision.contexts.values(study.row.context))
 
 
 def _about_levels(old: Revision, new: Revision, results: list[ResultRow]) -> list[str]:
@@ -230,7 +252,7 @@ def _reappraise(
     if amendment.misplaced or not same:
         places, amendment.designs = _regrouped(study, trials, design_keys(rows))
 
-    valued = [result for result in amendment.before if result.outputs and not result.predicted]
+    valued = [r for r in amendment.before if r.outputs and not (r.predicted or r.source)]
     verdicts = dict(
         zip((r.trial_id for r in valued), revision.outputs.verdicts(valued), strict=True)
     )
@@ -254,7 +276,9 @@ def _reappraise(
 
 
 def _check_defaults(study: Study, revision: Revision, trials: list[TrialRow], lacks: Bools) -> None:
-    valued = [i for i, trial in enumerate(trials) if trial.state in _WITH_VALUES]
+    valued = [
+        i for i, trial in enumerate(trials) if trial.state in _WITH_VALUES and not trial.source
+    ]
     known = {parameter.name for parameter in study.definition.parameters if not parameter.when}
     for parameter, column in zip(revision.definition.parameters, lacks[valued].T, strict=True):
         if parameter.name not in known and column.any():

@@ -1,5 +1,5 @@
-"""Makes room for added results from outside the search space, as an export holds them after an
-amendment: with a choice or a level that this study has never had, or without some parameter."""
+"""Makes room for added results from outside the search space, as a source has them, or an export
+after an amendment: with a choice or a level that this study never had, or without a parameter."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,7 +19,7 @@ def make_room(study: Study, given: Sequence[Answer]) -> None:
     """If the columns have to grow, that is a revision with the same definition."""
     old = study.revision.columns
     parameters, levels = list(old.parameters), list(old.levels)
-    for answer in (answer for answer in given if answer.outside):
+    for answer in (answer for answer in given if answer.foreign):
         if answer.fidelity and answer.fidelity not in levels:
             check_name(f"{answer.where}fidelity", answer.fidelity)
             levels.append(answer.fidelity)

@@ -66,6 +66,11 @@ def refine(
         return study
     limits.check("evaluations", evaluations, 1, limits.BUDGET - row.spent)
     (stated := stated.completed(study)).checked(study.definition)
+    if study.definition.task.changeable:
+        raise WrongState(
+            f"study {row.name!r} has context or drift, which a local search cannot allow for; "
+            "raise its budget instead"
+        )
     if study.state == StudyState.ACTIVE:
         raise WrongState(f"study {row.name!r} is still active; let it finish, or stop it first")
     if not front:

@@ -10,8 +10,9 @@ from itertools import repeat
 import numpy as np
 
 from paretod_server.arrays import Floats
-from paretod_server.errors import Invalid, NotFound, WrongState, check_name, suggestion
+from paretod_server.errors import Invalid, NotFound, WrongState, check_name, listing, suggestion
 from paretod_server.observations import UNTAGGED
+from paretod_server.space.parameters import Value
 from paretod_server.storage.rows import (
     DesignRow,
     StudyRow,
@@ -23,6 +24,7 @@ from paretod_server.storage.transaction import Transaction
 from paretod_server.studies import life, limits
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.life import Event
+from paretod_server.studies.values.contexts import Context, text_of
 from paretod_server.studies.values.revision import Revision
 from paretod_server.task import ROUNDING
 
@@ -85,7 +87,28 @@ class Study:
                 f"{self.definition.chosen} cannot search for a tail, so the mean of "
                 f'{", ".join(tails)} is searched; to change that, amend the algorithm to "racing"'
             )
+        if self.sources and not self.definition.takes_sources:
+            notes.append(
+                f"{self.definition.chosen} has no model of each output, so it leaves out the "
+                f"results of {listing(self.sources)}"
+            )
         return "; ".join(filter(None, notes))
+
+    @property
+    def sources(self) -> list[str]:
+        return self.row.sources.split("\n") if self.row.sources else []
+
+    def admit_source(self, name: str, field: str) -> None:
+        if name not in self.sources:
+            check_name(field, name)
+            limits.check(field, len(self.sources) + 1, 1, limits.SOURCES, "a count of sources")
+            self.row.sources = "\n".join([*self.sources, name])
+
+    def context(self, given: Context, field: str = "context") -> dict[str, Value]:
+        """A user's, over the latest that is known."""
+        contexts = self.revision.contexts
+        contexts.check(given, field)
+        return contexts.values(text_of({**contexts.values(self.row.context), **given}))
 
     @property
     def ready(self) -> int:
@@ -191,6 +214,7 @@ class Study:
         levels: Sequence[int],
         tags: Sequence[int] | None = None,
         blobs: Sequence[bytes] | None = None,
+        context: str = "",
     ) -> list[TrialRow]:
         study, number = self.row.id, int(state)
         stored = self.revision.designs.blobs(rows) if blobs is None else blobs
@@ -201,6 +225,8 @@ class Study:
             TrialRow(study, trial, *place, tag, blob, number, stamp=_stamp(blob), level=level)
             for trial, (place, tag, blob, level) in enumerate(labelled, self.row.last_trial + 1)
         ]
+        for trial in trials if context else ():
+            trial.context = context
         self.row.last_trial += len(trials)
         self._count(state, len(trials))
         self.transaction.insert(trials)

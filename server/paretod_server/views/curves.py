@@ -93,7 +93,7 @@ def _finished(study: Study) -> tuple[list[Curve], list[ResultRow], Floats]:
     rows = transaction.latest_curves(number, study.revision.levels.last, _MOST_CONSULTED)
     by_trial = {row.trial_id: row for row in rows}
     trials = transaction.trials(number, list(by_trial)).values()
-    standing = {trial.id: trial.result for trial in trials if trial.state == TrialState.COMPLETED}
+    standing = {t.id: t.result for t in trials if t.state == TrialState.COMPLETED and not t.source}
     answers = transaction.results_of_trials(number, list(standing))
     results = [result for result in answers if result.number == standing[result.trial_id]]
     names, values = study.revision.outputs.names, study.revision.outputs.values(results)

@@ -35,7 +35,10 @@ def effects(study: Study, amendment: Amendment) -> Effects:
     return Effects(
         amendment.changes,
         results=len(valued),
-        outside=sum(bool(r.outside) and not revision.levels.is_dropped(r.level) for r in valued),
+        outside=sum(
+            bool(r.outside) and not (r.source or revision.levels.is_dropped(r.level))
+            for r in valued
+        ),
         partial=amendment.partial,
         leaving=len(before - {old for old, _ in staying}),
         joining=len(after - {new for _, new in staying}),

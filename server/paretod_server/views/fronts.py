@@ -150,7 +150,11 @@ class _Archive:
                 results = transaction.standing_results(self._study, start, end, as_of=until)
             parts.append(Samples.of(self._revision, results))
             sampled = set(parts[-1].trial.tolist())
-            designs += [(r.design_id * (r.trial_id in sampled), costs[r.level]) for r in results]
+            designs += [
+                (r.design_id * (r.trial_id in sampled), costs[r.level])
+                for r in results
+                if not r.source
+            ]
             self.outside += [r for r in results if r.outside and self._revision.is_final(r)]
         return Samples.joined(parts), designs
 

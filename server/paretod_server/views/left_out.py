@@ -19,7 +19,7 @@ def caveat(study: Study, front: Designs) -> str:
     transaction, revision, number = study.transaction, study.revision, study.row.id
     trials = [t for t in transaction.trials_in(number, TrialState.PARTIAL) if not t.outside]
     others = transaction.trials_of_designs(number, [trial.design_id for trial in trials])
-    last = (t for t in others if t.level == revision.levels.last)
+    last = (t for t in others if t.level == revision.levels.last and not t.source)
     whole = {trial.design_id for trial in last if trial.state == TrialState.COMPLETED}
     ids = [trial.id for trial in trials if trial.design_id not in whole]
     standing = (r for r in transaction.results_of_trials(number, ids) if not r.retired_by)

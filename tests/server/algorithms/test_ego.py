@@ -50,7 +50,7 @@ def test_a_wild_outlier_does_not_flatten_the_model(outlier):
     running.add(rows, bowls(rows))
     running.add(np.array([[1.0, 0, 1]]), np.array([[outlier, 1]]))
     found = running.run(bowls).objectives[41:]
-    assert np.median(np.abs(running.optimizer.predict(rows)[0] - bowls(rows))) < 0.02
+    assert np.median(np.abs(running.optimizer.predict(rows, rows[0, :0])[0] - bowls(rows))) < 0.02
     assert hypervolume(found, np.ones(2))[0] > 0.87  # the whole front gives 0.906
 
 

@@ -159,7 +159,7 @@ class PlannedStudy:
         return Fronts(self._database).front(self.state)
 
     def predict(self, points):
-        return self._planner.predict(self._name, self.state.row.cache_key, points)
+        return self._planner.predict(self._name, self.state.row.cache_key, points, points[0, :0])
 
     def _leased(self, count, settle):
         with self.opened() as study:

@@ -87,7 +87,7 @@ class Value(_message.Message):
     def __init__(self, real: _Optional[float] = ..., integer: _Optional[int] = ..., text: _Optional[str] = ..., flag: bool = ...) -> None: ...
 
 class Definition(_message.Message):
-    __slots__ = ("parameters", "objectives", "constraints", "input_constraints", "algorithm", "seed", "noisy", "record", "derived", "fidelity", "early_stopping", "required")
+    __slots__ = ("parameters", "objectives", "constraints", "input_constraints", "algorithm", "seed", "noisy", "record", "derived", "fidelity", "early_stopping", "required", "context", "drift")
     PARAMETERS_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVES_FIELD_NUMBER: _ClassVar[int]
     CONSTRAINTS_FIELD_NUMBER: _ClassVar[int]
@@ -100,6 +100,8 @@ class Definition(_message.Message):
     FIDELITY_FIELD_NUMBER: _ClassVar[int]
     EARLY_STOPPING_FIELD_NUMBER: _ClassVar[int]
     REQUIRED_FIELD_NUMBER: _ClassVar[int]
+    CONTEXT_FIELD_NUMBER: _ClassVar[int]
+    DRIFT_FIELD_NUMBER: _ClassVar[int]
     parameters: _containers.RepeatedCompositeFieldContainer[Parameter]
     objectives: _containers.RepeatedCompositeFieldContainer[Objective]
     constraints: _containers.RepeatedCompositeFieldContainer[Constraint]
@@ -112,7 +114,9 @@ class Definition(_message.Message):
     fidelity: _containers.RepeatedCompositeFieldContainer[FidelityLevel]
     early_stopping: bool
     required: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, parameters: _Optional[_Iterable[_Union[Parameter, _Mapping]]] = ..., objectives: _Optional[_Iterable[_Union[Objective, _Mapping]]] = ..., constraints: _Optional[_Iterable[_Union[Constraint, _Mapping]]] = ..., input_constraints: _Optional[_Iterable[str]] = ..., algorithm: _Optional[_Union[Algorithm, _Mapping]] = ..., seed: _Optional[int] = ..., noisy: bool = ..., record: _Optional[_Iterable[_Union[Recorded, _Mapping]]] = ..., derived: _Optional[_Iterable[_Union[Derived, _Mapping]]] = ..., fidelity: _Optional[_Iterable[_Union[FidelityLevel, _Mapping]]] = ..., early_stopping: bool = ..., required: _Optional[_Iterable[str]] = ...) -> None: ...
+    context: _containers.RepeatedCompositeFieldContainer[Parameter]
+    drift: bool
+    def __init__(self, parameters: _Optional[_Iterable[_Union[Parameter, _Mapping]]] = ..., objectives: _Optional[_Iterable[_Union[Objective, _Mapping]]] = ..., constraints: _Optional[_Iterable[_Union[Constraint, _Mapping]]] = ..., input_constraints: _Optional[_Iterable[str]] = ..., algorithm: _Optional[_Union[Algorithm, _Mapping]] = ..., seed: _Optional[int] = ..., noisy: bool = ..., record: _Optional[_Iterable[_Union[Recorded, _Mapping]]] = ..., derived: _Optional[_Iterable[_Union[Derived, _Mapping]]] = ..., fidelity: _Optional[_Iterable[_Union[FidelityLevel, _Mapping]]] = ..., early_stopping: bool = ..., required: _Optional[_Iterable[str]] = ..., context: _Optional[_Iterable[_Union[Parameter, _Mapping]]] = ..., drift: bool = ...) -> None: ...
 
 class FidelityLevel(_message.Message):
     __slots__ = ("name", "cost", "settings")
@@ -271,7 +275,7 @@ class Settings(_message.Message):
     def __init__(self, budget: _Optional[int] = ..., lease_seconds: _Optional[float] = ..., max_lapses: _Optional[int] = ...) -> None: ...
 
 class Study(_message.Message):
-    __slots__ = ("name", "definition", "settings", "state", "algorithm", "note", "spent", "counts", "create_time", "figures", "refinement", "uid", "noisy", "revision", "recorded", "cost", "fidelity_counts", "seconds_saved")
+    __slots__ = ("name", "definition", "settings", "state", "algorithm", "note", "spent", "counts", "create_time", "figures", "refinement", "uid", "noisy", "revision", "recorded", "cost", "fidelity_counts", "seconds_saved", "context")
     class FiguresEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -286,6 +290,13 @@ class Study(_message.Message):
         key: str
         value: int
         def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
+    class ContextEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
     NAME_FIELD_NUMBER: _ClassVar[int]
     DEFINITION_FIELD_NUMBER: _ClassVar[int]
     SETTINGS_FIELD_NUMBER: _ClassVar[int]
@@ -304,6 +315,7 @@ class Study(_message.Message):
     COST_FIELD_NUMBER: _ClassVar[int]
     FIDELITY_COUNTS_FIELD_NUMBER: _ClassVar[int]
     SECONDS_SAVED_FIELD_NUMBER: _ClassVar[int]
+    CONTEXT_FIELD_NUMBER: _ClassVar[int]
     name: str
     definition: Definition
     settings: Settings
@@ -322,7 +334,8 @@ class Study(_message.Message):
     cost: float
     fidelity_counts: _containers.ScalarMap[str, int]
     seconds_saved: float
-    def __init__(self, name: _Optional[str] = ..., definition: _Optional[_Union[Definition, _Mapping]] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., state: _Optional[_Union[StudyState, str]] = ..., algorithm: _Optional[str] = ..., note: _Optional[str] = ..., spent: _Optional[int] = ..., counts: _Optional[_Union[TrialCounts, _Mapping]] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., figures: _Optional[_Mapping[str, float]] = ..., refinement: _Optional[_Union[Preference, _Mapping]] = ..., uid: _Optional[str] = ..., noisy: bool = ..., revision: _Optional[int] = ..., recorded: _Optional[_Iterable[str]] = ..., cost: _Optional[float] = ..., fidelity_counts: _Optional[_Mapping[str, int]] = ..., seconds_saved: _Optional[float] = ...) -> None: ...
+    context: _containers.MessageMap[str, Value]
+    def __init__(self, name: _Optional[str] = ..., definition: _Optional[_Union[Definition, _Mapping]] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., state: _Optional[_Union[StudyState, str]] = ..., algorithm: _Optional[str] = ..., note: _Optional[str] = ..., spent: _Optional[int] = ..., counts: _Optional[_Union[TrialCounts, _Mapping]] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., figures: _Optional[_Mapping[str, float]] = ..., refinement: _Optional[_Union[Preference, _Mapping]] = ..., uid: _Optional[str] = ..., noisy: bool = ..., revision: _Optional[int] = ..., recorded: _Optional[_Iterable[str]] = ..., cost: _Optional[float] = ..., fidelity_counts: _Optional[_Mapping[str, int]] = ..., seconds_saved: _Optional[float] = ..., context: _Optional[_Mapping[str, Value]] = ...) -> None: ...
 
 class TrialCounts(_message.Message):
     __slots__ = ("queued", "running", "completed", "failed", "abandoned", "withdrawn", "partial", "stopped")
@@ -345,7 +358,7 @@ class TrialCounts(_message.Message):
     def __init__(self, queued: _Optional[int] = ..., running: _Optional[int] = ..., completed: _Optional[int] = ..., failed: _Optional[int] = ..., abandoned: _Optional[int] = ..., withdrawn: _Optional[int] = ..., partial: _Optional[int] = ..., stopped: _Optional[int] = ...) -> None: ...
 
 class Trial(_message.Message):
-    __slots__ = ("id", "design_id", "replicate", "seed", "params", "state", "lease", "worker", "values", "reason", "asked_params", "outside", "other_results", "start_time", "end_time", "readings", "note", "folder", "derived", "fidelity", "as_asked", "errors")
+    __slots__ = ("id", "design_id", "replicate", "seed", "params", "state", "lease", "worker", "values", "reason", "asked_params", "outside", "other_results", "start_time", "end_time", "readings", "note", "folder", "derived", "fidelity", "as_asked", "errors", "context", "source")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -381,6 +394,13 @@ class Trial(_message.Message):
         key: str
         value: float
         def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    class ContextEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
     ID_FIELD_NUMBER: _ClassVar[int]
     DESIGN_ID_FIELD_NUMBER: _ClassVar[int]
     REPLICATE_FIELD_NUMBER: _ClassVar[int]
@@ -403,6 +423,8 @@ class Trial(_message.Message):
     FIDELITY_FIELD_NUMBER: _ClassVar[int]
     AS_ASKED_FIELD_NUMBER: _ClassVar[int]
     ERRORS_FIELD_NUMBER: _ClassVar[int]
+    CONTEXT_FIELD_NUMBER: _ClassVar[int]
+    SOURCE_FIELD_NUMBER: _ClassVar[int]
     id: int
     design_id: int
     replicate: int
@@ -425,7 +447,9 @@ class Trial(_message.Message):
     fidelity: str
     as_asked: bool
     errors: _containers.ScalarMap[str, float]
-    def __init__(self, id: _Optional[int] = ..., design_id: _Optional[int] = ..., replicate: _Optional[int] = ..., seed: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., state: _Optional[_Union[TrialState, str]] = ..., lease: _Optional[str] = ..., worker: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., reason: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., other_results: _Optional[_Iterable[_Union[OtherResult, _Mapping]]] = ..., start_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., end_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., derived: _Optional[_Mapping[str, float]] = ..., fidelity: _Optional[str] = ..., as_asked: bool = ..., errors: _Optional[_Mapping[str, float]] = ...) -> None: ...
+    context: _containers.MessageMap[str, Value]
+    source: str
+    def __init__(self, id: _Optional[int] = ..., design_id: _Optional[int] = ..., replicate: _Optional[int] = ..., seed: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., state: _Optional[_Union[TrialState, str]] = ..., lease: _Optional[str] = ..., worker: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., reason: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., other_results: _Optional[_Iterable[_Union[OtherResult, _Mapping]]] = ..., start_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., end_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., derived: _Optional[_Mapping[str, float]] = ..., fidelity: _Optional[str] = ..., as_asked: bool = ..., errors: _Optional[_Mapping[str, float]] = ..., context: _Optional[_Mapping[str, Value]] = ..., source: _Optional[str] = ...) -> None: ...
 
 class Reading(_message.Message):
     __slots__ = ("values", "errors")
@@ -450,7 +474,7 @@ class Reading(_message.Message):
     def __init__(self, values: _Optional[_Mapping[str, float]] = ..., errors: _Optional[_Mapping[str, float]] = ...) -> None: ...
 
 class OtherResult(_message.Message):
-    __slots__ = ("lease", "params", "values", "failure", "errors")
+    __slots__ = ("lease", "params", "values", "failure", "errors", "context")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -472,17 +496,26 @@ class OtherResult(_message.Message):
         key: str
         value: float
         def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    class ContextEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
     LEASE_FIELD_NUMBER: _ClassVar[int]
     PARAMS_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
     ERRORS_FIELD_NUMBER: _ClassVar[int]
+    CONTEXT_FIELD_NUMBER: _ClassVar[int]
     lease: str
     params: _containers.MessageMap[str, Value]
     values: _containers.ScalarMap[str, float]
     failure: str
     errors: _containers.ScalarMap[str, float]
-    def __init__(self, lease: _Optional[str] = ..., params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., failure: _Optional[str] = ..., errors: _Optional[_Mapping[str, float]] = ...) -> None: ...
+    context: _containers.MessageMap[str, Value]
+    def __init__(self, lease: _Optional[str] = ..., params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., failure: _Optional[str] = ..., errors: _Optional[_Mapping[str, float]] = ..., context: _Optional[_Mapping[str, Value]] = ...) -> None: ...
 
 class Receipt(_message.Message):
     __slots__ = ("trial_id", "disposition", "state", "reason", "outside", "design_id")
@@ -501,7 +534,7 @@ class Receipt(_message.Message):
     def __init__(self, trial_id: _Optional[int] = ..., disposition: _Optional[_Union[Disposition, str]] = ..., state: _Optional[_Union[TrialState, str]] = ..., reason: _Optional[str] = ..., outside: bool = ..., design_id: _Optional[int] = ...) -> None: ...
 
 class Design(_message.Message):
-    __slots__ = ("id", "params", "values", "samples", "intervals", "compared")
+    __slots__ = ("id", "params", "values", "samples", "intervals", "compared", "modelled")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -536,13 +569,15 @@ class Design(_message.Message):
     SAMPLES_FIELD_NUMBER: _ClassVar[int]
     INTERVALS_FIELD_NUMBER: _ClassVar[int]
     COMPARED_FIELD_NUMBER: _ClassVar[int]
+    MODELLED_FIELD_NUMBER: _ClassVar[int]
     id: int
     params: _containers.MessageMap[str, Value]
     values: _containers.ScalarMap[str, float]
     samples: int
     intervals: _containers.MessageMap[str, Interval]
     compared: _containers.MessageMap[str, Compared]
-    def __init__(self, id: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., samples: _Optional[int] = ..., intervals: _Optional[_Mapping[str, Interval]] = ..., compared: _Optional[_Mapping[str, Compared]] = ...) -> None: ...
+    modelled: bool
+    def __init__(self, id: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., samples: _Optional[int] = ..., intervals: _Optional[_Mapping[str, Interval]] = ..., compared: _Optional[_Mapping[str, Compared]] = ..., modelled: bool = ...) -> None: ...
 
 class Compared(_message.Message):
     __slots__ = ("estimator", "value", "interval")
@@ -598,22 +633,40 @@ class CreateStudyResponse(_message.Message):
     def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ..., resumed: bool = ...) -> None: ...
 
 class GetStudyRequest(_message.Message):
-    __slots__ = ("study", "definition")
+    __slots__ = ("study", "definition", "appraise")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     DEFINITION_FIELD_NUMBER: _ClassVar[int]
+    APPRAISE_FIELD_NUMBER: _ClassVar[int]
     study: str
     definition: Definition
-    def __init__(self, study: _Optional[str] = ..., definition: _Optional[_Union[Definition, _Mapping]] = ...) -> None: ...
+    appraise: bool
+    def __init__(self, study: _Optional[str] = ..., definition: _Optional[_Union[Definition, _Mapping]] = ..., appraise: bool = ...) -> None: ...
 
 class GetStudyResponse(_message.Message):
-    __slots__ = ("study", "differences", "amendments")
+    __slots__ = ("study", "differences", "amendments", "sources", "warnings")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     DIFFERENCES_FIELD_NUMBER: _ClassVar[int]
     AMENDMENTS_FIELD_NUMBER: _ClassVar[int]
+    SOURCES_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
     study: Study
     differences: _containers.RepeatedScalarFieldContainer[str]
     amendments: _containers.RepeatedCompositeFieldContainer[Amendment]
-    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ..., differences: _Optional[_Iterable[str]] = ..., amendments: _Optional[_Iterable[_Union[Amendment, _Mapping]]] = ...) -> None: ...
+    sources: _containers.RepeatedCompositeFieldContainer[Source]
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ..., differences: _Optional[_Iterable[str]] = ..., amendments: _Optional[_Iterable[_Union[Amendment, _Mapping]]] = ..., sources: _Optional[_Iterable[_Union[Source, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Source(_message.Message):
+    __slots__ = ("name", "results", "usefulness", "note")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    RESULTS_FIELD_NUMBER: _ClassVar[int]
+    USEFULNESS_FIELD_NUMBER: _ClassVar[int]
+    NOTE_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    results: int
+    usefulness: float
+    note: str
+    def __init__(self, name: _Optional[str] = ..., results: _Optional[int] = ..., usefulness: _Optional[float] = ..., note: _Optional[str] = ...) -> None: ...
 
 class Amendment(_message.Message):
     __slots__ = ("revision", "time", "changes")
@@ -722,7 +775,14 @@ class DeleteStudyResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class AskRequest(_message.Message):
-    __slots__ = ("study", "count", "request_id", "worker", "wait_seconds", "lease_seconds", "levels")
+    __slots__ = ("study", "count", "request_id", "worker", "wait_seconds", "lease_seconds", "levels", "context")
+    class ContextEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
     STUDY_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
@@ -730,6 +790,7 @@ class AskRequest(_message.Message):
     WAIT_SECONDS_FIELD_NUMBER: _ClassVar[int]
     LEASE_SECONDS_FIELD_NUMBER: _ClassVar[int]
     LEVELS_FIELD_NUMBER: _ClassVar[int]
+    CONTEXT_FIELD_NUMBER: _ClassVar[int]
     study: str
     count: int
     request_id: str
@@ -737,7 +798,8 @@ class AskRequest(_message.Message):
     wait_seconds: float
     lease_seconds: float
     levels: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, study: _Optional[str] = ..., count: _Optional[int] = ..., request_id: _Optional[str] = ..., worker: _Optional[str] = ..., wait_seconds: _Optional[float] = ..., lease_seconds: _Optional[float] = ..., levels: _Optional[_Iterable[str]] = ...) -> None: ...
+    context: _containers.MessageMap[str, Value]
+    def __init__(self, study: _Optional[str] = ..., count: _Optional[int] = ..., request_id: _Optional[str] = ..., worker: _Optional[str] = ..., wait_seconds: _Optional[float] = ..., lease_seconds: _Optional[float] = ..., levels: _Optional[_Iterable[str]] = ..., context: _Optional[_Mapping[str, Value]] = ...) -> None: ...
 
 class AskResponse(_message.Message):
     __slots__ = ("trials", "finished", "state", "lease_seconds", "uid", "revision")
@@ -756,7 +818,7 @@ class AskResponse(_message.Message):
     def __init__(self, trials: _Optional[_Iterable[_Union[Trial, _Mapping]]] = ..., finished: bool = ..., state: _Optional[_Union[StudyState, str]] = ..., lease_seconds: _Optional[float] = ..., uid: _Optional[str] = ..., revision: _Optional[int] = ...) -> None: ...
 
 class Result(_message.Message):
-    __slots__ = ("trial_id", "lease", "values", "params", "readings", "partial", "note", "folder", "units", "errors")
+    __slots__ = ("trial_id", "lease", "values", "params", "readings", "partial", "note", "folder", "units", "errors", "context")
     class ValuesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -785,6 +847,13 @@ class Result(_message.Message):
         key: str
         value: float
         def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    class ContextEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
     TRIAL_ID_FIELD_NUMBER: _ClassVar[int]
     LEASE_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
@@ -795,6 +864,7 @@ class Result(_message.Message):
     FOLDER_FIELD_NUMBER: _ClassVar[int]
     UNITS_FIELD_NUMBER: _ClassVar[int]
     ERRORS_FIELD_NUMBER: _ClassVar[int]
+    CONTEXT_FIELD_NUMBER: _ClassVar[int]
     trial_id: int
     lease: str
     values: _containers.ScalarMap[str, float]
@@ -805,7 +875,8 @@ class Result(_message.Message):
     folder: str
     units: _containers.ScalarMap[str, str]
     errors: _containers.ScalarMap[str, float]
-    def __init__(self, trial_id: _Optional[int] = ..., lease: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., params: _Optional[_Mapping[str, Value]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., partial: bool = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., units: _Optional[_Mapping[str, str]] = ..., errors: _Optional[_Mapping[str, float]] = ...) -> None: ...
+    context: _containers.MessageMap[str, Value]
+    def __init__(self, trial_id: _Optional[int] = ..., lease: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., params: _Optional[_Mapping[str, Value]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., partial: bool = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., units: _Optional[_Mapping[str, str]] = ..., errors: _Optional[_Mapping[str, float]] = ..., context: _Optional[_Mapping[str, Value]] = ...) -> None: ...
 
 class TellRequest(_message.Message):
     __slots__ = ("study", "results")
@@ -950,7 +1021,7 @@ class ReleaseResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class NewTrial(_message.Message):
-    __slots__ = ("params", "values", "failure", "readings", "occurrence", "repeat", "partial", "note", "units", "fidelity", "asked_params", "outside", "errors")
+    __slots__ = ("params", "values", "failure", "readings", "occurrence", "repeat", "partial", "note", "units", "fidelity", "asked_params", "outside", "errors", "context", "source")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -986,6 +1057,13 @@ class NewTrial(_message.Message):
         key: str
         value: float
         def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    class ContextEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
     PARAMS_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
@@ -999,6 +1077,8 @@ class NewTrial(_message.Message):
     ASKED_PARAMS_FIELD_NUMBER: _ClassVar[int]
     OUTSIDE_FIELD_NUMBER: _ClassVar[int]
     ERRORS_FIELD_NUMBER: _ClassVar[int]
+    CONTEXT_FIELD_NUMBER: _ClassVar[int]
+    SOURCE_FIELD_NUMBER: _ClassVar[int]
     params: _containers.MessageMap[str, Value]
     values: _containers.ScalarMap[str, float]
     failure: str
@@ -1012,7 +1092,9 @@ class NewTrial(_message.Message):
     asked_params: _containers.MessageMap[str, Value]
     outside: bool
     errors: _containers.ScalarMap[str, float]
-    def __init__(self, params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., failure: _Optional[str] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., occurrence: _Optional[int] = ..., repeat: bool = ..., partial: bool = ..., note: _Optional[str] = ..., units: _Optional[_Mapping[str, str]] = ..., fidelity: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., errors: _Optional[_Mapping[str, float]] = ...) -> None: ...
+    context: _containers.MessageMap[str, Value]
+    source: str
+    def __init__(self, params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., failure: _Optional[str] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., occurrence: _Optional[int] = ..., repeat: bool = ..., partial: bool = ..., note: _Optional[str] = ..., units: _Optional[_Mapping[str, str]] = ..., fidelity: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., errors: _Optional[_Mapping[str, float]] = ..., context: _Optional[_Mapping[str, Value]] = ..., source: _Optional[str] = ...) -> None: ...
 
 class AddTrialsRequest(_message.Message):
     __slots__ = ("study", "trials", "request_id")
@@ -1071,7 +1153,7 @@ class ListTrialsResponse(_message.Message):
     def __init__(self, trials: _Optional[_Iterable[_Union[Trial, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
 
 class GetFrontRequest(_message.Message):
-    __slots__ = ("study", "reference", "page_size", "page_token")
+    __slots__ = ("study", "reference", "page_size", "page_token", "context")
     class ReferenceEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -1079,18 +1161,34 @@ class GetFrontRequest(_message.Message):
         key: str
         value: float
         def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    class ContextEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
     STUDY_FIELD_NUMBER: _ClassVar[int]
     REFERENCE_FIELD_NUMBER: _ClassVar[int]
     PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
     PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    CONTEXT_FIELD_NUMBER: _ClassVar[int]
     study: str
     reference: _containers.ScalarMap[str, float]
     page_size: int
     page_token: str
-    def __init__(self, study: _Optional[str] = ..., reference: _Optional[_Mapping[str, float]] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+    context: _containers.MessageMap[str, Value]
+    def __init__(self, study: _Optional[str] = ..., reference: _Optional[_Mapping[str, float]] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., context: _Optional[_Mapping[str, Value]] = ...) -> None: ...
 
 class GetFrontResponse(_message.Message):
-    __slots__ = ("designs", "next_page_token", "total_size", "hypervolume", "least_violating", "unconfirmed", "outside", "caveat", "wild_trials")
+    __slots__ = ("designs", "next_page_token", "total_size", "hypervolume", "least_violating", "unconfirmed", "outside", "caveat", "wild_trials", "context")
+    class ContextEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
     DESIGNS_FIELD_NUMBER: _ClassVar[int]
     NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
     TOTAL_SIZE_FIELD_NUMBER: _ClassVar[int]
@@ -1100,6 +1198,7 @@ class GetFrontResponse(_message.Message):
     OUTSIDE_FIELD_NUMBER: _ClassVar[int]
     CAVEAT_FIELD_NUMBER: _ClassVar[int]
     WILD_TRIALS_FIELD_NUMBER: _ClassVar[int]
+    CONTEXT_FIELD_NUMBER: _ClassVar[int]
     designs: _containers.RepeatedCompositeFieldContainer[Design]
     next_page_token: str
     total_size: int
@@ -1109,7 +1208,8 @@ class GetFrontResponse(_message.Message):
     outside: int
     caveat: str
     wild_trials: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, designs: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., total_size: _Optional[int] = ..., hypervolume: _Optional[_Union[Hypervolume, _Mapping]] = ..., least_violating: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., unconfirmed: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., outside: _Optional[int] = ..., caveat: _Optional[str] = ..., wild_trials: _Optional[_Iterable[int]] = ...) -> None: ...
+    context: _containers.MessageMap[str, Value]
+    def __init__(self, designs: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., total_size: _Optional[int] = ..., hypervolume: _Optional[_Union[Hypervolume, _Mapping]] = ..., least_violating: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., unconfirmed: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., outside: _Optional[int] = ..., caveat: _Optional[str] = ..., wild_trials: _Optional[_Iterable[int]] = ..., context: _Optional[_Mapping[str, Value]] = ...) -> None: ...
 
 class GetPopulationRequest(_message.Message):
     __slots__ = ("study", "page_size", "page_token")
@@ -1165,12 +1265,21 @@ class Prediction(_message.Message):
     def __init__(self, mean: _Optional[_Mapping[str, float]] = ..., deviation: _Optional[_Mapping[str, float]] = ...) -> None: ...
 
 class PredictRequest(_message.Message):
-    __slots__ = ("study", "designs")
+    __slots__ = ("study", "designs", "context")
+    class ContextEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
     STUDY_FIELD_NUMBER: _ClassVar[int]
     DESIGNS_FIELD_NUMBER: _ClassVar[int]
+    CONTEXT_FIELD_NUMBER: _ClassVar[int]
     study: str
     designs: _containers.RepeatedCompositeFieldContainer[Params]
-    def __init__(self, study: _Optional[str] = ..., designs: _Optional[_Iterable[_Union[Params, _Mapping]]] = ...) -> None: ...
+    context: _containers.MessageMap[str, Value]
+    def __init__(self, study: _Optional[str] = ..., designs: _Optional[_Iterable[_Union[Params, _Mapping]]] = ..., context: _Optional[_Mapping[str, Value]] = ...) -> None: ...
 
 class PredictResponse(_message.Message):
     __slots__ = ("predictions",)
@@ -1224,24 +1333,42 @@ class Choice(_message.Message):
     def __init__(self, design: _Optional[_Union[Design, _Mapping]] = ..., score: _Optional[float] = ..., basin_size: _Optional[int] = ..., gains: _Optional[_Mapping[str, float]] = ..., losses: _Optional[_Mapping[str, float]] = ...) -> None: ...
 
 class GetChoicesRequest(_message.Message):
-    __slots__ = ("study", "preference", "limit")
+    __slots__ = ("study", "preference", "limit", "context")
+    class ContextEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
     STUDY_FIELD_NUMBER: _ClassVar[int]
     PREFERENCE_FIELD_NUMBER: _ClassVar[int]
     LIMIT_FIELD_NUMBER: _ClassVar[int]
+    CONTEXT_FIELD_NUMBER: _ClassVar[int]
     study: str
     preference: Preference
     limit: int
-    def __init__(self, study: _Optional[str] = ..., preference: _Optional[_Union[Preference, _Mapping]] = ..., limit: _Optional[int] = ...) -> None: ...
+    context: _containers.MessageMap[str, Value]
+    def __init__(self, study: _Optional[str] = ..., preference: _Optional[_Union[Preference, _Mapping]] = ..., limit: _Optional[int] = ..., context: _Optional[_Mapping[str, Value]] = ...) -> None: ...
 
 class GetChoicesResponse(_message.Message):
-    __slots__ = ("choices", "preference", "caveat")
+    __slots__ = ("choices", "preference", "caveat", "context")
+    class ContextEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
     CHOICES_FIELD_NUMBER: _ClassVar[int]
     PREFERENCE_FIELD_NUMBER: _ClassVar[int]
     CAVEAT_FIELD_NUMBER: _ClassVar[int]
+    CONTEXT_FIELD_NUMBER: _ClassVar[int]
     choices: _containers.RepeatedCompositeFieldContainer[Choice]
     preference: Preference
     caveat: str
-    def __init__(self, choices: _Optional[_Iterable[_Union[Choice, _Mapping]]] = ..., preference: _Optional[_Union[Preference, _Mapping]] = ..., caveat: _Optional[str] = ...) -> None: ...
+    context: _containers.MessageMap[str, Value]
+    def __init__(self, choices: _Optional[_Iterable[_Union[Choice, _Mapping]]] = ..., preference: _Optional[_Union[Preference, _Mapping]] = ..., caveat: _Optional[str] = ..., context: _Optional[_Mapping[str, Value]] = ...) -> None: ...
 
 class RefineChoicesRequest(_message.Message):
     __slots__ = ("study", "preference", "evaluations", "request_id")

@@ -327,7 +327,7 @@ class StudyServiceServicer(object):
 
     def RefineChoices(self, request, context):
         """Gives a finished study more budget, to be spent on a local search around its choices.
-        FAILED_PRECONDITION while the study is active, or if its front is empty.
+        FAILED_PRECONDITION while the study is active, if its front is empty, or with context or drift.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

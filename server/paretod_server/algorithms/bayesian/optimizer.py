@@ -38,7 +38,7 @@ class Bayesian(Optimizer):
     def finalists(self, room: int) -> Observations:
         return self.search.finalists(super().finalists(room), self._data(), room)
 
-    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+    def predict(self, points: Floats, context: Floats) -> tuple[Floats, Floats]:
         return self.search.predict(self._data(), points)
 
     def dump(self) -> State:

@@ -105,7 +105,8 @@ class Search:
         known = data.size + len(data.failures) + len(request.pending)
         fresh, self._started = not self._started, True
         if (missing := self._initial(request.budget) - known) > 0:
-            return self._first(min(max(request.count, missing), request.room))
+            first = self._first(min(max(request.count, missing), request.room))
+            return replace(first, any_context=True)
         if fresh and len(points := self._beyond(data, request.room)):
             return Proposal(points)
         if data.size < _FEWEST_MODELLED:

@@ -116,11 +116,11 @@ class Levelled(Optimizer):
         data = self._estimates.for_last_level
         return self.recalled(data.trials[data.front])
 
-    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+    def predict(self, points: Floats, context: Floats) -> tuple[Floats, Floats]:
         """From the last level alone. Estimates err together, and would make a model too sure."""
         alone = Bayesian(self._direct.criterion, self.task, self.options, self.history, self.random)
         alone.observe(self._estimates.last)
-        return alone.predict(points)
+        return alone.predict(points, context)
 
     def dump(self) -> State:
         return {

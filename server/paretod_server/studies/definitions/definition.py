@@ -14,6 +14,7 @@ from paretod_server.algorithms.interface import Ability
 from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid, check_names
 from paretod_server.estimates.estimators import MEAN, MEDIAN, Estimator
+from paretod_server.space.box import Box
 from paretod_server.space.parameters import Categorical, Numeric, Ordered, Parameter, Value
 from paretod_server.space.sampling import check_not_empty
 from paretod_server.space.space import Space
@@ -46,6 +47,8 @@ class Definition:
     fidelity: tuple[Level, ...] = ()
     early_stopping: bool = False
     errors_told: bool = False  # a result's standard error has made it noisy, whatever `noisy` says
+    context: tuple[Parameter, ...] = ()
+    drift: bool = False
 
     def check(self) -> None:
         """Refuse what no study could be run on."""
@@ -56,10 +59,13 @@ class Definition:
             ("input_constraints", 0, limits.INPUT_CONSTRAINTS),
             ("record", 0, limits.RECORDED),
             ("derived", 0, limits.DERIVED),
+            ("context", 0, limits.CONTEXT),
         ):
             limits.check(key, len(getattr(self, key)), low, high, "a count")
-        for parameter in self.parameters:
-            where = f"parameters.{parameter.name}"
+        for table, parameter in [
+            (t, p) for t in ("parameters", "context") for p in getattr(self, t)
+        ]:
+            where = f"{table}.{parameter.name}"
             if not isinstance(parameter, Numeric):
                 key = "choices" if isinstance(parameter, Categorical) else "values"
                 limits.check(f"{where}.{key}", parameter.value_count, 1, limits.CHOICES, "a count")
@@ -72,18 +78,42 @@ class Definition:
         check_names("constraints", (constraint.name for constraint in self.constraints))
         check_names("record", (output.name for output in self.record))
         check_names("derived", (value.name for value in self.derived))
-        for key in ("parameters", "objectives", "constraints", "record", "derived"):
+        for key in ("parameters", "context", "objectives", "constraints", "record", "derived"):
             for item in getattr(self, key):
                 if len(item.unit) > 40 or not item.unit.isprintable():
                     raise Invalid(f"{key}.{item.name}.unit: needs at most 40 printable characters")
         if self.fidelity:
             self._check_levels()
+        self._check_circumstances()
         if self.early_stopping and self.noisy:
             raise Invalid(
                 "early_stopping: does not go with noisy = true, where one run cannot show that a "
                 "design is poor; remove one of them"
             )
         self._check_formulas()
+
+    def _check_circumstances(self) -> None:
+        check_names("context", (each.name for each in self.context))
+        tables = self.parameters, self.objectives, self.constraints, self.record, self.derived
+        taken = {entry.name for table in tables for entry in table}
+        for each in self.context:
+            if each.name in taken:
+                raise Invalid(f"context.{each.name}: is also a parameter or an output; rename one")
+            if each.when:
+                raise Invalid(f"context.{each.name}.when: a context is always there; remove it")
+            for name, outputs in self.space.scope.outputs.items():
+                if each.name in outputs:
+                    raise Invalid(
+                        f"derived.{name}: a formula cannot use the context {each.name}; have the "
+                        f"simulator give {name}, or a copy of {each.name} under another name"
+                    )
+        key = "context" if self.context else "drift" * self.drift
+        for other in ("fidelity", "early_stopping") if key else ():
+            if getattr(self, other):
+                raise Invalid(
+                    f"{other}: does not go with {key}, since it compares results as if they had "
+                    "been measured under the same circumstances; remove one of them"
+                )
 
     def _check_levels(self) -> None:
         limits.check("fidelity", len(self.fidelity), 2, limits.LEVELS, "a count of levels")
@@ -199,6 +229,10 @@ class Definition:
         tails = (j for j, each in self.estimators.items() if each not in (MEAN, MEDIAN))
         return [self._task_columns[j] for j in tails]
 
+    @property
+    def takes_sources(self) -> bool:
+        return Ability.CIRCUMSTANCES in registry.ALGORITHMS[self.chosen].abilities
+
     @cached_property
     def task(self) -> Task:
         reference = np.array([objective.reference for objective in self.objectives], dtype=float)
@@ -207,11 +241,13 @@ class Definition:
         pairs = [(None, None) if c.name in exact else (c.min, c.max) for c in self.constraints]
         bounds = np.array(pairs + [(None, None)] * len(self.targets), dtype=float).reshape(-1, 2)
         bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
-        noisy = self.noisy or self.errors_told
+        noisy = self.noisy or self.errors_told or self.drift
         task = Task(self.space, self.signs * reference, bounds, noisy, self.estimators)
         task = replace(
             task,
             early_stopping=self.early_stopping,
+            context=Box(self.context),
+            drift=self.drift,
             level_names=tuple(level.name for level in self.fidelity),
             costs=tuple(level.cost / self.fidelity[-1].cost for level in self.fidelity) or (1.0,),
             maximized=frozenset(np.flatnonzero(self.signs < 0).tolist()),
@@ -229,7 +265,7 @@ class Definition:
         """How many trials are sure to fit in one reply."""
         size = 1000 + 800 * bool(self.fidelity)
         size += sum(len(value.name.encode()) + 16 for value in self.derived)
-        for parameter in self.parameters:
+        for parameter in (*self.parameters, *self.context):
             choices = parameter.choices if isinstance(parameter, Categorical) else ()
             longest = max((len(str(choice).encode()) for choice in choices), default=0)
             size += len(parameter.name.encode()) + longest + 24
@@ -283,6 +319,7 @@ class Definition:
     def from_json(cls, text: str) -> "Definition":
         content = json.loads(text)
         content["parameters"] = tuple(map(_parameter, content["parameters"]))
+        content["context"] = tuple(map(_parameter, content.get("context", ())))
         content["record"] = tuple(Recorded(**item) for item in content.get("record", ()))
         content["derived"] = tuple(Derived(**item) for item in content.get("derived", ()))
         content["fidelity"] = tuple(Level(**item) for item in content.get("fidelity", ()))

@@ -10,6 +10,7 @@ from paretod_server.studies.definitions.definition import Definition
 
 _LISTS = {
     "parameters": "parameter",
+    "context": "context",
     "objectives": "objective",
     "constraints": "constraint",
     "record": "recorded output",
@@ -42,8 +43,8 @@ class Difference(NamedTuple):
             wider = (self.given > self.stored) == (self.key == "high")
             end = "" if self.key == "high" else " at its low end"
             return f"{self.name} {'widens' if wider else 'narrows'} to {self.given:.15g}{end}"
-        if self.path == "early_stopping":
-            return f"early stopping is turned {'on' if self.given else 'off'}"
+        if self.path in ("early_stopping", "drift"):
+            return f"{self.path.replace('_', ' ')} is turned {'on' if self.given else 'off'}"
         return f"{self.path} changes from {_shown(self.stored)} to {_shown(self.given)}"
 
 
@@ -73,6 +74,7 @@ def _by_path(definition: Definition) -> dict[tuple[str, str], Any]:
         ("", "seed"): definition.seed,
         ("", "noisy"): definition.noisy,
         ("", "early_stopping"): definition.early_stopping,
+        ("", "drift"): definition.drift,
     }
     paths |= {("algorithm", name): value for name, value in definition.options.items()}
     for table in _LISTS:

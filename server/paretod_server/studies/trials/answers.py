@@ -13,6 +13,7 @@ from paretod_server.storage.rows import ResultRow, TrialRow
 from paretod_server.studies import limits
 from paretod_server.studies.life import Disposition, Event
 from paretod_server.studies.study import Study
+from paretod_server.studies.values.contexts import Context
 from paretod_server.studies.values.measured import Values, with_errors
 
 
@@ -35,11 +36,18 @@ class Answer:
     note: str = ""
     folder: str = ""
     units: Mapping[str, str] = field(default_factory=dict)  # as they stood beside the values
+    context: Context = field(default_factory=dict)  # where it differs from the trial's
     # Of one that has no trial yet: its level; the design that it counts as, where that is not its
     # params; and whether it is from outside some study's space, and so may not fit this one's.
     fidelity: str = ""
     asked_params: Mapping[str, Value] = field(default_factory=dict)
     outside: bool = False
+    source: str = ""  # likewise: where it is from, unless it is our own
+
+    @property
+    def foreign(self) -> bool:
+        """Whether it need not fit this study's space."""
+        return self.outside or bool(self.source)
 
     @property
     def has_errors(self) -> bool:
@@ -158,8 +166,20 @@ def content_of(
     return Content.failed(row, first, ", ".join(f"{name} is {first[name]}" for name in broken))
 
 
+def context_of(study: Study, answer: Answer) -> Context:
+    """Checked. One that used to be a recorded output may still come among the values."""
+    contexts = study.revision.contexts
+    values = answer.readings[0] if answer.readings else answer.values
+    given = {**{n: values[n] for n in contexts.recorded if n in values}, **answer.context}
+    if answer.failure is None:
+        contexts.check(given, f"{answer.where}context")
+        return given
+    contexts.check(answer.context, f"{answer.where}context")
+    return answer.context
+
+
 def check_whole(study: Study, answer: Answer, names: Values, trial_id: int | None) -> None:
-    if answer.failure is None and not (answer.partial and names):
+    if answer.failure is None and not ((answer.partial or answer.source) and names):
         field = "readings[0]" if answer.readings else "values"
         study.revision.outputs.check_whole(names, answer.where + field, trial_id)
 
@@ -168,7 +188,8 @@ def row_of(study: Study, answer: Answer, trial: TrialRow, base: bytes) -> bytes:
     """The design `base`, with the answer's params put in."""
     if not answer.params:
         return base
-    designs, former = study.revision.designs, trial.id <= study.row.restarted_after
+    designs = study.revision.designs
+    former = trial.id <= study.row.restarted_after or bool(trial.source)
     row = designs.blob(answer.params, f"{answer.where}params", base, former)
     return base if designs.params([row]) == designs.params([base]) else row
 

@@ -73,9 +73,11 @@ def _still_lacking(study: Study, trials: Sequence[TrialRow]) -> list[TrialRow]:
 
 
 def _of_designs(study: Study, trials: Sequence[TrialRow]) -> list[TrialRow]:
-    """All the trials of their designs at the last level."""
+    """All our own trials of their designs at the last level."""
     found = study.transaction.trials_of_designs(study.row.id, [t.design_id for t in trials])
-    return [trial for trial in found if trial.level == study.revision.levels.last]
+    return [
+        trial for trial in found if trial.level == study.revision.levels.last and not trial.source
+    ]
 
 
 def _load(study: Study) -> _Backlog | None:

@@ -1,4 +1,4 @@
-"""Replaces values, errors or parameters of results. What a correction leaves out stays."""
+"""Replaces values, errors, parameters or context of results. What a correction leaves out stays."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -10,7 +10,7 @@ from paretod_server.studies.life import Event
 from paretod_server.studies.study import Study, request_key
 from paretod_server.studies.trials import answers
 from paretod_server.studies.trials.answers import Answer, Content, Receipt
-from paretod_server.studies.trials.recording import Recorder, standing
+from paretod_server.studies.trials.recording import Recorder, has_context, standing
 from paretod_server.studies.values.measured import Values, errors_of, with_errors
 
 
@@ -37,13 +37,14 @@ def _correct(study: Study, recorder: Recorder, answer: Answer) -> Receipt:
     old, new = Content.of(study, result), answers.values_of(study, answer)
     if new[0] or answer.has_errors or result.predicted:
         readings = answers.errors_added(study, answer, _replaced(old, new, answer.where))
-        if old.failure is not None:
+        if old.failure is not None and not trial.source:
             answers.check_whole(study, answer, readings[0], trial.id)
         row = answers.row_of(study, answer, trial, trial.row)
         content = answers.content_of(study, row, readings, None)
     else:
         content = old._replace(row=answers.row_of(study, answer, trial, trial.row))
-    same = content.same(study, old) and trial.state != TrialState.WITHDRAWN
+    same = content.same(study, old) and has_context(study, result, answer)
+    same &= trial.state != TrialState.WITHDRAWN
     return recorder.take(trial, Event.REPEAT if same else Event.CORRECT, content, 0, answer)
 
 

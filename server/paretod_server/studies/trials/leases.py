@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from paretod_server.errors import WrongState, listing
 from paretod_server.storage.rows import LeasePeriod, TrialRow, TrialState
@@ -11,6 +11,7 @@ from paretod_server.studies import life, limits
 from paretod_server.studies.life import Event
 from paretod_server.studies.study import Study, request_key
 from paretod_server.studies.trials import completion
+from paretod_server.studies.values.contexts import Context, text_of
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,9 @@ class Ask:
     wait_seconds: float = 30.0
     lease_seconds: float | None = None
     levels: Sequence[str] = ()  # of fidelity, which the worker can evaluate
+    context: Context = field(default_factory=dict)
+    # Asks with a context take turns, and only the one whose turn it is may drop another's plan.
+    has_turn: bool = False
 
     def __post_init__(self) -> None:
         limits.check("count", self.count, 1, limits.BATCH)
@@ -34,6 +38,7 @@ class Grant:
     study: Study
     trials: list[TrialRow]
     lease_seconds: float
+    context: Context = field(default_factory=dict)  # the ask's, over the latest known
 
 
 def hand_out(study: Study, ask: Ask, settle_for_fewer: bool) -> Grant:
@@ -51,11 +56,22 @@ def hand_out(study: Study, ask: Ask, settle_for_fewer: bool) -> Grant:
 
     seconds = row.lease_seconds if ask.lease_seconds is None else ask.lease_seconds
     count = min(ask.count, study.definition.largest_batch)
+    context = study.context(ask.context) if ask.context or study.definition.context else {}
+    if ask.context and not ask.has_turn and row.context != text_of(context):
+        row.context = text_of(context)
+        study.save()
+    if study.definition.context and row.planned:
+        planned = transaction.trials_in(row.id, TrialState.PLANNED)
+        if any(trial.context not in ("", text_of(context)) for trial in planned):
+            if context and not ask.has_turn:
+                return Grant(study, [], seconds, context)
+            study.drop_planned()
+            study.save()
     if not row.stopped:
         completion.queue(study, count)
     ready = 0 if row.stopped else min(count, study.ready)
     if not ready or (ready < count and study.plannable and not settle_for_fewer):
-        return Grant(study, [], seconds)
+        return Grant(study, [], seconds, context)
     trials: list[TrialRow] = []
     for state, waiting in (
         (TrialState.RETURNED, row.returned),
@@ -73,6 +89,11 @@ def hand_out(study: Study, ask: Ask, settle_for_fewer: bool) -> Grant:
         trial.lease += 1
         trial.lease_seconds, trial.worker, trial.started_at = seconds, worker, now
         _lease(study, trial, Event.HAND_OUT, now)
+    if study.definition.context:
+        for trial in trials:
+            earlier = (trial.context.split("\n") + [""] * trial.lease)[: trial.lease - 1]
+            trial.context = "\n".join([*earlier, text_of(context)])
+        transaction.update(trials)
     study.save()
     if ask.request_id:
         leases = [(trial.id, trial.lease) for trial in trials]

@@ -12,7 +12,11 @@ from paretod_server.storage.rows import ResultRow, TrialRow, TrialState
 from paretod_server.studies import amendments, life, limits
 from paretod_server.studies.life import Disposition, Event
 from paretod_server.studies.study import Study
+from paretod_server.studies.trials import answers
 from paretod_server.studies.trials.answers import Answer, Content, Receipt
+from paretod_server.studies.values.contexts import text_of
+
+_AMENDING = (Event.PART, Event.CORRECT)
 
 
 class Recorder:
@@ -42,12 +46,13 @@ class Recorder:
     def take(
         self, trial: TrialRow, event: Event, content: Content, lease: int, answer: Answer | None
     ) -> Receipt:
-        """Do with a result what the trial's life says, and keep any `answer`'s note and folder."""
+        """Do with a result what the trial's life says, and keep any `answer`'s context, note and
+        folder."""
         how = life.disposition(event, trial)
         if how is Disposition.ACCEPTED:
-            self._accept(trial, event, content, lease)
+            self._accept(trial, event, content, lease, answer)
         elif how is Disposition.RECORDED:
-            result = self._add(trial, content, lease)
+            result = self._add(trial, event, content, lease, answer)
             result.retired_by = result.number
             return Receipt(trial, how)
         if answer and (answer.note or answer.folder) and event != Event.RECORDED_AGAIN:
@@ -66,15 +71,19 @@ class Recorder:
         study.transaction.insert(self.new)
         study.transaction.update(self._retired)
         study.save()
-        if told := [r for r in self.new if r.errors and not (r.retired_by or r.predicted)]:
+        if told := [
+            r for r in self.new if r.errors and not (r.retired_by or r.predicted or r.source)
+        ]:
             readings = (each for r in told for each in study.revision.outputs.as_told(r))
             amendments.follow_errors(study, readings)
 
-    def _accept(self, trial: TrialRow, event: Event, content: Content, lease: int) -> None:
+    def _accept(
+        self, trial: TrialRow, event: Event, content: Content, lease: int, answer: Answer | None
+    ) -> None:
         study = self._study
         if content.row != trial.row:
             _relocate(study, trial, content.row)
-        result = self._add(trial, content, lease)
+        result = self._add(trial, event, content, lease, answer)
         if trial.result:
             self.retire(trial)
         trial.result, result.predicted = result.number, event is Event.STOP
@@ -83,20 +92,31 @@ class Recorder:
         elif content.failure is not None:
             trial.reason = content.failure
             study.move(trial, event, TrialState.FAILED)
+        elif trial.source:
+            trial.reason = ""
+            study.move(trial, event, TrialState.COMPLETED)
         elif study.definition.derived:
             self._waiting[trial.id] = trial, event, result
         else:
             state, trial.reason = study.revision.outputs.verdict(content.readings[0])
             study.move(trial, event, state)
 
-    def _add(self, trial: TrialRow, content: Content, lease: int) -> ResultRow:
+    def _add(
+        self, trial: TrialRow, event: Event, content: Content, lease: int, answer: Answer | None
+    ) -> ResultRow:
         study, outputs = self._study, self._study.revision.outputs
         row, readings, failure = content
         result = ResultRow(
             study.row.id, study.advance(), trial.id, lease, trial.design_id, trial.tag,
             row, bool(trial.outside), None, failure, None, time.time(),
         )  # fmt: skip
-        result.width, result.level = outputs.width, trial.level
+        result.width, result.level, result.source = outputs.width, trial.level, trial.source
+        # A part or a correction is of an evaluation that has answered before.
+        earlier = standing(trial, self._results[trial.id]) if event in _AMENDING else None
+        if earlier:
+            result.first_number, result.context = earlier.time, earlier.context
+        if study.definition.context or (answer and answer.context):
+            _put_context(study, trial, result, earlier, answer, failure is None)
         if (
             trial.asked_row
             and trial.tag == REPEAT
@@ -120,6 +140,12 @@ class Recorder:
             self._waiting.clear()
 
 
+def has_context(study: Study, result: ResultRow, answer: Answer) -> bool:
+    """Whether the answer's context says nothing else than the result's."""
+    own = study.revision.contexts.of_result(result)
+    return text_of(own) == text_of({**own, **answers.context_of(study, answer)})
+
+
 def standing(trial: TrialRow, results: Sequence[ResultRow]) -> ResultRow | None:
     return next((result for result in results if result.number == trial.result), None)
 
@@ -129,6 +155,25 @@ def label(study: Study, trial: TrialRow, answer: Answer) -> None:
     if (note or trial.note, folder or trial.folder) != (trial.note, trial.folder):
         trial.note, trial.folder = note or trial.note, folder or trial.folder
         study.transaction.update([trial])
+
+
+def _put_context(
+    study: Study,
+    trial: TrialRow,
+    result: ResultRow,
+    earlier: ResultRow | None,
+    answer: Answer | None,
+    worked: bool,
+) -> None:
+    contexts, row = study.revision.contexts, study.row
+    given = answers.context_of(study, answer) if answer else {}
+    before = contexts.of_result(earlier) if earlier else contexts.of_lease(trial, result.lease)
+    if worked and not trial.source:
+        contexts.check_whole({**before, **given}, f"{answer.where if answer else ''}context")
+    result.context = text_of({**before, **given})
+    # Putting an old result right says nothing of the present.
+    if given and not trial.source and (not earlier or earlier.context == row.context):
+        row.context = text_of(study.context(given))
 
 
 def _relocate(study: Study, trial: TrialRow, row: bytes) -> None:

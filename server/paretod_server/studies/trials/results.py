@@ -10,7 +10,7 @@ from paretod_server.studies.life import Disposition, Event
 from paretod_server.studies.study import Study
 from paretod_server.studies.trials import answers
 from paretod_server.studies.trials.answers import Answer, Content, Receipt
-from paretod_server.studies.trials.recording import Recorder, standing
+from paretod_server.studies.trials.recording import Recorder, has_context, standing
 from paretod_server.studies.values.measured import Values
 
 _Classified = tuple[Event, Content]  # with what is to be stored
@@ -59,7 +59,11 @@ class _LaterAnswer:
     def classified(self) -> _Classified:
         """Refuses one that contradicts what the same worker has said."""
         own = [result for result in self.earlier if self.lease and result.lease == self.lease]
-        return self._after_stop() or self._follow_up(own) or self._part(own) or self._rival(own)
+        found = self._after_stop() or self._follow_up(own) or self._part(own) or self._rival(own)
+        again = found[0] in (Event.REPEAT, Event.RECORDED_AGAIN)
+        if again and not any(has_context(self.study, r, self.answer) for r in self.earlier):
+            raise self._conflict("in another context")
+        return found
 
     def _after_stop(self) -> _Classified | None:
         """Its values may be those of a run that was cut short."""

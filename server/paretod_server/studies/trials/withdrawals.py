@@ -33,7 +33,7 @@ def retry(study: Study, ids: Sequence[int], request_id: str) -> list[int]:
         return json.loads(kept)
     if not ids:
         failed = (t for state in _UNSUCCESSFUL for t in transaction.trials_in(number, state))
-        ids = [trial.id for trial in failed if not trial.outside]
+        ids = [trial.id for trial in failed if not (trial.outside or trial.source)]
     recorder = Recorder(study, ids)
     trials = [_checked(study.existing(recorder.trials, i, "trial_ids")) for i in dict.fromkeys(ids)]
     study.advance()
@@ -55,6 +55,11 @@ def retry(study: Study, ids: Sequence[int], request_id: str) -> list[int]:
 def _checked(trial: TrialRow) -> TrialRow:
     if not life.applies(Event.RETRY, trial):
         raise life.refusal(Event.RETRY, trial, "trial_ids")
+    if trial.source:
+        raise WrongState(
+            f"trial_ids: trial {trial.id} is of the source {trial.source!r}; "
+            "to evaluate its design here, add it"
+        )
     if trial.outside:
         raise WrongState(
             f"trial_ids: trial {trial.id} lies outside the search space, or its level is dropped"

@@ -47,15 +47,15 @@ class StoredDesigns:
         rows = np.full((len(blobs), self._space.dimension), np.nan)
         for row, parameter in zip(rows.T, self._space.parameters, strict=True):
             if (default := self._columns[self._own[parameter.name]].default) is not None:
-                row[:] = _placed(parameter, [default])
+                row[:] = numbers_of(parameter, [default])
             for place in self._by_name[parameter.name]:
                 given = ~np.isnan(stored[:, place])
                 numbers, choices = stored[given, place], self._columns[place].choices
                 if choices is not None:
-                    row[given] = _placed(parameter, choices)[numbers.astype(int)]
+                    row[given] = numbers_of(parameter, choices)[numbers.astype(int)]
                 elif isinstance(parameter, Categorical):
                     distinct, inverse = np.unique(numbers, return_inverse=True)
-                    row[given] = _placed(parameter, distinct.tolist())[inverse]
+                    row[given] = numbers_of(parameter, distinct.tolist())[inverse]
                 else:
                     row[given] = parameter.to_numbers(numbers)
         return self._space.canonical(rows)
@@ -176,7 +176,7 @@ def _is_plain(parameter: Parameter, column: ParameterColumn) -> bool:
     return isinstance(parameter, Numeric) and not parameter.periodic
 
 
-def _placed(parameter: Parameter, values: Sequence[Value]) -> Floats:
+def numbers_of(parameter: Parameter, values: Sequence[Value]) -> Floats:
     """Where any values lie along a parameter."""
     if isinstance(parameter, Categorical):
         indices = {identity(choice): i for i, choice in enumerate(parameter.choices)}

@@ -11,6 +11,7 @@ from paretod_server.observations import REPEAT
 from paretod_server.storage.rows import ResultRow, RevisionRow, TrialRow
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.values.columns import Columns
+from paretod_server.studies.values.contexts import StoredContexts
 from paretod_server.studies.values.designs import StoredDesigns
 from paretod_server.studies.values.levels import DROPPED, StoredLevels
 from paretod_server.studies.values.outputs import StoredOutputs
@@ -37,12 +38,18 @@ class Revision:
         return StoredOutputs(self.definition, self.columns.outputs, self.designs)
 
     @cached_property
+    def contexts(self) -> StoredContexts:
+        return StoredContexts(self.definition, self.outputs)
+
+    @cached_property
     def levels(self) -> StoredLevels:
         return StoredLevels(self.definition, self.columns)
 
     def is_final(self, result: ResultRow) -> bool:
-        """Whether it has the values of a whole run at the last level, as the front needs."""
-        return bool(result.outputs) and not result.predicted and result.level == self.levels.last
+        """Whether it has the values of a whole run of our own at the last level, as the front
+        needs."""
+        own = not (result.predicted or result.source)
+        return own and bool(result.outputs) and result.level == self.levels.last
 
     def placed(self, trials: Sequence[TrialRow]) -> tuple[Floats, Bools]:
         """The row of each trial's design, and whether that lies outside the space, as do all at a

@@ -13,8 +13,10 @@ def upgrade() -> None:
     # column, so under another name it can do nothing at all.
     op.execute("ALTER TABLE studies RENAME COLUMN spare TO rounding")
     op.add_column("results", Column("errors", LargeBinary))
+    op.add_column("results", Column("first_number", BigInteger, nullable=False, server_default="0"))
     for table, name in (
         ("studies", "context"),
+        ("studies", "sources"),
         ("trials", "source"),
         ("trials", "context"),
         ("results", "source"),
