@@ -42,3 +42,9 @@ def noisy_line(client):
     study.add_many(rows)
     study.add({"x": 0.5, "y": 0.5}, {"f": 0.9, "g": 0.9}, errors={"f": 0.02, "g": 0.03})
     return study
+
+
+def rig(**changes):
+    """With a context of each kind."""
+    context = {"ambient": {"low": 15, "high": 35, "unit": "degC"}, "lot": {"choices": ["a", "b"]}}
+    return plane(algorithm="auto", context=context) | changes

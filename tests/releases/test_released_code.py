@@ -92,3 +92,10 @@ def test_a_client_says_what_its_server_would_drop(release, tmp_path, caplog):
             client.create_study(
                 plane(noisy=True, constraints={"f": {"max": 1, "estimator": "mean"}})
             )
+        with pytest.raises(paretod.WrongState, match="too old for drift"):
+            client.create_study(plane(drift=True))
+        with pytest.raises(paretod.WrongState, match=r"source: .* too old"):
+            study.add({"x": 0, "y": 0}, {"f": 1, "g": 2}, source="sister")
+        with pytest.raises(paretod.WrongState, match=r"context: .* too old"):
+            study.ask(context={"ambient": 20})
+        assert study.status().completed == 1

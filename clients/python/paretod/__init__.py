@@ -33,6 +33,7 @@ from paretod._records import (
     OtherResult,
     Prediction,
     Receipt,
+    Source,
     Status,
     Trial,
 )
@@ -55,6 +56,7 @@ __all__ = [
     "OtherResult",
     "Prediction",
     "Receipt",
+    "Source",
     "Status",
     "Study",
     "Timeout",

@@ -1,8 +1,9 @@
 """What calls return: plain, typed copies of the server's messages."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import MISSING, dataclass, field, fields
 from datetime import UTC, datetime
+from types import MappingProxyType
 from typing import Any, TypeVar
 
 from paretod._text import html
@@ -18,8 +19,16 @@ UNCONFIRMED = (
 )
 
 
+@dataclass(frozen=True)
+class _Record:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle lacks the later fields."""
+        later = {f.name: f.default_factory() for f in fields(self) if f.default_factory != MISSING}
+        vars(self).update(later | state)
+
+
 @dataclass(frozen=True, kw_only=True)
-class OtherResult:
+class OtherResult(_Record):
     """A result on record that does not count: a second answer, or a replaced failure."""
 
     lease: str
@@ -27,10 +36,11 @@ class OtherResult:
     values: dict[str, float]
     failure: str | None
     errors: dict[str, float] = field(default_factory=dict)
+    context: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trial:
+class Trial(_Record):
     """One evaluation of a design."""
 
     id: int
@@ -69,6 +79,10 @@ class Trial:
     """The standard errors that were told with `values`."""
     reading_errors: list[dict[str, float]] = field(default_factory=list)
     """Likewise for each of `readings`."""
+    context: dict[str, Any] = field(default_factory=dict)
+    """The context that it was asked for, as far as one was known; once told, its result's."""
+    source: str | None = None
+    """Where its result is from, if it is not the study's own."""
 
     def __hash__(self) -> int:
         return hash((self.id, self.lease))
@@ -99,7 +113,7 @@ class Compared:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Design:
+class Design(_Record):
     """A design, with its objectives and constraints as estimated from its samples."""
 
     id: int
@@ -111,6 +125,8 @@ class Design:
     standard error."""
     compared: dict[str, Compared] = field(default_factory=dict)
     """By constraint, where its estimator is not that of the objective of the same name."""
+    modelled: bool = False
+    """Whether models estimate `values` and `intervals`, for one context or for now."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,13 +155,17 @@ class _Table(list[R]):
     """A list of designs that a notebook shows as a table."""
 
     caveat: str = ""
-    """For people to read: what the estimates leave out, such as wild readings."""
+    """For people to read, a line each: wild readings that are left out, and any sign that the
+    front does not hold."""
+    context: Mapping[str, Any] = MappingProxyType({})
+    """The context that the designs are for."""
 
     def __init__(self, designs: Iterable[R] = (), units: Mapping[str, str] | None = None) -> None:
         super().__init__(designs)
         self._units = dict(units or {})
 
     def _html(self, designs: list[Any], caption: str, **further: Callable[[Any], object]) -> str:
+        caption = f"{caption} {basis(designs, self.context, self._units)}".rstrip()
         caption += " ± gives a 95% interval." * any(design.intervals for design in designs)
         caption += "".join(f" Warning: {line}." for line in self.caveat.splitlines())
         return html.designs(designs, self._units, caption, **further)
@@ -193,7 +213,18 @@ class Front(_Table[Design]):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Status:
+class Source:
+    """Results from elsewhere, and how far they help."""
+
+    results: int
+    usefulness: float | None
+    """From 0 to 1: the share by which they shrink the models' errors on the study's own results.
+    None while that cannot be judged."""
+    note: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status(_Record):
     """A study's progress."""
 
     name: str
@@ -228,6 +259,12 @@ class Status:
     """In evaluations of the last fidelity level. `spent` is this, rounded up."""
     fidelity: dict[str, int] = field(default_factory=dict)
     """How many trials have been handed out at each level."""
+    context: dict[str, Any] = field(default_factory=dict)
+    """The latest that is known."""
+    sources: dict[str, Source] = field(default_factory=dict)
+    """By name, oldest first. Only `Study.status` gives them, and the warnings."""
+    warnings: list[str] = field(default_factory=list)
+    """Signs that the front does not hold. They are in `note` too."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -261,6 +298,17 @@ class Amendment:
         return "; ".join(self.changes + counted + sequel)
 
 
+def in_words(context: Mapping[str, Any], units: Mapping[str, str]) -> str:
+    return ", ".join(f"{n} = {shown(v)} {units.get(n, '')}".rstrip() for n, v in context.items())
+
+
+def basis(designs: Iterable[Design], context: Mapping[str, Any], units: Mapping[str, str]) -> str:
+    """A sentence that says what the designs' values stand for, unless that is their own results."""
+    if not any(design.modelled for design in designs):
+        return ""
+    return f"Values are estimated by models, for {in_words(context, units) or 'now'}."
+
+
 def _words(enumeration: Any, prefix: str) -> dict[int, str]:
     return {number: name.removeprefix(prefix).lower() for name, number in enumeration.items()}
 
@@ -286,6 +334,7 @@ class Reader:
     def __init__(self, definition: pb.Definition, recorded: Iterable[str] = ()) -> None:
         self.parameters = [parameter.name for parameter in definition.parameters]
         self._reals = [p.name for p in definition.parameters if p.HasField("real")]
+        self._context = [each.name for each in definition.context]
         self.outputs = Outputs.of(definition, recorded)
 
     def trial(self, message: pb.Trial) -> Trial:
@@ -316,6 +365,8 @@ class Reader:
                 "as_asked": message.as_asked,
                 "errors": self.values(message.errors),
                 "reading_errors": [self.values(r.errors) for r in readings] if readings else [],
+                "context": self.context(message.context),
+                "source": message.source or None,
             },
         )
 
@@ -326,6 +377,7 @@ class Reader:
             values=self.values(message.values),
             failure=message.failure if message.HasField("failure") else None,
             errors=self.values(message.errors),
+            context=self.context(message.context),
         )
 
     def designs(self, messages: Iterable[pb.Design]) -> list[Design]:
@@ -341,6 +393,7 @@ class Reader:
                 compared=_ordered(
                     {name: _compared(each) for name, each in m.compared.items()}, self.outputs.names
                 ),
+                modelled=m.modelled,
             )
             for m in messages
         ]
@@ -356,6 +409,9 @@ class Reader:
 
     def values(self, values: Mapping[str, float]) -> dict[str, float]:
         return _ordered(dict(values), self.outputs.names) if values else {}
+
+    def context(self, context: Mapping[str, pb.Value]) -> dict[str, Any]:
+        return _ordered({n: plain(context[n]) for n in context}, self._context) if context else {}
 
     def _params(self, params: Mapping[str, pb.Value]) -> dict[str, Any]:
         if not params:
@@ -403,13 +459,15 @@ def _record(kind: type[R], fields: dict[str, Any]) -> R:
     return record
 
 
-def status(message: pb.Study) -> Status:
+def status(
+    message: pb.Study, sources: Iterable[pb.Source] = (), warnings: Collection[str] = ()
+) -> Status:
     return Status(
         name=message.name,
         state=_STUDY_STATES.get(message.state, "unknown"),
         algorithm=message.algorithm,
         refining=message.refinement.kind or None,
-        note=message.note,
+        note="; ".join(filter(None, [message.note, *warnings])),
         figures=dict(sorted(message.figures.items())),
         seed=message.definition.seed,
         budget=message.settings.budget,
@@ -421,6 +479,16 @@ def status(message: pb.Study) -> Status:
         seconds_saved=message.seconds_saved,
         cost=message.cost or message.spent,
         fidelity={e.name: message.fidelity_counts[e.name] for e in message.definition.fidelity},
+        context=Reader(message.definition).context(message.context) if message.context else {},
+        sources={
+            each.name: Source(
+                results=each.results,
+                usefulness=each.usefulness if each.HasField("usefulness") else None,
+                note=each.note,
+            )
+            for each in sources
+        },
+        warnings=list(warnings),
     )
 
 

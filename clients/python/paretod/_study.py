@@ -40,20 +40,26 @@ class Study:
         return summary.as_html(self._link)
 
     def ask(
-        self, count: int = 1, timeout: float | None = None, *, lease_seconds: float | None = None
+        self,
+        count: int = 1,
+        timeout: float | None = None,
+        *,
+        lease_seconds: float | None = None,
+        context: Mapping[str, Any] | None = None,
     ) -> list[Trial]:
         """1 to `count` trials, or none once the study is finished.
 
         It waits for a trial, and raises `TimeoutError` after `timeout` seconds. Their leases are
         renewed in the background until they are answered or released, or the client is closed.
         With `lease_seconds=0` the trials stay out for as long as it takes.
+        `context` is the present one. What it leaves out is the latest known.
         """
         count = check.integer("count", count)
         if lease_seconds is not None:
             lease_seconds = check.number("lease_seconds", lease_seconds)
         if timeout is not None and not (timeout := check.number("timeout", timeout)) >= 0:
             raise check.wrong("timeout", "0 or more seconds", timeout)
-        return self._link.ask(count, timeout, lease_seconds)
+        return self._link.ask(count, timeout, lease_seconds, context)
 
     def optimize(
         self,
@@ -105,6 +111,7 @@ class Study:
         *,
         errors: Mapping[str, float] | None = None,
         params: Mapping[str, Any] | None = None,
+        context: Mapping[str, Any] | None = None,
         partial: bool = False,
         note: str = "",
     ) -> Receipt:
@@ -116,9 +123,10 @@ class Study:
         `errors` are the standard errors of any of the values, and make the study noisy. One may
         also stand among the values as "NAME.error", here and wherever else values are told.
         `params` are the parameters really used, where they differ from those asked for.
+        Likewise `context` is the one really met. Its numbers may also stand among the values.
         With `partial`, some outputs are left for a later tell. `note` is any text to keep with it.
         """
-        result = self._result("", trial, values, params, note, errors)
+        result = self._result("", trial, values, params, note, errors, context)
         if partial is not False:
             result.partial = check.flag("partial", partial)
         return self._link.tell([result])[0]
@@ -147,15 +155,18 @@ class Study:
     def correct(
         self,
         trial: Trial | int,
-        values: Values,
+        values: Values | None = None,
         *,
         errors: Mapping[str, float] | None = None,
         params: Mapping[str, Any] | None = None,
+        context: Mapping[str, Any] | None = None,
         note: str = "",
     ) -> Receipt:
-        """Replace some or all of a trial's values, errors or params. A changed value loses its old
-        error. The old result stays on record."""
-        return self._link.correct([self._result("", trial, values, params, note, errors)])[0]
+        """Replace some or all of a trial's values, errors, params or context. A changed value loses
+        its old error. The old result stays on record."""
+        values = {} if values is None else values
+        result = self._result("", trial, values, params, note, errors, context)
+        return self._link.correct([result])[0]
 
     def retry(self, trial: Trial | int) -> Trial:
         """Queue a failed, partial or abandoned trial again, at no cost, and take its result out of
@@ -174,12 +185,17 @@ class Study:
         *,
         errors: Mapping[str, float] | None = None,
         fidelity: str | None = None,
+        context: Mapping[str, Any] | None = None,
+        source: str | None = None,
     ) -> Receipt:
         """Add an earlier result, free of charge; or, without values, a design to try next.
 
-        It is of the last fidelity level, unless another is named.
+        It is of the last fidelity level, unless another is named. A result from elsewhere names its
+        `source`. It may then lack parameters, outputs and context, informs the models as far as it
+        proves useful, and is never on the front.
         """
-        trial = requests.new_trial("", params, values, self._link.level(fidelity), errors)
+        trial = requests.new_trial("", params, values, self._link.level(fidelity), errors, context)
+        trial.source = requests.source(source)
         return _warned(self._link.add([trial]))[0]
 
     def add_many(
@@ -187,18 +203,28 @@ class Study:
         rows: Iterable[tuple[Mapping[str, Any], Mapping[str, float] | None]],
         *,
         fidelity: str | None = None,
+        context: Mapping[str, Any] | None = None,
+        source: str | None = None,
     ) -> list[Receipt]:
         """Add (params, values) pairs in one commit, or in several if there are thousands.
 
         A pandas data frame is read as `paretod import` reads a file, with NaN for a blank. One that
-        has only parameters holds designs to try.
+        has only parameters holds designs to try. `context` is that of every row that has none of
+        its own among its values.
         """
+        link, source = self._link, requests.source(source)
+        shared = link.context(context)
         if frames.is_frame(rows):
             level = None if fidelity is None else check.text("fidelity", fidelity)
-            return _warned(self._link.add(frames.new_trials(rows, self._link.layout, level)))
-        pairs = check.pairs("trials", rows, "(params, values)")
-        level = self._link.level(fidelity)
-        return _warned(self._link.add([requests.new_trial(*pair, level) for pair in pairs]))
+            trials = frames.new_trials(rows, link.layout, level)
+        else:
+            pairs, level = check.pairs("trials", rows, "(params, values)"), link.level(fidelity)
+            trials = [requests.new_trial(*pair, level) for pair in pairs]
+        for trial in trials if shared or source else ():
+            trial.source = trial.source or source
+            for name in shared.keys() - {*trial.context, *trial.values}:
+                trial.context[name].CopyFrom(shared[name])
+        return _warned(link.add(trials))
 
     def withdraw(self, trial: Trial | int, reason: str = "") -> Trial:
         """Take a trial out of the front and the models. Its record stays."""
@@ -234,10 +260,20 @@ class Study:
         """Write the dashboard's view as one HTML file, which works offline, and give its path."""
         return reports.write(self._link, reports.destination(path))
 
-    def front(self, *, reference: Mapping[str, float] | None = None) -> Front:
-        """The best designs so far. `reference` bounds the hypervolume, by objective."""
+    def front(
+        self,
+        *,
+        reference: Mapping[str, float] | None = None,
+        context: Mapping[str, Any] | None = None,
+    ) -> Front:
+        """The best designs so far. `reference` bounds the hypervolume, by objective.
+
+        They are the best for `context`. What it leaves out is the latest known.
+        """
         reference = check.values("reference", reference or {})
-        replies = list(self._link.pages("GetFront", reference=reference))
+        replies = list(
+            self._link.pages("GetFront", reference=reference, context=self._link.context(context))
+        )
         designs = (design for reply in replies for design in self._link.read.designs(reply.designs))
         front = Front(designs, self._link.layout.units)
         volume = replies[0].hypervolume
@@ -249,6 +285,7 @@ class Study:
         front.least_violating = self._link.read.designs(replies[0].least_violating)
         front.unconfirmed = self._link.read.designs(replies[0].unconfirmed)
         front.outside = replies[0].outside
+        front.context = self._link.read.context(replies[0].context)
         front.caveat, front.wild_trials = replies[0].caveat, list(replies[0].wild_trials)
         return front
 
@@ -264,22 +301,25 @@ class Study:
         weights: Mapping[str, float] | None = None,
         raw: bool = False,
         limit: int = 10,
+        context: Mapping[str, Any] | None = None,
     ) -> list[Choice]:
         """The front's locally best designs under "sum", "nash", "angle" or "tradeoff", best first.
 
         `weights` are by objective, for "sum". `raw` compares objectives in their own units instead
         of scaling them. With none of the three, it is the study's own preference, or "sum".
-        It logs a warning if partial results may be better, or wild readings are left out.
+        `context` is as for `front`. It logs the front's caveat, and whether partial results may be
+        better.
         """
         reply = self._link.call(
             "GetChoices",
             preference=requests.preference(preference, weights, raw),
             limit=check.integer("limit", limit),
+            context=self._link.context(context),
         )
-        if reply.caveat:
-            log.warning("%s", reply.caveat)
+        for line in reply.caveat.splitlines():
+            log.warning("%s", line)
         found = records.Choices(map(self._link.read.choice, reply.choices), self._link.layout.units)
-        found.caveat = reply.caveat
+        found.caveat, found.context = reply.caveat, self._link.read.context(reply.context)
         return found
 
     def refine(
@@ -301,11 +341,15 @@ class Study:
             request_id=uuid.uuid4().hex,
         )
 
-    def predict(self, params: Mapping[str, Any]) -> Prediction:
+    def predict(
+        self, params: Mapping[str, Any], *, context: Mapping[str, Any] | None = None
+    ) -> Prediction:
         """The models' mean and deviation at a design. Only some algorithms have such models."""
-        return self.predict_many([params])[0]
+        return self.predict_many([params], context=context)[0]
 
-    def predict_many(self, designs: Iterable[Mapping[str, Any]]) -> list[Prediction]:
+    def predict_many(
+        self, designs: Iterable[Mapping[str, Any]], *, context: Mapping[str, Any] | None = None
+    ) -> list[Prediction]:
         """A prediction for each design in a list, or for each row of a pandas data frame."""
         if frames.is_frame(designs):
             designs = frames.designs(designs, self._link.layout)
@@ -314,16 +358,17 @@ class Study:
             for i, params in enumerate(check.items("designs", designs, "designs"))
         ]
         each = sum(2 * (len(name.encode()) + 16) for name in self._link.read.outputs.names) + 8
-        named = self._link.read.values
+        named, present = self._link.read.values, self._link.context(context)
         return [
             Prediction(mean=named(prediction.mean), deviation=named(prediction.deviation))
             for batch in requests.batches(messages, reply_bytes=each)
-            for prediction in self._link.call("Predict", designs=batch).predictions
+            for prediction in self._link.call("Predict", designs=batch, context=present).predictions
         ]
 
     def status(self) -> Status:
-        """The study's state, its budget, and how many trials are in each state."""
-        return self._link.status()
+        """The study's state, its budget, how many trials are in each state, and how far each source
+        helps. Judging that may take a few seconds after a new result."""
+        return self._link.status(appraise=True)
 
     def update(
         self,

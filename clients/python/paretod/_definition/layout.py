@@ -21,7 +21,8 @@ TRUTHS = {"true": True, "false": False}
 @dataclass(frozen=True)
 class Layout:
     parameters: dict[str, pb.Parameter]  # by column, which is its name
-    choices: dict[str, list[Any]]
+    context: dict[str, pb.Parameter]  # likewise
+    choices: dict[str, list[Any]]  # of both
     # The column of each output and derived value. One that only repeats a parameter has none.
     values: dict[str, str]
     outputs: dict[str, str]  # those of them that are told, recorded ones too
@@ -38,6 +39,8 @@ class Layout:
     @classmethod
     def of(cls, definition: pb.Definition, recorded: Iterable[str] = ()) -> "Layout":
         parameters = {parameter.name: parameter for parameter in definition.parameters}
+        context = {each.name: each for each in definition.context}
+        inputs = parameters | context
         outputs = Outputs.of(definition, recorded)
         told = {name: f"result.{name}" if name in parameters else name for name in outputs.told}
         derived = [name for name in outputs.derived if name not in parameters]
@@ -45,7 +48,8 @@ class Layout:
         units = {values[name]: unit for name, unit in outputs.units.items() if name in values}
         return cls(
             parameters=parameters,
-            choices={name: list(map(plain, p.choices.values)) for name, p in parameters.items()},
+            context=context,
+            choices={name: list(map(plain, p.choices.values)) for name, p in inputs.items()},
             values=values,
             outputs=told,
             errors=outputs.errors,
@@ -54,7 +58,7 @@ class Layout:
             exact=[name for name in derived if name in outputs.exact],
             objectives=[objective.name for objective in definition.objectives],
             targets={o.name: o.target for o in definition.objectives if o.HasField("target")},
-            units=units | {name: p.unit for name, p in parameters.items() if p.unit},
+            units=units | {name: p.unit for name, p in inputs.items() if p.unit},
             levels=[level.name for level in definition.fidelity],
         )
 

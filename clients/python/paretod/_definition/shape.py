@@ -25,6 +25,18 @@ class Parameter(TypedDict, total=False):
     when: str
 
 
+class Context(TypedDict, total=False):
+    """It has `low` and `high`, or else `choices`."""
+
+    low: float
+    high: float
+    log: bool
+    periodic: bool
+    choices: Sequence[Value]
+    unit: str
+    default: Value
+
+
 class Derived(TypedDict):
     formula: str
     unit: NotRequired[str]
@@ -64,11 +76,13 @@ class Definition(TypedDict, total=False):
     budget: int
     seed: int
     noisy: bool
+    drift: bool
     lease_seconds: float
     max_lapses: int
     input_constraints: Sequence[str]
     record: Sequence[str | Recorded]
     parameters: Required[dict[str, Parameter]]
+    context: dict[str, Context]
     derived: dict[str, str | Derived]
     objectives: Required[dict[str, Goal | Objective]]
     constraints: dict[str, Constraint]

@@ -18,10 +18,11 @@ from paretod._text.decoding import UNDECODED, decode, read_bytes
 from paretod._values import checks as check
 from paretod.v1 import paretod_pb2 as pb
 
-_SETTINGS = ("name", "budget", "seed", "noisy", "lease_seconds", "max_lapses")
+_SETTINGS = ("name", "budget", "seed", "noisy", "drift", "lease_seconds", "max_lapses")
 _LISTS = ("input_constraints", "record")
 _TABLES = (
     "parameters",
+    "context",
     "derived",
     "objectives",
     "constraints",
@@ -32,6 +33,8 @@ _TABLES = (
 )
 _RANGE = ("type", "low", "high", "step", "log", "periodic")
 _LISTED = ("choices", "values", "value")
+_PARAMETER = (*_RANGE, *_LISTED, "unit", "default", "when")
+_CONTEXT = ("low", "high", "log", "periodic", "choices", "unit", "default")
 _TYPES = {"real": "real", "float": "real", "int": "integer", "integer": "integer"}
 _GOALS = {
     "minimize": pb.GOAL_MINIMIZE,
@@ -109,6 +112,7 @@ def to_request(content: Mapping[str, Any]) -> pb.CreateStudyRequest:
     relations = check.sequence("input_constraints", content.get("input_constraints", []))
     definition = pb.Definition(
         parameters=[_parameter(name, entry) for name, entry in each("parameters")],
+        context=[_parameter(name, entry, "context", _CONTEXT) for name, entry in each("context")],
         derived=[_derived(name, entry) for name, entry in each("derived")],
         objectives=[_objective(name, entry) for name, entry in each("objectives")],
         constraints=[_constraint(name, entry) for name, entry in each("constraints")],
@@ -119,6 +123,7 @@ def to_request(content: Mapping[str, Any]) -> pb.CreateStudyRequest:
         seed=check.integer("seed", content["seed"], bits=64) if "seed" in content else None,
         record=[_recorded(entry) for entry in check.sequence("record", content.get("record", []))],
         noisy=check.flag("noisy", content.get("noisy", False)),
+        drift=check.flag("drift", content.get("drift", False)),
         fidelity=[_level(name, entry) for name, entry in each("fidelity")],
         early_stopping=_early_stopping(content.get("early_stopping", False)),
     )
@@ -142,6 +147,8 @@ def check_understood(request: pb.CreateStudyRequest, made: pb.Definition) -> Non
         return {
             "[fidelity]": len(definition.fidelity),
             "[early_stopping]": definition.early_stopping,
+            "[context]": len(definition.context),
+            "drift": definition.drift,
             "a constraint's estimator": any(each.estimator for each in definition.constraints),
         }
 
@@ -173,11 +180,13 @@ def _check_placement(content: Mapping[str, Any]) -> None:
                 raise InvalidInput(f"{key}.{name}: belongs at the top of the file; move it up")
 
 
-def _parameter(name: str, entry: Any) -> pb.Parameter:
-    where = f"parameters.{name}"
+def _parameter(
+    name: str, entry: Any, table: str = "parameters", keys: tuple[str, ...] = _PARAMETER
+) -> pb.Parameter:
+    where = f"{table}.{name}"
     if not isinstance(entry, Mapping):
         raise check.wrong(where, "{ low = ..., high = ... } or { choices = [...] }", entry)
-    check.table(where, entry, (*_RANGE, *_LISTED, "unit", "default", "when"))
+    check.table(where, entry, keys)
     shared: dict[str, Any] = {"name": name, "unit": _unit(where, entry)}
     if "default" in entry:
         shared["default_value"] = check.value(f"{where}.default", entry["default"])

@@ -12,6 +12,8 @@ from paretod._errors import Timeout, Unavailable
 from paretod._transport.connection import Connection
 from paretod.v1 import paretod_pb2 as pb
 
+Context = dict[str, pb.Value] | None  # as `Link.context` gives it
+
 _POLL_SECONDS = 30.0
 _REPLY_SECONDS = 1.0  # allowed beyond an ask's wait, for its reply to arrive
 _SLOWEST_REPLY_SECONDS = 120.0
@@ -33,29 +35,42 @@ class Asks:
         self.levels: list[str] = []  # of fidelity, which the worker can evaluate
         self._unanswered: dict[tuple[int, float | None], list[_Ask]] = {}
 
-    def ask(self, count: int, timeout: float | None, lease_seconds: float | None) -> pb.AskResponse:
+    def ask(
+        self, count: int, timeout: float | None, lease_seconds: float | None, context: Context
+    ) -> pb.AskResponse:
         """A reply with trials, or one that says that the study is finished."""
         unanswered = self._unanswered.setdefault((count, lease_seconds), [])
         try:
             ask = unanswered.pop()
         except IndexError:
-            ask = _Ask(self._request(count, lease_seconds))
+            ask = _Ask(self._request(count, lease_seconds, context))
         try:
-            return self._poll(ask, timeout)
+            reply = self._poll(ask, timeout)
+            if reply.trials and dict(ask.request.context) != (context or {}):
+                # They go out again, so that their results are not filed under the old context.
+                leases = [trial.lease for trial in reply.trials]
+                self._connection.call(
+                    "Release", pb.ReleaseRequest(study=self._study, leases=leases)
+                )
+                ask = _Ask(self._request(count, lease_seconds, context))
+                reply = self._poll(ask, timeout)
+            return reply
         except (Unavailable, Timeout, KeyboardInterrupt):
             unanswered.append(ask)
             raise
 
-    def once(self, count: int, seconds: float, lease_seconds: float | None) -> pb.AskResponse:
+    def once(
+        self, count: int, seconds: float, lease_seconds: float | None, context: Context = None
+    ) -> pb.AskResponse:
         """The server's answer after waiting so long for trials, however slow it is to give it."""
-        request, end = self._request(count, lease_seconds), time.monotonic() + seconds
+        request, end = self._request(count, lease_seconds, context), time.monotonic() + seconds
         while True:
             request.wait_seconds = min(max(end - time.monotonic(), 0), _POLL_SECONDS)
             reply: pb.AskResponse = self._connection.call("Ask", request)
             if reply.trials or reply.finished or time.monotonic() >= end:
                 return reply
 
-    def _request(self, count: int, lease_seconds: float | None) -> pb.AskRequest:
+    def _request(self, count: int, lease_seconds: float | None, context: Context) -> pb.AskRequest:
         return pb.AskRequest(
             study=self._study,
             count=count,
@@ -63,6 +78,7 @@ class Asks:
             worker=f"{socket.gethostname()}:{os.getpid()}",
             lease_seconds=lease_seconds,
             levels=self.levels,
+            context=context,
         )
 
     def _poll(self, ask: _Ask, timeout: float | None) -> pb.AskResponse:

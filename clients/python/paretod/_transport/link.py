@@ -4,6 +4,7 @@ import logging
 import os
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -49,7 +50,7 @@ class Link:
         self.connection, self._heartbeats = connection, heartbeats
         self.asks = Asks(connection, self.name)
         self.own: Own | None = None
-        self._errors_checked = False
+        self._errors_checked = self._knows_circumstances = False
         self.adopt(message)
 
     def adopt(self, message: pb.Study) -> None:
@@ -73,8 +74,16 @@ class Link:
         request = getattr(pb, f"{method}Request")(study=self.name, **fields)
         return requests.pages(self.connection, method, request)
 
-    def status(self) -> Status:
-        return records.status(self.call("GetStudy").study)
+    def status(self, appraise: bool = False) -> Status:
+        """An appraisal may take seconds, so it is only for a status that a user has asked for."""
+        reply = self.call("GetStudy", appraise=appraise)
+        return records.status(reply.study, reply.sources, reply.warnings)
+
+    def context(self, given: Any) -> dict[str, pb.Value]:
+        """A user's context, for a request."""
+        if context := check.params("context", {} if given is None else given):
+            self._check_server("context")
+        return context
 
     def differences(self, definition: pb.Definition | None) -> list[str]:
         """How a definition departs from the study's, which is then known as it is now."""
@@ -88,9 +97,13 @@ class Link:
         return [self.read.trial(trial) for reply in replies for trial in reply.trials]
 
     def ask(
-        self, count: int, timeout: float | None, lease_seconds: float | None = None
+        self,
+        count: int,
+        timeout: float | None,
+        lease_seconds: float | None = None,
+        context: Any = None,
     ) -> list[Trial]:
-        return self.take(self.asks.ask(count, timeout, lease_seconds))
+        return self.take(self.asks.ask(count, timeout, lease_seconds, self.context(context)))
 
     def take(self, reply: pb.AskResponse) -> list[Trial]:
         """The trials of a reply, which this client now holds."""
@@ -146,6 +159,7 @@ class Link:
 
     def fail(self, result: pb.Result, reason: object) -> Receipt:
         requests.move_errors(result, self.read.outputs.errors)
+        requests.move_context(result, self.layout.context)
         named = {"trial_id": result.trial_id, "lease": result.lease, "values": result.values}
         labels = {"note": result.note, "folder": result.folder}
         reply = self.call("Fail", reason=requests.free_text(reason), **named, **labels)
@@ -189,6 +203,8 @@ class Link:
         return list(reply.trial_ids)
 
     def add(self, trials: Sequence[pb.NewTrial]) -> list[Receipt]:
+        if any(trial.source for trial in trials):
+            self._check_server("source")
         receipts: list[Receipt] = []
         for batch in self._batches(trials):
             try:
@@ -205,7 +221,25 @@ class Link:
     def _batches(self, results: Sequence[Told]) -> Iterable[Sequence[Told]]:
         for result in results:
             requests.move_errors(result, self.read.outputs.errors)
+            requests.move_context(result, self.layout.context)
+            if result.context:
+                self._check_server("context")
         return requests.batches(results)
+
+    def _check_server(self, field: str) -> None:
+        """A server from before sources and context would drop them unseen. It is known by seeing
+        no difference in a definition that has `drift` too."""
+        if self._knows_circumstances or self.definition.context or self.definition.drift:
+            return
+        (probe := pb.Definition(drift=True)).MergeFrom(self.definition)
+        with suppress(InvalidInput):  # as when the algorithm cannot follow a drift
+            differences = self.call("GetStudy", definition=probe).differences
+            if not any(each.startswith("drift") for each in differences):
+                raise WrongState(
+                    f"{field}: the server at {self.connection.address} is too old for that, and "
+                    "nothing was sent; upgrade it"
+                )
+        self._knows_circumstances = True
 
     def _receipts(self, sent: Sequence[Told], reply: Any) -> list[Receipt]:
         """An older server drops errors unseen, so the first that is accepted is read back."""

@@ -1,6 +1,7 @@
 """Parts of requests, and their division into batches and pages."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from statistics import mean
 from typing import Any, TypeVar
 
 from google.protobuf.message import Message
@@ -22,6 +23,8 @@ def pages(connection: Connection, method: str, request: Any) -> Iterator[Any]:
         if not reply.next_page_token:
             return
         request.page_token = reply.next_page_token
+        if method == "GetFront":  # the latest context may change between pages
+            request.MergeFrom(pb.GetFrontRequest(context=reply.context))
 
 
 def preference(kind: Any, weights: Any, raw: Any) -> pb.Preference:
@@ -46,6 +49,7 @@ def result(
     params: Any = None,
     note: object = "",
     errors: Any = None,
+    context: Any = None,
 ) -> pb.Result:
     message = pb.Result(trial_id=trial_id, lease=lease)
     if note:
@@ -61,11 +65,18 @@ def result(
         message.MergeFrom(pb.Result(params=check.params(f"{where}params", params)))
     if errors is not None:
         message.errors.update(check.values(f"{where}errors", errors))
+    if context is not None:
+        message.MergeFrom(pb.Result(context=check.params(f"{where}context", context)))
     return message
 
 
 def new_trial(
-    where: str, params: Any, values: Any, fidelity: str = "", errors: Any = None
+    where: str,
+    params: Any,
+    values: Any,
+    fidelity: str = "",
+    errors: Any = None,
+    context: Any = None,
 ) -> pb.NewTrial:
     if values is not None and not check.table(f"{where}values", values):
         raise check.wrong(f"{where}values", "every objective and constraint, or None", values)
@@ -74,7 +85,14 @@ def new_trial(
         values=check.values(f"{where}values", values or {}),
         fidelity=fidelity,
         errors=check.values(f"{where}errors", {} if errors is None else errors),
+        context=check.params(f"{where}context", {} if context is None else context),
     )
+
+
+def source(given: Any) -> str:
+    if given is not None and not check.text("source", given):
+        raise check.wrong("source", "a name, such as 'sister'", given)
+    return given or ""
 
 
 def move_errors(message: pb.Result | pb.NewTrial, names: Mapping[str, str]) -> None:
@@ -86,6 +104,16 @@ def move_errors(message: pb.Result | pb.NewTrial, names: Mapping[str, str]) -> N
             part.errors[names[key]] = part.values[key]
             del part.values[key]
             message.units.pop(key, None)
+
+
+def move_context(message: pb.Result | pb.NewTrial, names: Iterable[str]) -> None:
+    """Likewise any context among its values. That of several readings is their mean."""
+    for name in names:
+        parts = [part for part in (message, *message.readings) if name in part.values]
+        if parts and name in message.context:
+            raise InvalidInput(f"values.{name}: is in the context too; give it once")
+        if parts:
+            message.context[name].real = mean([part.values.pop(name) for part in parts])
 
 
 def has_errors(message: pb.Result | pb.NewTrial | pb.Trial) -> bool:

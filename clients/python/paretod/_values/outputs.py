@@ -34,9 +34,12 @@ class Outputs:
         used = (name for each in definition.derived for name in each.outputs)
         required = filter(set(definition.required).__contains__, used)
         needed = dict.fromkeys([*(each.name for each in judged), *derived, *required])
+        # What was recorded once may be a context now.
+        recorded = [name for name in recorded if all(name != c.name for c in definition.context)]
         names = list(needed | dict.fromkeys([*(r.name for r in definition.record), *recorded]))
         labelled = reversed([*judged, *definition.derived, *definition.record])
-        taken = set(map(folded, [*names, *(each.name for each in definition.parameters)]))
+        inputs = [each.name for each in (*definition.parameters, *definition.context)]
+        taken = set(map(folded, [*names, *inputs]))
         return cls(
             names=names,
             required=[name for name in needed if name not in derived],

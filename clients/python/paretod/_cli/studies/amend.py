@@ -58,7 +58,7 @@ def follow_file(study: Study, file: Path, content: Mapping[str, Any], wanted: bo
                 "own file, or have an admin amend it"
             ) from None
         # A worker that joins with an old file must not undo what others are at work on.
-        if preview.results or study.status().running:
+        if preview.results or link_of(study).status().running:
             message = f"{file} differs from study {study.name!r}: {preview}."
             if not (sys.stdin.isatty() and display.errors.is_terminal):
                 raise Conflict(f"{message} To go on with that, add --amend; or undo the change")

@@ -142,7 +142,7 @@ def _compare(study: Study, request: pb.CreateStudyRequest, file: str, strict: bo
         display.warn(f"{message}. The study's own is used until you amend it")
     if strict:
         link_of(study).own = Own(request.definition)
-        study_file.warn_of_budget(request, study.status())
+        study_file.warn_of_budget(request, link_of(study).status())
 
 
 def split_pairs(words: Sequence[str] | None) -> dict[str, str]:

@@ -36,7 +36,7 @@ def retry(
     """Queue trials again, at no cost in budget. With none, all that failed or were abandoned."""
     with opened(study, server, db) as one:
         retried = link_of(one).retry(trials or [])
-        if not trials and (partial := one.status().partial):
+        if not trials and (partial := link_of(one).status().partial):
             display.say(f"{partial} partial trial(s) stay as they are; name one to retry it.")
     if json:
         display.write_json({"trials": retried})
