@@ -1,8 +1,11 @@
 """Sources, context and drift, through the Python client."""
 
+import itertools
+
 import pytest
 
 import paretod
+from paretod._study import link_of
 from tests.studies import evaluate, plane, rig
 
 COLD, WARM = {"ambient": 16.5, "lot": "a"}, {"ambient": 30, "lot": "b"}
@@ -56,3 +59,39 @@ def test_a_bad_context_is_refused_and_the_result_can_be_told_again(client, conte
 def test_a_study_without_context_refuses_one(client):
     with pytest.raises(paretod.InvalidInput, match="the study has no context"):
         client.create_study(plane()).ask(context=COLD)
+
+
+def test_optimize_passes_the_context_and_records_the_one_that_is_returned(client):
+    study, readings = client.create_study(rig(budget=3)), itertools.count(20)
+
+    def function(x, y, ambient):
+        return {"f": ambient, "g": x + y, "lot": "b"}
+
+    with pytest.raises(paretod.InvalidInput, match="the function takes ambient, and none is known"):
+        study.optimize(function)
+    study.optimize(function, context=lambda: {"ambient": next(readings) % 30})
+    trials = study.trials("completed")
+    assert [t.context for t in trials] == [{"ambient": t.values["f"], "lot": "b"} for t in trials]
+    assert len({t.values["f"] for t in trials}) == 3
+
+
+def test_optimize_stops_at_a_bad_context_and_blames_no_design(client):
+    study = client.create_study(rig(budget=3))
+    with pytest.raises(paretod.InvalidInput, match=r"ambient: 293.*It gave \{'f': 1"):
+        study.optimize(lambda x, y: {"f": 1, "g": 2, "ambient": 293}, context=COLD)
+    assert study.tell(1, {"f": 1, "g": 2}, context=WARM).state == "completed"
+
+
+def test_an_ask_whose_reply_was_lost_is_not_collected_for_another_context(client, monkeypatch):
+    study = client.create_study(rig())
+    call = (connection := link_of(study).connection).call
+
+    def unanswered(*arguments):
+        call(*arguments)
+        raise paretod.Unavailable("the reply is lost")
+
+    with monkeypatch.context() as patch, pytest.raises(paretod.Unavailable):
+        patch.setattr(connection, "call", unanswered)
+        study.ask(context=COLD)
+    assert [trial.context for trial in study.ask(context=WARM)] == [WARM]
+    assert study.status().running == 1

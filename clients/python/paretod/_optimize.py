@@ -6,7 +6,7 @@ import os
 import queue
 import threading
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import suppress
 from typing import Any
@@ -56,9 +56,11 @@ class Optimization:
         executor: Executor,
         workers: int | None,
         early_failures: int,
+        context: Any,
     ) -> None:
         self._study, self._function, self._executor = study, function, executor
         self._workers, self._chances = workers, early_failures
+        self._context, self._arguments = context, _arguments(function) or {}
         self._events: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._running: dict[Future[Any], Trial] = {}
         self._unsubmitted: list[Trial] = []
@@ -98,9 +100,11 @@ class Optimization:
             self._leave()
 
     def _ask(self, count: int) -> None:
+        context = self._context() if callable(self._context) else self._context
+
         def ask(future: Future[list[Trial]]) -> None:
             try:
-                future.set_result(self._study.ask(count, _ASK_SECONDS))
+                future.set_result(self._study.ask(count, _ASK_SECONDS, context=context))
             except Exception as error:
                 future.set_exception(error)
 
@@ -120,10 +124,24 @@ class Optimization:
         while self._unsubmitted:
             trial = self._unsubmitted[-1]
             level = {"fidelity": trial.fidelity} if trial.fidelity else {}
-            future = self._executor.submit(_Call(self._function, trial.params | level))
+            future = self._executor.submit(
+                _Call(self._function, trial.params | level | self._taken_context(trial))
+            )
             self._running[future] = self._unsubmitted.pop()
             future.add_done_callback(self._events.put)
         return not trials
+
+    def _taken_context(self, trial: Trial) -> dict[str, Any]:
+        names = [name for name in self._study.layout.context if name in self._arguments]
+        for name in names:
+            if (
+                name not in trial.context
+                and self._arguments[name].default is inspect.Parameter.empty
+            ):
+                raise InvalidInput(
+                    f"context: the function takes {name}, and none is known; give it"
+                )
+        return {name: trial.context[name] for name in names if name in trial.context}
 
     def _answer(self, future: Future[Any]) -> None:
         trial, failure = self._running[future], _failure(future)
@@ -134,6 +152,11 @@ class Optimization:
                 self._tell(trial, future.result())
                 self._chances = 0
             except InvalidInput as error:
+                if str(error).startswith("context"):  # which is no fault of the design
+                    raise InvalidInput(
+                        f"{error}. Trial {trial.id} is handed back; to keep its result, call "
+                        f"tell({trial.id}, values, context=...). It gave {future.result()!r}"
+                    ) from None
                 failure = InvalidInput(f"{error}; it returned {future.result()!r}")
         del self._running[future]
         if failure is not None:
@@ -144,8 +167,8 @@ class Optimization:
             self._study.fail(requests.result("", trial.id, trial.lease, {}), _reason(failure))
 
     def _tell(self, trial: Trial, values: Any) -> None:
-        values = self._study.layout.by_name(values)
-        self._study.tell([requests.result("", trial.id, trial.lease, values)])
+        values, context = self._study.layout.parted(self._study.layout.by_name(values), None)
+        self._study.tell([requests.result("", trial.id, trial.lease, values, context=context)])
 
     def _given_up(self) -> bool:
         if not self._held or len(self._held) >= self._chances:
@@ -179,9 +202,7 @@ def check_signature(function: Callable[..., Any], definition: pb.Definition) -> 
         raise InvalidInput(
             "parameters.fidelity: the function gets the level by this name; rename it"
         )
-    try:
-        arguments = inspect.signature(function).parameters
-    except (TypeError, ValueError):  # not every callable has one
+    if (arguments := _arguments(function)) is None:
         return
     if definition.fidelity and "fidelity" not in arguments:
         raise InvalidInput(
@@ -195,6 +216,13 @@ def check_signature(function: Callable[..., Any], definition: pb.Definition) -> 
                 f"function: {name} is passed only when {parameter.when}; give that argument a "
                 f"default, as in {name}=None"
             )
+
+
+def _arguments(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter] | None:
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):  # not every callable has one
+        return None
 
 
 def _capacity(executor: Executor) -> int:

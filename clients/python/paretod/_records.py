@@ -167,7 +167,7 @@ class _Table(list[R]):
     def _html(self, designs: list[Any], caption: str, **further: Callable[[Any], object]) -> str:
         caption = f"{caption} {basis(designs, self.context, self._units)}".rstrip()
         caption += " ± gives a 95% interval." * any(design.intervals for design in designs)
-        caption += "".join(f" Warning: {line}." for line in self.caveat.splitlines())
+        caption += "".join(f" Warning: {line.rstrip('.')}." for line in self.caveat.splitlines())
         return html.designs(designs, self._units, caption, **further)
 
 

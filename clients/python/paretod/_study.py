@@ -14,8 +14,8 @@ from paretod._definition.shape import Definition
 from paretod._errors import InvalidInput, suggest
 from paretod._notebooks import figures, reports, summary
 from paretod._optimize import Inline, Optimization, check_signature
-from paretod._records import Amendment, Choice, Design, Front, Prediction, Receipt, Status, Trial
-from paretod._tables import frames
+from paretod._records import Amendment, Design, Front, Prediction, Receipt, Status, Trial
+from paretod._tables import frames, importing
 from paretod._transport import requests
 from paretod._transport.link import Link, Own
 from paretod._values import checks as check
@@ -68,6 +68,7 @@ class Study:
         *,
         workers: int | None = None,
         early_failures: int = 5,
+        context: Mapping[str, Any] | Callable[[], Mapping[str, Any]] | None = None,
     ) -> Front:
         """Call `function(**params)` for every trial until the study is finished; give the front.
 
@@ -75,6 +76,9 @@ class Study:
         A standard error goes among them as "NAME.error". An inactive parameter is left out, so the
         function needs a default for it. In a study with fidelity levels, it also gets the level's
         name, as `fidelity`.
+
+        `context` is the present one, or a function that measures it before each ask. The function
+        gets any context that it has an argument for, and may return the one that it really met.
 
         It runs here, or in any `concurrent.futures` executor, with `workers` trials out at a time:
         by default as many as the executor has. An exception fails its trial. But if the function
@@ -99,7 +103,9 @@ class Study:
             link.own = Own(link.definition)
         check_signature(function, link.definition)
         try:
-            Optimization(link, function, executor or Inline(), workers, early_failures).run()
+            Optimization(
+                link, function, executor or Inline(), workers, early_failures, context
+            ).run()
         finally:
             link.own = own
         return self.front()
@@ -123,7 +129,7 @@ class Study:
         `errors` are the standard errors of any of the values, and make the study noisy. One may
         also stand among the values as "NAME.error", here and wherever else values are told.
         `params` are the parameters really used, where they differ from those asked for.
-        Likewise `context` is the one really met. Its numbers may also stand among the values.
+        Likewise `context` is the one really met. It may also stand among the values.
         With `partial`, some outputs are left for a later tell. `note` is any text to keep with it.
         """
         result = self._result("", trial, values, params, note, errors, context)
@@ -194,6 +200,7 @@ class Study:
         `source`. It may then lack parameters, outputs and context, informs the models as far as it
         proves useful, and is never on the front.
         """
+        values, context = self._link.layout.parted(values, context)
         trial = requests.new_trial("", params, values, self._link.level(fidelity), errors, context)
         trial.source = requests.source(source)
         return _warned(self._link.add([trial]))[0]
@@ -213,17 +220,17 @@ class Study:
         its own among its values.
         """
         link, source = self._link, requests.source(source)
-        shared = link.context(context)
+        shared = link.read.context(link.context(context))
         if frames.is_frame(rows):
-            level = None if fidelity is None else check.text("fidelity", fidelity)
-            trials = frames.new_trials(rows, link.layout, level)
-        else:
-            pairs, level = check.pairs("trials", rows, "(params, values)"), link.level(fidelity)
-            trials = [requests.new_trial(*pair, level) for pair in pairs]
-        for trial in trials if shared or source else ():
-            trial.source = trial.source or source
-            for name in shared.keys() - {*trial.context, *trial.values}:
-                trial.context[name].CopyFrom(shared[name])
+            level = "" if fidelity is None else check.text("fidelity", fidelity)
+            stated = importing.Stated(level, source, shared)
+            return _warned(link.add(frames.new_trials(rows, link.layout, stated)))
+        trials, level = [], link.level(fidelity)
+        for where, params, given in check.pairs("trials", rows, "(params, values)"):
+            own = given if isinstance(given, Mapping) else ()
+            values, met = link.layout.parted(given, {n: shared[n] for n in shared if n not in own})
+            trials.append(requests.new_trial(where, params, values, level, context=met))
+            trials[-1].source = source
         return _warned(link.add(trials))
 
     def withdraw(self, trial: Trial | int, reason: str = "") -> Trial:
@@ -248,8 +255,8 @@ class Study:
         """A pandas data frame with a row for each trial. It has the columns of `paretod export`,
         and then `trial.feasible`, `trial.on_front` and `trial.duration`."""
         (link := self._link).differences(None)
-        trials, front = self.trials(), {design.id for design in self.front()}
-        return frames.of_trials(link.layout, link.definition.constraints, trials, front)
+        trials = self.trials()
+        return frames.of_trials(link.layout, link.definition.constraints, trials, self.front())
 
     def plot(self, kind: str = "front") -> Any:
         """One of the dashboard's plots, as a Plotly figure: "front", "parallel", "parameters",
@@ -302,7 +309,7 @@ class Study:
         raw: bool = False,
         limit: int = 10,
         context: Mapping[str, Any] | None = None,
-    ) -> list[Choice]:
+    ) -> records.Choices:
         """The front's locally best designs under "sum", "nash", "angle" or "tradeoff", best first.
 
         `weights` are by objective, for "sum". `raw` compares objectives in their own units instead
@@ -431,9 +438,19 @@ class Study:
         trial_id = check.integer(f"{where}trial", trial)
         return trial_id, self._link.lease_of(trial_id)
 
-    def _result(self, where: str, trial: Trial | int, values: Any, *more: Any) -> pb.Result:
-        values = self._link.layout.by_name(values)
-        return requests.result(where, *self._identify(where, trial), values, *more)
+    def _result(
+        self,
+        where: str,
+        trial: Trial | int,
+        values: Any,
+        params: Any = None,
+        note: str = "",
+        errors: Any = None,
+        context: Any = None,
+    ) -> pb.Result:
+        values, context = self._link.layout.parted(self._link.layout.by_name(values), context)
+        named = self._identify(where, trial)
+        return requests.result(where, *named, values, params, note, errors, context)
 
     def _status(self, method: str, **fields: Any) -> Status:
         return records.status(self._link.call(method, **fields).study)

@@ -2,7 +2,7 @@
 
 import numbers
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,7 @@ from paretod.v1 import paretod_pb2 as pb
 
 ID, DESIGN, STATE, REASON = "trial.id", "trial.design", "trial.state", "trial.reason"
 NOTE, STUDY, FIDELITY = "trial.note", "trial.study", "trial.fidelity"
-ASKED, OUTSIDE = "trial.asked", "trial.outside"
+ASKED, OUTSIDE, SOURCE = "trial.asked", "trial.outside", "trial.source"
 TRUTHS = {"true": True, "false": False}
 
 
@@ -34,6 +34,8 @@ class Layout:
     targets: dict[str, float]  # by objective
     units: dict[str, str]  # by column
     levels: list[str]  # of fidelity
+    timed: bool  # the order of its results matters
+    overlapping: bool = False  # its rows are from elsewhere, and may have only some of the columns
     by_trial: bool = False  # its rows are of trials that the study has, and may leave out the rest
 
     @classmethod
@@ -60,11 +62,17 @@ class Layout:
             targets={o.name: o.target for o in definition.objectives if o.HasField("target")},
             units=units | {name: p.unit for name, p in inputs.items() if p.unit},
             levels=[level.name for level in definition.fidelity],
+            timed=definition.drift or bool(context),
         )
 
     @cached_property
     def columns(self) -> list[str]:
-        return [*self.parameters, *self.values.values()]
+        return [*self.parameters, *self.context, *self.values.values()]
+
+    @cached_property
+    def told_columns(self) -> list[str]:
+        """Those that a whole result can fill."""
+        return [*self.parameters, *self.context, *self.outputs.values()]
 
     @cached_property
     def design_columns(self) -> list[str]:
@@ -90,6 +98,16 @@ class Layout:
             return dict.fromkeys(self.required, values) if bare else values
         return values
 
+    def parted(self, values: Any, context: Any) -> tuple[Any, Any]:
+        """A context's text among the values joins the context, as its numbers do when sent."""
+        if not (
+            self.context and isinstance(values, Mapping) and isinstance(context or {}, Mapping)
+        ):
+            return values, context
+        texts = {n: values[n] for n in self.context if isinstance(values.get(n), str | bool)}
+        texts = {name: text for name, text in texts.items() if name not in (context or {})}
+        return {n: v for n, v in values.items() if n not in texts}, {**(context or {}), **texts}
+
     def heading(self, column: str) -> str:
         of = self.outputs[self.errors[column]] if column in self.errors else column
         return with_unit(column, self.units.get(of, ""))
@@ -101,7 +119,7 @@ class Layout:
 
     def is_free(self, column: str) -> bool:
         """Whether the study leaves this name to one of our own columns."""
-        return column not in self.parameters and column not in self.values
+        return not any(column in names for names in (self.parameters, self.context, self.values))
 
 
 def with_unit(name: str, unit: str) -> str:

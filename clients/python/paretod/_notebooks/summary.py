@@ -24,9 +24,11 @@ def as_html(link: Link) -> str | None:
     caption = (
         f"{status.name}: {status.state.replace('_', ' ')}; {status.spent} of {status.budget} spent"
         + (f"; {', '.join(counts)}" if counts else "")
+        + (f"; latest context {records.in_words(status.context, {})}" if status.context else "")
     )
     rows = [
         *([p.name, "parameter", _values(p), p.unit] for p in definition.parameters),
+        *([c.name, "context", _values(c), c.unit] for c in definition.context),
         *([d.name, "derived", d.formula, d.unit] for d in definition.derived),
         *([o.name, "objective", _goal(o) + _estimator(o), o.unit] for o in definition.objectives),
         *([c.name, "constraint", _limits(c), c.unit] for c in definition.constraints),

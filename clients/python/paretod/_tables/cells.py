@@ -35,12 +35,21 @@ class Cells:
             raise Unclear("is blank; fill it in")
         if not math.isfinite(number := self.number(cell)):
             raise Unclear(f"needs a finite number, got {cell!r}")
-        if not self._layout.parameters[name].HasField("integer"):
+        if name in self._layout.context or not self._layout.parameters[name].HasField("integer"):
             return number
         beyond = str(cell).strip().lstrip("+-").isdecimal() and abs(int(cell)) > 2**53
         if beyond or not number.is_integer() or abs(number) > 2**53:
             raise Unclear(f"needs a whole number within ±2^53, got {cell!r}")
         return int(number)
+
+    def foreign_parameter(self, name: str, cell: Cell) -> Any:
+        """Also a further choice, or a fraction for a whole number, as another study may have."""
+        try:
+            return self.parameter(name, cell)
+        except Unclear:
+            if self._layout.choices[name] or not isinstance(cell, str) or is_number(cell):
+                return self.former_parameter(name, cell)
+            raise
 
     def former_parameter(self, name: str, cell: Cell) -> Any:
         """Also a value that the parameter does not take now, of the kind that it is written as."""

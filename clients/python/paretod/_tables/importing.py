@@ -2,21 +2,37 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from paretod._definition.layout import ASKED, FIDELITY, ID, STUDY, Layout
+from paretod._definition.layout import ASKED, FIDELITY, ID, SOURCE, STUDY, Layout, escaped
 from paretod._errors import InvalidInput, suggest
 from paretod._records import Trial, plain
-from paretod._tables import sources
+from paretod._tables import sources, writing
 from paretod._tables.cells import Unclear
-from paretod._tables.grids import Cell
+from paretod._tables.grids import Cell, Grid, Row
 from paretod._tables.rows import Rows
 from paretod._transport import requests
 from paretod._values import checks as check
 from paretod.v1 import paretod_pb2 as pb
 
-DesignKey = tuple[str, frozenset[tuple[str, bool, object]]]
+DesignKey = tuple[str, str, frozenset[tuple[str, bool, object]]]
+
+
+@dataclass(frozen=True)
+class Stated:
+    """What the user says of the rows that do not say it themselves."""
+
+    level: str = ""  # no row may name another
+    source: str = ""
+    context: Mapping[str, Any] = field(default_factory=dict)
+
+    def applied(self, layout: Layout) -> Layout:
+        if self.level and self.level not in layout.levels:
+            mend = suggest(self.level, layout.levels) if layout.levels else "it has none"
+            raise InvalidInput(f"--fidelity: {self.level!r} is no level of the study; {mend}")
+        return replace(layout, overlapping=bool(self.source))
 
 
 @dataclass
@@ -29,7 +45,8 @@ class Found:
     warning: str = ""
 
     def implies_noise(self, layout: Layout) -> bool:
-        told = [t.errors for t in self.trials] + [r.errors for t in self.trials for r in t.readings]
+        own = [trial for trial in self.trials if not trial.source]
+        told = [t.errors for t in own] + [r.errors for t in own for r in t.readings]
         return any(e > 0 and n in layout.required for each in told for n, e in each.items())
 
     def refuse(self, problems: dict[int, str]) -> None:
@@ -39,23 +56,50 @@ class Found:
 
 
 def read(
-    data: bytes, layout: Layout, sheet: str | None, decimal: str | None, level: str = ""
+    data: bytes,
+    layout: Layout,
+    sheet: str | None,
+    decimal: str | None,
+    stated: Stated | None = None,
 ) -> Found:
-    """In the first encoding that makes sense of every row, or else of the most. `level` is for
-    the rows that name none, and no row may name another."""
-    if level and level not in layout.levels:
-        mend = suggest(level, layout.levels) if layout.levels else "it has none"
-        raise InvalidInput(f"--fidelity: {level!r} is no level of the study; {mend}")
-    return of_tables(sources.readings(data, layout, sheet), layout, decimal, level)
+    """In the first encoding that makes sense of every row, or else of the most."""
+    layout = (stated := stated or Stated()).applied(layout)
+    return of_tables(sources.readings(data, layout, sheet), layout, decimal, stated)
+
+
+def of_study(theirs: Layout, trials: Sequence[Trial], layout: Layout, stated: Stated) -> Found:
+    """Another study's own results at its last level, as its export would be read. A row's number
+    is its trial's id."""
+    last = theirs.levels[-1] if theirs.levels else None
+    own = [
+        replace(trial, fidelity=None)
+        for trial in trials
+        if trial.state in ("completed", "partial", "failed")
+        if trial.fidelity == last and not trial.source
+    ]
+    if not own:
+        raise InvalidInput(f"it has no results of its own{f' at the level {last}' * bool(last)}")
+    headings, rows = writing.of_trials(replace(theirs, timed=True), own)
+    grid = Grid([Row(0, list(headings)), *(Row(row[0], list(map(cell_of, row))) for row in rows)])
+    layout = stated.applied(layout)
+    return replace(of_tables([sources.table_in(grid, layout)], layout, ".", stated), warning="")
+
+
+def cell_of(value: Any) -> Cell:
+    """A Python value, as if a file had held it."""
+    value = value.item() if getattr(value, "ndim", None) == 0 else value
+    if isinstance(value, str):
+        return escaped(value)
+    return value if isinstance(value, int | float) else "" if value is None else str(value)
 
 
 def of_tables(
-    readings: Iterable[sources.Table], layout: Layout, decimal: str | None, level: str
+    readings: Iterable[sources.Table], layout: Layout, decimal: str | None, stated: Stated
 ) -> Found:
     """From the best of one table's readings."""
     attempts = []
     for table in readings:
-        attempts.append(_found(Rows(table, layout, decimal), layout.levels, level))
+        attempts.append(_found(Rows(table, layout, decimal), layout, stated))
         if not attempts[-1].problems:
             break
     found = min(attempts, key=lambda attempt: len(attempt.problems))
@@ -70,12 +114,15 @@ def of_tables(
 
 
 def design_key(trial: Trial | pb.NewTrial) -> DesignKey:
-    """Equal for equal designs at one level."""
+    """Equal for equal designs at one level, of one source and in one context."""
     if isinstance(trial, Trial):
         values = (trial.as_asked and trial.asked_params) or trial.params
+        values = values | trial.context
     else:
-        values = {name: plain(v) for name, v in {**trial.params, **trial.asked_params}.items()}
-    return trial.fidelity or "", frozenset((n, isinstance(v, bool), v) for n, v in values.items())
+        inputs = {**trial.params, **trial.asked_params, **trial.context}
+        values = {name: plain(value) for name, value in inputs.items()}
+    each = frozenset((name, isinstance(value, bool), value) for name, value in values.items())
+    return trial.fidelity or "", trial.source or "", each
 
 
 def clashes(found: Found, trials: Iterable[Trial]) -> dict[int, str]:
@@ -89,7 +136,9 @@ def clashes(found: Found, trials: Iterable[Trial]) -> dict[int, str]:
     for row, new in zip(found.rows, found.trials, strict=True):
         values, others = dict(new.values), known[design_key(new)]
         failed = new.HasField("failure") or not all(map(math.isfinite, values.values()))
-        if failed or not values or not all(_differing(values, theirs) for _, theirs, _ in others):
+        if failed or new.source or not values:
+            continue
+        if not all(_differing(values, theirs) for _, theirs, _ in others):
             continue
         rival = next((other for other in others if other[2]), None)
         if not rival or new.repeat:
@@ -113,25 +162,28 @@ def _differing(ours: Mapping[str, float], theirs: Mapping[str, float]) -> list[s
     return [name for name in ours if name in theirs and ours[name] != theirs[name]]
 
 
-def _found(rows: Rows, levels: list[str], level: str) -> Found:
+def _found(rows: Rows, layout: Layout, stated: Stated) -> Found:
     if STUDY in rows.table.places:
         raise InvalidInput("it is a sheet from paretod ask; send it with paretod tell --from")
     found = Found(remarks=rows.remarks)
-    stated = level
+    levels, level = layout.levels, stated.level
     if levels and not level and FIDELITY not in rows.table.places:
         level = levels[-1]
         found.warning = f"no column says {FIDELITY}, so every row is taken for {level}"
     ids: dict[DesignKey, str] = {}  # each design's first trial
     for number, cells in rows.with_content(found.skipped, found.problems):
         try:
-            if not (trial := _trial(rows, cells)):
-                found.skipped[number] = "it is partial, and has none of the study's outputs"
+            if not (trial := _trial(rows, cells, layout, stated)):
+                found.skipped[number] = (
+                    f"it {'is partial, and ' * (not rows.is_foreign(cells))}has none of the "
+                    "study's outputs"
+                )
                 continue
-            former = [rows.text(cells, FIDELITY)] * trial.outside
+            former = [rows.text(cells, FIDELITY)] * (trial.outside or bool(trial.source))
             trial.fidelity = rows.level(cells, former) or level
-            if stated and trial.fidelity != stated:
+            if stated.level and trial.fidelity != level:
                 raise Unclear(
-                    f"its fidelity level is {trial.fidelity}, but --fidelity says {stated}; leave "
+                    f"its fidelity level is {trial.fidelity}, but --fidelity says {level}; leave "
                     "that out, or remove the column"
                 )
             if levels and not trial.fidelity:
@@ -158,15 +210,25 @@ def _found(rows: Rows, levels: list[str], level: str) -> Found:
     return found
 
 
-def _trial(rows: Rows, cells: list[Cell]) -> pb.NewTrial | None:
-    """None for an exported one whose outputs have all been dropped."""
+def _trial(rows: Rows, cells: list[Cell], layout: Layout, stated: Stated) -> pb.NewTrial | None:
+    """None for an exported one whose outputs have all been dropped, or a source's that has none."""
     failure, partial = rows.failure(cells), rows.state(cells) == "partial"
     params = check.params("params", rows.params(cells))
-    values = rows.values(cells, may_lack=partial or failure is not None)
-    if partial and not values:
-        if rows.text(cells, ID):
+    source = rows.text(cells, SOURCE) or stated.source
+    values = rows.values(cells, may_lack=partial or failure is not None or bool(source))
+    if not values and (partial or source) and failure is None:
+        if source or rows.text(cells, ID):
             return None
         raise Unclear("it has no values; fill one in")
+    context = {**stated.context, **rows.context(cells)}
+    if (
+        not source
+        and failure is None
+        and all(math.isfinite(values.get(n, 0)) for n in layout.required)
+    ):
+        rows.check_whole(
+            [*context, *(n for n, c in layout.context.items() if c.HasField("default_value"))]
+        )
     return pb.NewTrial(
         params=params,
         values=values,
@@ -174,6 +236,8 @@ def _trial(rows: Rows, cells: list[Cell]) -> pb.NewTrial | None:
         partial=partial,
         note=rows.note(cells),
         units=rows.units,
-        asked_params=check.params(ASKED, rows.asked(cells)),
+        asked_params=check.params(ASKED, {} if stated.source else rows.asked(cells)),
         outside=rows.is_outside(cells),
+        context=check.params("context", context),
+        source=source,
     )

@@ -7,7 +7,17 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-from paretod._definition.layout import ASKED, FIDELITY, ID, NOTE, OUTSIDE, REASON, STATE, Layout
+from paretod._definition.layout import (
+    ASKED,
+    FIDELITY,
+    ID,
+    NOTE,
+    OUTSIDE,
+    REASON,
+    SOURCE,
+    STATE,
+    Layout,
+)
 from paretod._errors import InvalidInput, suggest
 from paretod._tables import headers
 from paretod._tables.cells import Cells, Unclear
@@ -19,7 +29,9 @@ from paretod._values import units
 from paretod._values.names import folded, unescaped
 from paretod._values.numbers import decimal_marks, is_number, to_number
 from paretod._values.outputs import error_fault
+from paretod.v1 import paretod_pb2 as pb
 
+_REACH = 3  # widths of its range, by which a context may exceed that
 _FAILED = ("failed", "crashed", "diverged", "error", "timeout")
 # Our own words for a trial without a result, and those of other optimisers.
 _WAITING = ("queued", "running", "abandoned")
@@ -38,15 +50,22 @@ def joined(*remarks: Mapping[int, str]) -> dict[int, str]:
     return {row: "; ".join(each[row] for each in remarks if each.get(row)) for row in rows}
 
 
+def _is_absurd(value: float, span: pb.RealRange) -> bool:
+    if span.periodic or (span.log and value <= 0):
+        return not span.periodic
+    low, high, value = map(math.log if span.log else float, (span.low, span.high, value))
+    return abs((value - low) / (high - low) - 0.5) > _REACH + 0.5
+
+
 class Rows:
     """Its methods raise `Unclear`. A number is converted to the unit that the study states."""
 
     def __init__(self, table: Table, layout: Layout, decimal: str | None) -> None:
         self.table, self._layout, self._header = table, layout, table.header
         places = table.places
-        self._parameters = [places[name] for name in layout.parameters if name in places]
+        inputs = [places[name] for name in (*layout.parameters, *layout.context) if name in places]
         self._outputs = [places[column] for column in layout.outputs.values() if column in places]
-        self._own = self._parameters + self._outputs
+        self._own = inputs + self._outputs
         worded = {places.get(n) for n, cs in layout.choices.items() if str in map(type, cs)}
         self._errors = {column: name for column, name in layout.errors.items() if column in places}
         numeric = {*self._own, *map(places.get, self._errors)} - worded
@@ -135,10 +154,14 @@ class Rows:
         """Whether an export marks it so. It may then be of an earlier definition."""
         return self.text(cells, OUTSIDE).lower() in ("true", "1", "wahr", "vrai")
 
+    def is_foreign(self, cells: list[Cell]) -> bool:
+        """Whether it is a result from elsewhere."""
+        return self._layout.overlapping or bool(self.text(cells, SOURCE))
+
     def asked(self, cells: list[Cell]) -> dict[str, Any]:
         with suppress(ValueError, RecursionError):
             if isinstance(asked := json.loads(self.text(cells, ASKED) or "{}"), dict):
-                return asked
+                return {name: asked[name] for name in asked if name in self._layout.parameters}
         raise Unclear(f"column {ASKED!r}: needs to be as it was exported, or blank")
 
     def level(self, cells: list[Cell], former: Collection[str | None] = ()) -> str:
@@ -158,16 +181,43 @@ class Rows:
         self, cells: list[Cell], may_lack: bool = False, own: Mapping[str, Any] | None = None
     ) -> dict[str, Any]:
         """A cell may hold a value that is no longer allowed, if that is its trial's `own`."""
-        params, outside = {}, self.is_outside(cells)
+        params, outside, foreign = {}, self.is_outside(cells), self.is_foreign(cells)
+        read = self._read.foreign_parameter if foreign else self._read.parameter
         for name in self._layout.parameters:
             cell = self._cell(cells, name)
             blank = not str(cell).strip() and "" not in self._layout.choices[name]
-            optional = may_lack or outside or name not in self._layout.needed
+            optional = may_lack or outside or foreign or name not in self._layout.needed
             if name in self.table.places and not (blank and optional):
                 former = outside or self._is_former(name, cell, (own or {}).get(name))
-                read = self._read.former_parameter if former else self._read.parameter
-                params[name] = self._value(name, read, name, cell)
+                params[name] = self._value(
+                    name, self._read.former_parameter if former else read, name, cell
+                )
         return params
+
+    def context(self, cells: list[Cell]) -> dict[str, Any]:
+        """As far as it is filled in. What the server would refuse is refused here, by its row."""
+        context = {}
+        for name, span in ((name, each.real) for name, each in self._layout.context.items()):
+            if self.text(cells, name) and (
+                self._layout.choices[name] or not self._is_to_come(cells, name)
+            ):
+                value = self._value(name, self._read.parameter, name, self._cell(cells, name))
+                if not self._layout.choices[name] and _is_absurd(value, span):
+                    raise Unclear(
+                        f"column {self._heading(name)!r}: {value:g} lies far outside its range of "
+                        f"{span.low:g} to {span.high:g}; check the sensor and the unit, or amend "
+                        "the range"
+                    )
+                context[name] = value
+        return context
+
+    def check_whole(self, context: Collection[str]) -> None:
+        if name := next((name for name in self._layout.context if name not in context), None):
+            mend = "fill in its cell" if name in self.table.places else "add a column of that name"
+            raise Unclear(
+                f"the context {name} is missing; {mend}, or give it for all such rows with "
+                f"--context {name}=VALUE"
+            )
 
     def values(self, cells: list[Cell], may_lack: bool) -> dict[str, float]:
         """With their standard errors, by column. One may stand ready beside a value to come."""

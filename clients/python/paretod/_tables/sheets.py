@@ -16,6 +16,7 @@ from paretod._transport import requests
 from paretod._values.outputs import with_errors
 from paretod.v1 import paretod_pb2 as pb
 
+_ANSWERED = ("completed", "partial", "withdrawn")
 _FEWEST_KEPT_DIGITS = 6  # when a spreadsheet saves a number as text
 _ROUNDED = 1e-3  # relative: a derived value that is no further off has not been written over
 
@@ -31,6 +32,7 @@ class Entry:
     failure: str | None
     note: str
     level: str
+    context: dict[str, Any]
 
 
 @dataclass
@@ -59,22 +61,26 @@ def read(
     uid: str,
     sheet: str | None,
     decimal: str | None,
+    context: Mapping[str, Any],
     trials_of: Callable[[list[int]], Mapping[int, Trial]],
 ) -> Sheet:
-    """In the first encoding that makes sense of every row, or else of the most."""
+    """In the first encoding that makes sense of every row, or else of the most. `context` is for
+    the blank cells of rows whose result is new."""
     layout, attempts = replace(layout, by_trial=True), []
     for table in sources.readings(data, layout, sheet):
         rows, ids = Rows(table, layout, decimal), set()
         for _, cells in rows.with_content(skipped={}, problems={}):
             with suppress(Unclear):
                 ids.add(rows.trial_id(cells))
-        attempts.append(_entries(rows, uid, trials_of(sorted(ids))))
+        attempts.append(_entries(rows, uid, context, trials_of(sorted(ids))))
         if not attempts[-1].problems:
             break
     return min(attempts, key=lambda attempt: len(attempt.problems))
 
 
-def _entries(rows: Rows, uid: str, trials: Mapping[int, Trial]) -> Sheet:
+def _entries(
+    rows: Rows, uid: str, context: Mapping[str, Any], trials: Mapping[int, Trial]
+) -> Sheet:
     """The study may have been amended since the sheet was written."""
     sheet = Sheet(trials=trials, units=rows.units, remarks=rows.remarks)
     for number, cells in rows.with_content(skipped={}, problems=sheet.problems):
@@ -92,11 +98,19 @@ def _entries(rows: Rows, uid: str, trials: Mapping[int, Trial]) -> Sheet:
                 rows.failure(cells),
                 rows.note(cells),
                 rows.level(cells, former=[trial.fidelity]),
+                rows.context(cells),
             )
             if (first := sheet.entries.setdefault(trial_id, entry)) is not entry and values:
                 if first.params != entry.params or not rows.follows(cells):
                     raise Unclear(f"trial {trial_id} is in row {first.row} too; keep one")
+                if not entry.context.items() <= first.context.items():
+                    raise Unclear(f"its context differs from row {first.row}'s; a trial has one")
                 first.readings.append(values)
+            elif values and trial.state not in _ANSWERED:
+                entry.context = {**context, **entry.context}
+                # The context of the ask is no measurement, and may be days old.
+                if entry.failure is None and not any(map(math.isnan, values.values())):
+                    rows.check_whole(entry.context)
         except Unclear as problem:
             sheet.problems[number] = str(problem)
     return sheet
@@ -143,15 +157,21 @@ def _sort(entry: Entry, trial: Trial, layout: Layout, correct: bool, found: News
             {name: old[name] if _same(v, old.get(name)) else v for name, v in new.items()}
             for new, old in zip(given, stored, strict=True)
         ]
-    result = requests.result("", trial.id, "", given if len(given) > 1 else given[0], used)
+    met = {n: v for n, v in entry.context.items() if not _same(v, trial.context.get(n))}
+    values = given if len(given) > 1 else given[0]
+    result = requests.result(
+        "", trial.id, "", values, used, context=met if trial.state in _ANSWERED else entry.context
+    )
     result.note = entry.note if entry.note != trial.note else ""
     result.partial = not layout.required <= given[0].keys()
-    answered = trial.state in ("completed", "partial", "withdrawn")
+    answered = trial.state in _ANSWERED
     more = given[0].keys() - stored[0].keys()
     broken = entry.failure is not None or not all(
         any(math.isfinite(reading.get(name, 0)) for reading in given) for name in layout.required
     )
-    changes = _changes(trial, given, stored, used, layout) if answered and entry.readings else []
+    changes = (
+        _changes(trial, given, stored, used | met, layout) if answered and entry.readings else []
+    )
     if not (entry.readings or entry.failure) or trial.state == "withdrawn":
         found.blank += 1
     elif changes and not correct:
@@ -166,6 +186,8 @@ def _sort(entry: Entry, trial: Trial, layout: Layout, correct: bool, found: News
         raise Unclear(f"trial {trial.id} has a result; to take it back, use paretod withdraw")
     elif entry.failure is not None:
         found.failed.append((result, entry.failure))
+        if met:
+            found.remarks[entry.row] = "a failure keeps the context that it was asked for"
     elif answered and not (more or result.note):
         found.known += 1
     else:
@@ -195,9 +217,8 @@ def _changes(
     used: dict[str, Any],
     layout: Layout,
 ) -> list[str]:
-    changes = [
-        f"{name} = {trial.params.get(name)!r}, and the sheet {used[name]!r}" for name in used
-    ]
+    inputs = trial.params | trial.context
+    changes = [f"{name} = {inputs.get(name)!r}, and the sheet {used[name]!r}" for name in used]
     if len(given) != len(stored):
         return [*changes, f"{len(stored)} reading(s), and the sheet {len(given)}"]
     return changes + [

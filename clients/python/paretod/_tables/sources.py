@@ -16,10 +16,12 @@ from paretod._definition.layout import (
     NOTE,
     OUTSIDE,
     REASON,
+    SOURCE,
     STATE,
     STUDY,
     Layout,
     escaped,
+    with_unit,
 )
 from paretod._errors import InvalidInput, suggest
 from paretod._tables import grids, headers
@@ -32,6 +34,7 @@ from paretod._values.outputs import with_errors
 _HEADER_WITHIN = 200  # rows
 _MOST_NAMED = 50  # columns, in a remark
 _HIDDEN = "it is hidden or filtered out in the workbook, and is read like any other"
+_LABELS = (ID, STATE, REASON, NOTE, STUDY, FIDELITY, OUTSIDE, ASKED, SOURCE)
 _OTHER_STATES = ("state", "trial_status", "status")  # as other programs head a trial's state
 _OTHER_LEVELS = ("fidelity", "fidelity level", "level")
 
@@ -81,7 +84,7 @@ def _delimiter(text: str, layout: Layout) -> str:
 def _places(headings: Sequence[str], layout: Layout) -> Places:
     ours = {layout.heading(column): column for column in (*layout.units, *layout.errors)}
     headings = [ours.get(heading.removeprefix("'"), heading) for heading in headings]
-    labels = filter(layout.is_free, (ID, STATE, REASON, NOTE, STUDY, FIDELITY, OUTSIDE, ASKED))
+    labels = filter(layout.is_free, _LABELS)
     places = columns(headings, [*layout.columns, *layout.errors, *labels])
     for name, column in layout.outputs.items():
         if column not in places and name in places:  # it is a parameter too
@@ -137,7 +140,8 @@ def _chosen(sheets: list[Grid], layout: Layout, name: str | None) -> Grid:
     if name is not None:
         return by_name[name]
     counts = {grid.sheet: _header(grid, layout)[0][0] for grid in sheets}
-    if len(whole := [sheet for sheet in counts if counts[sheet] == len(layout.needed)]) > 1:
+    enough = max([2, *counts.values()]) if layout.overlapping else len(layout.needed)
+    if len(whole := [sheet for sheet in counts if counts[sheet] == enough]) > 1:
         raise InvalidInput(
             f"the sheets {', '.join(map(repr, whole))} all have the study's columns; "
             "choose one with --sheet"
@@ -149,6 +153,8 @@ def table_in(grid: Grid, layout: Layout) -> Table:
     if grid.fault or not grid.rows:
         raise InvalidInput(grid.fault or "it is empty")
     (count, _), place = _header(grid, layout)
+    if not count and layout.overlapping:
+        raise InvalidInput(f"it has none of the study's columns: {_listed(layout.needed)}")
     if not count:
         names = [*layout.needed, *(layout.outputs.values() if layout.by_trial else ())]
         raise InvalidInput(f"it has no header; add a row that names {', '.join(names)}")
@@ -156,11 +162,8 @@ def table_in(grid: Grid, layout: Layout) -> Table:
     number, header, places = grid.rows[place].number, found.headings, found.places
     where = f"row {number}: " if number else ""  # a data frame's header is in no row
     spare = [cell for i, cell in enumerate(header) if [i] not in places.values()]
-    for name in layout.needed:
-        if name not in places:
-            close = get_close_matches(name, spare, n=1)
-            mend = f"rename {close[0]!r}, if that is it" if close else "add one"
-            raise InvalidInput(f"{where}the header has no column {name!r}; {mend}")
+    if fault := _lacking(layout, places, spare):
+        raise InvalidInput(where + fault)
     for column, name in layout.errors.items():
         if column in places and layout.outputs[name] not in places:
             raise InvalidInput(f"{where}the header has {column!r}, but no column {name!r}; add one")
@@ -189,8 +192,29 @@ def table_in(grid: Grid, layout: Layout) -> Table:
     rows = grid.rows[place + 1 :]
     if unused := _unused(found, chosen, rows):
         remarks.append(f"passed over, as the study has no such names: {unused}")
+    if layout.overlapping and (lacking := [c for c in layout.told_columns if c not in places]):
+        remarks.append(f"lacking, as it has no such columns: {_listed(lacking)}")
     hidden = {row.number: _HIDDEN for row in rows if row.number in grid.hidden}
     return Table(found, chosen, rows, hidden | ({number: "; ".join(remarks)} if remarks else {}))
+
+
+def _lacking(layout: Layout, places: Places, spare: list[str]) -> str:
+    """Why the header's columns are too few, if they are."""
+    if layout.overlapping:
+        for kind, names in ("parameter", layout.parameters), ("output", layout.outputs.values()):
+            if not places.keys() & names:
+                return f"it shares no {kind} with the study, which has {_listed(list(names))}"
+    elif name := next((name for name in layout.needed if name not in places), None):
+        close = get_close_matches(name, spare, n=1)
+        mend = f"rename {close[0]!r}, if that is it" if close else "add one"
+        elsewhere = ". Results from elsewhere may lack it, with --source" * (not layout.by_trial)
+        return f"the header has no column {name!r}; {mend}{elsewhere * bool(layout.outputs)}"
+    return ""
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
 
 
 def _unused(header: Header, places: dict[str, int], rows: Sequence[Row]) -> str:
@@ -202,8 +226,7 @@ def _unused(header: Header, places: dict[str, int], rows: Sequence[Row]) -> str:
         if place not in taken and heading.strip() and not heading.startswith("trial.")
         if any(str(row.cells[place]).strip() for row in rows if place < len(row.cells))
     ]
-    more = len(unused) - _MOST_NAMED
-    return ", ".join(unused[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+    return _listed(unused)
 
 
 def _from_json(text: str, layout: Layout) -> Grid:
@@ -225,6 +248,7 @@ def _from_json(text: str, layout: Layout) -> Grid:
                 NOTE: entry.get("note", ""),
             }
             own |= {FIDELITY: entry["fidelity"]} if entry.get("fidelity") else {}
+            own |= {SOURCE: entry["source"]} if entry.get("source") else {}
             own |= {OUTSIDE: True} if entry.get("outside") else {}
             own |= {ASKED: json.dumps(entry["asked"])} if entry.get("asked") else {}
             readings = entry.get("readings") or [entry.get("values") or {}]
@@ -237,10 +261,14 @@ def _from_json(text: str, layout: Layout) -> Grid:
                 }
                 outputs = with_errors(outputs, errors, layout.errors)
                 blank = dict.fromkeys(layout.outputs.values() if own[STATE] else ())
-                blank |= dict.fromkeys(layout.parameters if OUTSIDE in own else ())
+                blank |= dict.fromkeys(layout.parameters if own.keys() & {OUTSIDE, SOURCE} else ())
                 free = {key: value for key, value in own.items() if layout.is_free(key)}
-                flat.append((number, free | blank | entry["params"] | outputs))
-    except (AttributeError, TypeError):
+                inputs = entry["params"] | (entry.get("context") or {})
+                flat.append(
+                    (number, free | ({} if layout.overlapping else blank) | inputs | outputs)
+                )
+        units = dict(content.get("units") or {}) if isinstance(content, dict) else {}
+    except (AttributeError, TypeError, ValueError):
         raise InvalidInput(
             'it needs a list "trials" of objects with "params" and "values"'
         ) from None
@@ -250,4 +278,4 @@ def _from_json(text: str, layout: Layout) -> Grid:
         return "" if value is None else escaped(value) if isinstance(value, str) else value
 
     rows = (Row(number, [cell(entry.get(key)) for key in header]) for number, entry in flat)
-    return Grid([Row(0, header), *rows])
+    return Grid([Row(0, [with_unit(key, units.get(key, "")) for key in header]), *rows])

@@ -15,6 +15,7 @@ from paretod._definition.layout import (
     NOTE,
     OUTSIDE,
     REASON,
+    SOURCE,
     STATE,
     STUDY,
     Layout,
@@ -31,9 +32,17 @@ class Table(NamedTuple):
     rows: list[list[Any]]  # with None for an empty cell
 
 
+def in_order(layout: Layout, trials: Sequence[Trial]) -> Sequence[Trial]:
+    """Where it matters, as their results came, which an import keeps. Those without come last."""
+    if not layout.timed:
+        return trials
+    return sorted(trials, key=lambda t: t.end_time.timestamp() if t.end_time else math.inf)
+
+
 def of_trials(layout: Layout, trials: Sequence[Trial], by_reading: bool = True) -> Table:
     before = {ID: "id", DESIGN: "design_id", STATE: "state"}
     before |= {FIDELITY: "fidelity"} if any(trial.fidelity for trial in trials) else {}
+    before |= {SOURCE: "source"} if any(trial.source for trial in trials) else {}
     after = {REASON: "reason"} | ({NOTE: "note"} if any(trial.note for trial in trials) else {})
     after |= {OUTSIDE: "outside"} if any(trial.outside for trial in trials) else {}
     asked = [ASKED] * (layout.is_free(ASKED) and any(trial.as_asked for trial in trials))
@@ -43,12 +52,13 @@ def of_trials(layout: Layout, trials: Sequence[Trial], by_reading: bool = True) 
         [
             *(getattr(trial, field) for field in before.values()),
             *map(trial.params.get, layout.parameters),
+            *map(trial.context.get, layout.context),
             *map((trial.derived | values).get, layout.values),
             *map(own_errors.get, errors.values()),
             *(getattr(trial, field) or None for field in after.values()),
             *(json.dumps(_asked(trial)) if trial.as_asked else None for _ in asked),
         ]
-        for trial in trials
+        for trial in in_order(layout, trials)
         for values, own_errors in (
             readings(trial) if by_reading else [(trial.values or {}, errors_of_values(trial))]
         )
@@ -75,9 +85,10 @@ def errors_of_values(trial: Trial) -> dict[str, float]:
 
 
 def to_fill_in(layout: Layout, trials: Sequence[Trial], uid: str) -> Table:
-    """The study's uid keeps the sheet from being told to another study."""
-    blanks = [None] * (len(layout.outputs) + 1)
-    columns = [*layout.design_columns, *layout.outputs.values()]
+    """The study's uid keeps the sheet from being told to another study. The context is left blank,
+    since that of the ask will be stale."""
+    blanks = [None] * (len(layout.context) + len(layout.outputs) + 1)
+    columns = [*layout.design_columns, *layout.context, *layout.outputs.values()]
     return Table(
         [ID, *map(layout.heading, columns), NOTE, STUDY],
         [[trial.id, *design_cells(layout, trial), *blanks, uid] for trial in trials],
@@ -114,7 +125,9 @@ def json_content(name: str, layout: Layout, trials: Sequence[Trial]) -> dict[str
         "design_id",
         "state",
         *["fidelity"] * any(trial.fidelity for trial in trials),
+        *["source"] * any(trial.source for trial in trials),
         "params",
+        *["context"] * bool(layout.context),
         *derived,
         "values",
         *["errors"] * any(trial.errors for trial in trials),
@@ -127,7 +140,7 @@ def json_content(name: str, layout: Layout, trials: Sequence[Trial]) -> dict[str
     listed = [
         {field: getattr(trial, field) for field in fields}
         | ({"asked": _asked(trial)} if trial.as_asked else {})
-        for trial in trials
+        for trial in in_order(layout, trials)
     ]
     return {"study": name, "units": layout.units, "trials": listed}
 

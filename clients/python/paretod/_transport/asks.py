@@ -9,6 +9,7 @@ from concurrent.futures import Future, wait
 from dataclasses import dataclass
 
 from paretod._errors import Timeout, Unavailable
+from paretod._records import plain
 from paretod._transport.connection import Connection
 from paretod.v1 import paretod_pb2 as pb
 
@@ -45,8 +46,11 @@ class Asks:
         except IndexError:
             ask = _Ask(self._request(count, lease_seconds, context))
         try:
+            if moved := dict(ask.request.context) != (context or {}):
+                ask.request.ClearField("context")
+                ask.request.MergeFrom(pb.AskRequest(context=context))
             reply = self._poll(ask, timeout)
-            if reply.trials and dict(ask.request.context) != (context or {}):
+            if moved and not all(_is_for(trial, context) for trial in reply.trials):
                 # They go out again, so that their results are not filed under the old context.
                 leases = [trial.lease for trial in reply.trials]
                 self._connection.call(
@@ -121,3 +125,7 @@ class Asks:
             reply.set_result((time.monotonic(), answer))
         except Exception as error:
             reply.set_exception(error)
+
+
+def _is_for(trial: pb.Trial, context: Context) -> bool:
+    return all(plain(trial.context[name]) == plain(v) for name, v in (context or {}).items())

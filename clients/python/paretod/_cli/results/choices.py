@@ -1,12 +1,14 @@
 """`paretod choices` and `paretod refine`."""
 
+from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
 from paretod import Choice
-from paretod._cli.terminal import display
+from paretod._cli.terminal import assignments, display
 from paretod._cli.terminal.options import (
+    Context,
     Db,
     Json,
     Server,
@@ -16,6 +18,7 @@ from paretod._cli.terminal.options import (
     split_pairs,
 )
 from paretod._definition.layout import Layout
+from paretod._records import basis
 from paretod._study import link_of
 
 Preference = Annotated[
@@ -37,19 +40,23 @@ def choices(
     weight: Weights = None,
     raw: Raw = False,
     limit: Annotated[int, typer.Option(help="At most this many.")] = 10,
+    context: Context = None,
     server: Server = None,
     db: Db = None,
     json: Json = False,
 ) -> None:
     """Show the few designs of the front that are best among their neighbours."""
     with opened(study, server, db) as one:
-        found = one.choices(preference, weights=_weights(weight), raw=raw, limit=limit)
-        layout = link_of(one).layout
+        wanted = assignments.context(context, layout := link_of(one).layout)
+        found = one.choices(
+            preference, weights=_weights(weight), raw=raw, limit=limit, context=wanted
+        )
     if json:
-        display.write_json(found)
+        display.write_json([asdict(choice) | {"context": found.context} for choice in found])
         return
     total = sum(choice.basin_size for choice in found)
     described = [_described(place, choice, total, layout) for place, choice in enumerate(found, 1)]
+    described += filter(None, [basis(found, found.context, layout.units)])
     described += [display.INTERVALS] * any(choice.intervals for choice in found)
     display.write("\n\n".join(described) or "The front is empty, so there is nothing to choose.")
 

@@ -10,6 +10,7 @@ from paretod import NotFound, Trial
 from paretod._cli.terminal import display
 from paretod._cli.terminal.options import Db, Json, Server, StudyName, opened, run_folder_of
 from paretod._definition.layout import Layout
+from paretod._records import basis
 from paretod._runner.attempts.folders import Attempts
 from paretod._study import link_of
 from paretod._tables.writing import errors_of_values
@@ -38,12 +39,16 @@ def show(
         front = one.front()
     on_front = design in [each.id for each in front]
     listed = (*front, *front.unconfirmed, *front.least_violating)
-    estimate = next((each for each in listed if each.id == design and each.intervals), None)
+    estimate = next(
+        (each for each in listed if each.id == design and (each.intervals or each.modelled)), None
+    )
     if json:
         known = {"id": design, "params": found[0].params, "derived": found[0].derived}
+        known |= {"context": front.context}
         display.write_json(known | {"on_front": on_front, "trials": found, "estimate": estimate})
         return
     lines = [f"Design {design} is {'' if on_front else 'not '}on the front."]
+    lines += filter(None, [basis(listed, front.context, link.layout.units)])
     lines += [f"If you meant the trial: {hint}."] * bool(hint)
     layout, params, derived = link.layout, found[0].params, found[0].derived
     columns = layout.values | {key: layout.outputs[name] for key, name in layout.errors.items()}
@@ -59,9 +64,11 @@ def show(
         lines += [f"  {display.pairs({n: v})}" for n, v in display.estimates(estimate).items()]
     for trial in found:
         level = f" ({trial.fidelity})" if trial.fidelity else ""
+        level += f", of the source {trial.source}," if trial.source else ""
         state = ": ".join(filter(None, [trial.state, _why(trial, layout)]))
         lines.append(f"\nTrial {trial.id}{level} is {state}")
         values = {name: v for name, v in (trial.values or {}).items() if name not in derived}
+        lines += _in_full(trial.context, {name: name for name in trial.context}, layout)
         lines += _in_full(_with_errors(values, trial, layout), columns, layout)
         lines += [f"  reading {i}: {display.pairs(r)}" for i, r in enumerate(trial.readings, 1)]
         lines += ["  a wild reading is left out of the estimates"] * (trial.id in front.wild_trials)
@@ -87,14 +94,14 @@ def trials(
         display.write("There are no such trials.")
     else:
         notes = ["note"] * any(trial.note for trial in found)
-        levels = ["fidelity"] * any(trial.fidelity for trial in found)
+        labels = [key for key in ("fidelity", "source") if any(getattr(t, key) for t in found)]
         errors = layout.error_columns(found)
         display.write_table(
             [
                 "trial",
                 "design",
                 "state",
-                *levels,
+                *labels,
                 *map(layout.heading, [*layout.columns, *errors]),
                 "reason",
                 *notes,
@@ -102,8 +109,9 @@ def trials(
             [
                 [
                     *(trial.id, trial.design_id, trial.state),
-                    *[trial.fidelity or ""] * len(levels),
+                    *(getattr(trial, key) or "" for key in labels),
                     *(trial.params.get(name, "") for name in layout.parameters),
+                    *(trial.context.get(name, "") for name in layout.context),
                     *(values.get(name, "") for name in (*layout.values, *errors)),
                     *(_why(trial, layout), *[trial.note] * len(notes)),
                 ]

@@ -14,6 +14,7 @@ from paretod._cli.terminal.options import (
     StudyName,
     opened,
 )
+from paretod._study import link_of
 
 
 def delete(
@@ -26,7 +27,7 @@ def delete(
     """Delete a study and all its results, for good. The folders of its trials stay."""
     with opened(study, server, db) as one:
         if not yes and sys.stdin.isatty():
-            display.say(display.summary(one.status()))
+            display.say(display.summary(link_of(one).status()))
             if not typer.confirm("Delete it and all its results, for good?", err=True):
                 raise Error("nothing was deleted")
         one.delete()

@@ -1,7 +1,8 @@
 """NAME=VALUE on the command line, read as an import reads a heading and its cell."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from paretod import InvalidInput
 from paretod._cli.terminal.options import split_pairs
@@ -12,30 +13,61 @@ from paretod._values.names import columns
 from paretod._values.numbers import decimal_marks, is_number
 
 
+class Assigned(NamedTuple):
+    params: dict[str, Any]
+    outputs: dict[str, float]
+    context: dict[str, Any]
+
+
 def result(
-    values: Sequence[str] | None, used: Sequence[str] | None, layout: Layout
-) -> tuple[dict[str, float], dict[str, Any]]:
-    """A trial's outputs, and its parameters as they really were set."""
-    mistaken, outputs = typed(split_pairs(values), layout)
-    if names := mistaken.keys() - outputs.keys():
+    values: Sequence[str] | None,
+    used: Sequence[str] | None,
+    met: Sequence[str] | None,
+    layout: Layout,
+) -> Assigned:
+    """A trial's outputs, and its parameters and context as they really were."""
+    given = earlier_result(values, met, layout)
+    if names := given.params.keys() - given.outputs.keys():
         raise InvalidInput(f"{min(names)}: is a parameter; give what it was set to with --used")
     params, misplaced = typed(split_pairs(used), layout, of_trial=True)
     if names := misplaced.keys() - params.keys():
         raise InvalidInput(f"--used {min(names)}: is an output; give it without --used")
-    return outputs, params
+    if names := params.keys() & layout.context:
+        raise InvalidInput(f"--used {min(names)}: is a context; give it with --context")
+    return given._replace(params=params)
+
+
+def earlier_result(
+    words: Sequence[str] | None, met: Sequence[str] | None, layout: Layout
+) -> Assigned:
+    """A context may stand among the words, as well as after --context."""
+    (inputs, outputs), found = typed(split_pairs(words), layout), context(met, layout)
+    if twice := found.keys() & inputs:
+        raise InvalidInput(f"{min(twice)}: is given twice, once with --context; keep one")
+    found |= {name: inputs.pop(name) for name in layout.context if name in inputs}
+    return Assigned(inputs, outputs, found)
+
+
+def context(words: Sequence[str] | None, layout: Layout) -> dict[str, Any]:
+    if words and not layout.context:
+        raise InvalidInput("--context: the study has none; add a [context] table, and amend it")
+    try:
+        return typed(split_pairs(words), replace(layout, parameters={}, values={}, errors={}))[0]
+    except InvalidInput as error:
+        raise InvalidInput(f"--context {error}") from None
 
 
 def typed(
     given: Mapping[str, str], layout: Layout, of_trial: bool = False
 ) -> tuple[dict[str, Any], dict[str, float]]:
-    """The parameters and the outputs among the words. A name that is both is in both, and
-    NAME.error is among the outputs.
+    """The parameters and context, and the outputs, among the words. A name that is both is in both,
+    and NAME.error is among the outputs.
 
     The server judges a fraction that is given `of_trial`, which may be from before an amendment.
     """
     words, known = (
         list(given),
-        list(dict.fromkeys([*layout.parameters, *layout.values, *layout.errors])),
+        list(dict.fromkeys([*layout.parameters, *layout.context, *layout.values, *layout.errors])),
     )
     names: dict[str, str] = {}  # by word
     for name, places in columns(words, known).items():
@@ -53,16 +85,20 @@ def typed(
         raise InvalidInput(f"{derived[0]}: is derived, so the study works it out; leave it out")
     comma = "," in decimal_marks(given[w] for w in words if not layout.choices.get(names[w]))
     cells = Cells(layout, None if comma else ".", mend="write it with a decimal point alone")
-    params, outputs = {}, {}
+    inputs, outputs = {}, {}
     for word, name in names.items():
         try:
-            if name in layout.parameters:
-                params[name] = _parameter(cells, name, given[word], of_trial)
+            if name in layout.parameters and layout.overlapping:
+                inputs[name] = cells.foreign_parameter(name, given[word])
+            elif name in layout.parameters or name in layout.context:
+                inputs[name] = _parameter(
+                    cells, name, given[word], of_trial and name not in layout.context
+                )
             if name in layout.outputs or name in layout.errors:
                 outputs[name] = cells.number(given[word])
         except Unclear as problem:
             raise InvalidInput(f"{word}: {problem}") from None
-    return params, outputs
+    return inputs, outputs
 
 
 def _parameter(cells: Cells, name: str, text: str, of_trial: bool) -> Any:

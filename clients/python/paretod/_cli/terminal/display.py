@@ -14,9 +14,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from paretod import Design, Front, Receipt, Status
+from paretod import Design, Front, Receipt, Source, Status
 from paretod._definition.layout import Layout
-from paretod._records import COUNTED, UNCONFIRMED
+from paretod._records import COUNTED, UNCONFIRMED, basis
 from paretod._text.decoding import shown as shown
 from paretod._text.html import compared, estimate
 
@@ -88,22 +88,26 @@ def in_full(value: object) -> object:
     return value if isinstance(value, bool) else str(value)
 
 
-def listed(remarks: Mapping[int, str]) -> str:
-    """Remarks on the rows of a file."""
-    lines = [f"row {row}: {remark}" for row, remark in sorted(remarks.items())]
+def listed(remarks: Mapping[int, str], noun: str = "row") -> str:
+    """Remarks on the rows of a file. Those on a header that is in no row are at 0."""
+    lines = [f"{noun} {row}: " * bool(row) + remark for row, remark in sorted(remarks.items())]
     more = len(lines) - _MOST_LISTED
-    return "\n".join(lines[:_MOST_LISTED] + [f"and {more} more rows"] * (more > 0))
+    return "\n".join(lines[:_MOST_LISTED] + [f"and {more} more {noun}s"] * (more > 0))
 
 
 def write_tally(
-    counts: dict[str, int], remarks: Mapping[int, str], summary: str, as_json: bool
+    counts: dict[str, int],
+    remarks: Mapping[int, str],
+    summary: str,
+    as_json: bool,
+    noun: str = "row",
 ) -> None:
     """What became of a file's rows. The summary has a placeholder for each count."""
     if as_json:
         rows = [{"row": row, "remark": remark} for row, remark in sorted(remarks.items())]
         write_json(counts | {"rows": rows})
     else:
-        write(f"{listed(remarks)}\n{summary.format(**counts)}".lstrip())
+        write(f"{listed(remarks, noun)}\n{summary.format(**counts)}".lstrip())
 
 
 def write_receipt(receipt: Receipt, as_json: bool) -> None:
@@ -147,7 +151,7 @@ def judged(objective: str, layout: Layout) -> str:
 def front_json(front: Front, folders: Mapping[int, str] = _NONE) -> dict[str, Any]:
     designs = [asdict(d) | ({"folder": folders[d.id]} if d.id in folders else {}) for d in front]
     keys = ("hypervolume", "reference", "estimated", "least_violating", "unconfirmed", "outside")
-    further = ("caveat", "wild_trials")
+    further = ("caveat", "wild_trials", "context")
     return {"designs": designs} | {key: getattr(front, key) for key in (*keys, *further)}
 
 
@@ -170,7 +174,10 @@ def write_front(front: Front, layout: Layout, folders: Mapping[int, str] = _NONE
     else:
         level = f" at the level {layout.levels[-1]}" if layout.levels else ""
         write(f"The front is empty: no design in the search space has a result{level} yet.")
-    if any(design.intervals for design in front or front.least_violating or front.unconfirmed):
+    designs = front or front.least_violating or front.unconfirmed
+    if said := basis(designs, front.context, layout.units):
+        write(said)
+    if any(design.intervals for design in designs):
         write(INTERVALS)
     if front.outside:
         write(
@@ -198,8 +205,16 @@ def summary(status: Status) -> str:
         + (f"; {', '.join(listed)}" if listed else "")
         + (f"; stopping saved about {_duration(status.seconds_saved)}" if status.stopped else "")
         + (f"\n{pairs(status.figures)}" if status.figures else "")
+        + (f"\nLatest context: {pairs(status.context)}" if status.context else "")
+        + "".join(f"\nSource {name}: {_appraised(each)}" for name, each in status.sources.items())
         + (f"\nNote: {status.note}" if status.note else "")
     )
+
+
+def _appraised(source: Source) -> str:
+    share = "not judged yet" if source.usefulness is None else f"{source.usefulness:.0%}"
+    results = f"{source.results} result{'s' * (source.results != 1)}"
+    return "; ".join(filter(None, [results, f"usefulness {share}", source.note]))
 
 
 def _duration(seconds: float) -> str:

@@ -38,6 +38,14 @@ Used = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME=VALUE", help="A parameter as it really was set. Repeatable."),
 ]
+Context = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="A context, such as the ambient heat. Repeatable."),
+]
+Source = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="From elsewhere: for the models, and never on the front."),
+]
 Fidelity = Annotated[
     str | None, typer.Option(metavar="LEVEL", help="The fidelity level.  [default: the last]")
 ]

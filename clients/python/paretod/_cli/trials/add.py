@@ -1,20 +1,25 @@
 """`paretod add`."""
 
+from dataclasses import replace
+
 from paretod import Conflict
 from paretod._cli.terminal import assignments, display
 from paretod._cli.terminal.options import (
+    Context,
     Db,
     Fidelity,
     Json,
     Note,
     Pairs,
     Server,
+    Source,
     StudyName,
     opened_or_made,
-    split_pairs,
 )
+from paretod._definition.layout import Layout
 from paretod._study import link_of
 from paretod._transport import requests
+from paretod.v1 import paretod_pb2 as pb
 
 
 def add(
@@ -22,6 +27,8 @@ def add(
     values: Pairs = None,
     note: Note = "",
     fidelity: Fidelity = None,
+    context: Context = None,
+    source: Source = None,
     server: Server = None,
     db: Db = None,
     json: Json = False,
@@ -30,12 +37,16 @@ def add(
 
     With parameters alone, it adds a design to try next.
     """
-    given = split_pairs(values)
-    with opened_or_made(
-        study, server, db, check=lambda layout: assignments.typed(given, layout)
-    ) as one:
-        params, outputs = assignments.typed(given, link_of(one).layout)
-        trial = requests.new_trial("", params, outputs if len(params) < len(given) else None)
+    source = requests.source(source)
+
+    def read(layout: Layout) -> pb.NewTrial:
+        layout = replace(layout, overlapping=bool(source))
+        params, outputs, met = assignments.earlier_result(values, context, layout)
+        is_result = outputs.keys() - params.keys()
+        return requests.new_trial("", params, outputs if is_result else None, context=met)
+
+    with opened_or_made(study, server, db, check=read) as one:
+        (trial := read(link_of(one).layout)).source = source
         trial.note, trial.fidelity = requests.free_text(note), link_of(one).level(fidelity)
         [receipt] = link_of(one).add([trial])
     if receipt.disposition == "recorded":

@@ -7,11 +7,14 @@ from typing import Annotated
 import typer
 
 from paretod import InvalidInput, Status, Trial
-from paretod._cli.terminal import display
-from paretod._cli.terminal.options import Db, Json, Server, StudyName, opened
+from paretod._cli.terminal import assignments, display
+from paretod._cli.terminal.options import Context, Db, Json, Server, StudyName, opened
 from paretod._cli.trials import sheets
+from paretod._definition.layout import Layout
+from paretod._records import in_words
 from paretod._study import link_of
 from paretod._tables.writing import design_cells
+from paretod._transport import asks
 from paretod._transport.link import Link
 from paretod._values import checks as check
 
@@ -31,6 +34,7 @@ def ask(
     lease_seconds: Annotated[
         float, typer.Option(help="Reissue a trial that is not told by then. 0 means never.")
     ] = 0.0,
+    context: Context = None,
     server: Server = None,
     db: Db = None,
     json: Json = False,
@@ -42,8 +46,10 @@ def ask(
         sheets.check_new(out)
     with opened(study, server, db, strict=True) as one:
         link = link_of(one)
-        trials, finished = _gathered(link, check.integer("count", count), timeout, lease_seconds)
-        status = one.status()
+        present = link.context(assignments.context(context, link.layout))
+        count = check.integer("count", count)
+        trials, finished = _gathered(link, count, timeout, lease_seconds, present)
+        status = link.status()
         if out and trials:
             sheets.write(link, trials, out)
     if json:
@@ -61,12 +67,14 @@ def ask(
         display.write(f"The study is finished. {display.summary(status)}")
     else:
         display.write(f"Nothing to try yet; {_why_no_more(status)}. {display.summary(status)}")
+    if trials and link.layout.context and not json:
+        display.write(_context_line(trials[0], link.layout, bool(out)))
     if 0 < len(trials) < count:
         display.warn(f"only {len(trials)} of {count} trials: {_why_no_more(status)}")
 
 
 def _gathered(
-    study: Link, count: int, timeout: float | None, lease_seconds: float
+    study: Link, count: int, timeout: float | None, lease_seconds: float, context: asks.Context
 ) -> tuple[list[Trial], bool]:
     """As many of the trials as can be had, and whether the study is finished."""
     trials: list[Trial] = []
@@ -77,11 +85,24 @@ def _gathered(
         # By default it does not wait for other people's trials to come back.
         none_to_come = status.spent >= status.budget and (timeout is None or bool(trials))
         left = 0 if none_to_come else max(since + patience - time.monotonic(), 0)
-        reply = study.asks.once(count - len(trials), min(left, _LOOK_SECONDS), lease_seconds)
+        reply = study.asks.once(
+            count - len(trials), min(left, _LOOK_SECONDS), lease_seconds, context
+        )
         trials += study.take(reply)
         if len(trials) == count or reply.finished or not (left or reply.trials):
             return trials, reply.finished
         since = time.monotonic() if reply.trials else since
+
+
+def _context_line(trial: Trial, layout: Layout, sheet: bool) -> str:
+    planned = f"Planned for {in_words(trial.context, layout.units)}. " * bool(trial.context)
+    if sheet:
+        return (
+            f"{planned}In each row, fill in the {', '.join(layout.context)} that it really meets."
+        )
+    if unknown := [name for name in layout.context if name not in trial.context]:
+        return f"{planned}No {', '.join(unknown)} is known yet, so give it to tell, with --context."
+    return f"{planned}If it meets another context, give that to tell, with --context."
 
 
 def _why_no_more(status: Status) -> str:

@@ -3,6 +3,7 @@
 from paretod import InvalidInput
 from paretod._cli.terminal import assignments, display
 from paretod._cli.terminal.options import (
+    Context,
     Db,
     Json,
     Note,
@@ -21,6 +22,7 @@ def correct(
     trial: TrialId,
     values: Pairs = None,
     used: Used = None,
+    context: Context = None,
     note: Note = "",
     server: Server = None,
     db: Db = None,
@@ -30,8 +32,10 @@ def correct(
 
     NAME.error=VALUE gives an output's standard error.
     """
-    if not (values or used or note):
-        raise InvalidInput("give what to correct, as NAME=VALUE, --used or --note")
+    if not (values or used or context or note):
+        raise InvalidInput("give what to correct, as NAME=VALUE, --used, --context or --note")
     with opened(study, server, db) as one:
-        numbers, params = assignments.result(values, used, link_of(one).layout)
-        display.write_receipt(one.correct(trial, numbers, params=params, note=note), json)
+        params, numbers, met = assignments.result(values, used, context, link_of(one).layout)
+        display.write_receipt(
+            one.correct(trial, numbers, params=params, context=met, note=note), json
+        )

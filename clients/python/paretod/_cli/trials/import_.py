@@ -9,28 +9,41 @@ from typing import Annotated
 import typer
 
 from paretod import InvalidInput, Receipt, Trial
-from paretod._cli.terminal import display
+from paretod._cli.terminal import assignments, display
 from paretod._cli.terminal.options import (
+    Context,
     Db,
     Decimal,
     Fidelity,
     Json,
     Server,
     Sheet,
+    Source,
     StudyName,
     opened_or_made,
 )
+from paretod._cli.trials import other_study
 from paretod._definition.layout import Layout
 from paretod._study import link_of
 from paretod._tables import importing
 from paretod._tables.rows import joined
 from paretod._text.decoding import read_bytes
+from paretod._transport import requests
 from paretod._transport.link import Link
+from paretod.v1 import paretod_pb2 as pb
 
 
 def import_(
     study: StudyName,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx or JSON.")],
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FROM",
+            help="CSV, TSV, xlsx or JSON; or another study's name, file or database.",
+        ),
+    ],
+    source: Source = None,
+    context: Context = None,
     sheet: Sheet = None,
     decimal: Decimal = None,
     fidelity: Fidelity = None,
@@ -41,12 +54,19 @@ def import_(
     db: Db = None,
     json: Json = False,
 ) -> None:
-    """Add earlier results from a table, free of charge. Importing it again adds nothing."""
-    data = read_bytes(file, "import")
+    """Add earlier results from a table or a study, free of charge. Doing it again adds nothing."""
+    source, other = requests.source(source), other_study.read(file, study, server, db)
+    if other and (sheet or decimal):
+        raise InvalidInput(f"--sheet and --decimal go with a table, and {file} is a study")
+    data, noun = (b"", "trial") if other else (read_bytes(Path(file), "import"), "row")
 
     def read(layout: Layout, trials: Iterable[Trial] | None = None) -> importing.Found:
+        stated = importing.Stated(fidelity or "", source, assignments.context(context, layout))
         try:
-            found = importing.read(data, layout, sheet, decimal, fidelity or "")
+            if other:
+                found = importing.of_study(other.layout, other.trials, layout, stated)
+            else:
+                found = importing.read(data, layout, sheet, decimal, stated)
         except InvalidInput as error:
             raise InvalidInput(f"{file}: {error}. Nothing was imported.") from None
         if trials is not None and not found.implies_noise(layout):
@@ -57,13 +77,15 @@ def import_(
     def stop_at_problems(found: importing.Found) -> None:
         if found.problems and not skip_bad_rows:
             raise InvalidInput(
-                f"{file}:\n{display.listed(found.problems)}\nNothing was imported. "
-                "Mend the file, or pass --skip-bad-rows."
+                f"{file}:\n{display.listed(found.problems, noun)}\nNothing was imported. "
+                f"Mend the {'study' if other else 'file'}, or pass --skip-bad-rows."
             )
 
     with opened_or_made(study, server, db, check=read) as one:
         link = link_of(one)
-        found = read(link.layout, None if link.noisy else link.trials())
+        if other and other.uid == link.uid:
+            raise InvalidInput(f"{file}: is the study itself; name another to import from")
+        found = read(link.layout, None if link.noisy or source else link.trials())
         while (receipts := _added(link, found)) is None:
             stop_at_problems(found)
     if found.warning:
@@ -71,13 +93,13 @@ def import_(
     skipped = found.skipped | found.problems
     remarks = joined(
         {row: f"skipped: {why}" for row, why in skipped.items()},
-        dict(zip(found.rows, map(_remark, receipts), strict=True)),
+        dict(zip(found.rows, map(_remark, receipts, found.trials), strict=True)),
         {row: remark for row, remark in found.remarks.items() if row not in skipped},
     )
     tally = Counter(receipt.disposition for receipt in receipts)
     counts = {"added": tally["accepted"], "repeated": tally["repeated"], "skipped": len(skipped)}
     summary = "Added {added}; {repeated} already in the study; {skipped} skipped."
-    display.write_tally(counts, remarks, summary, json)
+    display.write_tally(counts, remarks, summary, json, noun)
 
 
 def _added(link: Link, found: importing.Found) -> list[Receipt] | None:
@@ -95,7 +117,7 @@ def _added(link: Link, found: importing.Found) -> list[Receipt] | None:
         return None
 
 
-def _remark(receipt: Receipt) -> str:
+def _remark(receipt: Receipt, trial: pb.NewTrial) -> str:
     if receipt.disposition == "repeated":
         return f"the study has it already, as trial {receipt.trial_id}"
     if receipt.disposition == "recorded":
@@ -104,4 +126,8 @@ def _remark(receipt: Receipt) -> str:
         return (
             f"added as {'a failure' if receipt.state == 'failed' else 'partial'}: {receipt.reason}"
         )
-    return "outside the search space, so never on the front" if receipt.outside else ""
+    return (
+        "outside the search space, so never on the front"
+        if receipt.outside and not trial.source
+        else ""
+    )

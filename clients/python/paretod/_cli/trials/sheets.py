@@ -1,7 +1,8 @@
 """A sheet of trials on its way to the bench, for `ask --out`, and back, for `tell --from`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from paretod import InvalidInput, Trial
 from paretod._cli.terminal import display
@@ -40,7 +41,13 @@ def write(study: Link, trials: Sequence[Trial], file: Path) -> None:
 
 
 def tell(
-    study: Link, file: Path, correct: bool, sheet: str | None, decimal: str | None, json: bool
+    study: Link,
+    file: Path,
+    correct: bool,
+    sheet: str | None,
+    decimal: str | None,
+    context: Mapping[str, Any],
+    json: bool,
 ) -> None:
     data = read_bytes(file, "--from")
 
@@ -49,7 +56,7 @@ def tell(
         return {trial.id: trial for part in parts for trial in study.trials(ids=part)}
 
     try:
-        filled = sheets.read(data, study.layout, study.uid, sheet, decimal, trials_of)
+        filled = sheets.read(data, study.layout, study.uid, sheet, decimal, context, trials_of)
     except InvalidInput as error:
         raise InvalidInput(f"{file}: {error}. Nothing was told.") from None
     news = sheets.news(filled, study.layout, correct, lambda: study.trials(*_OPEN))

@@ -8,6 +8,7 @@ import typer
 from paretod import InvalidInput
 from paretod._cli.terminal import assignments, display
 from paretod._cli.terminal.options import (
+    Context,
     Db,
     Decimal,
     Json,
@@ -30,6 +31,7 @@ def tell(
     trial: Annotated[int | None, typer.Argument(metavar="[TRIAL]", help="The trial's id.")] = None,
     values: Pairs = None,
     used: Used = None,
+    context: Context = None,
     fail: Annotated[
         str | None, typer.Option(metavar="REASON", help="The design could not be evaluated.")
     ] = None,
@@ -66,14 +68,23 @@ def tell(
     with opened(study, server, db) as one:
         link = link_of(one)
         if source:
-            return sheets.tell(link, source, correct, sheet, decimal, json)
-        result = requests.result(
-            "",
-            check.integer("trial", trial),
-            "",
-            *assignments.result(values, used, link.layout),
-            note,
-        )
+            return sheets.tell(
+                link,
+                source,
+                correct,
+                sheet,
+                decimal,
+                assignments.context(context, link.layout),
+                json,
+            )
+        params, outputs, met = assignments.result(values, used, context, link.layout)
+        if fail is not None and met:
+            raise InvalidInput(
+                "--context: does not go with --fail, which keeps that of the ask; leave it out, or "
+                "tell NaN as an output"
+            )
+        trial_id = check.integer("trial", trial)
+        result = requests.result("", trial_id, "", outputs, params, note, context=met)
         result.partial = partial
         receipt = link.tell([result])[0] if fail is None else link.fail(result, fail)
     return display.write_receipt(receipt, json)
