@@ -26,6 +26,16 @@ const ERROR = ".error";
 const CONNECT_SECONDS = 5;
 const after = (seconds) => Date.now() + 1000 * seconds;
 
+const mapped = (object, change) => Object.fromEntries(Object.entries(object).map(([name, value]) => [name, change(value, name)]));
+const plain = (value) => value[value.kind];
+
+/** A context's value, for a request. */
+function wrapped(value, name) {
+  const kind = { number: "real", string: "text", boolean: "flag" }[typeof value];
+  if (!kind) throw new TypeError(`context.${name}: needs a number, text, true or false, got ${value}`);
+  return { [kind]: value };
+}
+
 /** Protobuf would send null as 0. */
 function checkNumbers(values) {
   for (const [name, value] of Object.entries(values ?? {})) {
@@ -158,21 +168,28 @@ export class Client {
    *
    * @param {(params: object, trial: object) => Promise<object> | object} evaluate Gives every
    *   output by name, and no derived value. A standard error goes among them as "NAME.error". If it
-   *   throws, the trial fails. Leases are renewed on a timer,
-   *   so a long evaluation must not block the event loop.
+   *   throws, the trial fails. Leases are renewed on a timer, so a long evaluation must not block
+   *   the event loop. `params` has the trial's context too, and the context really met may go among
+   *   the outputs.
    * @param {object} [options] `levels` names the fidelity levels that it can evaluate, which have
-   *   to include all of the study's. `trial.fidelity` says which one is wanted.
+   *   to include all of the study's. `trial.fidelity` says which one is wanted. `context` is
+   *   the present one by name, or a function that measures it before each ask.
    */
-  async work(study, evaluate, { levels = [] } = {}) {
+  async work(study, evaluate, { levels = [], context } = {}) {
     const worker = `node ${hostname()}:${process.pid}`;
+    let known = (await this.call("GetStudy", { study })).study;
+    // An older server would drop it unseen.
+    if (context && !known.definition.context.length) throw new Error(`context: study ${study} has none, or its server is too old`);
     for (let count = 0; ; ) {
-      const reply = await this.call("Ask", { study, worker, levels, requestId: randomUUID() });
+      const present = mapped((typeof context === "function" ? await context() : context) ?? {}, wrapped);
+      const reply = await this.call("Ask", { study, worker, levels, context: present, requestId: randomUUID() });
       if (reply.finished) return count;
       for (const trial of reply.trials) {
         const answered = new AbortController();
         if (reply.leaseSeconds) this.#renew(study, trial.lease, reply.leaseSeconds, answered.signal);
         try {
-          await this.#answer(study, trial, evaluate);
+          if (reply.uid !== known.uid || reply.revision !== known.revision) known = (await this.call("GetStudy", { study })).study;
+          await this.#answer(known, trial, evaluate);
         } finally {
           answered.abort();
         }
@@ -235,19 +252,22 @@ export class Client {
     }
   }
 
-  /** The values, and the errors among them. A study may have an output with such a name. */
-  async #parted(study, given) {
-    const [values, errors] = [{ ...given }, {}];
+  /** The values, and the errors and context among them. A study may have an output with an error's name. */
+  #parted({ definition, recorded }, given) {
+    const [values, errors, context] = [{ ...given }, {}, {}];
+    for (const { name } of definition.context.filter((each) => Object.hasOwn(values, each.name))) {
+      context[name] = wrapped(values[name], name);
+      delete values[name];
+    }
+    checkNumbers(values);
     const keys = Object.keys(values).filter((key) => key.endsWith(ERROR) && Object.hasOwn(values, key.slice(0, -ERROR.length)));
-    if (!keys.length) return { values, errors };
-    const { definition, recorded } = (await this.call("GetStudy", { study })).study;
     const judged = [...definition.objectives, ...definition.constraints].map(({ name }) => name);
     const outputs = [...judged, ...recorded, ...definition.derived.flatMap((each) => each.outputs)];
     for (const key of keys.filter((each) => !outputs.includes(each))) {
       errors[key.slice(0, -ERROR.length)] = values[key];
       delete values[key];
     }
-    return { values, errors };
+    return { values, errors, context };
   }
 
   /** An older server drops errors unseen, so the first that is accepted is read back. */
@@ -260,12 +280,11 @@ export class Client {
     }
   }
 
-  async #answer(study, trial, evaluate) {
-    const named = { trialId: trial.id, lease: trial.lease };
-    const params = Object.entries(trial.params).map(([name, value]) => [name, value[value.kind]]);
+  async #answer(known, trial, evaluate) {
+    const [study, named] = [known.name, { trialId: trial.id, lease: trial.lease }];
     let values, refusal;
     try {
-      values = await evaluate(Object.fromEntries(params), trial);
+      values = await evaluate(mapped({ ...trial.params, ...trial.context }, plain), trial);
     } catch (error) {
       refusal = this.#refusals.get(trial);
       if (!refusal && !this.#stopped.has(trial)) {
@@ -275,8 +294,7 @@ export class Client {
     if (this.#stopped.has(trial)) return;
     try {
       if (refusal) throw refusal;
-      checkNumbers(values);
-      const result = { ...named, ...(await this.#parted(study, values)) };
+      const result = { ...named, ...this.#parted(known, values) };
       const { receipts } = await this.call("Tell", { study, results: [result] });
       if (Object.keys(result.errors).length) await this.#checkErrorsKept(study, receipts[0]);
     } catch (error) {

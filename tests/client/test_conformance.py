@@ -18,6 +18,7 @@ from paretod._study import link_of
 from tests.client.transport.relay import Relay
 from tests.processes import ROOT, Server, eventually, fetch, needs
 from tests.server.api.test_access import TOKENS, certify
+from tests.studies import plane, rig
 
 # Whichever test is first also waits for the C++ compiler.
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]
@@ -273,3 +274,20 @@ def test_standard_errors_are_told_and_added(programs, own_server, language):
         assert [trial.errors for trial in study.trials()] == [{"f": 0.5}] + [{"f": 0.25}] * 6
         assert study.trials()[-1].values["g.error"] == 7
         assert float(done.stdout) == pytest.approx(study.front()[0].intervals["f"][1], rel=1e-4)
+
+
+@pytest.mark.parametrize("language", ["node", "c++"])
+def test_a_context_is_asked_for_and_told(programs, own_server, language):
+    (node, script), (example,) = programs
+    worker = [node, script.with_name("gauge.js")]
+    command = worker if language == "node" else [example.with_name("gauge")]
+    command += [own_server.address, "context"]
+    with paretod.connect(own_server.address) as client:
+        study = client.create_study(plane(name="gauge", budget=3))
+        refused = subprocess.run(command, capture_output=True, text=True, timeout=60)
+        assert "study gauge has none" in refused.stderr
+        study.amend(rig(name="gauge", budget=3))
+        subprocess.run(command, check=True, timeout=120)
+        assert [(trial.values["f"], trial.context) for trial in study.trials("completed")] == [
+            (asked, {"ambient": asked + 0.5, "lot": "b"}) for asked in (20, 21, 22)
+        ]

@@ -80,6 +80,43 @@ std::string Reason(const std::exception& error) {
   return text;
 }
 
+// From among the values, unless the study has an output with such a name.
+void MoveErrors(const v1::Study& known, v1::Result& result) {
+  std::map<std::string, std::string> names;  // by the key of the error
+  for (const auto& value : result.values()) {
+    const auto key = value.first + ".error";
+    if (result.values().count(key)) names[key] = value.first;
+  }
+  for (const auto& name : known.recorded()) names.erase(name);
+  for (const auto& each : known.definition().objectives()) names.erase(each.name());
+  for (const auto& each : known.definition().constraints()) names.erase(each.name());
+  for (const auto& each : known.definition().derived()) {
+    for (const auto& name : each.outputs()) names.erase(name);
+  }
+  for (const auto& [key, name] : names) {
+    (*result.mutable_errors())[name] = result.values().at(key);
+    result.mutable_values()->erase(key);
+  }
+}
+
+void MoveContext(const v1::Study& known, v1::Result& result) {
+  for (const auto& each : known.definition().context()) {
+    if (!result.values().count(each.name())) continue;
+    (*result.mutable_context())[each.name()].set_real(result.values().at(each.name()));
+    result.mutable_values()->erase(each.name());
+  }
+}
+
+void SetContext(const Context& context, v1::AskRequest& ask) {
+  ask.clear_context();
+  for (const auto& [name, given] : context) {
+    auto& value = (*ask.mutable_context())[name];
+    if (const auto* number = std::get_if<double>(&given)) value.set_real(*number);
+    if (const auto* text = std::get_if<std::string>(&given)) value.set_text(*text);
+    if (const auto* flag = std::get_if<bool>(&given)) value.set_flag(*flag);
+  }
+}
+
 }  // namespace
 
 // Renews one lease for as long as it exists.
@@ -132,19 +169,20 @@ Options Options::FromEnvironment() {
 }
 
 bool Has(const v1::Trial& trial, const std::string& name) {
-  return trial.params().count(name) || trial.derived().count(name);
+  return trial.params().count(name) || trial.context().count(name) || trial.derived().count(name);
 }
 
 double Number(const v1::Trial& trial, const std::string& name) {
-  const auto found = trial.params().find(name);
-  if (found != trial.params().end()) {
+  for (const auto* inputs : {&trial.params(), &trial.context()}) {
+    const auto found = inputs->find(name);
+    if (found == inputs->end()) continue;
     if (found->second.has_real()) return found->second.real();
     if (found->second.has_integer()) return static_cast<double>(found->second.integer());
   }
   const auto derived = trial.derived().find(name);
   if (derived != trial.derived().end()) return derived->second;
-  throw Error({grpc::INVALID_ARGUMENT, "the trial has no numeric parameter or derived value '" +
-                                           name + "'; if it may be inactive, ask Has first"});
+  throw Error({grpc::INVALID_ARGUMENT, "the trial has no numeric parameter, context or derived "
+                                       "value '" + name + "'; if it may lack it, ask Has first"});
 }
 
 Client::Client(const std::string& address, Options options) : options_(std::move(options)) {
@@ -168,19 +206,29 @@ Client::Client(const std::string& address, Options options) : options_(std::move
   if (channels_.empty()) throw std::invalid_argument("address: needs HOST:PORT");
 }
 
-int Client::Work(const std::string& study, const std::function<Values(const v1::Trial&)>& evaluate) {
+int Client::Work(const std::string& study, const std::function<Values(const v1::Trial&)>& evaluate,
+                 const std::function<Context()>& measure) {
+  auto known = GetStudy(study);
+  if (measure && known.definition().context().empty()) {  // an older server would drop it unseen
+    throw Error({grpc::FAILED_PRECONDITION,
+                 "context: study " + study + " has none, or its server is too old"});
+  }
   v1::AskRequest ask;
   ask.set_study(study);
   ask.set_worker(WorkerName());
   for (const auto& level : options_.levels) ask.add_levels(level);
   for (int count = 0;;) {
     ask.set_request_id(RequestId());
+    if (measure) SetContext(measure(), ask);
     const auto reply = Call(&Stub::Ask, ask);
     if (reply.finished()) return count;
     for (const auto& trial : reply.trials()) {
       Heartbeat heartbeat(*this, study, trial.lease(), reply.lease_seconds());
       try {
-        Answer(study, trial, evaluate);
+        if (reply.uid() != known.uid() || reply.revision() != known.revision()) {
+          known = GetStudy(study);
+        }
+        Answer(known, trial, evaluate);
       } catch (const Error& error) {
         v1::ReleaseRequest release;
         release.set_study(study);
@@ -213,8 +261,9 @@ bool Client::WasStopped(const v1::Trial& trial) {
   return stopped_.erase(trial.lease()) > 0;
 }
 
-void Client::Answer(const std::string& study, const v1::Trial& trial,
+void Client::Answer(const v1::Study& known, const v1::Trial& trial,
                     const std::function<Values(const v1::Trial&)>& evaluate) {
+  const auto& study = known.name();
   Values values;
   try {
     values = evaluate(trial);
@@ -237,32 +286,16 @@ void Client::Answer(const std::string& study, const v1::Trial& trial,
   result.set_trial_id(trial.id());
   result.set_lease(trial.lease());
   result.mutable_values()->insert(values.begin(), values.end());
-  MoveErrors(study, result);
+  MoveContext(known, result);
+  MoveErrors(known, result);
   const auto reply = Call(&Stub::Tell, tell);
   if (!result.errors().empty()) CheckErrorsKept(study, reply.receipts(0));
 }
 
-// From among the values, unless the study has an output with such a name.
-void Client::MoveErrors(const std::string& study, v1::Result& result) {
-  std::map<std::string, std::string> names;  // by the key of the error
-  for (const auto& value : result.values()) {
-    const auto key = value.first + ".error";
-    if (result.values().count(key)) names[key] = value.first;
-  }
-  if (names.empty()) return;
+v1::Study Client::GetStudy(const std::string& study) {
   v1::GetStudyRequest request;
   request.set_study(study);
-  const auto known = Call(&Stub::GetStudy, request).study();
-  for (const auto& name : known.recorded()) names.erase(name);
-  for (const auto& each : known.definition().objectives()) names.erase(each.name());
-  for (const auto& each : known.definition().constraints()) names.erase(each.name());
-  for (const auto& each : known.definition().derived()) {
-    for (const auto& name : each.outputs()) names.erase(name);
-  }
-  for (const auto& [key, name] : names) {
-    (*result.mutable_errors())[name] = result.values().at(key);
-    result.mutable_values()->erase(key);
-  }
+  return Call(&Stub::GetStudy, request).study();
 }
 
 // An older server drops errors unseen, so the first that is accepted is read back.

@@ -3,7 +3,7 @@ import os
 import struct
 
 import pytest
-from gest_api.vocs import VOCS, ContinuousVariable
+from gest_api.vocs import VOCS, ContextualVariable, ContinuousVariable
 
 from paretod.integrations.gest import Generator
 
@@ -37,6 +37,25 @@ def test_results_count_in_any_order_rounded_failed_or_unasked(shared):
     for resumed in (generator, twin):
         assert len(resumed.suggest()) == 1
         assert resumed._search._study.status().completed == 3
+
+
+def test_contextual_variables_come_with_results_and_points_suit_their_latest_values(shared):
+    contextual = {"pressure": "CONTEXTUAL", "heat": ContextualVariable(domain=[15, 35])}
+    generator = Generator(VOCS(**PLATE | {"variables": PLATE["variables"] | contextual}), seed=0)
+    met = [{"pressure": pressure, "heat": 20} for pressure in (101_325, 99_000, 250_000)]
+    for context in met:
+        [point] = generator.suggest()
+        assert point.keys() == {"x", "y", "scale"}
+        for fault in ({"pressure": None}, {"heat": 293}):
+            with pytest.raises(ValueError, match=rf"results\[0\].{min(fault)}: "):
+                generator.ingest([point | plate(point) | context | fault])
+        generator.ingest([point | plate(point) | context])
+    generator.ingest([{"x": 0, "y": 0, "xopt_error": True}])
+    for resumed in (generator, copy.deepcopy(generator)):
+        resumed.suggest()
+        study = resumed._search._study
+        assert [trial.context for trial in study.trials("completed")] == met
+        assert study.trials("running")[0].context == met[-1]
 
 
 def test_a_discrete_space_is_suggested_once_over(shared):
@@ -73,7 +92,7 @@ def test_a_refused_result_is_named_and_none_is_taken(shared, change, message):
     [
         ({"objectives": {}}, "objectives"),
         ({"objectives": {"f": "EXPLORE"}}, "objectives.f"),
-        ({"variables": {"t": "CONTEXTUAL"}}, "variables.t"),
+        ({"variables": {"t": "CONTEXTUAL"}}, "variables"),
         ({"variables": {"t": [0, float("inf")]}}, "variables.t"),
         ({"variables": {"t": ContinuousVariable(domain=[0, 1], dtype=(float, (3,)))}}, "t.dtype"),
     ],

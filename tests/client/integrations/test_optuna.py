@@ -134,6 +134,31 @@ def test_pruned_and_failed_trials_are_failures_and_enqueued_ones_count_as_run(mi
     assert told == {(*study.trials[i].params.values(), study.trials[i].value) for i in (1, 3, 4)}
 
 
+@pytest.mark.filterwarnings("ignore:PartialFixedSampler", "ignore:Fixed parameter")
+def test_what_a_trial_fixes_is_its_context_unless_it_fixes_everything(shared):
+    def objective(trial):
+        return bowl(trial) + branches(trial, deepest=1)
+
+    def contexts():
+        study.optimize(objective, n_trials=1)
+        ours = sampler._mirrors[study.study_name]._search._study
+        assert ours.status().completed >= len(study.trials) - 2
+        return list(ours.trials("running")[-1].context.values())
+
+    study = optuna.create_study(sampler=(sampler := Sampler(seed=0)))
+    study.enqueue_trial({"x": 0, "rate": 1, "kind": None, "ridge": 0.5})
+    study.enqueue_trial({"x": 1, "rate": 1, "kind": "deep net", "layers": 1, "units 0": 4})
+    study.optimize(objective, n_trials=2)
+    assert contexts() == []
+    for x in (2, 500):
+        study.enqueue_trial({"x": x})
+        assert contexts() == [x]
+    study.sampler = optuna.samplers.PartialFixedSampler({"kind": "deep net"}, sampler)
+    assert contexts() == [1]
+    study.sampler = sampler
+    assert contexts() == []
+
+
 def test_threads_get_different_designs_at_once(mirrored):
     together = threading.Barrier(3, timeout=100)
 

@@ -1,10 +1,26 @@
-// A worker for the conformance tests' study "gauge": gauge HOST:PORT
+// A worker for the conformance tests' study "gauge": gauge HOST:PORT [context]
 #include <iostream>
 
 #include "paretod/client.h"
 
-int main(int, char** argv) {
+int InContext(paretod::Client& client) try {
+  double reading = 20;
+  client.Work(
+      "gauge",
+      [](const paretod::v1::Trial& trial) -> paretod::Values {
+        const double ambient = paretod::Number(trial, "ambient");
+        return {{"f", ambient}, {"g", paretod::Number(trial, "x")}, {"ambient", ambient + 0.5}};
+      },
+      [&] { return paretod::Context{{"ambient", reading++}, {"lot", std::string("b")}}; });
+  return 0;
+} catch (const paretod::Error& error) {
+  std::cerr << error.what() << "\n";
+  return 1;
+}
+
+int main(int argc, char** argv) {
   paretod::Client client(argv[1]);
+  if (argc > 2) return InContext(client);
   paretod::v1::AddTrialsRequest add;
   add.set_study("gauge");
   auto& earlier = *add.add_trials();

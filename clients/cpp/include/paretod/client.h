@@ -12,6 +12,7 @@
 #include <set>
 #include <stdexcept>
 #include <string>
+#include <variant>
 #include <vector>
 
 #include "paretod/v1/paretod.grpc.pb.h"
@@ -43,10 +44,13 @@ struct Options {
 
 using Values = std::map<std::string, double>;
 
-// Whether a trial has this parameter or derived value. It lacks a parameter that is inactive.
+// By name: a number, or one of its choices. Write text as std::string("a"), and 20 as 20.0.
+using Context = std::map<std::string, std::variant<double, std::string, bool>>;
+
+// Whether a trial has this parameter, context or derived value. It lacks a parameter that is inactive.
 bool Has(const v1::Trial& trial, const std::string& name);
 
-// A numeric parameter of a trial, whether real or whole, or a value derived from its parameters.
+// A numeric parameter or context of a trial, or a value derived from its parameters.
 double Number(const v1::Trial& trial, const std::string& name);
 
 // Threads may share one.
@@ -60,7 +64,11 @@ class Client {
   // Evaluates a study's trials until it is finished, and gives how many. `evaluate` gives every
   // output, and no derived value. A standard error goes among them as "NAME.error". If it throws a
   // std::exception, the trial fails.
-  int Work(const std::string& study, const std::function<Values(const v1::Trial&)>& evaluate);
+  //
+  // `measure` gives the present context before each ask. A number that was really met may go among
+  // the outputs, under its context's name.
+  int Work(const std::string& study, const std::function<Values(const v1::Trial&)>& evaluate,
+           const std::function<Context()>& measure = {});
 
   // Reports a running trial's outputs so far, at a share of its run from 0 to 1. True means that it
   // is stopped: return at once, and nothing is told.
@@ -87,9 +95,9 @@ class Client {
   grpc::Status Try(const Attempt& attempt);
   void Retry(const Attempt& attempt);
   bool WasStopped(const v1::Trial& trial);
-  void MoveErrors(const std::string& study, v1::Result& result);
+  v1::Study GetStudy(const std::string& study);
   void CheckErrorsKept(const std::string& study, const v1::Receipt& receipt);
-  void Answer(const std::string& study, const v1::Trial& trial,
+  void Answer(const v1::Study& known, const v1::Trial& trial,
               const std::function<Values(const v1::Trial&)>& evaluate);
 
   Options options_;

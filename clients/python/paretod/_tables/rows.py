@@ -26,12 +26,11 @@ from paretod._tables.sources import Table
 from paretod._tables.workbooks import UNSAVED, Fraction, says_percent
 from paretod._transport import requests
 from paretod._values import units
+from paretod._values.contexts import absurdity
 from paretod._values.names import folded, unescaped
 from paretod._values.numbers import decimal_marks, is_number, to_number
 from paretod._values.outputs import error_fault
-from paretod.v1 import paretod_pb2 as pb
 
-_REACH = 3  # widths of its range, by which a context may exceed that
 _FAILED = ("failed", "crashed", "diverged", "error", "timeout")
 # Our own words for a trial without a result, and those of other optimisers.
 _WAITING = ("queued", "running", "abandoned")
@@ -48,13 +47,6 @@ def joined(*remarks: Mapping[int, str]) -> dict[int, str]:
     """By row, all that there is to say of it."""
     rows = dict.fromkeys(row for each in remarks for row in each if each[row])
     return {row: "; ".join(each[row] for each in remarks if each.get(row)) for row in rows}
-
-
-def _is_absurd(value: float, span: pb.RealRange) -> bool:
-    if span.periodic or (span.log and value <= 0):
-        return not span.periodic
-    low, high, value = map(math.log if span.log else float, (span.low, span.high, value))
-    return abs((value - low) / (high - low) - 0.5) > _REACH + 0.5
 
 
 class Rows:
@@ -202,12 +194,9 @@ class Rows:
                 self._layout.choices[name] or not self._is_to_come(cells, name)
             ):
                 value = self._value(name, self._read.parameter, name, self._cell(cells, name))
-                if not self._layout.choices[name] and _is_absurd(value, span):
-                    raise Unclear(
-                        f"column {self._heading(name)!r}: {value:g} lies far outside its range of "
-                        f"{span.low:g} to {span.high:g}; check the sensor and the unit, or amend "
-                        "the range"
-                    )
+                bounded = not (self._layout.choices[name] or span.periodic)
+                if bounded and (fault := absurdity(value, span.low, span.high, span.log)):
+                    raise Unclear(f"column {self._heading(name)!r}: {fault}")
                 context[name] = value
         return context
 

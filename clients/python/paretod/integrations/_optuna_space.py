@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -15,6 +16,7 @@ from optuna.distributions import (
 )
 from optuna.trial import FrozenTrial
 
+_MOST_CONTEXT = 20  # that a server takes; the search takes any more for its own
 _MOST_CHOICES = 1000  # that a server takes; more are searched by their place in the list
 # A range that changes this often, and in this share of the trials, depends on other parameters.
 _CHANGES, _CHANGING_SHARE = 3, 0.1
@@ -106,6 +108,13 @@ class Parameter:
             entry["default"] = _at_share(known, 0.5)
         return entry | ({"when": self.condition.formula} if self.condition else {})
 
+    def context_entry(self, numbers: list[float]) -> dict[str, Any]:
+        """Likewise, for when it is fixed. A user may fix these `numbers` outside its range."""
+        entry = {k: v for k, v in self.entry().items() if k not in ("type", "step", "when")}
+        if "choices" in entry:
+            return entry
+        return entry | {"low": min(entry["low"], *numbers), "high": max(entry["high"], *numbers)}
+
     def to_number(self, value: Any, distribution: Any) -> float:
         number = distribution.to_internal_repr(value)
         if self.moving:
@@ -151,8 +160,32 @@ class Space:
             ):
                 self._explain(parameter, list(self.parameters.values())[:place])
 
-    def entries(self) -> dict[str, dict[str, Any]]:
-        return {parameter.key: parameter.entry() for parameter in self.parameters.values()}
+    def entries(
+        self, context: Mapping[str, float], trials: Collection[FrozenTrial]
+    ) -> dict[str, dict[str, Any]]:
+        """A definition's parameters, and its context with room for these trials' values."""
+        entries: dict[str, dict[str, Any]] = {"parameters": {}, "context": {}}
+        seen = [context, *map(self.numbers, trials)] if context else []
+        for each in self.parameters.values():
+            if each.key in context:
+                numbers = [one[each.key] for one in seen if each.key in one]
+                entries["context"][each.key] = each.context_entry(numbers)
+                continue
+            entries["parameters"][each.key] = entry = each.entry()
+            if each.condition and each.condition.parent.key in context:
+                del entry["when"]  # a formula cannot use a context
+        return entries
+
+    def context(self, fixed: Mapping[str, Any], trial: FrozenTrial) -> dict[str, float]:
+        """The numbers of the known parameters that a running trial has fixed, by key."""
+        context = {}
+        for name, known in self.parameters.items():
+            distribution = trial.distributions.get(name, known.distribution)
+            if name in fixed and known.levels > 1 and known.fits(distribution):
+                with suppress(TypeError, ValueError):  # which Optuna itself reports
+                    if math.isfinite(number := known.to_number(fixed[name], distribution)):
+                        context[known.key] = number
+        return dict(list(context.items())[:_MOST_CONTEXT])
 
     def numbers(self, trial: FrozenTrial) -> dict[str, float]:
         """A trial's values of the known parameters, by key."""
@@ -169,16 +202,20 @@ class Space:
         needed = (p for p in self.parameters.values() if not p.unexplained)
         return all(p.key in numbers for p in needed if _is_active(p, numbers))
 
-    def size(self) -> float:
-        """How many designs it has."""
-        return math.prod(self._size(p) for p in self.parameters.values() if not p.condition)
+    def size(self, context: Collection[str] = ()) -> float:
+        """How many designs it has, while these keys are fixed."""
+        return math.prod(
+            self._size(p, context) for p in self.parameters.values() if not p.condition
+        )
 
-    def _size(self, parent: Parameter) -> float:
+    def _size(self, parent: Parameter, context: Collection[str]) -> float:
         children = [
-            (child.condition.values, self._size(child))
+            (child.condition.values, self._size(child, context))
             for child in self.parameters.values()
             if child.condition and child.condition.parent is parent
         ]
+        if parent.key in context:
+            return math.prod(size for _, size in children)
         if not children or parent.levels > _MOST_CHOICES:
             return parent.levels
         return sum(

@@ -4,6 +4,7 @@ import math
 import threading
 import uuid
 import weakref
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
@@ -11,6 +12,8 @@ from paretod._client import local
 from paretod._records import Trial
 from paretod._study import Study, link_of
 from paretod._transport import requests
+
+_Key = frozenset[tuple[str, Any]]
 
 # A server with no design left waits for the trials that are out, and does not say so. Their
 # results may have to come from the very thread that is asking.
@@ -21,6 +24,7 @@ class Result(NamedTuple):
     trial: Trial | None  # None if the design was not ours
     params: dict[str, Any]  # those really used
     values: dict[str, float]  # NaN for a failure
+    context: dict[str, Any] = {}  # noqa: RUF012
 
 
 class _Server:
@@ -47,33 +51,40 @@ class Search:
 
     def __init__(self, definition: Mapping[str, Any]) -> None:
         self._server = _Server.shared()
-        self.restart(definition)
+        self._start(definition)
 
     def restart(self, definition: Mapping[str, Any]) -> None:
         """Forget every trial."""
+        self._study.delete()
+        self._start(definition)
+
+    def _start(self, definition: Mapping[str, Any]) -> None:
         # With less, the first hypercube would be cut short.
         budget = max(100, 3 * len(definition["parameters"]) + 12)
         settings = {"name": uuid.uuid4().hex, "budget": budget, "lease_seconds": 0}
         self._study = self._server.client.create_study({**definition, **settings})
         self._budget, self._spent = budget, 0
-        self._tried: set[frozenset[tuple[str, Any]]] = set()  # designs within the space
+        self._tried: dict[_Key, set[_Key]] = defaultdict(
+            set
+        )  # by context: designs within the space
         self._out: set[int] = set()
 
     def amend(self, definition: Mapping[str, Any]) -> None:
         self._study.amend({**definition, "budget": self._budget, "lease_seconds": 0})
 
-    def take(self, count: int, designs: float = math.inf) -> list[Trial]:
+    def take(self, count: int, designs: float, context: Mapping[str, Any]) -> list[Trial]:
         """Fewer than `count` only if the space, which has so many `designs`, is used up."""
         self._make_room(count)
         link, trials = link_of(self._study), list[Trial]()
         while len(trials) < count:
             if not self._out:
-                more = link.ask(count, None)
+                more = link.ask(count, None, context=context)
             else:
-                untried = math.inf if link.noisy else designs - len(self._tried)
+                tried = self._tried[frozenset(context.items())]
+                untried = math.inf if link.noisy else designs - len(tried)
                 wanted = int(max(min(count - len(trials), untried), 1))
                 seconds = _PATIENCE_SECONDS if untried > 0 else 0
-                more = link.take(link.asks.once(wanted, seconds, None))
+                more = link.take(link.asks.once(wanted, seconds, None, link.context(context)))
             if not more:
                 break
             trials += self._counted(more)
@@ -88,23 +99,27 @@ class Search:
     def record(self, results: Sequence[Result]) -> None:
         link = link_of(self._study)
         unasked = [result for result in results if not result.trial]
-        added = [requests.new_trial("", each.params, each.values) for each in unasked]
+        added = [
+            requests.new_trial("", each.params, each.values, context=each.context)
+            for each in unasked
+        ]
         told = [
-            requests.result("", trial.id, trial.lease, values, params)
-            for trial, params, values in results
+            requests.result("", trial.id, trial.lease, values, params, context=context)
+            for trial, params, values, context in results
             if trial
         ]
         for message in added:
             message.repeat = not link.noisy  # or other values for a known design would not count
         for result, receipt in zip(unasked, link.add(added), strict=True):
             if not receipt.outside:
-                self._tried.add(frozenset(result.params.items()))
+                self._tried[frozenset(result.context.items())].add(frozenset(result.params.items()))
         link.tell(told)
         self._out -= {result.trial_id for result in told}
 
     def _counted(self, trials: list[Trial]) -> list[Trial]:
         self._spent += len(trials)
-        self._tried |= {frozenset(trial.params.items()) for trial in trials}
+        for trial in trials:
+            self._tried[frozenset(trial.context.items())].add(frozenset(trial.params.items()))
         self._out |= {trial.id for trial in trials}
         return trials
 

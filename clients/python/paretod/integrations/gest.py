@@ -13,11 +13,13 @@ from gest_api import vocs as gest
 from paretod._errors import InvalidInput
 from paretod._records import Trial
 from paretod._values import checks as check
+from paretod._values.contexts import absurdity
 from paretod.integrations._search import Result, Search
 
 __all__ = ["Generator"]
 
 _SINGLE_PRECISION = 1e-6  # in which some frameworks keep their variables
+_UNKNOWN = {"low": 0, "high": 1}  # a contextual variable's range, until it has a value
 
 
 class Generator(gest_api.Generator):  # type: ignore[misc]
@@ -25,6 +27,8 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
 
     A point has the variables and constants, and no `_id`. Results may come in any order, and may
     be of points that it never suggested. Set `noisy` if one point can give different values.
+
+    A contextual variable comes with each result, and is in no point. Points suit its latest value.
     """
 
     def __init__(self, vocs: gest.VOCS, *, seed: int | None = None, noisy: bool = False) -> None:
@@ -51,7 +55,8 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         if count < 0:
             raise check.wrong("num_points", "0 or more", count)
         size = math.prod(map(_levels, self._definition["parameters"].values()))
-        self._spare += self._started().take(count - len(self._spare), size)
+        latest = {name: v for each in self._results for name, v in each.context.items()}
+        self._spare += self._started().take(count - len(self._spare), size, latest)
         if len(self._spare) < count:
             raise InvalidInput(
                 f"num_points: {count} are wanted, but the variables allow only {len(self._spare)} "
@@ -68,10 +73,12 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         waiting, matched = list(self._suggested), []
         for i, point in enumerate(check.items("results", results, "points")):
             params, values = self._read(f"results[{i}]", point)
+            context = self._context(f"results[{i}]", point, values)
             trial = next((t for t in waiting if t.params == params), None)
             if trial := trial or next((t for t in waiting if _alike(t.params, params)), None):
                 waiting.remove(trial)
-            matched.append(Result(trial, params, values))
+            matched.append(Result(trial, params, values, context))
+        self._fit_ranges(matched)
         self._started().record(matched)
         self._suggested = waiting
         self._results += [result._replace(trial=None) for result in matched]
@@ -87,6 +94,37 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             self._search = search
         return self._search
 
+    def _fit_ranges(self, new: list[Result]) -> None:
+        """A contextual variable without bounds gets them from its values, with room to spare."""
+        ranges = dict(self._definition.get("context", {}))
+        for name, span in ranges.items():
+            values = [each.context[name] for each in (*self._results, *new) if name in each.context]
+            if values and not _is_bounded(self.vocs.variables[name]):
+                low, high = min(values), max(values)
+                room = (high - low) / 2 or _SINGLE_PRECISION * (abs(low) or 1)
+                if span == _UNKNOWN or low < span["low"] or high > span["high"]:
+                    ranges[name] = {"low": low - room, "high": high + room}
+        if ranges != self._definition.get("context", {}):
+            self._started().amend(definition := self._definition | {"context": ranges})
+            self._definition = definition
+
+    def _context(self, where: str, point: Any, outputs: dict[str, float]) -> dict[str, float]:
+        """A failure may lack it."""
+        context = {}
+        for name in self._definition.get("context", ()):
+            field, variable = f"{where}.{name}", self.vocs.variables[name]
+            value = math.nan if point.get(name) is None else check.number(field, point[name])
+            if not math.isfinite(value):
+                if all(map(math.isfinite, outputs.values())):
+                    raise check.wrong(
+                        field, "the measured value, as it is contextual", point.get(name)
+                    )
+            elif _is_bounded(variable) and (fault := absurdity(value, *variable.domain)):
+                raise InvalidInput(f"{field}: {fault}")
+            else:
+                context[name] = value
+        return context
+
     def _read(self, where: str, point: Any) -> tuple[dict[str, Any], dict[str, float]]:
         if check.table(where, point).get("_id") is not None:
             raise InvalidInput(f"{where}._id: this generator gives no ids; leave it out")
@@ -94,14 +132,15 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         # Xopt and Optimas each have their mark for an evaluation that gave no outputs.
         if point.get("xopt_error") is True or getattr(status, "name", status) == "FAILED":
             point = {**point, **dict.fromkeys(outputs)}
-        for name in (*self.vocs.variables, *outputs):
+        chosen = self._definition["parameters"]
+        for name in (*chosen, *outputs):
             if name not in point:
                 mend = "give every variable, objective and constraint"
                 if status is not None and name in self.vocs.constraints:
                     mend = "Optimas passes a constraint on only if it is among the observables too"
                 raise InvalidInput(f"{where}.{name}: missing; {mend}")
         values = {name: math.nan if point[name] is None else point[name] for name in outputs}
-        params = {name: _member(point[name], each) for name, each in self.vocs.variables.items()}
+        params = {name: _member(point[name], self.vocs.variables[name]) for name in chosen}
         return params, check.values(where, values)
 
 
@@ -119,11 +158,25 @@ def _definition(vocs: gest.VOCS) -> dict[str, Any]:
     for key in ("variables", "objectives"):
         if not getattr(vocs, key):
             raise InvalidInput(f"vocs.{key}: needs at least one, got none")
+    context = {
+        name: dict(zip(("low", "high"), each.domain, strict=True))
+        if _is_bounded(each)
+        else _UNKNOWN
+        for name, each in vocs.variables.items()
+        if isinstance(each, gest.ContextualVariable)
+    }
+    if len(context) == len(vocs.variables):
+        raise InvalidInput("vocs.variables: needs at least one that is not contextual, got none")
     return {
-        "parameters": {name: _parameter(name, each) for name, each in vocs.variables.items()},
+        "parameters": {n: _parameter(n, v) for n, v in vocs.variables.items() if n not in context},
+        "context": context,
         "objectives": {name: _goal(name, each) for name, each in vocs.objectives.items()},
         "constraints": {name: _limits(name, each) for name, each in vocs.constraints.items()},
     }
+
+
+def _is_bounded(variable: Any) -> bool:
+    return all(map(math.isfinite, variable.domain))
 
 
 def _parameter(name: str, variable: Any) -> dict[str, Any]:
@@ -134,7 +187,7 @@ def _parameter(name: str, variable: Any) -> dict[str, Any]:
         for value in values:
             check.value(where, value)
         return {"choices" if any(isinstance(v, str | bool) for v in values) else "values": values}
-    if isinstance(variable, gest.ContextualVariable) or not hasattr(variable, "domain"):
+    if not hasattr(variable, "domain"):
         raise InvalidInput(f"{where}: needs a range or a set of values, since the search sets it")
     low, high = variable.domain
     if not math.isfinite(high - low):

@@ -11,7 +11,7 @@ from typing import Any
 
 from optuna import Study
 from optuna.distributions import BaseDistribution
-from optuna.samplers import BaseSampler, RandomSampler
+from optuna.samplers import BaseSampler, PartialFixedSampler, RandomSampler
 from optuna.samplers._base import _process_constraints_after_trial
 from optuna.trial import FrozenTrial, TrialState
 
@@ -28,6 +28,9 @@ class Sampler(BaseSampler):  # type: ignore[misc]
     at random. Pruned and failed trials mark places to avoid. Constraints come from
     `trial.set_constraint`, or from `constraints_func` as in Optuna's own samplers; 0 or less is
     feasible. Set `noisy` if the same parameters can give different values.
+
+    Parameters that a trial has fixed, by `enqueue_trial` or `PartialFixedSampler`, are its context:
+    the others are chosen to suit them.
     """
 
     def __init__(
@@ -74,7 +77,7 @@ class Sampler(BaseSampler):  # type: ignore[misc]
         """One value of the trial's design, which is chosen whole when the first is wanted."""
         with self._lock:
             if (key := (study.study_name, trial.number)) not in self._designs:
-                self._designs[key] = self._design(study, trial.number)
+                self._designs[key] = self._design(study, trial.number, _fixed(study, trial))
             design, space = self._designs[key], self._mirrors[study.study_name].space
             known = space.parameters.get(param_name)
             if known and (param_name, known.moving) in design:
@@ -91,16 +94,26 @@ class Sampler(BaseSampler):  # type: ignore[misc]
         if self._constraints_func and state == TrialState.COMPLETE:
             _process_constraints_after_trial(self._constraints_func, study, trial, state)
 
-    def _design(self, study: Study, number: int) -> dict[tuple[str, bool], Any]:
+    def _design(
+        self, study: Study, number: int, fixed: dict[str, Any]
+    ) -> dict[tuple[str, bool], Any]:
         """By each parameter's name, and whether its number is a share, which may soon change."""
         trials, mirror = study.get_trials(deepcopy=False), self._mirrors.get(study.study_name)
         if not mirror or not mirror.is_of(trials, number):
             settings = {"seed": self._seed_for(number), "noisy": self._noisy}
             mirror = self._mirrors[study.study_name] = Mirror(study.directions, settings)
-        numbers, known = mirror.design(trials, number), mirror.space.parameters.values()
+        numbers, known = mirror.design(trials, number, fixed), mirror.space.parameters.values()
         return {(p.name, p.moving): numbers[p.key] for p in known if p.key in numbers}
 
     def _seed_for(self, *occasion: object) -> int:
         """Processes that share a study and a seed have different trials, so they differ too."""
         text = None if self._seed is None else repr((self._seed, *occasion))
         return random.Random(text).getrandbits(32)
+
+
+def _fixed(study: Study, trial: FrozenTrial) -> dict[str, Any]:
+    """The user's own values. An enqueued one wins, and then the outermost sampler's."""
+    fixed, sampler = dict(trial.system_attrs.get("fixed_params", {})), study.sampler
+    while isinstance(sampler, PartialFixedSampler):
+        fixed, sampler = sampler._fixed_params | fixed, sampler._base_sampler  # noqa: SLF001
+    return fixed
