@@ -114,12 +114,14 @@ def test_a_source_may_overlap_in_part_and_is_added_once(client):
     assert "with --source" in refusal("import", name, "old.csv")
     said = cli("import", name, "old.csv", "--source", "old").stdout
     assert "no such names: speed; lacking, as it has no such columns: y, ambient, lot, g" in said
+    assert "row 4: salt = 'LiF' is no choice here" in said
     assert "Added 3; 0 already in the study; 1 skipped" in said
     assert "Added 0; 3 already" in cli("import", name, "old.csv", "--source", "old").stdout
     assert [t.params["salt"] for t in study.trials() if t.source] == ["KCl", "KCl", "LiF"]
     for text, cause in [
         ("x,h\n1,2\n", "shares no output"),
         ("z,f\n1,2\n", "shares no parameter"),
+        ("salt,f\nKCl,2\nTotal,2\n", "row 3: 'Total' looks like a summary"),
         ("x,f\nn/a,2\n", "row 2: column 'x': 'n/a' is not a number"),
     ]:
         Path("bad.csv").write_text(text)

@@ -12,10 +12,12 @@ from paretod._records import Trial, plain
 from paretod._tables import sources, writing
 from paretod._tables.cells import Unclear
 from paretod._tables.grids import Cell, Grid, Row
-from paretod._tables.rows import Rows
+from paretod._tables.rows import Rows, joined
 from paretod._transport import requests
 from paretod._values import checks as check
 from paretod.v1 import paretod_pb2 as pb
+
+_MOST_REMARKS = 20
 
 DesignKey = tuple[str, str, frozenset[tuple[str, bool, object]]]
 
@@ -207,7 +209,19 @@ def _found(rows: Rows, layout: Layout, stated: Stated) -> Found:
             trial.repeat = ids.setdefault(design_key(trial), trial_id) != trial_id
             found.trials.append(trial)
             found.rows.append(number)
+    found.remarks = joined(found.remarks, _further_choices(found, layout))
     return found
+
+
+def _further_choices(found: Found, layout: Layout) -> dict[int, str]:
+    """Where a source first has each choice that the study lacks, which may be a misspelling."""
+    first: dict[str, int] = {}
+    for row, trial in zip(found.rows, found.trials, strict=True):
+        for name in layout.parameters if trial.source else ():
+            choices = layout.choices[name]
+            if choices and name in trial.params and plain(trial.params[name]) not in choices:
+                first.setdefault(f"{name} = {plain(trial.params[name])!r} is no choice here", row)
+    return joined(*({row: remark} for remark, row in list(first.items())[:_MOST_REMARKS]))
 
 
 def _trial(rows: Rows, cells: list[Cell], layout: Layout, stated: Stated) -> pb.NewTrial | None:

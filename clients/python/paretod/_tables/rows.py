@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from paretod._definition.layout import (
@@ -385,5 +386,8 @@ class Rows:
                 raise Unclear(f"{count}; put quotes around any that holds a {delimiter!r}")
             if delimiter == SPACES:
                 raise Unclear(f"{count}; fill them all")
-        if label := self._header.summary(cells[:1] if str(cells[0]).strip() else cells):
+        header, first = self._header, str(cells[0]).strip()
+        if first and self.is_foreign(cells) and not self._is_choice(first, 0):
+            header = replace(header, places={})  # or it would pass for a further choice
+        if label := header.summary(cells[:1] if first else cells):
             raise Unclear(f"{label!r} looks like a summary of other rows; remove it")

@@ -128,7 +128,7 @@ def _with_errors(values: Mapping[str, float], trial: Trial, layout: Layout) -> d
 def _why(trial: Trial, layout: Layout) -> str:
     if not trial.reason and trial.fidelity and trial.fidelity not in layout.levels:
         return "its level is dropped"
-    return trial.reason or ("outside the search space" if trial.outside else "")
+    return trial.reason or "outside the search space" * (trial.outside and not trial.source)
 
 
 def _in_full(values: Mapping[str, object], columns: Mapping[str, str], layout: Layout) -> list[str]:

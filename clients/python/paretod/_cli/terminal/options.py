@@ -40,7 +40,7 @@ Used = Annotated[
 ]
 Context = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME=VALUE", help="A context, such as the ambient heat. Repeatable."),
+    typer.Option(metavar="NAME=VALUE", help="A context, as in ambient=21. Repeatable."),
 ]
 Source = Annotated[
     str | None,

@@ -97,9 +97,7 @@ def _gathered(
 def _context_line(trial: Trial, layout: Layout, sheet: bool) -> str:
     planned = f"Planned for {in_words(trial.context, layout.units)}. " * bool(trial.context)
     if sheet:
-        return (
-            f"{planned}In each row, fill in the {', '.join(layout.context)} that it really meets."
-        )
+        return f"{planned}Fill in the context that each trial meets: {', '.join(layout.context)}."
     if unknown := [name for name in layout.context if name not in trial.context]:
         return f"{planned}No {', '.join(unknown)} is known yet, so give it to tell, with --context."
     return f"{planned}If it meets another context, give that to tell, with --context."
