@@ -16,7 +16,7 @@ from paretod_server.space.parameters import Value
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import UNCHECKED_SETTINGS, TrialRow
 from paretod_server.storage.store import Store
-from paretod_server.studies import amendments, creation, limits
+from paretod_server.studies import amendments, creation, limits, versions
 from paretod_server.studies.amendments import Amendment
 from paretod_server.studies.creation import Settings
 from paretod_server.studies.definitions.definition import Definition
@@ -27,7 +27,7 @@ from paretod_server.studies.trials.progress import Progress
 from paretod_server.studies.trials.reaper import reap_forever
 from paretod_server.studies.values.contexts import Context
 from paretod_server.views import curves
-from paretod_server.views.effects import Effects, effects, unfinished_front
+from paretod_server.views.effects import Effects, effects, front_trials, unfinished_front
 from paretod_server.views.fronts import Fronts
 from paretod_server.views.overview.overviews import Overviews
 
@@ -94,6 +94,12 @@ class Studies:
         if found.changes:
             log.info("study %r is amended: %s", name, "; ".join(found.changes))
         return study, found
+
+    async def declare(
+        self, name: str, given: versions.Declaration, request_id: str
+    ) -> versions.Standing:
+        front = await self.read(name, front_trials) if given.differs else []
+        return await self.change(name, lambda s: versions.declare(s, given, front, request_id))
 
     async def check_settings(self) -> None:
         """In the studies of earlier releases. What cannot be written waits for the next start."""

@@ -22,7 +22,7 @@ class Role(IntEnum):
 
 _READING = "GetStudy ListStudies ListTrials GetFront GetPopulation GetChoices GetReport Predict"
 # A worker's CreateStudy can only join a study as it is.
-_WORKING = "CreateStudy Ask Tell Fail ReportProgress Heartbeat Release AddTrials"
+_WORKING = "CreateStudy Ask Tell Fail ReportProgress Heartbeat Release AddTrials DeclareSimulator"
 _ROLES = dict.fromkeys(_READING.split(), Role.READ) | dict.fromkeys(_WORKING.split(), Role.WORK)
 
 

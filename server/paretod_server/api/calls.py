@@ -80,6 +80,13 @@ class Calls:
         )
         return pb.AmendStudyResponse(study=encoding.study(study), **vars(effects))
 
+    async def DeclareSimulator(
+        self, request: pb.DeclareSimulatorRequest
+    ) -> pb.DeclareSimulatorResponse:
+        given = decoding.declaration(request)
+        standing = await self._studies.declare(request.study, given, request.request_id)
+        return pb.DeclareSimulatorResponse(**vars(standing))
+
     async def StopStudy(self, request: pb.StopStudyRequest) -> pb.StopStudyResponse:
         study = await self._studies.change(request.study, lambda s: creation.set_stopped(s, True))
         return pb.StopStudyResponse(study=encoding.study(study))

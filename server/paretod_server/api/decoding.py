@@ -21,6 +21,7 @@ from paretod_server.studies.refinement import StatedPreference
 from paretod_server.studies.trials.answers import Answer
 from paretod_server.studies.trials.leases import Ask
 from paretod_server.studies.trials.progress import Progress
+from paretod_server.studies.versions import Declaration
 
 _LARGEST_PAGE = 2000
 
@@ -51,6 +52,11 @@ def settings(message: pb.Settings) -> Settings:
     return Settings(**_present(message, "budget", "lease_seconds", "max_lapses"))
 
 
+def declaration(message: pb.DeclareSimulatorRequest) -> Declaration:
+    differs = message.differs if message.HasField("differs") else None
+    return Declaration(message.fingerprint, dict(message.parts), message.place, differs)
+
+
 def ask(message: pb.AskRequest, time_left: float | None) -> Ask:
     given = _present(message, "count", "wait_seconds", "lease_seconds")
     if time_left is not None:
@@ -78,6 +84,7 @@ def told(message: pb.TellRequest | pb.CorrectRequest) -> list[Answer]:
         if result.readings or result.errors:
             _add_readings(answer, result)
         answer.partial, answer.note, answer.folder = result.partial, result.note, result.folder
+        answer.fingerprint = result.fingerprint
         if result.context:
             answer.context = values(result.context, f"{where}context")
         if result.units:
@@ -90,6 +97,7 @@ def failed(message: pb.FailRequest) -> Answer:
     reason = message.reason or "no reason was given"
     answer = Answer("", dict(message.values), {}, reason, message.trial_id, message.lease)
     answer.note, answer.folder = message.note, message.folder
+    answer.fingerprint = message.fingerprint
     return answer
 
 
@@ -108,6 +116,7 @@ def added(message: pb.AddTrialsRequest) -> list[Answer]:
         answer.occurrence, answer.repeat = trial.occurrence, trial.repeat
         answer.fidelity, answer.outside = trial.fidelity, trial.outside
         answer.source, answer.context = trial.source, values(trial.context, f"{where}context")
+        answer.fingerprint = trial.fingerprint
         if trial.asked_params:
             answer.asked_params = values(trial.asked_params, f"{where}asked_params")
         answer.partial, answer.note, answer.units = trial.partial, trial.note, dict(trial.units)

@@ -12,7 +12,7 @@ from paretod.v1 import paretod_pb2 as pb
 from paretod_server.arrays import named
 from paretod_server.space.parameters import Categorical, Ordered, Parameter, Value
 from paretod_server.storage.rows import STATE_WORDS, ResultRow
-from paretod_server.studies import limits
+from paretod_server.studies import limits, versions
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.life import Disposition
 from paretod_server.studies.refinement import Refinement
@@ -92,6 +92,7 @@ def trial(source: Study, record: TrialRecord) -> pb.Trial:
         message.as_asked = record.as_asked
     if record.result:
         message.values.update(record.values)
+        message.fingerprint = versions.told_fingerprint(record.result)
         message.end_time.FromNanoseconds(int(record.result.told_at * 1e9))
         if record.result.readings > 1:
             readings = results.as_told(record.result)

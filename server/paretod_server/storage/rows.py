@@ -76,6 +76,7 @@ class StudyRow:
     units: str = "{}"  # JSON: by output, the unit that has stood beside its values
     context: str = ""  # the latest that is known
     sources: str = ""  # the names of those that its trials have, a line for each
+    fingerprint: str = ""  # of the version of its simulator that was last declared, and counts
     # How many trials are in each TrialState.
     planned: int = 0
     added: int = 0
@@ -116,6 +117,19 @@ class RevisionRow:
     definition: str  # JSON, as are the next two
     columns: str
     changes: str
+
+
+@dataclass(slots=True)
+class VersionRow:
+    """A version of a study's simulator."""
+
+    study_id: int
+    fingerprint: str
+    number: int  # in the order in which they were first met
+    source: str = ""  # of its results; empty while they are the study's own
+    follows: str = ""  # the fingerprint that the study had before this one
+    parts: str = ""  # JSON: a digest for each, by name; empty until it is declared
+    places: str = "[]"  # JSON: those whose latest version it is
 
 
 @dataclass(slots=True)
@@ -162,7 +176,8 @@ class LeasePeriod(NamedTuple):
 
 @dataclass(slots=True)
 class ResultRow:
-    """An answer, exactly as it came. An amendment may change its `design_id` and `outside`."""
+    """An answer, exactly as it came. An amendment may change its `design_id` and `outside`, and
+    a change of the simulator its `source`."""
 
     study_id: int
     number: int  # the study's sequence when it came
@@ -182,9 +197,9 @@ class ResultRow:
     level: int = 0  # its trial's
     predicted: bool = False  # the server made it, for a trial that it stopped
     errors: bytes | None = None  # standard errors, laid out like `outputs`; None if none was told
-    source: str = ""  # its trial's
+    source: str = ""  # its trial has that of the result that stands
     context: str = ""  # the one that it was measured in
-    fingerprint: str = ""  # a digest of the simulator that made it
+    fingerprint: str = ""  # of the simulator that made it, as `studies.versions` keeps it
     first_number: int = 0  # if it corrects or completes another, that one's `time`
 
     @property

@@ -34,6 +34,7 @@ studies = Table(
     Column("level_counts", Text, nullable=False),
     Column("context", Text, nullable=False),
     Column("sources", Text, nullable=False),
+    Column("fingerprint", Text, nullable=False),
     *(Column(name, Double, nullable=False) for name in ("rounding", "queue_cost", "seconds_saved")),
     *(
         Column(name, BigInteger, nullable=False)
@@ -56,6 +57,15 @@ revisions = Table(
     Column("definition", Text, nullable=False),
     Column("columns", Text, nullable=False),
     Column("changes", Text, nullable=False),
+)
+
+versions = Table(
+    "versions",
+    metadata,
+    Column("study_id", Integer, primary_key=True),
+    Column("fingerprint", Text, primary_key=True),
+    Column("number", Integer, nullable=False),
+    *(Column(name, Text, nullable=False) for name in ("source", "follows", "parts", "places")),
 )
 
 optimizers = Table(

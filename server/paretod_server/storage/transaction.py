@@ -33,6 +33,7 @@ from paretod_server.storage.rows import (
     StudyRow,
     TrialRow,
     TrialState,
+    VersionRow,
 )
 from paretod_server.storage.schema import (
     curves,
@@ -45,6 +46,7 @@ from paretod_server.storage.schema import (
     revisions,
     studies,
     trials,
+    versions,
 )
 from paretod_server.storage.statements import Cursor, binds, select_as
 
@@ -78,6 +80,7 @@ _WRITERS: dict[type, _Writer] = {
     DesignRow: _Writer(DesignRow, designs, fixed=["id"]),
     CurveRow: _Writer(CurveRow, curves),
     RevisionRow: _Writer(RevisionRow, revisions),
+    VersionRow: _Writer(VersionRow, versions),
     OptimizerRow: _Writer(OptimizerRow, optimizers),
 }
 _DESIGN = ("tag", "level", "design_id", "replicate", "row", "asked_row", "outside", "stamp")
@@ -125,6 +128,7 @@ _AMENDMENTS = (
     .where(revisions.c.study_id == bindparam("study"), revisions.c.number > bindparam("after"))
     .order_by(revisions.c.number)
 )
+_VERSIONS = _of_study(VersionRow, versions).order_by(versions.c.number)
 _OPTIMIZER = _of_study(OptimizerRow, optimizers).where(optimizers.c.role == bindparam("role"))
 _WITH_ROLE = (
     select(studies.c.name)
@@ -272,6 +276,9 @@ class Transaction:
     def amendments(self, study: StudyRow, most: int) -> list[tuple[int, float, str]]:
         """The latest revisions' numbers, times and changes."""
         return self._cursor.run(_AMENDMENTS, study=study.id, after=max(study.revision - most, 1))
+
+    def versions(self, study: int) -> list[VersionRow]:
+        return list(starmap(VersionRow, self._cursor.run(_VERSIONS, study=study)))
 
     def optimizer(self, study: StudyRow) -> OptimizerRow:
         return OptimizerRow(*self._cursor.run(_OPTIMIZER, study=study.id, role=study.role)[0])

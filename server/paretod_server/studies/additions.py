@@ -10,7 +10,7 @@ from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid
 from paretod_server.observations import REPEAT, UNTAGGED
 from paretod_server.storage.rows import TrialRow, TrialState
-from paretod_server.studies import amendments, former_values, limits, units
+from paretod_server.studies import amendments, former_values, limits, units, versions
 from paretod_server.studies.life import Disposition, Event
 from paretod_server.studies.study import Study, design_keys, request_key
 from paretod_server.studies.trials import answers
@@ -47,8 +47,11 @@ def add(study: Study, given: Sequence[Answer], request_id: str) -> list[Receipt]
         return answers.receipts(study, json.loads(kept))
     if not given:
         return []
-    for answer in (answer for answer in given if answer.source):
-        study.admit_source(answer.source, f"{answer.where}source")
+    for answer in given:
+        if answer.source:
+            study.admit_source(answer.source, f"{answer.where}source")
+        elif answer.fingerprint and _is_result(answer):
+            answer.source = versions.origin(study, answer.fingerprint)[1]
     former_values.make_room(study, given)
     drafts = [_draft(study, answer) for answer in given]
     rows, outside = study.revision.placed(drafts)

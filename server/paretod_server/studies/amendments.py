@@ -56,7 +56,7 @@ class Amendment:
     designs: list[DesignRow] | None = None  # all of them, if any has another key
     units: str | None = None  # for the study's row
     context: str | None = None  # likewise
-    misplaced: bool = False  # some trials are stored under another design than theirs
+    afresh: bool = False  # the designs are worked out again and the optimiser restarts, regardless
 
 
 def prepare(study: Study, definition: Definition, settings: Settings) -> Amendment:
@@ -72,7 +72,9 @@ def prepare(study: Study, definition: Definition, settings: Settings) -> Amendme
         _reappraise(study, amendment.revision, results, amendment)
         if amendment.revision.definition.errors_told and not study.definition.errors_told:
             amendment.changes += _about_noise(definition)
-        own = [result for result in amendment.before if not result.source]
+        # The results of an earlier version of the simulator may yet count again.
+        ours = {"", *(version.source for version in study.transaction.versions(row.id))}
+        own = [result for result in amendment.before if result.source in ours]
         amendment.context = _latest_context(study, amendment.revision, own)
         amendment.units, about_units = units.amended(study, definition, own)
         amendment.changes += about_units[:_MOST_CHANGES]
@@ -91,9 +93,8 @@ def apply(study: Study, amendment: Amendment) -> None:
     """The study must still be as the amendment found it."""
     row, transaction = study.row, study.transaction
     if revision := amendment.revision:
-        restart = _search_of(revision.definition) != _search_of(study.definition)
-        restart |= amendment.misplaced
-        if restart:
+        afresh = amendment.afresh or _search_of(revision.definition) != _search_of(study.definition)
+        if afresh:
             study.drop_planned()
         row.revision, row.amended_at = row.revision + 1, time.time()
         row.last_retired = study.advance()
@@ -105,7 +106,7 @@ def apply(study: Study, amendment: Amendment) -> None:
         study.revision, row.units = revision, amendment.units or row.units
         row.context = amendment.context or row.context
         _write_placements(study, amendment)
-        if restart:
+        if afresh:
             row.restarted_after, row.exhausted, row.refinement = row.last_trial, False, ""
             row.note, row.figures = "", "{}"
             transaction.update(
@@ -137,10 +138,15 @@ def check_settings(study: Study) -> None:
         t.id for t, key in zip(moved, keys, strict=True) if designs.get(key) != t.design_id
     ]:
         change = f"trials told far from what was asked count as other designs: {listing(wrong)}"
-        amendment = Amendment(study.row, Settings(), [change], study.revision, misplaced=True)
-        _reappraise(study, study.revision, transaction.all_results(number), amendment)
-        apply(study, amendment)
+        restart(study, [change])
     transaction.delete([OptimizerRow(number, UNCHECKED_SETTINGS, "", 0, None)])
+
+
+def restart(study: Study, changes: list[str]) -> None:
+    """Under the same definition, work out anew what each trial is, and start a new optimiser."""
+    amendment = Amendment(study.row, Settings(), changes, study.revision, afresh=True)
+    _reappraise(study, study.revision, study.transaction.all_results(study.row.id), amendment)
+    apply(study, amendment)
 
 
 def _implies_noise(definition: Definition, readings: Iterable[Values]) -> bool:
@@ -249,7 +255,7 @@ def _reappraise(
         _check_defaults(study, revision, trials, np.isnan(rows))
     places = [(trial.design_id, trial.replicate) for trial in trials]
     same = np.array_equal(rows, study.revision.placed(trials)[0], equal_nan=True)
-    if amendment.misplaced or not same:
+    if amendment.afresh or not same:
         places, amendment.designs = _regrouped(study, trials, design_keys(rows))
 
     valued = [r for r in amendment.before if r.outputs and not (r.predicted or r.source)]

@@ -98,10 +98,12 @@ class Study:
     def sources(self) -> list[str]:
         return self.row.sources.split("\n") if self.row.sources else []
 
-    def admit_source(self, name: str, field: str) -> None:
+    def admit_source(self, name: str, field: str = "") -> None:
+        """One that no `field` has named is a version of the simulator, and is never refused."""
         if name not in self.sources:
-            check_name(field, name)
-            limits.check(field, len(self.sources) + 1, 1, limits.SOURCES, "a count of sources")
+            if field:
+                check_name(field, name)
+                limits.check(field, len(self.sources) + 1, 1, limits.SOURCES, "a count of sources")
             self.row.sources = "\n".join([*self.sources, name])
 
     def context(self, given: Context, field: str = "context") -> dict[str, Value]:

@@ -46,15 +46,25 @@ def effects(study: Study, amendment: Amendment) -> Effects:
 
 
 def unfinished_front(study: Study, amendment: Amendment) -> list[int]:
-    """A trial for each design that leads by the old outputs, and is about to lack a new one.
-
-    The ends come first and then ever finer steps between, in case the budget ends on the way.
-    """
+    """A trial for each design that leads by the old outputs, and is about to lack a new one."""
     partial = {i for i, state in amendment.states.items() if state == TrialState.PARTIAL}
     if not partial:
         return []
     trials = {r.design_id: r.trial_id for r in amendment.after if r.trial_id in partial}
-    designs = fronts.front_of(study.revision, amendment.after).id.tolist()
+    return _ends_first(study.revision, amendment.after, trials)
+
+
+def front_trials(study: Study) -> list[int]:
+    """The first trial of each design of the front."""
+    results = [r for r in study.transaction.all_results(study.row.id) if not r.retired_by]
+    trials = {r.design_id: r.trial_id for r in reversed(results) if study.revision.is_final(r)}
+    return _ends_first(study.revision, results, trials)
+
+
+def _ends_first(revision: Revision, results: list[ResultRow], trials: dict[int, int]) -> list[int]:
+    """Of `trials` by design, those of the front: its ends, and then ever finer steps between, in
+    case the budget ends on the way."""
+    designs = fronts.front_of(revision, results).id.tolist()
     order = sorted(range(len(designs)), key=lambda i: (0 < i < len(designs) - 1, -(i & -i)))
     return [trials[designs[i]] for i in order if designs[i] in trials]
 

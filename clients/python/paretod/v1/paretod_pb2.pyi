@@ -358,7 +358,7 @@ class TrialCounts(_message.Message):
     def __init__(self, queued: _Optional[int] = ..., running: _Optional[int] = ..., completed: _Optional[int] = ..., failed: _Optional[int] = ..., abandoned: _Optional[int] = ..., withdrawn: _Optional[int] = ..., partial: _Optional[int] = ..., stopped: _Optional[int] = ...) -> None: ...
 
 class Trial(_message.Message):
-    __slots__ = ("id", "design_id", "replicate", "seed", "params", "state", "lease", "worker", "values", "reason", "asked_params", "outside", "other_results", "start_time", "end_time", "readings", "note", "folder", "derived", "fidelity", "as_asked", "errors", "context", "source")
+    __slots__ = ("id", "design_id", "replicate", "seed", "params", "state", "lease", "worker", "values", "reason", "asked_params", "outside", "other_results", "start_time", "end_time", "readings", "note", "folder", "derived", "fidelity", "as_asked", "errors", "context", "source", "fingerprint")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -425,6 +425,7 @@ class Trial(_message.Message):
     ERRORS_FIELD_NUMBER: _ClassVar[int]
     CONTEXT_FIELD_NUMBER: _ClassVar[int]
     SOURCE_FIELD_NUMBER: _ClassVar[int]
+    FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
     id: int
     design_id: int
     replicate: int
@@ -449,7 +450,8 @@ class Trial(_message.Message):
     errors: _containers.ScalarMap[str, float]
     context: _containers.MessageMap[str, Value]
     source: str
-    def __init__(self, id: _Optional[int] = ..., design_id: _Optional[int] = ..., replicate: _Optional[int] = ..., seed: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., state: _Optional[_Union[TrialState, str]] = ..., lease: _Optional[str] = ..., worker: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., reason: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., other_results: _Optional[_Iterable[_Union[OtherResult, _Mapping]]] = ..., start_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., end_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., derived: _Optional[_Mapping[str, float]] = ..., fidelity: _Optional[str] = ..., as_asked: bool = ..., errors: _Optional[_Mapping[str, float]] = ..., context: _Optional[_Mapping[str, Value]] = ..., source: _Optional[str] = ...) -> None: ...
+    fingerprint: str
+    def __init__(self, id: _Optional[int] = ..., design_id: _Optional[int] = ..., replicate: _Optional[int] = ..., seed: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., state: _Optional[_Union[TrialState, str]] = ..., lease: _Optional[str] = ..., worker: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., reason: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., other_results: _Optional[_Iterable[_Union[OtherResult, _Mapping]]] = ..., start_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., end_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., derived: _Optional[_Mapping[str, float]] = ..., fidelity: _Optional[str] = ..., as_asked: bool = ..., errors: _Optional[_Mapping[str, float]] = ..., context: _Optional[_Mapping[str, Value]] = ..., source: _Optional[str] = ..., fingerprint: _Optional[str] = ...) -> None: ...
 
 class Reading(_message.Message):
     __slots__ = ("values", "errors")
@@ -740,6 +742,49 @@ class AmendStudyResponse(_message.Message):
     joining: int
     def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ..., changes: _Optional[_Iterable[str]] = ..., results: _Optional[int] = ..., outside: _Optional[int] = ..., partial: _Optional[int] = ..., leaving: _Optional[int] = ..., joining: _Optional[int] = ...) -> None: ...
 
+class DeclareSimulatorRequest(_message.Message):
+    __slots__ = ("study", "fingerprint", "parts", "place", "differs", "request_id")
+    class PartsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
+    PARTS_FIELD_NUMBER: _ClassVar[int]
+    PLACE_FIELD_NUMBER: _ClassVar[int]
+    DIFFERS_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    fingerprint: str
+    parts: _containers.ScalarMap[str, str]
+    place: str
+    differs: bool
+    request_id: str
+    def __init__(self, study: _Optional[str] = ..., fingerprint: _Optional[str] = ..., parts: _Optional[_Mapping[str, str]] = ..., place: _Optional[str] = ..., differs: bool = ..., request_id: _Optional[str] = ...) -> None: ...
+
+class DeclareSimulatorResponse(_message.Message):
+    __slots__ = ("counts", "changed", "places", "source", "set_aside", "restored", "presumed", "former_front")
+    COUNTS_FIELD_NUMBER: _ClassVar[int]
+    CHANGED_FIELD_NUMBER: _ClassVar[int]
+    PLACES_FIELD_NUMBER: _ClassVar[int]
+    SOURCE_FIELD_NUMBER: _ClassVar[int]
+    SET_ASIDE_FIELD_NUMBER: _ClassVar[int]
+    RESTORED_FIELD_NUMBER: _ClassVar[int]
+    PRESUMED_FIELD_NUMBER: _ClassVar[int]
+    FORMER_FRONT_FIELD_NUMBER: _ClassVar[int]
+    counts: bool
+    changed: _containers.RepeatedScalarFieldContainer[str]
+    places: _containers.RepeatedScalarFieldContainer[str]
+    source: str
+    set_aside: int
+    restored: int
+    presumed: int
+    former_front: int
+    def __init__(self, counts: bool = ..., changed: _Optional[_Iterable[str]] = ..., places: _Optional[_Iterable[str]] = ..., source: _Optional[str] = ..., set_aside: _Optional[int] = ..., restored: _Optional[int] = ..., presumed: _Optional[int] = ..., former_front: _Optional[int] = ...) -> None: ...
+
 class StopStudyRequest(_message.Message):
     __slots__ = ("study",)
     STUDY_FIELD_NUMBER: _ClassVar[int]
@@ -818,7 +863,7 @@ class AskResponse(_message.Message):
     def __init__(self, trials: _Optional[_Iterable[_Union[Trial, _Mapping]]] = ..., finished: bool = ..., state: _Optional[_Union[StudyState, str]] = ..., lease_seconds: _Optional[float] = ..., uid: _Optional[str] = ..., revision: _Optional[int] = ...) -> None: ...
 
 class Result(_message.Message):
-    __slots__ = ("trial_id", "lease", "values", "params", "readings", "partial", "note", "folder", "units", "errors", "context")
+    __slots__ = ("trial_id", "lease", "values", "params", "readings", "partial", "note", "folder", "units", "errors", "context", "fingerprint")
     class ValuesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -865,6 +910,7 @@ class Result(_message.Message):
     UNITS_FIELD_NUMBER: _ClassVar[int]
     ERRORS_FIELD_NUMBER: _ClassVar[int]
     CONTEXT_FIELD_NUMBER: _ClassVar[int]
+    FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
     trial_id: int
     lease: str
     values: _containers.ScalarMap[str, float]
@@ -876,7 +922,8 @@ class Result(_message.Message):
     units: _containers.ScalarMap[str, str]
     errors: _containers.ScalarMap[str, float]
     context: _containers.MessageMap[str, Value]
-    def __init__(self, trial_id: _Optional[int] = ..., lease: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., params: _Optional[_Mapping[str, Value]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., partial: bool = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., units: _Optional[_Mapping[str, str]] = ..., errors: _Optional[_Mapping[str, float]] = ..., context: _Optional[_Mapping[str, Value]] = ...) -> None: ...
+    fingerprint: str
+    def __init__(self, trial_id: _Optional[int] = ..., lease: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., params: _Optional[_Mapping[str, Value]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., partial: bool = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., units: _Optional[_Mapping[str, str]] = ..., errors: _Optional[_Mapping[str, float]] = ..., context: _Optional[_Mapping[str, Value]] = ..., fingerprint: _Optional[str] = ...) -> None: ...
 
 class TellRequest(_message.Message):
     __slots__ = ("study", "results")
@@ -893,7 +940,7 @@ class TellResponse(_message.Message):
     def __init__(self, receipts: _Optional[_Iterable[_Union[Receipt, _Mapping]]] = ...) -> None: ...
 
 class FailRequest(_message.Message):
-    __slots__ = ("study", "trial_id", "lease", "reason", "values", "note", "folder")
+    __slots__ = ("study", "trial_id", "lease", "reason", "values", "note", "folder", "fingerprint")
     class ValuesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -908,6 +955,7 @@ class FailRequest(_message.Message):
     VALUES_FIELD_NUMBER: _ClassVar[int]
     NOTE_FIELD_NUMBER: _ClassVar[int]
     FOLDER_FIELD_NUMBER: _ClassVar[int]
+    FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
     study: str
     trial_id: int
     lease: str
@@ -915,7 +963,8 @@ class FailRequest(_message.Message):
     values: _containers.ScalarMap[str, float]
     note: str
     folder: str
-    def __init__(self, study: _Optional[str] = ..., trial_id: _Optional[int] = ..., lease: _Optional[str] = ..., reason: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., note: _Optional[str] = ..., folder: _Optional[str] = ...) -> None: ...
+    fingerprint: str
+    def __init__(self, study: _Optional[str] = ..., trial_id: _Optional[int] = ..., lease: _Optional[str] = ..., reason: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., fingerprint: _Optional[str] = ...) -> None: ...
 
 class FailResponse(_message.Message):
     __slots__ = ("receipt",)
@@ -1021,7 +1070,7 @@ class ReleaseResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class NewTrial(_message.Message):
-    __slots__ = ("params", "values", "failure", "readings", "occurrence", "repeat", "partial", "note", "units", "fidelity", "asked_params", "outside", "errors", "context", "source")
+    __slots__ = ("params", "values", "failure", "readings", "occurrence", "repeat", "partial", "note", "units", "fidelity", "asked_params", "outside", "errors", "context", "source", "fingerprint")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -1079,6 +1128,7 @@ class NewTrial(_message.Message):
     ERRORS_FIELD_NUMBER: _ClassVar[int]
     CONTEXT_FIELD_NUMBER: _ClassVar[int]
     SOURCE_FIELD_NUMBER: _ClassVar[int]
+    FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
     params: _containers.MessageMap[str, Value]
     values: _containers.ScalarMap[str, float]
     failure: str
@@ -1094,7 +1144,8 @@ class NewTrial(_message.Message):
     errors: _containers.ScalarMap[str, float]
     context: _containers.MessageMap[str, Value]
     source: str
-    def __init__(self, params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., failure: _Optional[str] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., occurrence: _Optional[int] = ..., repeat: bool = ..., partial: bool = ..., note: _Optional[str] = ..., units: _Optional[_Mapping[str, str]] = ..., fidelity: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., errors: _Optional[_Mapping[str, float]] = ..., context: _Optional[_Mapping[str, Value]] = ..., source: _Optional[str] = ...) -> None: ...
+    fingerprint: str
+    def __init__(self, params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., failure: _Optional[str] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., occurrence: _Optional[int] = ..., repeat: bool = ..., partial: bool = ..., note: _Optional[str] = ..., units: _Optional[_Mapping[str, str]] = ..., fidelity: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., errors: _Optional[_Mapping[str, float]] = ..., context: _Optional[_Mapping[str, Value]] = ..., source: _Optional[str] = ..., fingerprint: _Optional[str] = ...) -> None: ...
 
 class AddTrialsRequest(_message.Message):
     __slots__ = ("study", "trials", "request_id")

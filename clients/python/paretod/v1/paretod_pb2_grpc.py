@@ -60,6 +60,11 @@ class StudyServiceStub(object):
                 request_serializer=paretod_dot_v1_dot_paretod__pb2.AmendStudyRequest.SerializeToString,
                 response_deserializer=paretod_dot_v1_dot_paretod__pb2.AmendStudyResponse.FromString,
                 _registered_method=True)
+        self.DeclareSimulator = channel.unary_unary(
+                '/paretod.v1.StudyService/DeclareSimulator',
+                request_serializer=paretod_dot_v1_dot_paretod__pb2.DeclareSimulatorRequest.SerializeToString,
+                response_deserializer=paretod_dot_v1_dot_paretod__pb2.DeclareSimulatorResponse.FromString,
+                _registered_method=True)
         self.StopStudy = channel.unary_unary(
                 '/paretod.v1.StudyService/StopStudy',
                 request_serializer=paretod_dot_v1_dot_paretod__pb2.StopStudyRequest.SerializeToString,
@@ -197,6 +202,15 @@ class StudyServiceServicer(object):
     def AmendStudy(self, request, context):
         """Gives a study another definition, in one commit, and keeps every result. If the front then
         lacks an output, its designs are the first to be handed out, as new trials.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DeclareSimulator(self, request, context):
+        """Says which version of the simulator a worker has, and learns whether its results count. When
+        one is said to differ, the results so far become a source, the optimiser starts afresh, and the
+        designs of the former front are the first to be handed out. It can always be undone.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -375,6 +389,11 @@ def add_StudyServiceServicer_to_server(servicer, server):
                     servicer.AmendStudy,
                     request_deserializer=paretod_dot_v1_dot_paretod__pb2.AmendStudyRequest.FromString,
                     response_serializer=paretod_dot_v1_dot_paretod__pb2.AmendStudyResponse.SerializeToString,
+            ),
+            'DeclareSimulator': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeclareSimulator,
+                    request_deserializer=paretod_dot_v1_dot_paretod__pb2.DeclareSimulatorRequest.FromString,
+                    response_serializer=paretod_dot_v1_dot_paretod__pb2.DeclareSimulatorResponse.SerializeToString,
             ),
             'StopStudy': grpc.unary_unary_rpc_method_handler(
                     servicer.StopStudy,
@@ -613,6 +632,33 @@ class StudyService(object):
             '/paretod.v1.StudyService/AmendStudy',
             paretod_dot_v1_dot_paretod__pb2.AmendStudyRequest.SerializeToString,
             paretod_dot_v1_dot_paretod__pb2.AmendStudyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DeclareSimulator(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/paretod.v1.StudyService/DeclareSimulator',
+            paretod_dot_v1_dot_paretod__pb2.DeclareSimulatorRequest.SerializeToString,
+            paretod_dot_v1_dot_paretod__pb2.DeclareSimulatorResponse.FromString,
             options,
             channel_credentials,
             insecure,

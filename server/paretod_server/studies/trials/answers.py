@@ -37,6 +37,7 @@ class Answer:
     folder: str = ""
     units: Mapping[str, str] = field(default_factory=dict)  # as they stood beside the values
     context: Context = field(default_factory=dict)  # where it differs from the trial's
+    fingerprint: str = ""
     # Of one that has no trial yet: its level; the design that it counts as, where that is not its
     # params; and whether it is from outside some study's space, and so may not fit this one's.
     fidelity: str = ""

@@ -1,4 +1,4 @@
-"""Has the former front evaluated again, once an amendment needs an output that it lacks.
+"""Has the former front evaluated again, once it lacks a new output or the simulator has changed.
 
 Each design gets a new trial, which costs budget and leaves the old result as it is. That trial is
 made only when it is asked for, since the output may yet be told, or read from kept files.
@@ -16,16 +16,16 @@ _ROLE = "completion"  # under which the backlog is kept beside the optimisers' s
 
 @dataclass
 class _Backlog:
-    waiting: list[int] = field(default_factory=list)  # partial trials, in order
-    under_way: list[list[int]] = field(default_factory=list)  # a partial trial, and its new one
+    waiting: list[int] = field(default_factory=list)  # trials whose results will not do, in order
+    under_way: list[list[int]] = field(default_factory=list)  # one of those, and its new one
 
 
 def schedule(study: Study, trial_ids: Sequence[int]) -> None:
-    """Call it before the amendment that makes these trials partial."""
+    """For trials that an amendment is about to make partial, or that have become a source."""
     if trial_ids:
         backlog = _load(study) or _Backlog()
         left = study.transaction.trials(study.row.id, backlog.waiting)
-        backlog.waiting = [i for i in backlog.waiting if left[i].state == TrialState.PARTIAL]
+        backlog.waiting = [i for i in backlog.waiting if _will_not_do(left[i])]
         backlog.waiting += trial_ids
         _save(study, backlog)
 
@@ -33,7 +33,8 @@ def schedule(study: Study, trial_ids: Sequence[int]) -> None:
 def queue(study: Study, count: int) -> None:
     """Plan enough of them for `count` trials to be ready, as far as the budget goes."""
     row = study.row
-    if not (row.restarted_after and (row.partial or row.returned) and (backlog := _load(study))):
+    possible = row.restarted_after and (row.partial or row.returned or row.sources)
+    if not (possible and (backlog := _load(study))):
         return
     _follow_up(study, backlog)
     while backlog.waiting and (wanted := min(count - study.ready, study.room)) > 0:
@@ -65,11 +66,15 @@ def _follow_up(study: Study, backlog: _Backlog) -> None:
         study.save()
 
 
+def _will_not_do(trial: TrialRow) -> bool:
+    return trial.state == (TrialState.COMPLETED if trial.source else TrialState.PARTIAL)
+
+
 def _still_lacking(study: Study, trials: Sequence[TrialRow]) -> list[TrialRow]:
     """One for each design that has no whole result, and none on the way."""
-    partial = {t.design_id: t for t in trials if t.state == TrialState.PARTIAL and not t.outside}
+    lacking = {t.design_id: t for t in trials if _will_not_do(t) and not t.outside}
     served = {t.design_id for t in _of_designs(study, trials) if t.state <= TrialState.COMPLETED}
-    return [trial for design, trial in partial.items() if design not in served]
+    return [trial for design, trial in lacking.items() if design not in served]
 
 
 def _of_designs(study: Study, trials: Sequence[TrialRow]) -> list[TrialRow]:

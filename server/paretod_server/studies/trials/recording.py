@@ -9,7 +9,7 @@ import numpy as np
 
 from paretod_server.observations import REPEAT, UNTAGGED
 from paretod_server.storage.rows import ResultRow, TrialRow, TrialState
-from paretod_server.studies import amendments, life, limits
+from paretod_server.studies import amendments, life, limits, versions
 from paretod_server.studies.life import Disposition, Event
 from paretod_server.studies.study import Study
 from paretod_server.studies.trials import answers
@@ -86,6 +86,9 @@ class Recorder:
         result = self._add(trial, event, content, lease, answer)
         if trial.result:
             self.retire(trial)
+        if trial.source != result.source:
+            trial.source = result.source
+            study.transaction.update([trial])
         trial.result, result.predicted = result.number, event is Event.STOP
         if result.predicted:
             study.move(trial, event)
@@ -115,6 +118,12 @@ class Recorder:
         earlier = standing(trial, self._results[trial.id]) if event in _AMENDING else None
         if earlier:
             result.first_number, result.context = earlier.time, earlier.context
+            result.fingerprint = earlier.fingerprint
+        elif trial.source and not trial.lease:  # it was added with its source
+            result.fingerprint = limits.clipped(answer.fingerprint if answer else "", 200)
+        else:
+            told = answer.fingerprint if answer else ""
+            result.fingerprint, result.source = versions.origin(study, told)
         if study.definition.context or (answer and answer.context):
             _put_context(study, trial, result, earlier, answer, failure is None)
         if (

@@ -33,7 +33,7 @@ def retry(study: Study, ids: Sequence[int], request_id: str) -> list[int]:
         return json.loads(kept)
     if not ids:
         failed = (t for state in _UNSUCCESSFUL for t in transaction.trials_in(number, state))
-        ids = [trial.id for trial in failed if not (trial.outside or trial.source)]
+        ids = [trial.id for trial in failed if not (trial.outside or _is_imported(trial))]
     recorder = Recorder(study, ids)
     trials = [_checked(study.existing(recorder.trials, i, "trial_ids")) for i in dict.fromkeys(ids)]
     study.advance()
@@ -41,6 +41,7 @@ def retry(study: Study, ids: Sequence[int], request_id: str) -> list[int]:
         recorder.retire(trial)
         trial.row, trial.asked_row = study.revision.designs.blobs(row[None])[0], None
         trial.result, trial.reason, trial.lapses, trial.lease_seconds = None, "", 0, None
+        trial.source = ""
         if not trial.lease:  # it was added as an earlier result
             trial.uncharged = True
         study.move(trial, Event.RETRY)
@@ -52,10 +53,15 @@ def retry(study: Study, ids: Sequence[int], request_id: str) -> list[int]:
     return retried
 
 
+def _is_imported(trial: TrialRow) -> bool:
+    """One that an earlier version of the simulator failed may well be worth another try."""
+    return bool(trial.source) and not trial.lease
+
+
 def _checked(trial: TrialRow) -> TrialRow:
     if not life.applies(Event.RETRY, trial):
         raise life.refusal(Event.RETRY, trial, "trial_ids")
-    if trial.source:
+    if _is_imported(trial):
         raise WrongState(
             f"trial_ids: trial {trial.id} is of the source {trial.source!r}; "
             "to evaluate its design here, add it"

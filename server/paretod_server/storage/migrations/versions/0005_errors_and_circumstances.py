@@ -17,6 +17,7 @@ def upgrade() -> None:
     for table, name in (
         ("studies", "context"),
         ("studies", "sources"),
+        ("studies", "fingerprint"),
         ("trials", "source"),
         ("trials", "context"),
         ("results", "source"),
@@ -30,6 +31,13 @@ def upgrade() -> None:
         "INSERT INTO optimizers (study_id, role, plan_id, observed) "
         "SELECT DISTINCT study_id, 'unchecked settings', '', 0 FROM trials "
         "WHERE asked_row IS NOT NULL"
+    )
+    op.create_table(
+        "versions",
+        Column("study_id", Integer, primary_key=True),
+        Column("fingerprint", Text, primary_key=True),
+        Column("number", Integer, nullable=False),
+        *(Column(name, Text, nullable=False) for name in ("source", "follows", "parts", "places")),
     )
     op.create_table(
         "result_curves",
