@@ -14,7 +14,7 @@ from paretod._runner.attempts.record import Record, result_of
 from paretod._runner.faults import clashes
 from paretod._runner.faults.outcomes import Finished
 from paretod._runner.launchers.watch import Watch
-from paretod._runner.outbox import Outbox
+from paretod._runner.outbox import BadContext, Outbox
 from paretod._runner.simulator.progress_file import Follower
 from paretod._runner.supervisor import states
 from paretod._transport.link import Link
@@ -96,15 +96,20 @@ class Claims:
             return [self._claims.pop(trial_id) for trial_id in known]
 
     def tell(self, finished: Sequence[Finished]) -> None:
-        """Raises UnitClash, once all are told, if the server has found a clash of units."""
+        """Raises a Clash, once all are told, if the server has found one."""
         kept, clash = [(each, self._outbox.keep(*each)) for each in finished], None
         try:
             for (attempt, outcome), letter in kept:
-                receipt = self._outbox.deliver(*letter)
+                try:
+                    receipt = self._outbox.deliver(*letter)
+                except BadContext as refusal:
+                    self.hand_back([attempt.trial.id])
+                    clash = clash if attempt.adopted else clashes.Clash(attempt, str(refusal))
+                    continue
                 self.forget([attempt.trial.id])
                 attempt.record.remove()
                 if receipt and clashes.taken_back(self._study, receipt, outcome, attempt.directory):
-                    clash = clash if attempt.adopted else clashes.UnitClash(attempt, receipt.reason)
+                    clash = clash if attempt.adopted else clashes.Clash(attempt, receipt.reason)
                     continue
                 if receipt and receipt.state == "failed":
                     outcome = replace(outcome, failure=outcome.failure or receipt.reason)

@@ -16,6 +16,7 @@ from paretod._runner.attempts.attempt import Attempt
 from paretod._runner.reading.files import Outcome
 from paretod._transport import requests
 from paretod._transport.link import Link
+from paretod.v1 import paretod_pb2 as pb
 
 log = logging.getLogger("paretod")
 
@@ -31,6 +32,12 @@ class Letter:
     used: dict[str, Any] = field(default_factory=dict)  # the params that differ from the trial's
     units: dict[str, str] = field(default_factory=dict)
     folder: str = ""
+    context: dict[str, Any] = field(default_factory=dict)
+    fingerprint: str = ""
+
+
+class BadContext(InvalidInput):
+    """The server has refused a result for its context. The attempt's files still hold it."""
 
 
 class Outbox:
@@ -60,6 +67,8 @@ class Outbox:
             used,
             outcome.units,
             str(attempt.directory),
+            outcome.context,
+            attempt.intent.version,
         )
         self._write(path, letter)
         return path, letter
@@ -71,7 +80,7 @@ class Outbox:
             try:
                 letter = Letter(**json.loads(path.read_text()))
                 taken += bool(letter.study == self._study.name and self.deliver(path, letter))
-            except FileNotFoundError:
+            except (FileNotFoundError, BadContext):
                 continue
             except OSError as error:
                 log.warning("cannot read the result in %s, so it waits: %s", path, error.strerror)
@@ -89,7 +98,9 @@ class Outbox:
             result = requests.result("", trial["id"], trial["lease"], letter.values, letter.used)
             result.folder = requests.free_text(letter.folder)
             result.units.update(letter.units)
+            result.fingerprint = letter.fingerprint
             if letter.failure is None:
+                result.MergeFrom(pb.Result(context=self._study.context(letter.context)))
                 [receipt] = self._study.tell([result])
             else:
                 receipt = self._study.fail(result, letter.failure)
@@ -98,6 +109,8 @@ class Outbox:
                 self._set_aside(path, f"the server refused it: {error}")
             else:
                 log.warning("trial %d: the server refused it: %s", trial["id"], error)
+            if isinstance(error, InvalidInput) and str(error).startswith("context"):
+                raise BadContext(str(error)) from None
             return None
         except BaseException:
             self._secure(path, letter)

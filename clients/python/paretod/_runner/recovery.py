@@ -1,6 +1,6 @@
 """Gives a study the results that its folder holds and it lacks.
 
-The database may have been restored from a backup, or a run have stopped at a clash of units.
+The database may have been restored from a backup, or a run have stopped at a clash.
 """
 
 import logging
@@ -87,11 +87,13 @@ def _give(
     mended = record.stated != simulator.units or record.is_outdated(folder, simulator)
     if (trial and trial.state not in _WITHOUT_RESULT) or (record.clash and not mended):
         return False
-    if (outcome := finished_outcome(folder, simulator)).failure:
+    read = finished_outcome(folder, simulator)
+    given = simulator.context.given | record.given
+    if (outcome := simulator.context.met(read, given)).failure:
         if record.clash:
             return False
         raise InvalidInput(outcome.failure)
-    record = replace(record.having(outcome, simulator), clash=False)
+    record = replace(record.having(read, simulator), clash=False, given=given)
     if trial:
         with suppress(WrongState):  # it has never been handed out
             return _tell(study, folder, record, outcome)
@@ -100,7 +102,8 @@ def _give(
 
 def _tell(study: Link, folder: Path, record: ResultRecord, outcome: Outcome) -> bool:
     used = {name: value for name, value in record.params.items() if value != record.asked[name]}
-    result = requests.result("", record.trial, "", outcome.values, used)
+    result = requests.result("", record.trial, "", outcome.values, used, context=outcome.context)
+    result.fingerprint = record.version
     result.folder = requests.free_text(str(folder))
     result.units.update(outcome.units)
     [receipt] = study.tell([result])
@@ -109,7 +112,9 @@ def _tell(study: Link, folder: Path, record: ResultRecord, outcome: Outcome) -> 
 
 
 def _add(study: Link, folder: Path, record: ResultRecord, outcome: Outcome) -> bool:
-    new = requests.new_trial("", record.params, outcome.values, record.fidelity or "")
+    level = record.fidelity or ""
+    new = requests.new_trial("", record.params, outcome.values, level, context=outcome.context)
+    new.fingerprint = record.version
     new.units.update(outcome.units)
     [receipt] = study.add([new])
     if receipt.disposition != "accepted":

@@ -129,7 +129,9 @@ class _Corrector:
         )
         has, why = set(trial.values or ()), outcome.failure
         try:
-            record = record if trial.state == "failed" else self._corrected(kept, record)
+            if trial.state != "failed":
+                self._correct_context(kept, record)
+                record = self._corrected(kept, record)
             if new := self._completed(kept):
                 self._tally.improved, has = self._tally.improved + 1, has | new.keys()
                 record = replace(record, values=record.values | new)
@@ -176,6 +178,19 @@ class _Corrector:
         now = record.having(replace(outcome, values=record.values | taken), self._simulator)
         return replace(now, reading=record.reading if unread else now.reading, withdrawn=False)
 
+    def _correct_context(self, kept: _Kept, record: ResultRecord) -> None:
+        """Unless somebody has changed it since it was told."""
+        trial, told = kept.trial, kept.trial.context | record.given | record.context
+        changed = {
+            name: value
+            for name, value in kept.outcome.context.items()
+            if value != trial.context.get(name) == told.get(name)
+        }
+        if changed and kept.record and trial.state != "withdrawn":
+            self._study.correct([requests.result("", trial.id, "", {}, context=changed)])
+            shown = (f"{n} from {trial.context.get(n)} to {v!r}" for n, v in changed.items())
+            self._tally.corrected.append(f"trial {trial.id}: {', '.join(shown)}")
+
     def _changes(self, kept: _Kept) -> dict[str, float]:
         """The values and errors that are to be corrected."""
         if kept.record and not kept.record.is_outdated(kept.folder, self._simulator):
@@ -207,8 +222,10 @@ class _Corrector:
 
     def _completed(self, kept: _Kept) -> dict[str, float]:
         """Tell what the trial lacks, and say what that was."""
-        trial, _, _, outcome = kept
+        trial, _, record, outcome = kept
         failed, errors = trial.state == "failed", self._simulator.errors
+        if failed and record:
+            outcome = self._simulator.context.met(outcome, record.given)
         new = {
             name: value
             for name, value in outcome.values.items()
@@ -220,6 +237,9 @@ class _Corrector:
             return {}
         result = _correction(kept, new)
         result.partial = not failed
+        if failed and record:
+            context = self._study.context(outcome.context)
+            result.MergeFrom(pb.Result(context=context, fingerprint=record.version))
         return new if self._study.tell([result])[0].disposition == "accepted" else {}
 
     def _unread(self, kept: _Kept) -> list[str]:

@@ -9,11 +9,11 @@ from functools import partial
 from pathlib import Path
 
 from paretod._errors import Error, Timeout, Unavailable
-from paretod._records import Trial
 from paretod._runner.attempts.folders import trials_folder
 from paretod._runner.attempts.pruning import Pruner
+from paretod._runner.changes.declaration import declare
 from paretod._runner.claims import Claims
-from paretod._runner.faults.clashes import UnitClash
+from paretod._runner.faults.clashes import Clash
 from paretod._runner.faults.known_behaviour import KnownBehaviour, never_worked
 from paretod._runner.faults.outcomes import Finished
 from paretod._runner.faults.triage import Triage
@@ -57,6 +57,7 @@ class Run:
         self._errors: list[Exception] = []
         self._changed, self._over = threading.Event(), threading.Event()
         self._asking, self._idle, self._checks = 0, 0, 0
+        self._revision = 0  # of the study, when its simulator was last known to be ours
 
     def start(self, workers: int, alone: bool) -> None:
         """`alone` says that no other run is at work in the folder."""
@@ -74,11 +75,17 @@ class Run:
         """Whether any command did, so that its files may have changed since they were read."""
         return bool(self._work.idlers)
 
+    @property
+    def outdated(self) -> bool:
+        """Whether it has ended because its simulator was edited, or the study's was."""
+        return self._work.outdated
+
     def finish(self) -> int:
         """Raises what stopped the run, if anything did. Gives how many attempts are left."""
         interrupted = self.stop.is_set() or self.alive
         self.stop.set()
-        self._study.connection.retry_seconds = _PARTING_SECONDS
+        if interrupted or self._errors or not self.outdated:
+            self._study.connection.retry_seconds = _PARTING_SECONDS
         self._feeder.join()
         for thread in list(self._busy):
             thread.join()
@@ -92,7 +99,7 @@ class Run:
             if left:
                 log.warning("%d attempt(s) go on, for the next run or `paretod cancel`", left)
             raise self._errors[0]
-        if self._triage.held and not (interrupted or self._known.has_worked):
+        if self._triage.held and not (interrupted or self.outdated or self._known.has_worked):
             raise never_worked(self._triage.held)
         return left
 
@@ -107,7 +114,7 @@ class Run:
     def _feed(self, workers: int, alone: bool) -> None:
         try:
             self._adopt(alone)
-            while not (self.stop.is_set() or self._errors) and self._fill(workers):
+            while not (self.stop.is_set() or self._errors or self.outdated) and self._fill(workers):
                 self._work.carry_out(lambda: self._triage.running(list(self._work.underway)))
         except Exception as error:
             self._note(error)
@@ -116,6 +123,7 @@ class Run:
         for thread in list(self._busy):
             thread.join()
         self._work.outwait_idlers()
+        self._work.outdated |= bool(self._simulator.version.edited())
         if self._pruner and not self.stop.is_set():
             self._pruner.sweep()
 
@@ -134,11 +142,16 @@ class Run:
         # An ask that got no reply is sent again as it was, since it may have been given trials.
         self._asking = self._asking or (1 if outage else workers - busy)
         try:
-            trials = self._study.ask(self._asking, _ASK_SECONDS)
+            context = self._study.context(self._simulator.context.given)
+            reply = self._study.asks.ask(self._asking, _ASK_SECONDS, None, context)
         except Timeout:
             return self._go_on_idle()
         self._asking = self._idle = 0
-        for number, work in enumerate(self._claims.take(trials)):
+        taken = self._claims.take(trials := self._study.take(reply))
+        if reply.revision != self._revision:
+            standing, self._revision = declare(self._study, self._simulator), reply.revision
+            self._work.outdated |= bool(standing and not standing.counts)
+        for number, work in enumerate(taken):
             probe = bool(outage) and not number
             thread = self._occupy(partial(self._work.follow, work, probe))
             self._probe = thread if probe else self._probe
@@ -181,7 +194,8 @@ class Run:
         """Put the machine to the test, with each design that has worked in turn, latest first."""
         if self._study.status().state != "active":
             return False
-        worked = [trial for trial in self._study.trials("completed") if self._can_repeat(trial)]
+        completed = self._study.trials("completed")
+        worked = [t for t in completed if t.worker and self._simulator.inputs.can_repeat(t)]
         if worked:
             self._checks += 1
             trial = worked[-1 - (self._checks - 1) % len(worked)]
@@ -189,13 +203,6 @@ class Run:
         else:
             self._work.carry_out(self._triage.nothing_to_check)
         return True
-
-    def _can_repeat(self, trial: Trial) -> bool:
-        with suppress(Error):
-            return bool(trial.worker) and not (
-                trial.outside or self._simulator.inputs.obstacle(trial)
-            )
-        return False
 
     def _sweep(self, pruner: Pruner) -> None:
         pause = _SWEEP_SECONDS
@@ -232,5 +239,5 @@ class Run:
             self._errors.append(Error(f"cannot run the simulator: {error}"))
         elif not (isinstance(error, Unavailable) and self.stop.is_set()):
             self._errors.append(error)
-        if isinstance(error, UnitClash):
+        if isinstance(error, Clash):
             self.stop.set()

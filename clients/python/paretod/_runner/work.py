@@ -13,7 +13,7 @@ from paretod._records import Trial
 from paretod._runner.attempts.attempt import Attempt
 from paretod._runner.attempts.record import Ending, Record, result_of
 from paretod._runner.claims import Claims, taken_over
-from paretod._runner.faults.clashes import UnitClash
+from paretod._runner.faults.clashes import Clash
 from paretod._runner.faults.outcomes import Fault, outcome_of, why_cut_short
 from paretod._runner.faults.triage import Decision, Triage
 from paretod._runner.launchers.interface import UNSTARTED, VANISHED, Refused
@@ -49,6 +49,7 @@ class Work:
         self.watch = Watch(trials_folder.parent, stop)
         self.underway: set[Attempt] = set()
         self.halted = False  # nothing more is to start
+        self.outdated = False  # likewise, since the simulator is no longer the study's
         self._lock, self._starting = threading.Lock(), threading.Semaphore(_MOST_STARTING)
         self._vanishings = Counter[int]()
         self._has_run = self._warned_of_progress = self._warned_of_children = False
@@ -123,8 +124,12 @@ class Work:
             if self._stop.is_set() or self.halted:
                 return None
             started: Attempt | Fault | None = None
-            if probe or not self._triage.outage:
+            if (probe or not self._triage.outage) and not self.outdated:
                 started = self._prepared(trial, self._study)
+            if started and self._simulator.version.edited():  # by now its files are copied
+                if isinstance(started, Attempt):
+                    started.discard()
+                started, self.outdated = None, True
             if isinstance(started, Attempt):
                 self._claims.attach(started)
                 if started.intent.command:
@@ -178,7 +183,9 @@ class Work:
 
     def _reporting(self, attempt: Attempt) -> Ending | None:
         """Wait for it, passing on its progress. None also if its trial is stopped early."""
-        if not (settings := self._simulator.progress):
+        # That of another version would be judged by the wrong runs.
+        current = attempt.intent.version in ("", self._simulator.version.fingerprint)
+        if not (settings := self._simulator.progress) or not current:
             return self._wait(attempt, lambda: True)
         with suppress(OSError):
             input_record.infer_if_missing(attempt.directory, self._simulator.files)
@@ -223,9 +230,9 @@ class Work:
         elif isinstance(outcome, Outcome) and outcome.clash and not attempt.adopted:
             self.halted = True
             self._claims.hand_back([trial])
-            raise UnitClash(attempt, outcome.failure)
+            raise Clash(attempt, outcome.failure)
         elif not outcome or not current or (isinstance(outcome, Outcome) and outcome.clash):
-            why = "it failed with earlier settings" if outcome else why_cut_short(ending)
+            why = _why_again(outcome) if outcome else why_cut_short(ending)
             log.warning("trial %d goes again at no cost, since %s", trial, why)
             self._claims.hand_back([trial])
         elif isinstance(outcome, Fault):
@@ -238,3 +245,8 @@ class Work:
             self.halted = True
             raise Error(fault.cause)
         self.carry_out(lambda: self._triage.faulted(attempt, fault, alone=not self.underway))
+
+
+def _why_again(outcome: Outcome | Fault) -> str:
+    clash = isinstance(outcome, Outcome) and outcome.clash and outcome.failure
+    return clash or "it failed with earlier settings"

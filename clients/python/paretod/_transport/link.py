@@ -161,7 +161,7 @@ class Link:
         requests.move_errors(result, self.read.outputs.errors)
         requests.move_context(result, self.layout.context)
         named = {"trial_id": result.trial_id, "lease": result.lease, "values": result.values}
-        labels = {"note": result.note, "folder": result.folder}
+        labels = {"note": result.note, "folder": result.folder, "fingerprint": result.fingerprint}
         reply = self.call("Fail", reason=requests.free_text(reason), **named, **labels)
         self.let_go([result.trial_id])
         return records.receipt(reply.receipt)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import urlencode
@@ -11,12 +12,14 @@ import typer
 
 from paretod import Client, Error, NotFound, Study, connect
 from paretod._cli.results.front import write_front
+from paretod._cli.simulations.changes import Changed, Changes
 from paretod._cli.studies.amend import follow_file, read_kept_files
-from paretod._cli.terminal import display, progress_bar
-from paretod._cli.terminal.options import Json, Server, StudyFile, run_database, run_folder
+from paretod._cli.terminal import assignments, display, progress_bar
+from paretod._cli.terminal.options import Context, Json, Server, StudyFile, run_database, run_folder
 from paretod._cli.terminal.signals import stopping_on_signals
 from paretod._client import client_of
 from paretod._definition import study_file
+from paretod._definition.layout import Layout
 from paretod._runner.attempts.folders import trials_folder
 from paretod._runner.attempts.moves import drop_copied_records
 from paretod._runner.attempts.record import Record, ending_of
@@ -40,6 +43,11 @@ def run(
     amend: Annotated[
         bool, typer.Option("--amend", help="If the file has changed, amend the study to match.")
     ] = False,
+    changed: Annotated[
+        Changed | None,
+        typer.Option(help="Whether the latest edit of the simulator changes its results."),
+    ] = None,
+    context: Context = None,
     json: Json = False,
 ) -> None:
     """Optimise the program in the file's [simulator] table. Run it again to resume.
@@ -54,6 +62,7 @@ def run(
     request = study_file.to_request(content)
     # Most mistakes are found before there is a study; the rest once its formulas have been read.
     Simulator(file, content, request.definition)
+    given = assignments.context(context, Layout.of(request.definition))
     folder = run_folder(file)
     with ExitStack() as stack:
         try:
@@ -71,12 +80,15 @@ def run(
         study = study or client.create_study(content)
         link = link_of(study)
         link.own = Own(request.definition)
-        simulator = Simulator(file, content, resolved(request.definition, link.definition))
-        for warning in simulator.warnings:
+        definition = resolved(request.definition, link.definition)
+        load = partial(Simulator, file, content, definition, given)
+        for warning in (simulator := load()).warnings:
             display.warn(warning)
         outbox = Outbox(folder / "outbox", link)
-        recover(link, simulator, folder, alone=bool(private))
         read_kept_files(study, simulator, folder, amended)
+        changes = Changes(link, folder, load, changed, alone=bool(private))
+        simulator = changes.settled()
+        recover(link, simulator, folder, alone=bool(private))
         if private:
             display.say(f"Dashboard: {private.url}/?{urlencode({'study': study.name})}")
         # Creating a study has shown its note already.
@@ -85,13 +97,12 @@ def run(
         )
         _say_what_is_left(file, link.uid)
 
-        job = Run(link, simulator, folder, outbox, _report)
-        with stopping_on_signals(job.stop, job.ending) as caught:
-            job.start(workers, alone=bool(private))
-            try:
-                progress_bar.watch(study, lambda: job.alive and not job.stop.is_set())
-            finally:
-                left = job.finish()
+        while True:
+            job = Run(link, simulator, folder, outbox, _report)
+            caught, left = _see_through(job, study, workers, alone=bool(private))
+            if caught or not job.outdated:
+                break
+            simulator = changes.settled()
         if caught:
             kept = len(outbox.waiting())
             waiting = f", and to deliver the {kept} result(s) in {outbox.folder}" if kept else ""
@@ -104,6 +115,17 @@ def run(
         if job.left_processes:
             reread(link, simulator, folder, amended=False)
         write_front(study, folder, json)
+
+
+def _see_through(job: Run, study: Study, workers: int, alone: bool) -> tuple[list[int], int]:
+    """The signals that stopped it, and how many attempts are left."""
+    with stopping_on_signals(job.stop, job.ending) as caught:
+        job.start(workers, alone)
+        try:
+            progress_bar.watch(study, lambda: job.alive and not job.stop.is_set())
+        finally:
+            left = job.finish()
+    return caught, left
 
 
 def _report(finished: Finished) -> None:

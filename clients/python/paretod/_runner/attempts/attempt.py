@@ -84,6 +84,11 @@ class Attempt:
             fallback="" if simulator.results.names else STDOUT_FILE,
             ok_statuses=list(simulator.ok_statuses),
             inode=directory.stat().st_ino,
+            version=simulator.version.fingerprint if study else "",
+            context={
+                name: trial.context[name] if name in simulator.inputs.context else value
+                for name, value in simulator.context.given.items()
+            },
         )
         try:
             disk.check_room(directory)

@@ -38,7 +38,8 @@ class Pruner:
         ]
         if self._simulator.keep == "front":
             best = self._best_designs() if trials else set()  # read after them, so it has them all
-            trials = [trial for trial in trials if trial.design_id not in best]
+            # Those of another version of the simulator may yet be on the front again.
+            trials = [t for t in trials if t.design_id not in best and not t.source]
         else:
             trials = [trial for trial in trials if trial.state != "failed"]
         records = Record.all_in(self._folder.parent)

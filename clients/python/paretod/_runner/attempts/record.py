@@ -51,6 +51,8 @@ class Intent:
     fallback: str = ""  # one of them that is read only if there is no other
     ok_statuses: list[int] = field(default_factory=lambda: [0])
     inode: int = 0  # of the attempt's directory, which a move keeps and a copy does not
+    version: str = ""  # the simulator's fingerprint, as the study knows it
+    context: dict[str, Any] = field(default_factory=dict)  # that was given on the command line
 
     @property
     def first_directory(self) -> Path:

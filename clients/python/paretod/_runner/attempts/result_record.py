@@ -30,10 +30,13 @@ class ResultRecord:
     stated: dict[str, str] = field(default_factory=dict)  # the study's units then
     reading: str = ""  # the way of reading that gave the values, if that is known
     tried: str = ""  # the latest that the files have been read with
-    is_result: bool = False  # or would be but for its unit; so a study should have it
+    is_result: bool = False  # or would be but for a clash; so a study should have it
     clash: bool = False
     withdrawn: bool = False  # since the files no longer gave the values
     files: str = ""  # their sizes and times, if the command left processes that may yet write
+    version: str = ""  # as in the attempt's intent
+    given: dict[str, Any] = field(default_factory=dict)  # likewise its context
+    context: dict[str, Any] = field(default_factory=dict)  # that was read
 
     @classmethod
     def read(cls, directory: Path) -> Self | None:
@@ -45,8 +48,8 @@ class ResultRecord:
 
     def having(self, outcome: Outcome, simulator: Simulator) -> Self:
         way = way_of_reading(simulator)
-        stated = dict(simulator.units)
-        return replace(self, values=outcome.values, stated=stated, reading=way, tried=way)
+        read = replace(self, values=outcome.values, context=outcome.context)
+        return replace(read, stated=dict(simulator.units), reading=way, tried=way)
 
     def save(self, directory: Path) -> None:
         """No result depends on it."""

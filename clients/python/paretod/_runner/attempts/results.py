@@ -44,7 +44,8 @@ def outcome_in(directory: Path, simulator: Simulator) -> Outcome:
         absent = dict.fromkeys(file for name in names for file in found[places[name]][1])
         return f"the command wrote no {' and no '.join(absent)}" if absent else ""
 
-    outcome.unread.update({n: unwritten([n]) for n in simulator.recorded if n not in present})
+    optional = [*simulator.recorded, *simulator.context.numbers]
+    outcome.unread.update({n: unwritten([n]) for n in optional if n not in present})
     lacking = [name for name in simulator.required if name not in outcome.values]
     if lacking or outcome.failure:
         causes = filter(None, [unwritten(lacking), outcome.failure])

@@ -1,4 +1,4 @@
-"""A result whose unit does not go with the study's. Later ones would fare no better."""
+"""A result whose unit or context does not go with the study. Later ones would fare no better."""
 
 import math
 from contextlib import suppress
@@ -13,14 +13,14 @@ from paretod._runner.reading.files import Outcome
 from paretod._transport.link import Link
 
 
-class UnitClash(Error):
+class Clash(Error):
     """It stops a run; but not for an attempt of an earlier run, since which it may be mended."""
 
     def __init__(self, attempt: Attempt, failure: str | None) -> None:
         super().__init__(
             f"the run has stopped at trial {attempt.trial.id}, where {failure}\n"
-            f"Its files are kept in {attempt.directory}. If you mend the unit in the study file, "
-            "the next run reads them again; otherwise the trial goes again, at no cost"
+            f"Its files are kept in {attempt.directory}. If you mend that without changing the "
+            "simulator, the next run reads them again; otherwise the trial goes again, at no cost"
         )
 
 

@@ -81,12 +81,16 @@ def finished_outcome(directory: Path, simulator: Simulator) -> Outcome:
         if name in stale and key in outcome.values
     }
     failures = [outcome.failure, *(stale[name] for name in stale if name in simulator.required)]
-    return replace(
+    outcome = replace(
         outcome,
         values={name: value for name, value in outcome.values.items() if name not in stale},
         failure="; ".join(filter(None, failures)) or None,
         unread=outcome.unread | {n: why for n, why in stale.items() if n not in simulator.required},
     )
+    if not simulator.context.names:
+        return outcome
+    files, _ = simulator.results.present(directory, simulator.templates)
+    return simulator.context.parted(outcome, directory, files)
 
 
 def _judged(attempt: Attempt, ending: Ending, simulator: Simulator) -> Outcome | Fault | None:
@@ -115,7 +119,9 @@ def _judged(attempt: Attempt, ending: Ending, simulator: Simulator) -> Outcome |
         )
         is_result = outcome.clash or not outcome.failure
         record = replace(record, is_result=is_result, clash=outcome.clash, files=files)
+        record = replace(record, version=attempt.intent.version, given=attempt.intent.context)
         record.having(outcome, simulator).save(directory)
+        outcome = simulator.context.met(outcome, attempt.intent.context)
     return replace(outcome, warnings=outcome.warnings + _warnings(remarks))
 
 

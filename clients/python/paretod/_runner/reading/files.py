@@ -16,6 +16,7 @@ from paretod._runner.reading.document import Document, shortened
 from paretod._runner.reading.findings import Finding, Problem, Verdict
 from paretod._tables.workbooks import Fraction, says_percent
 from paretod._values import units
+from paretod._values.checks import Value
 from paretod._values.numbers import Ambiguous, decimal_marks, to_local_number
 from paretod._values.outputs import ERROR
 
@@ -57,7 +58,9 @@ class Outcome:
     sources: dict[str, Source] = field(default_factory=dict)
     unread: dict[str, str] = field(default_factory=dict)  # why, for outputs that may be absent
     warnings: list[str] = field(default_factory=list)
-    clash: bool = False  # the failure is a unit that cannot be converted to the study's
+    context: dict[str, Value] = field(default_factory=dict)
+    # The failure is none of the design's: a unit cannot be converted, or a context is lacking.
+    clash: bool = False
     status: int | None = None  # of a command that failed; negative for a signal
 
 

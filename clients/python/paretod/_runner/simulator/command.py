@@ -3,7 +3,7 @@
 import os
 import re
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -33,7 +33,7 @@ def parse(
     if not ("/" in words[0] and provided(words[0])):
         parts[0] = [_program(words[0], folder)]
     for i, word in enumerate(words):
-        if _may_be_beside(words, i) and not provided(word) and os.path.isfile(folder / word):
+        if may_be_beside(words, i) and not provided(word) and os.path.isfile(folder / word):
             parts[i] = [str(folder / word)]
     return parts
 
@@ -41,7 +41,7 @@ def parse(
 def located(words: list[str], folder: Path, where: str) -> list[str]:
     """A command without placeholders, as it can be run from any directory."""
     beside = (
-        str(folder / word) if os.path.isfile(folder / word) and _may_be_beside(words, i) else word
+        str(folder / word) if os.path.isfile(folder / word) and may_be_beside(words, i) else word
         for i, word in enumerate(words)
     )
     return [_program(words[0], folder, where), *list(beside)[1:]]
@@ -58,7 +58,7 @@ def script_lines(command: list[list[Part]], folder: Path) -> list[str]:
     return lines
 
 
-def _may_be_beside(words: list[str], i: int) -> bool:
+def may_be_beside(words: Sequence[str], i: int) -> bool:
     """The command runs in the attempt's directory, but its script lies beside the study file."""
     script = next((i for i, word in enumerate(words) if i and not word.startswith("-")), None)
     return i == script or (i > 0 and words[i].startswith(("./", "../")))

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -21,7 +22,8 @@ _NOTICEABLE = 1e-4
 
 def names(definition: pb.Definition) -> list[str]:
     """Those that may stand in a placeholder."""
-    declared = [each.name for each in definition.parameters] + [d.name for d in definition.derived]
+    inputs = [each.name for each in (*definition.parameters, *definition.context)]
+    declared = inputs + [each.name for each in definition.derived]
     of_levels = [name for values in _by_level(definition).values() for name in values]
     return list(dict.fromkeys([*declared, *_BUILT_IN, *of_levels]))
 
@@ -33,7 +35,8 @@ def mentioned(wanted: Iterable[str], formulas: Iterable[str]) -> list[str]:
 
 
 class Inputs:
-    """`used` are the placeholders of the command and the templates."""
+    """`used` are the placeholders of the command and the templates, and `context` is as much of
+    the study's as they name."""
 
     def __init__(
         self, definition: pb.Definition, used: Sequence[Placeholder], folder: Path
@@ -44,6 +47,7 @@ class Inputs:
         self._parameters = {parameter.name: parameter for parameter in definition.parameters}
         self._derived = {d.name: d for d in definition.derived if d.name not in self._parameters}
         self._formats = {n: {p.format for p in used if p.name == n} for n in names(definition)}
+        self.context = {each.name: each for each in definition.context if self._formats[each.name]}
         self._derived_used = {p.name: p for p in used if p.name in self._derived}
         self._whole = {
             p.name: p for p in used if p.name in self._derived and formats.is_whole(p.format)
@@ -54,8 +58,14 @@ class Inputs:
         always = {name for name, parameter in self._parameters.items() if not parameter.when}
         if not always <= trial.params.keys() <= self._parameters.keys():
             raise Error(f"the server sent trial {trial.id} with parameters that the file lacks")
-        for name, value in trial.params.items():
-            choices = [plain(choice) for choice in self._parameters[name].choices.values]
+        if unknown := [name for name in self.context if name not in trial.context]:
+            raise Error(
+                f"a placeholder needs the context {unknown[0]}, and none is known yet; add "
+                f"--context {unknown[0]}=VALUE"
+            )
+        context, declared = {n: trial.context[n] for n in self.context}, self._parameters | self.context
+        for name, value in (trial.params | context).items():
+            choices = [plain(choice) for choice in declared[name].choices.values]
             if value not in choices if choices else type(value) not in (int, float):
                 raise Error(f"the server sent {name} = {value!r}, which the file does not allow")
         if trial.fidelity not in (self._levels or [None]):
@@ -63,6 +73,7 @@ class Inputs:
         built_in = zip(_BUILT_IN, (trial.id, trial.seed, str(self._folder)), strict=True)
         values: dict[str, Value] = dict(built_in)  # type: ignore[arg-type]
         values |= self._levels.get(trial.fidelity or "", {})
+        values |= {name: formats.as_written(context[name], self._formats[name]) for name in context}
         for name, parameter in self._parameters.items():
             value = trial.params[name] if name in trial.params else _while_inactive(parameter)
             values[name] = formats.as_written(value, self._formats[name])
@@ -92,6 +103,11 @@ class Inputs:
             return f"it was not run, since {self._derived_used[name].where} has no value: {cause}"
         return None
 
+    def can_repeat(self, trial: Trial) -> bool:
+        with suppress(Error):
+            return not (trial.source or trial.outside or self.obstacle(trial))
+        return False
+
     def check(self) -> Iterator[str]:
         """Refuses a placeholder that could never be filled, and gives warnings."""
         for placeholder in self._used:
@@ -99,6 +115,8 @@ class Inputs:
                 yield from self._check_derived(placeholder)
             elif placeholder.format and name in self._parameters:
                 yield from formats.check(placeholder, *_samples(self._parameters[name]))
+            elif placeholder.format and name in self.context:
+                yield from formats.check(placeholder, _samples(self.context[name])[0], ranged=False)
             elif placeholder.format:
                 samples = _BUILT_IN.get(name) or [each[name] for each in self._levels.values()]
                 yield from formats.check(placeholder, samples, ranged=False)

@@ -16,9 +16,11 @@ from paretod._runner.reading.by_rule.patterns import Pattern
 from paretod._runner.reading.by_rule.rules import Rule
 from paretod._runner.reading.files import Wanted, text_of
 from paretod._runner.simulator import command, dakota, inputs, queue_settings
+from paretod._runner.simulator.context import Context
 from paretod._runner.simulator.progress_file import ProgressFile
 from paretod._runner.simulator.result_files import PARAMS_FILE, STREAMS, USUAL, ResultFiles
 from paretod._runner.simulator.templates import Placeholder, Placeholders, Template
+from paretod._runner.simulator.version import Version
 from paretod._values import checks as check
 from paretod._values.outputs import ERROR, Outputs
 from paretod.v1 import paretod_pb2 as pb
@@ -38,7 +40,13 @@ class Simulator:
     Until its definition has been `resolved`, it serves only to find mistakes.
     """
 
-    def __init__(self, path: Path, content: Mapping[str, Any], definition: pb.Definition) -> None:
+    def __init__(
+        self,
+        path: Path,
+        content: Mapping[str, Any],
+        definition: pb.Definition,
+        context: Mapping[str, check.Value] | None = None,
+    ) -> None:
         if "simulator" not in content:
             raise InvalidInput(
                 'simulator: missing; add a [simulator] table with command = ["./simulate.sh"]'
@@ -51,7 +59,8 @@ class Simulator:
             outputs.required,
             outputs.optional,
         )
-        self.units, self.errors = outputs.units, outputs.errors
+        self.context = Context(definition, context or {})
+        self.units, self.errors = outputs.units | self.context.units, outputs.errors
         placeholders = Placeholders(inputs.names(definition), *_delimiters(table))
 
         self.files = {
@@ -84,8 +93,9 @@ class Simulator:
         self.rules = self._rules(table, definition)
         errors = [] if form else list(self.errors)
         units = {key: self.units[name] for key, name in self.errors.items() if name in self.units}
+        further = self.context.numbers + errors
         self.wanted = Wanted(
-            self.outputs + errors, self.rules, self.recorded + errors, self.units | units, errors
+            self.outputs + further, self.rules, self.recorded + further, self.units | units, errors
         )
         self.progress = _progress(table["progress"], outputs) if "progress" in table else None
         self.timeout = check.number("simulator.timeout", table.get("timeout", math.inf))
@@ -99,6 +109,7 @@ class Simulator:
         self.command = command.parse(
             table.get("command"), placeholders, self.folder, self._provided
         )
+        self._words = table["command"]
         if self.dakota:
             self.command += [[dakota.PARAMS_FILE], [self.results.main]]
         texts = [*self.command, *(template.parts for template in self.templates.values())]
@@ -142,7 +153,14 @@ class Simulator:
     @property
     def reading(self) -> str:
         """Changes with anything that could make the same files give other values."""
-        return repr((self.results, sorted((n, text_of(r)) for n, r in self.rules.items())))
+        rules = sorted((name, text_of(rule)) for name, rule in self.rules.items())
+        return repr((self.results, rules, *sorted(self.context.names)))
+
+    @cached_property
+    def version(self) -> Version:
+        """Changes with anything that could make a design give other results."""
+        replaced = [*self.results.literal, *(self.progress.file.literal if self.progress else [])]
+        return Version(self.folder, self._words, self.command, self.templates, self.files, replaced)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -186,7 +204,7 @@ class Simulator:
                 others = [name for name in bare if name not in inputs.names(definition)]
                 known = known + inputs.mentioned(others, [d.formula for d in definition.derived])
             errors = [*self.errors, *(name + ERROR for name in known)]
-            known = known + [name for name in errors if name in given]
+            known = known + self.context.numbers + [name for name in errors if name in given]
             for name, entry in check.table(f"simulator.{key}", given, known).items():
                 if name in found:
                     raise InvalidInput(f"simulator.{key}.{name}: it has a pattern too; keep one")

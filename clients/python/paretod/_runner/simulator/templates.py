@@ -87,6 +87,7 @@ class Template:
 
     def __init__(self, source: Path, placeholders: Placeholders) -> None:
         data = read_bytes(source, "simulator.templates")
+        self.source, self.data = source, data
         self._encoding, self._mode = encoding_of(data), source.stat().st_mode & 0o777 | 0o200
         self._errors = "surrogateescape" if self._encoding == "utf-8" else "replace"
         self.parts = placeholders.split(data.decode(self._encoding, self._errors), str(source))

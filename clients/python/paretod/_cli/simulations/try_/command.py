@@ -13,24 +13,20 @@ from paretod._cli.simulations.try_.expect import Pointer
 from paretod._cli.simulations.try_.last_try import LastTry
 from paretod._cli.simulations.try_.rule_writing import with_rules, write_rules
 from paretod._cli.simulations.try_.scratch_study import scratch_study
-from paretod._cli.terminal import display
-from paretod._cli.terminal.assignments import typed
-from paretod._cli.terminal.options import Fidelity, Json, Pairs, StudyFile, split_pairs
+from paretod._cli.terminal import assignments, display
+from paretod._cli.terminal.options import Context, Fidelity, Json, Pairs, StudyFile, split_pairs
 from paretod._cli.terminal.signals import stopping_on_signals
 from paretod._definition import study_file
 from paretod._definition.layout import Layout
 from paretod._errors import suggest
 from paretod._runner.attempts.attempt import Attempt
-from paretod._runner.attempts.record import Ending
 from paretod._runner.faults.known_behaviour import submission_hint
-from paretod._runner.faults.outcomes import Fault, finished_outcome, outcome_of
-from paretod._runner.launchers.interface import Refused
-from paretod._runner.launchers.watch import Watch
+from paretod._runner.faults.outcomes import Fault, finished_outcome
+from paretod._runner.once import run_once
 from paretod._runner.reading.by_rule.rules import Rule
 from paretod._runner.reading.files import Outcome
 from paretod._runner.simulator.progress_file import Follower, ProgressFile
 from paretod._runner.simulator.settings import Simulator
-from paretod._runner.supervisor.states import EXITED
 from paretod._transport.private_server import require_posix
 from paretod._values.names import columns
 from paretod.v1 import paretod_pb2 as pb
@@ -55,6 +51,7 @@ def try_(
         bool, typer.Option("--write", help="Put the rules in the study file.")
     ] = False,
     fidelity: Fidelity = None,
+    context: Context = None,
     json: Json = False,
 ) -> None:
     """Run the simulator once, at no cost in budget, and show what is read and from where.
@@ -71,18 +68,19 @@ def try_(
     if fidelity is not None and fidelity not in levels:
         mend = suggest(fidelity, levels) if levels else "it has none"
         raise InvalidInput(f"--fidelity: {fidelity!r} is no level of the study; {mend}")
+    stated = assignments.context(context, Layout.of(definition))
     with scratch_study(content, definition) as study:
-        simulator = Simulator(file, content, study.definition)
+        simulator = Simulator(file, content, study.definition, stated)
         layout, pairs = Layout.of(study.definition), split_pairs(values)
         further = [w for w in pairs if expect and not columns([w], list(layout.parameters))]
         expected = split_pairs(expect) | {w: pairs.pop(w) for w in further if w in pairs}
         pointer = Pointer(simulator, layout, expected, split_pairs(pick)) if expect else None
-        given, outputs = typed(pairs, layout)
+        given, outputs = assignments.typed(pairs, layout)
         if unwanted := outputs.keys() - given.keys():
             raise InvalidInput(
                 f"{min(unwanted)}: is an output; give only parameters, or put --expect before it"
             )
-        trial = replace(study.trial(given), fidelity=fidelity or next(reversed(levels), None))
+        trial = replace(study.trial(given, stated), fidelity=fidelity or next(reversed(levels), None))
         for warning in simulator.warnings:
             display.warn(warning)
         last = LastTry(file, simulator, trial)
@@ -100,6 +98,9 @@ def try_(
             rules = pointer.rules(directory, params, json)
             amended = with_rules(content, rules)
             outcome = finished_outcome(directory, Simulator(file, amended, study.definition))
+            outcome = simulator.context.met(outcome, stated)
+        if refusal := not outcome.failure and study.refusal(outcome.context):
+            outcome = replace(outcome, failure=refusal, clash=True)
         told = None if outcome.failure else study.told(params, outcome.values)
     known = trial.derived | (told.values or {}) if told else trial.derived
     derived = {each.name: known[each.name] for each in definition.derived if each.name in known}
@@ -124,7 +125,8 @@ def try_(
         if failure:
             display.warn(f"a trial would still fail: {failure}")
     elif failure:
-        raise Error(f"a trial would fail: {failure}\n{words}{submission_hint(words)}".rstrip())
+        what = "a run would stop" if outcome.clash and definition.context else "a trial would fail"
+        raise Error(f"{what}: {failure}\n{words}{submission_hint(words)}".rstrip())
 
 
 def _deliver(file: Path, rules: Mapping[str, Rule], write: bool, json: bool) -> None:
@@ -146,34 +148,21 @@ def _run(simulator: Simulator, trial: Trial, folder: Path) -> tuple[Attempt, Out
             attempt = Attempt.prepare(simulator, trial, folder)
             verb = "Submitting" if simulator.queue else "Running"
             level = f", at the level {trial.fidelity}" if trial.fidelity else ""
-            display.say(f"{verb} {display.pairs(attempt.params)}{level}\nin {attempt.directory}")
-            obstacle = simulator.inputs.obstacle(trial)
-            ending = None if obstacle else _ending(attempt, Watch(folder.parent, stop))
+            placed = attempt.params | {name: trial.context[name] for name in simulator.inputs.context}
+            display.say(f"{verb} {display.pairs(placed)}{level}\nin {attempt.directory}")
+            if obstacle := simulator.inputs.obstacle(trial):
+                attempt.record.remove()
+                return attempt, Outcome(failure=obstacle), False
+            ended = run_once(attempt, simulator, stop)
         except OSError as error:
             raise Error(Fault.of(error, folder).cause) from None
-    attempt.record.remove()
-    if obstacle:
-        return attempt, Outcome(failure=obstacle), False
-    if not ending:
+    if not ended:
         raise typer.Exit(128 + caught[0])
-    outcome = outcome_of(attempt, ending, simulator) or Fault(ending.cause)
+    outcome, worked = ended
     if isinstance(outcome, Fault):
         why = "a trial would wait and go again: " * outcome.declared
         raise Error(f"{why}{outcome.cause}\n{attempt.last_words()}".rstrip())
-    return attempt, outcome, ending.kind == EXITED and ending.number in simulator.ok_statuses
-
-
-def _ending(attempt: Attempt, watch: Watch) -> Ending | None:
-    """None if it is stopped."""
-    try:
-        watch.start(attempt)
-        return watch.wait(attempt)
-    except Refused as refusal:
-        attempt.discard()
-        raise Error(str(refusal)) from None
-    finally:
-        watch.cancel([attempt])
-        watch.close()
+    return attempt, outcome, worked
 
 
 def _say_progress(settings: ProgressFile, directory: Path) -> None:
@@ -187,11 +176,12 @@ def _say_progress(settings: ProgressFile, directory: Path) -> None:
 def _write_values(
     outcome: Outcome, simulator: Simulator, definition: pb.Definition, derived: dict[str, float]
 ) -> None:
-    units = outcome.units | {key: outcome.units.get(n, "") for key, n in simulator.errors.items()}
+    units = simulator.context.units | outcome.units
+    units |= {key: outcome.units.get(n, "") for key, n in simulator.errors.items()}
     read = [
         [name, repr(value), units.get(name, ""), f"{at.file}:{at.line}", at.text]
-        for name, value in outcome.values.items()
-        for at in [outcome.sources[name]]
+        for name, value in (outcome.values | outcome.context).items()
+        if (at := outcome.sources.get(name))
     ]
     worked_out = [
         [each.name, repr(derived[each.name]), each.unit, "its formula", each.formula]

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
 
-from paretod import Client, Error, Trial, local
+from paretod import Client, Error, InvalidInput, Trial, local
 from paretod._cli.terminal import display
 from paretod._errors import OutsideSpace
 from paretod._records import Reader, plain
@@ -16,7 +17,7 @@ from paretod._values import checks as check
 from paretod._values.outputs import resolved
 from paretod.v1 import paretod_pb2 as pb
 
-_OF_THE_SEARCH = ("algorithm", "noisy", "fidelity", "early_stopping")
+_OF_THE_SEARCH = ("algorithm", "noisy", "fidelity", "early_stopping", "context", "drift")
 
 
 class ScratchStudy:
@@ -25,9 +26,9 @@ class ScratchStudy:
     def __init__(
         self, client: Client | None, content: Mapping[str, Any], definition: pb.Definition
     ) -> None:
-        self.definition, self._link = definition, None
+        self.definition, self._link, self._whole = definition, None, None
         if client:
-            client.create_study(content).delete()
+            self._whole = link_of(client.create_study({**content, "name": "as it is written"}))
             kept = {key: content[key] for key in content if key not in _OF_THE_SEARCH}
             objectives = dict.fromkeys(content["objectives"], "minimize")
             search = {"algorithm": "lhs", "budget": 1, "seed": 1, "objectives": objectives}
@@ -39,8 +40,8 @@ class ScratchStudy:
             self._link = link_of(client.create_study(kept | search))
             self.definition = resolved(definition, self._link.definition)
 
-    def trial(self, given: Mapping[str, Any]) -> Trial:
-        """With these parameters, and the others in the middle of their ranges."""
+    def trial(self, given: Mapping[str, Any], context: Mapping[str, Any]) -> Trial:
+        """With these parameters and this context, and the rest in the middle of their ranges."""
         middle = {parameter.name: _middle(parameter) for parameter in self.definition.parameters}
         params, derived = middle | dict(given), {}
         if self._link:
@@ -50,7 +51,17 @@ class ScratchStudy:
             if parameter.name in given and parameter.name not in params:
                 display.warn(f"{parameter.name} is not used, since it needs {parameter.when}")
         message = pb.Trial(id=0, seed=1, params=check.params("params", params), derived=derived)
-        return Reader(self.definition).trial(message)
+        middle = {each.name: _middle(each) for each in self.definition.context}
+        return replace(Reader(self.definition).trial(message), context=middle | dict(context))
+
+    def refusal(self, context: Mapping[str, Any]) -> str:
+        """Why the study would refuse a result in this context, if it would."""
+        try:
+            if self._whole and context:
+                self._whole.call("GetFront", context=self._whole.context(context))
+        except InvalidInput as error:
+            return str(error)
+        return ""
 
     def told(self, params: Mapping[str, Any], values: Mapping[str, float]) -> Trial | None:
         """The trial that this result would make, if there are formulas to make a difference."""
