@@ -40,6 +40,7 @@ WORKS = {
     "Heartbeat",
     "Release",
     "AddTrials",
+    "DeclareSimulator",
 }
 METHODS = list(pb.DESCRIPTOR.services_by_name["StudyService"].methods)
 

@@ -42,7 +42,9 @@ def test_asks_at_once_each_get_trials_for_their_own_context(client):
 
 
 def test_the_latest_known_is_that_of_an_ask_or_of_a_new_result_of_our_own(client):
-    study = client.create_study(room(context={"ambient": AMBIENT, "shift": {"choices": ["a", "b"]}}))
+    study = client.create_study(
+        room(context={"ambient": AMBIENT, "shift": {"choices": ["a", "b"]}})
+    )
     [first] = study.ask(context={"ambient": 15, "shift": "b"})
     study.tell(first, VALUES, context=at(16))
     [second] = study.ask()

@@ -56,7 +56,8 @@ def test_their_errors_do_not_make_the_study_noisy(client):
     study.add(MIDDLE, IDEAL, errors={"f": 0.1}, source="sister")
     study.correct(1, errors={"g": 0.1})
     study.amend(content | {"record": ["h"]})
-    assert (study.trials()[0].errors, study.status().noisy) == ({"f": 0.1, "g": 0.1}, False)
+    assert study.trials()[0].errors == {"f": 0.1, "g": 0.1}
+    assert not link_of(study).call("GetStudy").study.noisy
 
 
 def test_an_amendment_asks_nothing_of_them(client):

@@ -103,7 +103,11 @@ def test_a_late_result_or_failure_joins_its_own_version_and_the_failure_can_be_r
     tell(study, late, "a", {"f": -1, "g": -1})
     link_of(study).call("Fail", trial_id=failing.id, lease=failing.lease, fingerprint="a")
     study.correct(late, {"f": -2})
-    assert (sources(study), fingerprints(study), list(study.front())) == ([FIRST] * 6, ["a"] * 6, [])
+    assert (sources(study), fingerprints(study), list(study.front())) == (
+        [FIRST] * 6,
+        ["a"] * 6,
+        [],
+    )
     study.retry(failing.id)
     assert run(study, "b", 1) == [failing.params]
     assert [design.params for design in study.front()] == [failing.params]

@@ -97,7 +97,9 @@ class Changes:
             return None
         if differs and not edited_here and self._study.status().running:
             raise _disagreement(simulator, standing, evidence)
-        display.say(f"Its results are taken to {'differ' if differs else 'be the same'}: {evidence}.")
+        display.say(
+            f"Its results are taken to {'differ' if differs else 'be the same'}: {evidence}."
+        )
         return differs
 
     def _report(self, standing: Standing, differs: bool | None) -> None:
@@ -120,7 +122,9 @@ class Changes:
                 "To undo that, run again with --changed same."
             )
         elif differs is False and not standing.restored:
-            display.say("The earlier results stay. To undo that, run again with --changed different.")
+            display.say(
+                "The earlier results stay. To undo that, run again with --changed different."
+            )
         if count := standing.former_front:
             status = self._study.status()
             display.say(f"The {count} design(s) of the former front are evaluated again first.")

@@ -63,7 +63,10 @@ class Inputs:
                 f"a placeholder needs the context {unknown[0]}, and none is known yet; add "
                 f"--context {unknown[0]}=VALUE"
             )
-        context, declared = {n: trial.context[n] for n in self.context}, self._parameters | self.context
+        context, declared = (
+            {n: trial.context[n] for n in self.context},
+            self._parameters | self.context,
+        )
         for name, value in (trial.params | context).items():
             choices = [plain(choice) for choice in declared[name].choices.values]
             if value not in choices if choices else type(value) not in (int, float):

@@ -80,7 +80,9 @@ def try_(
             raise InvalidInput(
                 f"{min(unwanted)}: is an output; give only parameters, or put --expect before it"
             )
-        trial = replace(study.trial(given, stated), fidelity=fidelity or next(reversed(levels), None))
+        trial = replace(
+            study.trial(given, stated), fidelity=fidelity or next(reversed(levels), None)
+        )
         for warning in simulator.warnings:
             display.warn(warning)
         last = LastTry(file, simulator, trial)
@@ -148,7 +150,9 @@ def _run(simulator: Simulator, trial: Trial, folder: Path) -> tuple[Attempt, Out
             attempt = Attempt.prepare(simulator, trial, folder)
             verb = "Submitting" if simulator.queue else "Running"
             level = f", at the level {trial.fidelity}" if trial.fidelity else ""
-            placed = attempt.params | {name: trial.context[name] for name in simulator.inputs.context}
+            placed = attempt.params | {
+                name: trial.context[name] for name in simulator.inputs.context
+            }
             display.say(f"{verb} {display.pairs(placed)}{level}\nin {attempt.directory}")
             if obstacle := simulator.inputs.obstacle(trial):
                 attempt.record.remove()
