@@ -16,12 +16,12 @@ from paretod_server.space.parameters import Value
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import UNCHECKED_SETTINGS, TrialRow
 from paretod_server.storage.store import Store
-from paretod_server.studies import amendments, creation, limits, versions
+from paretod_server.studies import amendments, creation, limits
 from paretod_server.studies.amendments import Amendment
 from paretod_server.studies.creation import Settings
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.study import Study, request_key
-from paretod_server.studies.trials import completion, progress, results
+from paretod_server.studies.trials import completion, progress, results, versions
 from paretod_server.studies.trials.answers import Answer, Receipt
 from paretod_server.studies.trials.progress import Progress
 from paretod_server.studies.trials.reaper import reap_forever

@@ -21,7 +21,7 @@ from paretod_server.studies.refinement import StatedPreference
 from paretod_server.studies.trials.answers import Answer
 from paretod_server.studies.trials.leases import Ask
 from paretod_server.studies.trials.progress import Progress
-from paretod_server.studies.versions import Declaration
+from paretod_server.studies.trials.versions import Declaration
 
 _LARGEST_PAGE = 2000
 

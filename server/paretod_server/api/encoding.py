@@ -12,11 +12,12 @@ from paretod.v1 import paretod_pb2 as pb
 from paretod_server.arrays import named
 from paretod_server.space.parameters import Categorical, Ordered, Parameter, Value
 from paretod_server.storage.rows import STATE_WORDS, ResultRow
-from paretod_server.studies import limits, versions
+from paretod_server.studies import limits
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.life import Disposition
 from paretod_server.studies.refinement import Refinement
 from paretod_server.studies.study import Study, StudyState
+from paretod_server.studies.trials import versions
 from paretod_server.studies.trials.answers import Receipt
 from paretod_server.studies.values.measured import errors_of
 from paretod_server.studies.values.revision import Revision

@@ -199,7 +199,7 @@ class ResultRow:
     errors: bytes | None = None  # standard errors, laid out like `outputs`; None if none was told
     source: str = ""  # its trial has that of the result that stands
     context: str = ""  # the one that it was measured in
-    fingerprint: str = ""  # of the simulator that made it, as `studies.versions` keeps it
+    fingerprint: str = ""  # of the simulator that made it, as `studies.trials.versions` has it
     first_number: int = 0  # if it corrects or completes another, that one's `time`
 
     @property

@@ -10,10 +10,10 @@ from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid
 from paretod_server.observations import REPEAT, UNTAGGED
 from paretod_server.storage.rows import TrialRow, TrialState
-from paretod_server.studies import amendments, former_values, limits, units, versions
+from paretod_server.studies import amendments, former_values, limits, units
 from paretod_server.studies.life import Disposition, Event
 from paretod_server.studies.study import Study, design_keys, request_key
-from paretod_server.studies.trials import answers
+from paretod_server.studies.trials import answers, versions
 from paretod_server.studies.trials.answers import Answer, Content, Receipt
 from paretod_server.studies.trials.recording import Recorder, label
 from paretod_server.studies.values.contexts import text_of

@@ -9,10 +9,10 @@ import numpy as np
 
 from paretod_server.observations import REPEAT, UNTAGGED
 from paretod_server.storage.rows import ResultRow, TrialRow, TrialState
-from paretod_server.studies import amendments, life, limits, versions
+from paretod_server.studies import amendments, life, limits
 from paretod_server.studies.life import Disposition, Event
 from paretod_server.studies.study import Study
-from paretod_server.studies.trials import answers
+from paretod_server.studies.trials import answers, versions
 from paretod_server.studies.trials.answers import Answer, Content, Receipt
 from paretod_server.studies.values.contexts import text_of
 

@@ -92,9 +92,7 @@ def run(
         if private:
             display.say(f"Dashboard: {private.url}/?{urlencode({'study': study.name})}")
         # Creating a study has shown its note already.
-        display.say(
-            display.summary(replace(study.status(), note="") if created else study.status())
-        )
+        display.say(display.summary(replace(link.status(), note="") if created else link.status()))
         _say_what_is_left(file, link.uid)
 
         while True:
@@ -166,7 +164,7 @@ def _opened(
         link.release({trial.id: trial.lease for trial in ours})
     if differs := bool(link.differences(request.definition)):
         follow_file(study, file, content, amend)
-    status = study.status()
+    status = link.status()
     # With a server of its own, the file has the last word on the budget.
     if (alone or amend) and 0 < request.settings.budget < status.budget and not status.refining:
         study.update(budget=max(request.settings.budget, status.spent))
