@@ -83,6 +83,8 @@ class Trial(_Record):
     """The context that it was asked for, as far as one was known; once told, its result's."""
     source: str | None = None
     """Where its result is from, if it is not the study's own."""
+    fingerprint: str = ""
+    """The version of the simulator that made its result, if `paretod run` has said."""
 
     def __hash__(self) -> int:
         return hash((self.id, self.lease))
@@ -367,6 +369,7 @@ class Reader:
                 "reading_errors": [self.values(r.errors) for r in readings] if readings else [],
                 "context": self.context(message.context),
                 "source": message.source or None,
+                "fingerprint": message.fingerprint,
             },
         )
 

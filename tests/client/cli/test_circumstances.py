@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 import paretod
+from paretod._study import link_of
+from paretod.v1 import paretod_pb2 as pb
 from tests.processes import cli
 from tests.studies import plane, rig
 
@@ -31,7 +33,7 @@ def fill(file, *changes):
 
 
 def facts(trials):
-    return [(t.source, t.state, t.params, t.context, t.values) for t in trials]
+    return [(t.source, t.state, t.params, t.context, t.values, t.fingerprint) for t in trials]
 
 
 def test_commands_take_a_context_and_show_it(client):
@@ -90,7 +92,8 @@ def test_an_export_keeps_sources_contexts_and_the_order_of_results(client, file)
     study, copy = (client.create_study(rig(drift=True)) for _ in range(2))
     for i, trial in enumerate(reversed(study.ask(2, context=COLD))):
         study.tell(trial, {"f": i, "g": 0}, context={"ambient": 50 + i})
-    study.add({"x": 7}, {"f": 1}, source="=sister")
+    older = pb.NewTrial(params={"x": {"real": 7}}, values={"f": 1}, source="=a", fingerprint="01e5")
+    link_of(study).add([older])
     for ambient in (20, 20, 21):
         study.add(MIDDLE, {"f": 1, "g": 2}, context=COLD | {"ambient": ambient})
     for _ in range(2):
@@ -101,6 +104,7 @@ def test_an_export_keeps_sources_contexts_and_the_order_of_results(client, file)
             copy.add_many(study.to_dataframe())
     first, second, *rest = facts(study.trials())
     assert facts(copy.trials()) == [second, first, *rest]
+    assert rest[0] == ("=a", "completed", {"x": 7}, {}, {"f": 1}, "01e5")
 
 
 def test_a_source_may_overlap_in_part_and_is_added_once(client):
@@ -151,7 +155,7 @@ def test_another_study_gives_its_own_results_at_its_last_level(client, source):
     other.add(MIDDLE, {"f": 3, "g": 3, "h": 3})
     assert "no such names: h" in cli("import", study.name, other.name, *flag).stdout
     assert "trial 3: the study has it" in cli("import", study.name, other.name, *flag).stdout
-    assert facts(study.trials()) == [(source, "completed", MIDDLE, {}, {"f": 3000, "g": 3})]
+    assert facts(study.trials()) == [(source, "completed", MIDDLE, {}, {"f": 3000, "g": 3}, "")]
     assert "the study itself" in refusal("import", study.name, study.name, *flag)
     assert "there is no file 'nothing', and" in refusal("import", study.name, "nothing", *flag)
 
@@ -162,4 +166,4 @@ def test_another_study_is_found_in_its_run_folder(client):
         private.create_study(plane()).add(MIDDLE, {"f": 1, "g": 2})
     study = client.create_study(plane(algorithm="auto"))
     cli("import", study.name, "old", "--source", "old")
-    assert facts(study.trials()) == [("old", "completed", MIDDLE, {}, {"f": 1, "g": 2})]
+    assert facts(study.trials()) == [("old", "completed", MIDDLE, {}, {"f": 1, "g": 2}, "")]

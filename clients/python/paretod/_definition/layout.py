@@ -15,6 +15,7 @@ from paretod.v1 import paretod_pb2 as pb
 ID, DESIGN, STATE, REASON = "trial.id", "trial.design", "trial.state", "trial.reason"
 NOTE, STUDY, FIDELITY = "trial.note", "trial.study", "trial.fidelity"
 ASKED, OUTSIDE, SOURCE = "trial.asked", "trial.outside", "trial.source"
+FINGERPRINT = "trial.fingerprint"
 TRUTHS = {"true": True, "false": False}
 
 

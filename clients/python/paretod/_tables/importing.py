@@ -6,7 +6,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from paretod._definition.layout import ASKED, FIDELITY, ID, SOURCE, STUDY, Layout, escaped
+from paretod._definition.layout import (
+    ASKED,
+    FIDELITY,
+    FINGERPRINT,
+    ID,
+    SOURCE,
+    STUDY,
+    Layout,
+    escaped,
+)
 from paretod._errors import InvalidInput, suggest
 from paretod._records import Trial, plain
 from paretod._tables import sources, writing
@@ -130,7 +139,10 @@ def design_key(trial: Trial | pb.NewTrial) -> DesignKey:
 def clashes(found: Found, trials: Iterable[Trial]) -> dict[int, str]:
     """By row, where a design has other values in the study or in an earlier row."""
     known: dict[DesignKey, list[tuple[str, dict[str, float], bool]]] = defaultdict(list)
+    set_aside = set()  # versions of the simulator, whose results join their source
     for trial in trials:
+        if trial.source and trial.fingerprint:
+            set_aside.add(trial.fingerprint)
         counts = trial.state in ("completed", "partial")
         if trial.values and (counts or (trial.state == "withdrawn" and not trial.lease)):
             known[design_key(trial)].append((f"trial {trial.id}", trial.values, counts))
@@ -138,7 +150,7 @@ def clashes(found: Found, trials: Iterable[Trial]) -> dict[int, str]:
     for row, new in zip(found.rows, found.trials, strict=True):
         values, others = dict(new.values), known[design_key(new)]
         failed = new.HasField("failure") or not all(map(math.isfinite, values.values()))
-        if failed or new.source or not values:
+        if failed or new.source or new.fingerprint in set_aside or not values:
             continue
         if not all(_differing(values, theirs) for _, theirs, _ in others):
             continue
@@ -254,4 +266,5 @@ def _trial(rows: Rows, cells: list[Cell], layout: Layout, stated: Stated) -> pb.
         outside=rows.is_outside(cells),
         context=check.params("context", context),
         source=source,
+        fingerprint=rows.text(cells, FINGERPRINT),
     )

@@ -12,6 +12,7 @@ from typing import Any
 from paretod._definition.layout import (
     ASKED,
     FIDELITY,
+    FINGERPRINT,
     ID,
     NOTE,
     OUTSIDE,
@@ -34,7 +35,7 @@ from paretod._values.outputs import with_errors
 _HEADER_WITHIN = 200  # rows
 _MOST_NAMED = 50  # columns, in a remark
 _HIDDEN = "it is hidden or filtered out in the workbook, and is read like any other"
-_LABELS = (ID, STATE, REASON, NOTE, STUDY, FIDELITY, OUTSIDE, ASKED, SOURCE)
+_LABELS = (ID, STATE, REASON, NOTE, STUDY, FIDELITY, OUTSIDE, ASKED, SOURCE, FINGERPRINT)
 _OTHER_STATES = ("state", "trial_status", "status")  # as other programs head a trial's state
 _OTHER_LEVELS = ("fidelity", "fidelity level", "level")
 
@@ -247,8 +248,8 @@ def _from_json(text: str, layout: Layout) -> Grid:
                 ID: entry.get("id", "") if layout.by_trial else number,
                 NOTE: entry.get("note", ""),
             }
-            own |= {FIDELITY: entry["fidelity"]} if entry.get("fidelity") else {}
-            own |= {SOURCE: entry["source"]} if entry.get("source") else {}
+            labels = {FIDELITY: "fidelity", SOURCE: "source", FINGERPRINT: "fingerprint"}
+            own |= {column: entry[key] for column, key in labels.items() if entry.get(key)}
             own |= {OUTSIDE: True} if entry.get("outside") else {}
             own |= {ASKED: json.dumps(entry["asked"])} if entry.get("asked") else {}
             readings = entry.get("readings") or [entry.get("values") or {}]

@@ -11,6 +11,7 @@ from paretod._definition.layout import (
     ASKED,
     DESIGN,
     FIDELITY,
+    FINGERPRINT,
     ID,
     NOTE,
     OUTSIDE,
@@ -45,6 +46,7 @@ def of_trials(layout: Layout, trials: Sequence[Trial], by_reading: bool = True) 
     before |= {SOURCE: "source"} if any(trial.source for trial in trials) else {}
     after = {REASON: "reason"} | ({NOTE: "note"} if any(trial.note for trial in trials) else {})
     after |= {OUTSIDE: "outside"} if any(trial.outside for trial in trials) else {}
+    after |= {FINGERPRINT: "fingerprint"} if any(trial.fingerprint for trial in trials) else {}
     asked = [ASKED] * (layout.is_free(ASKED) and any(trial.as_asked for trial in trials))
     before, after = ({c: f for c, f in own.items() if layout.is_free(c)} for own in (before, after))
     errors = layout.error_columns(trials)
@@ -136,6 +138,7 @@ def json_content(name: str, layout: Layout, trials: Sequence[Trial]) -> dict[str
         "reason",
         "note",
         *["outside"] * any(trial.outside for trial in trials),
+        *["fingerprint"] * any(trial.fingerprint for trial in trials),
     )
     listed = [
         {field: getattr(trial, field) for field in fields}
