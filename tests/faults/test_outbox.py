@@ -43,7 +43,9 @@ def keep(disk, link, trial=TRIAL):
     warnings = logging.handlers.BufferingHandler(100)
     logging.getLogger("paretod").addHandler(warnings)
     outbox = Outbox(disk.folder / OUTBOX, link)
-    attempt = SimpleNamespace(trial=trial, params=trial.params, directory=disk.folder)
+    attempt = SimpleNamespace(
+        intent=SimpleNamespace(version=""), trial=trial, params=trial.params, directory=disk.folder
+    )
     kept = outbox.keep(attempt, Outcome(evaluate(trial.params)))
     if not warnings.buffer:
         disk.note("kept")

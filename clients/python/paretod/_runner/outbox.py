@@ -16,7 +16,6 @@ from paretod._runner.attempts.attempt import Attempt
 from paretod._runner.reading.files import Outcome
 from paretod._transport import requests
 from paretod._transport.link import Link
-from paretod.v1 import paretod_pb2 as pb
 
 log = logging.getLogger("paretod")
 
@@ -95,12 +94,12 @@ class Outbox:
         """It waits for however long the server is away."""
         trial = letter.trial
         try:
-            result = requests.result("", trial["id"], trial["lease"], letter.values, letter.used)
+            told = letter.values, letter.used
+            result = requests.result("", trial["id"], trial["lease"], *told, context=letter.context)
             result.folder = requests.free_text(letter.folder)
             result.units.update(letter.units)
             result.fingerprint = letter.fingerprint
             if letter.failure is None:
-                result.MergeFrom(pb.Result(context=self._study.context(letter.context)))
                 [receipt] = self._study.tell([result])
             else:
                 receipt = self._study.fail(result, letter.failure)

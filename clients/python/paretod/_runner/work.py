@@ -126,7 +126,9 @@ class Work:
             started: Attempt | Fault | None = None
             if (probe or not self._triage.outage) and not self.outdated:
                 started = self._prepared(trial, self._study)
-            if started and self._simulator.version.edited():  # by now its files are copied
+            if started and (edited := self._simulator.version.edited()):  # its files are copied
+                if self.underway and not self.outdated:
+                    log.warning("%s has changed; waiting for the attempts under way", edited[0])
                 if isinstance(started, Attempt):
                     started.discard()
                 started, self.outdated = None, True

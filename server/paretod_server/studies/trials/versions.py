@@ -68,7 +68,9 @@ def declare(study: Study, given: Declaration, front: Sequence[int], request_id: 
     if not standing.counts:
         return standing
 
-    new.parts, new.follows = json.dumps(dict(given.parts)), old.fingerprint
+    forgotten = given.differs is None and old.source and old.follows != new.fingerprint
+    new.follows = old.follows if forgotten and not new.parts else old.fingerprint
+    new.parts = json.dumps(dict(given.parts))
     row.fingerprint, place = new.fingerprint, limits.clipped(given.place, 300)
     for each in versions.values():
         others = [other for other in json.loads(each.places) if other != place]
@@ -213,6 +215,8 @@ def _move(
             * bool(standing.restored or not standing.source),
         ]
         amendments.restart(study, list(filter(None, changes)))
+        if count := standing.former_front:
+            row.note = f"the former front's {count} design(s) come first, as far as the budget goes"
         restored = (r for r in moved if r.errors and not (r.retired_by or r.predicted or r.source))
         as_told = study.revision.outputs.as_told
         amendments.follow_errors(study, (each for result in restored for each in as_told(result)))

@@ -56,7 +56,9 @@ def test_a_doubled_load_is_found_by_one_repeat_and_the_old_files_bring_the_old_f
 
 
 def test_a_comment_changes_nothing_and_either_decision_can_be_undone(tmp_path):
-    load(case := finished(tmp_path), 100, "in newtons")
+    case = finished(tmp_path)
+    assert "moves no result" in cli("run", case.file, "--changed", "different").stderr
+    load(case, 100, "in newtons")
     assert "every output is as it was" in cli("run", case.file).stderr
     cli("run", case.file, "--changed", "different")
     assert loads(case) == []
@@ -71,6 +73,15 @@ def test_a_repeat_that_fails_decides_nothing(tmp_path):
     load(case, 100)
     assert "changed" not in cli("run", case.file).stderr
     assert loads(case) == [100, 100]
+
+
+def test_with_a_context_the_repeat_is_exact_where_that_is_the_same(tmp_path):
+    settings = "context.ambient = { low = 10, high = 30 }"
+    case = Case(tmp_path, f"{SOLVER}; echo ambient 20", 2, DECK, settings)
+    case.edit('algorithm = "lhs"', "")
+    for amount, said in ((100, "2/2"), ("100.0", "as it was"), (200, "taken to differ")):
+        load(case, amount)
+        assert said in cli("run", case.file).stderr
 
 
 def test_an_edit_while_it_runs_is_noticed_and_each_attempt_keeps_its_version(tmp_path):

@@ -136,6 +136,15 @@ def test_a_version_that_has_evaluated_nothing_is_replaced_and_forgotten(client):
     assert (back := declare(study, "typo")).source == "" and not back.counts
 
 
+def test_a_verdict_can_be_undone_after_an_edit_that_came_before_any_result(client):
+    study, _ = begun(client)
+    declare(study, "b", True)
+    assert "former front's 3 design(s) come first" in study.status().note
+    assert declare(study, "c").counts
+    assert declare(study, "c", False).restored == 4
+    assert "former front" not in study.status().note
+
+
 def test_imported_fingerprints_are_compared_with_the_first_version_and_sources_stay(client):
     study = client.create_study(plane())
     (new := requests.new_trial("", BEHIND, evaluate(BEHIND))).fingerprint = "a"

@@ -60,6 +60,13 @@ class Changes:
             standing = declare(self._study, simulator) or standing
             if not standing.counts:
                 standing = declare(self._study, simulator, differs) or standing
+        elif differs and not (standing.set_aside or standing.restored or self._is_busy(standing)):
+            display.warn(
+                "--changed different moves no result, since all were made after the latest edit. "
+                "For a change that no file shows, edit a comment in a script or template first"
+            )
+        elif differs is None and standing.source:
+            display.say(f"{_edit(standing)}; its last version had given no result.")
         elif differs is not None and standing.changed:
             what = "differ" if differs else "are the same"
             display.say(f"{_edit(standing)}, and you say that its results {what}.")
@@ -102,6 +109,10 @@ class Changes:
         )
         return differs
 
+    def _is_busy(self, standing: Standing) -> bool:
+        """Whether a version that has just become a source may still have attempts under way."""
+        return bool(standing.source and self._study.status().running)
+
     def _report(self, standing: Standing, differs: bool | None) -> None:
         if standing.presumed:
             display.say(
@@ -116,7 +127,7 @@ class Changes:
                 "learn from them, but they are off the front. To undo that, run again with "
                 "--changed same."
             )
-        elif differs and standing.source and self._study.status().running:
+        elif differs and self._is_busy(standing):
             display.say(
                 f"The results of the attempts under way will join the source {standing.source!r}. "
                 "To undo that, run again with --changed same."
