@@ -1,6 +1,7 @@
 """Drives an optimiser without a server, for benchmarks and for tests of one algorithm."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,7 +10,7 @@ from benchmarks.problems.problem import Problem
 from paretod_server.algorithms import registry, snapshot
 from paretod_server.algorithms.interface import Request
 from paretod_server.arrays import Bools, Floats, Ints, row_bytes
-from paretod_server.observations import FORECAST, OWN, REPEAT, UNTAGGED, Observations
+from paretod_server.observations import FORECAST, OWN, REPEAT, UNTAGGED, Observations, source_number
 from paretod_server.space.parameters import Numeric, Value
 from paretod_server.space.space import Space
 from paretod_server.task import ROUNDING, Task
@@ -39,6 +40,7 @@ class InMemoryStudy:
         self.task = registry.adapted(task, algorithm, options or {})
         self.budget, self.note, self.activity = budget, "", ""
         self.figures: dict[str, float] = {}
+        self.context, self._told = np.full(len(task.context.low), 0.5), 0  # the present one
         self._create = partial(registry.create, algorithm, options or {}, self.task, self, seed)
         self.optimizer = self._create()
         # By trial, with room to grow.
@@ -81,20 +83,24 @@ class InMemoryStudy:
         values = outputs[:, :m], outputs[:, m:], np.nan * outputs if errors is None else errors
         source = np.where(level < self._last, level, FORECAST if stopped else OWN)
         points, outside = space.box.to_points(rows), ~space.contains(rows)
+        context, time = np.tile(self.context, (len(rows), 1)), self._told + np.arange(len(rows))
+        self._told += len(rows)
         self._unseen.append(
-            Observations(
-                trials, design, tag, points, *values, source, outside, points[:, :0], trials
-            )
+            Observations(trials, design, tag, points, *values, source, outside, context, time)
         )
 
     def abandon(self, trial: int) -> None:
         self._pending = self._pending[self._pending != trial]
 
-    def add(self, rows: Floats, outputs: Floats, levels: Ints | int = -1) -> Ints:
+    def add(self, rows: Floats, outputs: Floats, levels: Ints | int = -1, source: str = "") -> Ints:
         """Earlier results, free of charge."""
         each = np.broadcast_to(levels, len(rows)) % len(self.task.costs)
+        tried = [set(keys) for keys in self._tried] if source else self._tried
         trials = self._register(rows, UNTAGGED, each)
         self.tell(trials, outputs)
+        if source:
+            numbers = np.full(len(rows), source_number(source))
+            self._tried, self._unseen[-1] = tried, replace(self._unseen[-1], source=numbers)
         return trials
 
     def run(self, evaluate: Callable[..., Floats], batch: int = 1) -> Observations:
@@ -154,7 +160,9 @@ class InMemoryStudy:
             self.optimizer.observe(self._observed[-1])
         pending, labels = box.to_points(self._rows[self._pending]), self._labels[self._pending]
         designs, tags, levels = labels.T
-        request = Request(count, room, self.budget, pending, designs, tags, levels, funds)
+        request = Request(
+            count, room, self.budget, pending, designs, tags, levels, funds, self.context
+        )
         proposal = self.optimizer.propose(request)
         new, repeats = len(proposal.points), proposal.repeats
         rows = self._rows[repeats]

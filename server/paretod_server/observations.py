@@ -88,6 +88,9 @@ class Observations:
         m = self.objectives.shape[1]
         return replace(self, objectives=outputs[:, :m], constraints=outputs[:, m:])
 
+    def as_own(self) -> Self:
+        return replace(self, source=np.full(len(self), OWN))
+
     def assessed(self, task: Task) -> Assessment:
         """What whole rows say of their designs."""
         return Assessment.of(self.design, self.trial, self.outputs, self.errors, task.estimators)

@@ -5,6 +5,7 @@ import numpy as np
 from paretod_server.acquisition.criterion import Criterion, CriterionInputs, Rating
 from paretod_server.acquisition.improvement import improvement
 from paretod_server.arrays import Floats
+from paretod_server.pareto.ranking import nondominated
 
 _WIDE_SHARE = 0.3
 _MARGINS = (0.1, 0.8)  # beyond the front's worst values, in units of its range
@@ -33,7 +34,10 @@ class Ehvi(Criterion):
         """Mostly a little beyond the front, which spreads designs evenly along it. A wide one lies
         beyond all results, or is the user's own however distant: that finds the front's far parts.
         """
-        ideal, nadir = inputs.front.min(axis=0), inputs.front.max(axis=0)
+        front = inputs.front
+        if inputs.outlook is not None:  # which shows how far the front will reach
+            front = (both := np.vstack([front, inputs.outlook]))[nondominated(both)]
+        ideal, nadir = front.min(axis=0), front.max(axis=0)
         extent = np.maximum(inputs.observed.max(axis=0), nadir) - ideal
         extent = np.maximum(extent, 0.01 * np.ptp(inputs.observed, axis=0))
         given = ~np.isnan(inputs.reference)

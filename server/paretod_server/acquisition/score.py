@@ -7,7 +7,6 @@ from paretod_server.acquisition.improvement import over_best
 from paretod_server.arrays import Floats
 from paretod_server.surrogates.fit import Fit
 from paretod_server.surrogates.goals import Distance
-from paretod_server.surrogates.gp.features import Candidates
 
 _CHUNK = 256  # candidates scored at once, so that the arrays stay in cache
 
@@ -25,7 +24,7 @@ class Acquisition:
             warps = [goal.warp for goal in fit.goals]
             folded = np.array([isinstance(goal, Distance) for goal in fit.goals])
             inputs = CriterionInputs(
-                fit.front, fit.observed, fit.reference, warps, remaining, folded
+                fit.front, fit.observed, fit.reference, warps, remaining, folded, fit.outlook()
             )
             several = len(warps) > 1
             self._rating = (
@@ -40,7 +39,7 @@ class Acquisition:
 
     def rated(self, points: Floats) -> tuple[Floats, Floats]:
         """The (c,) scores on a logarithmic scale, and the goals' (t, c) warped means."""
-        fit, candidates = self._fit, Candidates(points, self._fit.box)
+        fit, candidates = self._fit, self._fit.candidates(points)
         scores = self._power * fit.log_feasible(candidates)
         if not self._rating:
             return scores, np.zeros((len(fit.goals), len(points)))

@@ -35,6 +35,11 @@ class Fit:
     reference: Floats  # (t,) the user's; NaN where none is given
     columns: Ints  # which objectives the goals are, unless they are scalarised
     leaders: Ints  # the training data's rows that are on the front
+    hints: Floats  # (h, d) the best designs of the sources, if any guides a goal
+    context: Floats  # the (1, Q) features of the one that it predicts for
+
+    def candidates(self, points: Floats) -> Candidates:
+        return Candidates(points, self.box, self.context)
 
     def predict(self, candidates: Candidates) -> tuple[Floats, Floats]:
         """The goals' (t, c) warped means and deviations."""
@@ -54,6 +59,13 @@ class Fit:
         values = np.column_stack([goal.warp.inverse(mean) for goal, mean in pairs])
         return values, self.log_feasible(candidates) > np.log(0.5)
 
+    def outlook(self) -> Floats | None:
+        """The goals' values at the hints that are probably feasible."""
+        if not len(self.hints):
+            return None
+        values, likely = self.expected(self.candidates(self.hints))
+        return values[likely]
+
     def log_feasible(self, candidates: Candidates) -> Floats:
         """The logarithm of the chance that a design can be evaluated and meets the constraints."""
         total = np.zeros(len(candidates.features))
@@ -68,14 +80,14 @@ class Fit:
     def discount(self, points: Floats) -> None:
         """Expect to learn nothing more at these designs."""
         for point in points:
-            lone = Candidates(point[None], self.box)
+            lone = self.candidates(point[None])
             for model in (*self.goals, *self.constraints):
                 model.expect(lone)
 
     def anticipate(self, points: Floats) -> None:
         """Count pending designs as if they had given what is predicted."""
         if len(points) and len(self.front):
-            values, likely = self.expected(Candidates(points, self.box))
+            values, likely = self.expected(self.candidates(points))
             front = np.vstack([self.front, values[likely]])
             self.front = front[nondominated(front)]
         self.discount(points)

@@ -1,6 +1,7 @@
 """Turns observations into what models can learn from."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -9,20 +10,21 @@ import numpy as np
 from paretod_server.arrays import Bools, Floats, Ints, unit_of
 from paretod_server.estimates.estimators import Groups
 from paretod_server.estimates.visits import Visits
-from paretod_server.observations import OWN, Observations
+from paretod_server.observations import FORECAST, OWN, Observations
 from paretod_server.pareto.ranking import best_first, nondominated, total_violation
 from paretod_server.surrogates.gp.model import Output
 from paretod_server.surrogates.wild import TOO_BAD, TOO_GOOD, fences
 from paretod_server.task import Task
 
+MOST_SOURCES = 8
 _MOST_MODELLED = 300
-_BY_ROW = "trials designs points outputs errors known violation tries wild"
+_BY_ROW = "trials designs points outputs errors known violation tries wild context order"
 
 
 @dataclass(frozen=True, eq=False)
 class TrainingData:
-    """One row for each design that worked, with its replicates averaged. Under noise it is one
-    for each visit, so that the models see how much repeats differ.
+    """One row for each design that worked, with its replicates averaged. With noise or context it is
+    one for each visit, so that the models see how much repeats differ. Each source has its own.
 
     Each output is divided by `units`, a power of two, so that no later arithmetic overflows. Where
     a value is absent or wild a typical one stands in, which no model is trained on.
@@ -40,17 +42,34 @@ class TrainingData:
     m: int
     units: Floats  # (m + k,)
     failures: Floats  # (f, d) designs that failed, or gave an absurdly bad value
+    context: Floats  # (n, q)
+    order: Ints  # (n,) how many of the rows were evaluated before each
+    present: Floats  # (q,) the context that predictions are for
+    sources: Mapping[int, "TrainingData"] = field(default_factory=dict)  # cheaper levels too
 
     @classmethod
-    def gather(cls, observations: Observations, task: Task, estimates_count: bool = False) -> Self:
-        """With `estimates_count`, a cheaper level's rows could be on the front too."""
+    def gather(cls, observations: Observations, task: Task) -> Self:
+        ours = (observations.source == OWN) | (observations.source == FORECAST)
+        if ours.all():
+            return cls._of_one_source(observations, task)
+        sources = {}
+        # The latest, since each costs a model for every output.
+        numbers = dict.fromkeys(observations.source[~ours & ~observations.failed][::-1].tolist())
+        for number in list(numbers)[:MOST_SOURCES]:
+            rows = observations[observations.source == number]
+            sources[number] = cls._of_one_source(rows.as_own(), task)
+        return replace(cls._of_one_source(observations[ours], task), sources=sources)
+
+    @classmethod
+    def _of_one_source(cls, observations: Observations, task: Task) -> Self:
         m, worked = task.objectives, observations[~observations.failed]
-        first, means, errors, wild = _by_visit(worked) if task.noisy else _by_design(worked)
+        by_visit = task.noisy or task.changeable
+        first, means, errors, wild = _by_visit(worked, task) if by_visit else _by_design(worked)
         rows, known = worked[first], ~np.isnan(means)
         units = unit_of(means)
         own, inside = rows.source == OWN, ~rows.outside & known.all(axis=1)
         violation = total_violation(task.excess(_filled(means, known)[:, m:]))
-        violation[~inside | ~(own | (estimates_count & (rows.source >= 0)))] = np.inf
+        violation[~inside | ~own] = np.inf
         means /= units
         too_bad, too_good = _absurd(means, task.limits / units[m:, None])
 
@@ -65,13 +84,19 @@ class TrainingData:
         if task.noisy:
             worth_it = own & ~rows.outside & ~_penalties(means, too_bad)
             tries = np.where(worth_it, _tries(observations, rows.design), 0)
+        context = np.nan_to_num(rows.context, nan=0.5)
+        order = rows.time.argsort(kind="stable").argsort() if task.drift else first
         data = cls(
             rows.trial, rows.design, rows.points, _filled(means, known), errors / units, known,
             violation, tries, wild, m, units, failures,
+            context, order, np.full(context.shape[1], 0.5),
         )  # fmt: skip
         if task.noisy:  # where an absurd value may be a passing fault, and so is worth a repeat
             return data.without(absurd).only(near, failures)
         return data.only(near & ~absurd.any(axis=1), failures)
+
+    def at(self, context: Floats) -> Self:
+        return replace(self, present=np.nan_to_num(context, nan=0.5)) if len(context) else self
 
     @property
     def objectives(self) -> Floats:
@@ -117,13 +142,17 @@ class TrainingData:
         """The best rows, as NSGA-II would select them."""
         return best_first(self.objectives, self.violation)[:count]
 
-    def modelled(self, random: np.random.Generator) -> Ints:
+    def modelled(self, random: np.random.Generator, drift: bool = False) -> Ints:
         """The rows to train on: all, or else the best, each output's latest, and a sample of the
-        rest. They come shuffled, so that any leading part is a fair sample."""
+        rest; or with `drift` the latest. They come shuffled, so that any leading part is a fair
+        sample."""
         n = len(self.points)
         chosen: Bools = np.full(n, n <= _MOST_MODELLED)
-        if n > _MOST_MODELLED:
-            chosen[self.elite(_MOST_MODELLED // 2)] = True
+        if n > _MOST_MODELLED and drift:
+            chosen[np.argsort(self.order)[-_MOST_MODELLED:]] = True
+        elif n > _MOST_MODELLED:
+            # The best values may only be those of an easy context.
+            chosen[self.elite(0 if self.context.size else _MOST_MODELLED // 2)] = True
             for known in self.known.T:
                 chosen[np.flatnonzero(known)[-_MOST_MODELLED // 4 :]] = True
             room = max(_MOST_MODELLED - int(chosen.sum()), 0)
@@ -142,13 +171,15 @@ def _by_design(worked: Observations) -> tuple[Ints, Floats, Floats, Bools]:
     return first, means, np.nan_to_num(worked.errors[first]), np.zeros(len(first), dtype=bool)
 
 
-def _by_visit(worked: Observations) -> tuple[Ints, Floats, Floats, Bools]:
+def _by_visit(worked: Observations, task: Task) -> tuple[Ints, Floats, Floats, Bools]:
     """Likewise. A visit of our own with no known error gets the usual one."""
     _, first, visit = np.unique(worked.trial, return_index=True, return_inverse=True)
     means, errors = np.zeros((2, len(first), worked.errors.shape[1]))
     own = worked.source[first] == OWN
+    # Visits under other circumstances are no repeats, and may well differ.
+    alike = (worked.trial if task.changeable else worked.design)[first]
     for j, column in enumerate(worked.outputs.T):
-        visits = Visits.of(worked.design[first], visit, column, worked.errors[:, j])
+        visits = Visits.of(alike, visit, column, worked.errors[:, j])
         usual = visits.errors[own & ~np.isnan(visits.errors)]
         means[:, j] = visits.values
         errors[:, j] = np.nan_to_num(visits.errors, nan=np.median(usual) if len(usual) else 0)

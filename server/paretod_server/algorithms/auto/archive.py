@@ -7,7 +7,7 @@ import numpy as np
 
 from paretod_server.algorithms.pool import nsga2_order
 from paretod_server.arrays import Bools, Floats
-from paretod_server.observations import Observations
+from paretod_server.observations import ELSEWHERE, Observations
 from paretod_server.pareto.hypervolume import added_hypervolume
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.surrogates.training_data import TrainingData
@@ -21,12 +21,14 @@ _MARGIN = 0.1  # from the front's worst values to the reference, in extents
 
 
 def is_crowded(results: Observations) -> bool:
-    return len(results) > MOST_KEPT and len(results.trials) > MOST_KEPT
+    return len(results) > MOST_KEPT and len(results[results.source > ELSEWHERE].trials) > MOST_KEPT
 
 
 def thinned(results: Observations, task: Task) -> Observations:
-    """The trials worth keeping of too many: the first, the best, the latest, and some failures."""
-    trials = results.by_trial()
+    """The trials worth keeping of too many: the first, the best, the latest, and some failures;
+    and those of sources, which are few to each model anyway."""
+    elsewhere = results.source <= ELSEWHERE
+    trials = results[~elsewhere].by_trial()
     kept = np.zeros(len(trials), dtype=bool)
     kept[:_EARLY] = kept[-_LATEST_KEPT:] = True
     kept[np.flatnonzero(trials.failed)[-_FAILURES_KEPT:]] = True
@@ -37,7 +39,7 @@ def thinned(results: Observations, task: Task) -> Observations:
         size = max(len(best) * 4 // 5 if len(best) < 4 * MOST_KEPT else len(best) // 2, _BEST_KEPT)
         best = best[nsga2_order(task, trials.outputs[best])[:size]]
     kept[best] = True
-    return results[np.isin(results.trial, trials.trial[kept])]
+    return results[elsewhere | np.isin(results.trial, trials.trial[kept])]
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from paretod_server.algorithms.auto.archive import is_crowded, thinned
 from paretod_server.algorithms.auto.search import AutoSearch
 from paretod_server.algorithms.bayesian.optimizer import Bayesian
 from paretod_server.algorithms.interface import State
-from paretod_server.observations import Observations
+from paretod_server.observations import ELSEWHERE, Observations
 
 
 class Auto(Bayesian):
@@ -14,7 +14,7 @@ class Auto(Bayesian):
 
     def observe(self, results: Observations) -> None:
         super().observe(results)
-        trials = results.by_trial()
+        trials = results[results.source > ELSEWHERE].by_trial()
         self.search.trials += len(trials)
         if len(own := trials[trials.tag >= 0]):
             self.search.credit(self._data(), own, trials.trial)

@@ -33,13 +33,13 @@ class Bayesian(Optimizer):
         self._results = Observations.joined([self._results, results])
 
     def propose(self, request: Request) -> Proposal:
-        return self.search.propose(request, self._data())
+        return self.search.propose(request, self._data().at(request.context))
 
     def finalists(self, room: int) -> Observations:
         return self.search.finalists(super().finalists(room), self._data(), room)
 
     def predict(self, points: Floats, context: Floats) -> tuple[Floats, Floats]:
-        return self.search.predict(self._data(), points)
+        return self.search.predict(self._data().at(context), points)
 
     def dump(self) -> State:
         return self.search.dump()

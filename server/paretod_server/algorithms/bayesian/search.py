@@ -17,6 +17,7 @@ from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.errors import WrongState
 from paretod_server.observations import Observations
 from paretod_server.space.sampling import farthest_first, into_gaps, random_points, topped_up
+from paretod_server.surrogates import sources
 from paretod_server.surrogates.modeller import Modeller
 from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
@@ -104,7 +105,12 @@ class Search:
     def _designs(self, request: Request, data: TrainingData) -> Proposal:
         known = data.size + len(data.failures) + len(request.pending)
         fresh, self._started = not self._started, True
-        if (missing := self._initial(request.budget) - known) > 0:
+        missing = self._initial(request.budget) - known
+        if missing > 0 and data.sources:  # a few results show whether they can stand in for more
+            unjudged = min(sources.FEWEST - known, missing)
+            waiting = unjudged > 0 or data.size < sources.FEWEST
+            missing = max(unjudged, 1) if waiting else 0 if self._is_guided(data) else missing
+        if missing > 0:
             first = self._first(min(max(request.count, missing), request.room))
             return replace(first, any_context=True)
         if fresh and len(points := self._beyond(data, request.room)):
@@ -112,6 +118,14 @@ class Search:
         if data.size < _FEWEST_MODELLED:
             return self._spread(request, data)
         return self._infill(request, data) or self._spread(request, data)
+
+    def _is_guided(self, data: TrainingData) -> bool:
+        """Whether sources help with most of the outputs. A level has been judged before."""
+        if max(data.sources) >= 0:
+            return True
+        gains = self._modeller.gains(data).values()
+        helped = {j for each in gains for j, gain in each.items() if gain}
+        return 2 * len(helped) >= len(self._modeller.measured(data))
 
     def _initial(self, budget: int) -> int:
         """How many designs come before the first model."""
@@ -125,7 +139,8 @@ class Search:
         as into a range that has been widened. The models would extrapolate there, and be too sure.
         """
         space, elite = self.task.space, data.points[data.elite(_ELITE)]
-        points = space.valid(into_gaps(space, data.points, elite, room // 4, self.random))
+        tried = np.vstack([data.points, *(each.points for each in data.sources.values())])
+        points = space.valid(into_gaps(space, tried, elite, room // 4, self.random))
         return points[self.is_new(points)]
 
     def _spread(self, request: Request, data: TrainingData) -> Proposal:
@@ -149,10 +164,10 @@ class Search:
 
     def _infill(self, request: Request, data: TrainingData) -> Proposal | None:
         """None if the results give the models nothing to go on."""
-        space, rows = self.task.space, data.modelled(self.random)
+        space, rows = self.task.space, self._modeller.rows(data)
         elite, pending = data.elite(_ELITE), request.pending[-_MOST_ANTICIPATED:]
         chosen, fit, exhausted = np.zeros((0, space.dimension)), None, False
-        repeats: list[int] = []
+        repeats, repeatable = list[int](), self.task.noisy or self.task.changeable
         criterion, scalarize, redrawn = self.criterion, None, False
         if isinstance(criterion, Scalarizer) and self.task.objectives > 1:
             scalarize, redrawn = (
@@ -168,9 +183,10 @@ class Search:
                 break
             fit.anticipate(unforeseen)
             score = Acquisition(fit, criterion, request.room - index - 1, self.random)
-            ranked = self._ranked(score, data.points[np.union1d(elite, fit.leaders)])
+            starts = np.vstack([data.points[np.union1d(elite, fit.leaders)], fit.hints])
+            ranked = self._ranked(score, starts)
             best = self._extended(chosen, ranked, pending)[len(chosen) :]
-            if self.task.noisy and (row := _worth_repeating(score, best, data, rows)) is not None:
+            if repeatable and (row := _worth_repeating(score, best, data, rows)) is not None:
                 best = data.points[[row]]
                 repeats.append(data.trials[row])
             elif exhausted := not len(best):

@@ -1,28 +1,32 @@
 """What each design that has a cheap result would give at the last level."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from paretod_server.algorithms.auto.archive import is_crowded, thinned
-from paretod_server.arrays import Bools, Floats, Ints, row_bytes, unit_of
+from paretod_server.arrays import Floats, Ints, row_bytes, unit_of
 from paretod_server.estimates.estimators import Groups
-from paretod_server.observations import OWN, Observations
+from paretod_server.observations import FORECAST, OWN, Observations
 from paretod_server.surrogates.gp.features import Candidates
+from paretod_server.surrogates.gp.kernel import Basis
 from paretod_server.surrogates.gp.model import Output, Tuning
 from paretod_server.surrogates.gp.whole import GlobalTrainer
+from paretod_server.surrogates.modeller import Modeller
+from paretod_server.surrogates.sources import Guided
 from paretod_server.surrogates.training_data import TrainingData
-from paretod_server.surrogates.translation import Translation
 from paretod_server.task import Task
 
 FEWEST_PAIRS = 4  # before a level is judged
 SPREAD_PAIRS = 5  # the first designs, which are tried at every level
-_MOST_PAIRS = 80  # behind a translation: the first, which are far apart, and the latest
+_MOST_PAIRS = 80  # behind a model: the first, which are far apart, and the latest
 _FIRST_PAIRS = 16
 # On the first designs, over an output's spread. A level with larger errors may rank them well, and
 # have its optimum elsewhere. Infeasible ones do not count: they are often beyond a cheap model.
 _LARGEST_ERROR = 1 / 3
+_EVIDENCE = 1.0  # the logarithm of the odds that cheap values must have over none
+_CLOSE = 0.15  # an error so small that the level needs no further proof
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +34,6 @@ class Level:
     """A cheap level's designs, one row each, with estimates in place of their own values."""
 
     rows: Observations  # a failed design has NaN
-    # (m + k,) the outputs that the level does not give, for which the last level's models stand in
-    lacking: Bools
     pairs: int  # designs that worked here and at the last level
     misleads: str  # why it is no guide to the last level, if it is not
 
@@ -50,7 +52,9 @@ class Estimates:
 
     def __init__(self, results: Observations, task: Task) -> None:
         results = _matched(results, task)
-        self.last = results[results.source < 0]  # with the forecasts of stopped runs
+        self.last = results[
+            np.isin(results.source, (OWN, FORECAST))
+        ]  # with the forecasts of stopped runs
         truth = _by_design(self.last[self.last.source == OWN], task)
         self.levels = [
             _translated(results[results.source == level], truth[~truth.failed], task)
@@ -63,27 +67,29 @@ class Estimates:
             for rows in (self.levels[place].rows for place in reversed(self.guides)):
                 parts.append(rows[(rows.failed == failed) & ~np.isin(rows.design, known)])
                 known = np.append(known, parts[-1].design)
-        self.rows, self._told, self._task = Observations.joined(parts), results.trial, task
+        self.rows, self._told, self._task = Observations.joined(parts), results, task
 
     @cached_property
     def for_cheap_search(self) -> TrainingData:
         """It looks for the best estimates. Their errors change smoothly with the design, and taken
         for noise they would blur what the cheap level shows."""
-        return self._with(replace(self.rows, errors=np.nan * self.rows.errors), True)
+        estimated = replace(self.rows.as_own(), errors=np.nan * self.rows.errors)
+        both, (trials, places) = (
+            Observations.joined([estimated, self.last]),
+            _firsts(self._told.trial),
+        )
+        both = both[np.argsort(places[np.searchsorted(trials, both.trial)], kind="stable")]
+        return TrainingData.gather(
+            thinned(both, self._task) if is_crowded(both) else both, self._task
+        )
 
     @cached_property
     def for_last_level(self) -> TrainingData:
-        """Estimates guide the models, and stay off the front. A cheap failure is left out, since
-        the last level may work there."""
-        rows = self.rows[~self.rows.failed]
-        lacking = np.array([level.lacking for level in self.levels])[rows.source]
-        return self._with(rows.with_outputs(np.where(lacking, np.nan, rows.outputs)), False)
-
-    def _with(self, estimated: Observations, estimates_count: bool) -> TrainingData:
-        both, (trials, places) = Observations.joined([estimated, self.last]), _firsts(self._told)
-        both = both[np.argsort(places[np.searchsorted(trials, both.trial)], kind="stable")]
-        both = thinned(both, self._task) if is_crowded(both) else both
-        return TrainingData.gather(both, self._task, estimates_count)
+        """The levels that are a guide are sources, like any other."""
+        told = self._told
+        return TrainingData.gather(
+            told[(told.source < 0) | np.isin(told.source, self.guides)], self._task
+        )
 
 
 def _firsts(values: Ints) -> tuple[Ints, Ints]:
@@ -109,7 +115,7 @@ def _by_design(results: Observations, task: Task) -> Observations:
     rows = results[np.sort(_firsts(results.design)[1])]
     outputs = np.full(rows.outputs.shape, np.nan)
     if not results.failed.all():
-        data = TrainingData.gather(results, task)
+        data = TrainingData.gather(results.as_own(), task)
         designs, member = np.unique(data.designs, return_inverse=True)
         order = rows.design.argsort()
         means = Groups(member).means(np.where(data.known, data.outputs, np.nan)) * data.units
@@ -123,13 +129,12 @@ def _too_large(errors: Floats) -> bool:
 
 def _translated(results: Observations, truth: Observations, task: Task) -> Level:
     rows, m = _by_design(results, task), task.objectives
-    worked, outputs = np.flatnonzero(~rows.failed), rows.outputs
-    errors, lacking = rows.errors, np.zeros(outputs.shape[1], dtype=bool)
+    worked, outputs, errors = np.flatnonzero(~rows.failed), rows.outputs, rows.errors
     _, cheap, true = np.intersect1d(rows.design[worked], truth.design, return_indices=True)
     if (pairs := len(cheap)) < FEWEST_PAIRS:
         # A level that works nowhere would otherwise never be judged.
         lost = np.isin(rows.design, truth.design).sum() - pairs >= 2 * FEWEST_PAIRS
-        return Level(rows, lacking, pairs, "it fails where the last level works" * bool(lost))
+        return Level(rows, pairs, "it fails where the last level works" * bool(lost))
     order = np.argsort(true)
     order = np.delete(order, np.s_[_FIRST_PAIRS : max(pairs + _FIRST_PAIRS - _MOST_PAIRS, 0)])
     cheap, true = cheap[order], true[order]
@@ -137,34 +142,50 @@ def _translated(results: Observations, truth: Observations, task: Task) -> Level
     telling = (np.arange(len(true)) < SPREAD_PAIRS) & task.feasible(truth.constraints[true])
     # An objective with a target is judged by the output itself.
     judged = {task.targets[j][1] + m if j in task.targets else j: j for j in range(m)}
+    lacking = []
     for column in set(range(outputs.shape[1])) - {*task.formulas, *task.targets}:
-        values, real = outputs[worked, column], truth.outputs[:, column]
+        values, real = outputs[worked, column], truth.outputs[true, column]
         unit = unit_of(np.append(values, real))
         values, real = values / unit, real / unit
-        both = ~np.isnan(values[cheap] + real[true])
-        if both.sum() < FEWEST_PAIRS:
-            lacking[column], (mean, error) = True, _unaided(truth.points, real, candidates, task)
-        else:
-            features, at = candidates.features, cheap[both]
-            translation = Translation.fitted(features[at], values[at], real[true[both]], values)
-            mean, error = translation.predict(features, values)
-            if column in judged and not translation.helps:
-                misled.append(task.names[judged[column]])
-            elif column in judged and _too_large(translation.errors[telling[both]]):
-                rough.append(task.names[judged[column]])
+        both = ~np.isnan(values[cheap] + real)
+        if both.sum() < FEWEST_PAIRS or not np.ptp(real[both]):
+            lacking.append(column)
+            continue
+        at, extremes = cheap[both], (np.nanmin(values), np.nanmax(values))
+        table = np.column_stack([candidates.basis.features[at], values[at], real[both]])
+        guided, helps, left_out = _learnt(table.tobytes(), len(at), task.noisy, *extremes)
+        mean, error = guided.told(candidates, values)
         outputs[worked, column], errors[worked, column] = mean * unit, error * unit
+        if column in judged and not helps:
+            misled.append(task.names[judged[column]])
+        elif column in judged and _too_large(left_out[telling[both]]):
+            rough.append(task.names[judged[column]])
+    if lacking:  # the last level's models stand in
+        modeller = Modeller(task, None, np.random.default_rng(0))
+        moments = modeller.moments(
+            TrainingData.gather(truth[-_MOST_PAIRS:], task), candidates.points
+        )
+        for into, found in zip((outputs, errors), moments, strict=True):
+            into[np.ix_(worked, lacking)] = found[:, lacking]
     for j, (target, k) in task.targets.items():
         outputs[:, j], errors[:, j] = np.abs(outputs[:, m + k] - target), errors[:, m + k]
-        lacking[j] = lacking[m + k]
     fault, names = "no" if misled else "too rough a", " or ".join(sorted(misled or rough))
-    reason = names and f"it is {fault} guide to {names}"
-    return Level(rows.with_outputs(outputs), lacking, pairs, reason)
+    return Level(rows.with_outputs(outputs), pairs, names and f"it is {fault} guide to {names}")
 
 
-def _unaided(points: Floats, values: Floats, at: Candidates, task: Task) -> tuple[Floats, Floats]:
-    """What the last level's latest values predict by themselves."""
-    output = Output(values, np.zeros(len(values)))[np.arange(len(values))[-_MOST_PAIRS:]]
-    basis = Candidates(points[-_MOST_PAIRS:], task.space.box).basis
-    if model := GlobalTrainer(basis, len(points), task.noisy).model(output, Tuning()):
-        return model.moments(at)
-    return np.full(len(at.points), np.fmax.reduce(values)), np.zeros(len(at.points))
+@lru_cache(256)
+def _learnt(
+    table: bytes, pairs: int, noisy: bool, low: float, high: float
+) -> tuple[Guided, bool, Floats]:
+    """From each pair's features, cheap value and true value: the model, whether the cheap values
+    help, and its errors on pairs that are left out, over the spread of the true values. Most
+    results are of a cheap level alone, and leave all that as it was."""
+    columns, nothing = np.frombuffer(table).reshape(pairs, -1), np.zeros(pairs)
+    trainer = GlobalTrainer(Basis(columns[:, :-2].copy()), pairs, noisy)
+    output = Output(columns[:, -1], nothing)
+    guided = Guided.fitted(trainer, output, (columns[:, -2], nothing), (low, high), Tuning())
+    errors = guided.model.process.left_out_errors()
+    useful = errors.std() <= _CLOSE
+    if not useful and (plain := trainer.model(output, Tuning())):
+        useful = guided.evidence > trainer.evidence(plain, output) + _EVIDENCE
+    return guided, bool(useful and guided.rising), errors

@@ -8,7 +8,6 @@ import numpy as np
 from paretod_server.acquisition.criterion import Criterion
 from paretod_server.algorithms.auto.optimizer import Auto
 from paretod_server.algorithms.auto.search import AutoSearch
-from paretod_server.algorithms.bayesian.optimizer import Bayesian
 from paretod_server.algorithms.bayesian.search import EgoOptions
 from paretod_server.algorithms.fidelity.estimates import FEWEST_PAIRS, SPREAD_PAIRS, Estimates
 from paretod_server.algorithms.fidelity.promotion import promoted
@@ -73,7 +72,7 @@ class Levelled(Optimizer):
         self._results = Observations.joined([self._results, results])
         self._estimates = estimates = Estimates(self._results, self.task)
         self._cheap.trials = len(estimates.rows) + len(estimates.last.trials)
-        self._direct.trials = self._cheap.trials - int(estimates.rows.failed.sum())
+        self._direct.trials = len(estimates.last.trials)
         tagged = (trials := results.by_trial())[trials.tag >= 0]
         if len(own := tagged[np.isin(tagged.trial, estimates.rows.trial)]):
             self._cheap.credit(estimates.for_cheap_search, own, trials.trial)
@@ -117,10 +116,7 @@ class Levelled(Optimizer):
         return self.recalled(data.trials[data.front])
 
     def predict(self, points: Floats, context: Floats) -> tuple[Floats, Floats]:
-        """From the last level alone. Estimates err together, and would make a model too sure."""
-        alone = Bayesian(self._direct.criterion, self.task, self.options, self.history, self.random)
-        alone.observe(self._estimates.last)
-        return alone.predict(points, context)
+        return self._direct.predict(self._estimates.for_last_level, points)
 
     def dump(self) -> State:
         return {
@@ -160,7 +156,7 @@ class Levelled(Optimizer):
         return self._add(points, self._last, "trying the first designs")
 
     def _pair(self, request: Request) -> bool:
-        """Cheap results for the last level's designs, which is what translations learn from."""
+        """Cheap results for the last level's designs, from which the difference is learnt."""
         plan, real, estimates = self._plan, self._estimates.last, self._estimates
         points = np.vstack([real.points[real.eligible], plan.points[plan.levels == self._last]])
         for place, level in enumerate(estimates.levels):

@@ -41,12 +41,25 @@ def _codes(choices: int, width: int) -> Floats:
 
 
 class Candidates:
-    """Points, with what models need to know of them."""
+    """Points, with what models need to know of them. The features of their `context` are (c, Q), or
+    (1, Q) if they share it."""
 
-    def __init__(self, points: Floats, box: Box) -> None:
-        self.points, self.features = points, features_of(points, box)
+    def __init__(self, points: Floats, box: Box, context: Floats | None = None) -> None:
+        self.points, self.features, self._context = points, features_of(points, box), context
+
+    @cached_property
+    def inputs(self) -> Floats:
+        """The features of the designs, and then those of their context."""
+        if self._context is None or not self._context.size:
+            return self.features
+        shape = len(self.features), self._context.shape[1]
+        return np.hstack([self.features, np.broadcast_to(self._context, shape)])
 
     @cached_property
     def basis(self) -> Basis:
         """For models of the whole space."""
-        return Basis((self.features - 0.5) * np.sqrt(12 / self.features.shape[1]))
+        return basis_of(self.inputs)
+
+
+def basis_of(inputs: Floats) -> Basis:
+    return Basis((inputs - 0.5) * np.sqrt(12 / inputs.shape[1]))

@@ -3,6 +3,9 @@
 Hyperparameters are one vector of logarithms: a length scale for each feature, or one for all, and
 then the variance of each `Part`. A stationary kernel alone needs many results to learn that an
 output worsens towards every face of the box, and cannot follow a bowl to many digits.
+
+With a guide there are two more terms (Kennedy and O'Hagan 2000): a multiple of what the guide
+expects, and its own uncertainty, which is taken to be as smooth as the Matérn part.
 """
 
 from enum import IntEnum
@@ -10,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from paretod_server.arrays import Floats
+from paretod_server.arrays import Bools, Floats, Ints
 
 
 class Part(IntEnum):
@@ -32,8 +35,12 @@ class Basis:
     Their (c, D) features are centred on 0, and lie about 1 from it.
     """
 
-    def __init__(self, features: Floats) -> None:
-        self.features, self.width = features, features.shape[1]
+    def __init__(self, features: Floats, guide: Floats | None = None) -> None:
+        """A (c, 2) `guide` is what a source expects at each point, and its deviation."""
+        self.features, self.width, self.guide = features, features.shape[1], guide
+
+    def __getitem__(self, rows: Ints | Bools) -> "Basis":
+        return Basis(self.features[rows], None if self.guide is None else self.guide[rows])
 
     @cached_property
     def powers(self) -> Floats:
@@ -69,17 +76,20 @@ class Kernel:
         self._log_matern = hyperparameters[Part.MATERN - PARTS]
         self._rates = 5 * np.exp(-2 * hyperparameters[:-PARTS])
         self._by_powers, self._by_terms = self._coefficients(train)
-        self._features = train.features
+        self._features, self._guide = train.features, train.guide
 
     def include(self, point: Basis) -> None:
         by_powers, by_terms = self._coefficients(point)
         self._by_powers = np.concatenate([self._by_powers, by_powers])
         self._by_terms = np.concatenate([self._by_terms, by_terms])
         self._features = np.concatenate([self._features, point.features])
+        if self._guide is not None and point.guide is not None:
+            self._guide = np.concatenate([self._guide, point.guide])
 
     def variance(self, points: Basis) -> Floats:
         """(c,) without noise."""
-        return self.variances[: Part.NOISE] @ points.sizes
+        variance = self.variances[: Part.NOISE] @ points.sizes
+        return variance if points.guide is None else variance + np.sum(points.guide**2, axis=1)
 
     def covariance(self, points: Basis, kept: dict[str, Floats] | None = None) -> Floats:
         """(n, c) without noise. It works in place, as this is the hot loop, and what slopes need
@@ -96,6 +106,14 @@ class Kernel:
         if kept is not None:
             # The second is minus six times the first's slope by the squared distance.
             kept.update(matern=total.copy(), falling=distance * decay)
+        if self._guide is not None and points.guide is not None:
+            factor = 1 + np.outer(
+                self._guide[:, 1] / self.variances[Part.MATERN], points.guide[:, 1]
+            )
+            total *= factor
+            total += np.outer(self._guide[:, 0], points.guide[:, 0])
+            if kept is not None:
+                kept["falling"] *= factor
         total += np.matmul(self._by_terms, points.terms, out=distance)
         if mixed := self.variances[Part.MIXED]:
             products = np.matmul(self._features, points.features.T, out=distance)
@@ -106,17 +124,20 @@ class Kernel:
                 kept.update(products=products, mixed=decay)
         return total
 
-    def hyperparameter_slopes(self, by_covariance: Floats, kept: dict[str, Floats]) -> Floats:
-        """Of a function whose (n, n) slopes by the training points' covariance are given."""
+    def hyperparameter_slopes(
+        self, by_covariance: Floats, by_matern: Floats, kept: dict[str, Floats]
+    ) -> Floats:
+        """Of a function whose (n, n) slopes by the training points' covariance are given, and by
+        its Matérn part."""
         train, features = self.train, self.train.features
-        weights = by_covariance * kept["falling"]
+        weights = by_matern * kept["falling"]
         # For each feature, the sum over pairs of weight * (x - x')² / 2, without forming the pairs.
         squares = weights.sum(axis=0) @ features**2 - np.sum(features * (weights @ features), 0)
         by_length = 2 / 3 * self._rates * (squares if len(self._rates) > 1 else squares.sum())
         by_term = np.einsum("tn,tn->t", train.terms @ by_covariance, train.terms)
         others = [
             np.vdot(by_covariance, kept["mixed"]) if "mixed" in kept else 0,
-            np.vdot(by_covariance, kept["matern"]),
+            np.vdot(by_matern, kept["matern"]),
             self.variances[Part.NOISE] * by_covariance.trace(),
         ]
         by_part = np.add.reduceat(by_term, [0, 1, 1 + train.width, 1 + 2 * train.width])

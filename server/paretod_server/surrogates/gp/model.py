@@ -57,6 +57,10 @@ class Model:
     def noise(self) -> float:
         return self.process.noise + self.usual_variance
 
+    @property
+    def is_guided(self) -> bool:
+        return self.process.kernel.train.guide is not None
+
     def predict(self, candidates: Candidates) -> tuple[Floats, Floats]:
         return self.process.predict(self.frame(candidates))
 
@@ -81,6 +85,8 @@ class Tuning:
     # For a global model: how many results there were at the last fit, and at the last from scratch.
     warm_at: int = 0
     cold_at: int = 0
+    inputs: int = 0  # for a source's model: how many of them its results vary
+    step: int = 0  # with drift: how many results came before its likeliest sudden step
     # For a local one: how many came before it, and how steep they found the output in each
     # direction, as (D, D), or as (D,) for the axes alone.
     steps: int = 0

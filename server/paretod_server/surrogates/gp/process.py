@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from paretod_server.arrays import Floats
+from paretod_server.surrogates.gp import drift
 from paretod_server.surrogates.gp.kernel import Basis, Kernel, Part
 
 _GPY_JITTER = 1e-8  # which it adds to every variance, and which would cost a local model digits
@@ -18,7 +19,8 @@ _ROUNDING = 1e-13  # of a point's own variance
 
 
 class Process:
-    """With `free_scale`, the whole covariance takes the factor that suits the targets best."""
+    """With `free_scale`, the whole covariance takes the factor that suits the targets best. With a
+    `clock`, the hyperparameters begin with those of a drift."""
 
     def __init__(
         self,
@@ -27,10 +29,17 @@ class Process:
         targets: Floats,
         variances: Floats,
         free_scale: bool = False,
+        clock: drift.Clock | None = None,
     ) -> None:
-        self.hyperparameters, self.kernel = hyperparameters, Kernel(train, hyperparameters)
+        self.hyperparameters, first = hyperparameters, drift.SIZE if clock else 0
+        self.kernel = Kernel(train, hyperparameters[first:])
         self._targets, self._free_scale, self._kept = targets, free_scale, dict[str, Floats]()
         self._covariance = self.kernel.covariance(train, self._kept)
+        self._drift = None
+        if clock:
+            matern = self._kept["matern"]
+            self._drift = drift.Drift(clock, hyperparameters[:first], train.features, matern)
+            self._covariance += self._drift.covariance
         diagonal = self._covariance.ravel()[:: len(targets) + 1]
         diagonal += variances + self.kernel.variances[Part.NOISE] + _ROUNDING * diagonal
 
@@ -65,7 +74,18 @@ class Process:
             None, None, gpy.likelihood, targets, K=self._covariance, variance=-_GPY_JITTER
         )
         value -= len(targets) / 2 * np.log(self.scale)
-        return float(value), self.kernel.hyperparameter_slopes(slopes["dL_dK"], self._kept)
+        by_covariance = by_matern = slopes["dL_dK"]
+        if not self._drift:
+            return float(value), self.kernel.hyperparameter_slopes(
+                by_covariance, by_matern, self._kept
+            )
+        own, further = self._drift.slopes(by_covariance)
+        others = self.kernel.hyperparameter_slopes(by_covariance, by_matern + further, self._kept)
+        return float(value), np.append(own, others)
+
+    def evidence(self) -> float:
+        """The log likelihood alone, up to a constant, which is far quicker."""
+        return float(-self._targets @ self.weights / 2 - np.log(self._factor.diagonal()).sum())
 
     def misfit(self, targets: Floats) -> Floats:
         """Minus the log likelihood of each column of other (n, w) targets, up to a constant, if
