@@ -53,7 +53,15 @@ class Calls:
                     reply.amendments.add(revision=number, time=time, changes=json.loads(changes))
             return reply
 
-        return await self._studies.read(request.study, read)
+        study, reply = await self._studies.read(request.study, lambda study: (study, read(study)))
+
+        def appraise() -> None:
+            reply.warnings.extend(self._studies.fronts.warnings(study))
+            reply.sources.extend(pb.Source(**vars(s)) for s in self._studies.fronts.sources(study))
+
+        if request.appraise:
+            await self._studies.store.off_loop(appraise)
+        return reply
 
     async def ListStudies(self, request: pb.ListStudiesRequest) -> pb.ListStudiesResponse:
         [after], size = (
@@ -191,7 +199,7 @@ class Calls:
         context = study.context(decoding.values(request.context, "context"))
 
         def read() -> pb.GetFrontResponse:
-            front = self._studies.fronts.front(study, as_of if start else None)
+            front = self._studies.fronts.front(study, as_of if start else None, context)
             page = encoding.fitting(
                 encoding.designs(study.revision, front.designs[start : start + size])
             )
@@ -205,7 +213,7 @@ class Calls:
                 total_size=len(front.designs),
                 outside=front.outside,
                 context=encoding.values(context),
-                caveat="" if start else front.caveat,
+                caveat="" if start else self._studies.fronts.caveat(study, front),
                 wild_trials=[] if start else sorted({w.trial for w in front.wild})[-1000:],
                 hypervolume=vars(volume) if volume else None,
                 least_violating=encoding.designs(study.revision, front.least_violating),
@@ -239,7 +247,7 @@ class Calls:
         limit = {"limit": request.limit} if request.HasField("limit") else {}
 
         def read() -> tuple[pb.GetChoicesResponse, fronts.Front]:
-            front = self._studies.fronts.front(study)
+            front = self._studies.fronts.front(study, context=context)
             found = choices.choose(study.definition, front.designs, stated, **limit)
             listed = encoding.fitting(encoding.choices(study.revision, found))
             return pb.GetChoicesResponse(
@@ -252,7 +260,8 @@ class Calls:
                 request.study,
                 lambda s: left_out.caveat(s, front.designs) if s.row.cache_key == key else "",
             )
-        reply.caveat = "\n".join(filter(None, [reply.caveat, front.caveat]))
+        more = await self._studies.store.off_loop(lambda: self._studies.fronts.caveat(study, front))
+        reply.caveat = "\n".join(filter(None, [reply.caveat, more]))
         return reply
 
     async def RefineChoices(self, request: pb.RefineChoicesRequest) -> pb.RefineChoicesResponse:

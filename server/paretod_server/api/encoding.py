@@ -151,7 +151,7 @@ def _designs(revision: Revision, source: Designs) -> Iterator[pb.Design]:
             id=int(source.id[i]),
             values=values,
             samples=int(source.samples[i]),
-            modelled=definition.task.changeable,
+            modelled=definition.task.changeable and bool(margins),
         )
         _fill(message.params, params)
         for name, margin in margins.items():

@@ -69,8 +69,11 @@ class StoredHistory:
         )
 
 
-def observations(revision: Revision, results: Sequence[ResultRow]) -> Observations:
-    """Of a source, only whole runs of the last level that gave values say anything."""
+def observations(
+    revision: Revision, results: Sequence[ResultRow], recorded: Sequence[int] = ()
+) -> Observations:
+    """Of a source, only whole runs of the last level that gave values say anything. The outputs in
+    the `recorded` places follow the constraints."""
     designs, levels, found = revision.designs, revision.levels, revision.outputs.readings(results)
     labels = [
         (r.trial_id, r.design_id, r.tag, r.outside, r.outputs is None, r.level, r.predicted, r.time,
@@ -96,7 +99,10 @@ def observations(revision: Revision, results: Sequence[ResultRow]) -> Observatio
     if revision.definition.context:
         contexts = revision.contexts
         context = contexts.points([contexts.of_result(result) for result in results])[found.owner]
-    errors = found.errors[:, revision.definition.task_places]
+    errors = found.errors[:, [*revision.definition.task_places, *recorded]]
+    if recorded:
+        further = found.table[:, recorded]
+        constraints = np.hstack([constraints, np.where(np.isinf(further), np.nan, further)])
     converted = Observations(
         trial, design, tag, points, objectives, constraints, errors,
         source, outside > 0, context, time,

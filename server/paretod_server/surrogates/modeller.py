@@ -18,6 +18,7 @@ from paretod_server.surrogates.gp.features import Candidates, features_of
 from paretod_server.surrogates.gp.model import Model, Output, Trainer, Tuning
 from paretod_server.surrogates.gp.warping import Warp
 from paretod_server.surrogates.gp.whole import GlobalTrainer
+from paretod_server.surrogates.predictor import Predictor
 from paretod_server.surrogates.sources import Guided, Source
 from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.surrogates.wild import unexpected
@@ -104,20 +105,13 @@ class Modeller:
         fit.discount(data.failures[-_MOST_DISCOUNTED:])
         return fit
 
-    def moments(self, data: TrainingData, points: Floats) -> tuple[Floats, Floats]:
-        """The (n, m + k) mean and deviation of the outputs, in their own units."""
-        rows, task = self.rows(data), self._task
+    def predictor(self, data: TrainingData) -> Predictor:
+        rows = self.rows(data)
         model_of = self._models(self._trainer(data, rows), data, rows)
-        candidates = Candidates(points, task.space.box, self._present(data))
-        moments = np.zeros((2, len(points), len(data.units)))
-        for j, unit in enumerate(data.units):
-            if formula := task.formulas.get(j):
-                moments[0, :, j] = formula(points) / unit
-            elif model := model_of(j):
-                moments[:, :, j] = model.moments(candidates)
-            else:
-                moments[0, :, j] = np.median(data.outputs[:, j])
-        return moments[0] * data.units, moments[1] * data.units
+        columns = (j for j in range(len(data.units)) if j not in self._task.formulas)
+        return Predictor(
+            self._task, data, rows, {j: each for j in columns if (each := model_of(j))}
+        )
 
     def screened(self, data: TrainingData) -> TrainingData:
         """Without the values of a noisy study that the other results make implausible."""

@@ -42,15 +42,16 @@ class Samples(_Table):
     rows: Floats
     outputs: Floats  # objectives and constraints, then the recorded ones
     errors: Floats  # as told
+    time: Ints
 
     @classmethod
     def of(cls, revision: Revision, results: Sequence[ResultRow]) -> Self:
         results = [r for r in results if revision.is_final(r) and not r.outside]
         found = revision.outputs.readings(results)
-        labels = np.array([(r.design_id, r.trial_id) for r in results], dtype=np.int64)
-        design, trial = labels.reshape(-1, 2)[found.owner].T
+        labels = np.array([(r.design_id, r.trial_id, r.time) for r in results], dtype=np.int64)
+        design, trial, time = labels.reshape(-1, 3)[found.owner].T
         rows = revision.designs.rows([result.row for result in results])[found.owner]
-        return cls(design, trial, rows, found.table, found.errors)[found.whole]
+        return cls(design, trial, rows, found.table, found.errors, time)[found.whole]
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,7 @@ class Selection:
         named = [f"{w.output} = {w.value:.6g} in trial {w.trial}" for w in self.wild]
         more = f", and {count - _MOST_WILD_NAMED} more" * (count > _MOST_WILD_NAMED)
         return (
-            f"{count} wild reading(s) lie far from their repeats, and are left out of the "
+            f"{count} wild reading(s) lie far from their repeats or neighbours, and are left out of the "
             f"estimates: {', '.join(named[-_MOST_WILD_NAMED:])}{more}. If such values are real "
             "and matter, give the output a quantile or cvar estimator"
         )
@@ -116,6 +117,11 @@ def compared_apart(definition: Definition) -> list[int]:
     ]
 
 
+def compared_places(definition: Definition) -> list[int]:
+    """Which outputs those constraints are on."""
+    return [definition.outputs[definition.constraints[k].name] for k in compared_apart(definition)]
+
+
 def pooled(definition: Definition, samples: Samples, skipped: int = 0) -> Designs:
     """By id, with plain means. Under noise all outputs but the first `skipped` get intervals."""
     ids, first, member = np.unique(samples.design, return_index=True, return_inverse=True)
@@ -132,8 +138,7 @@ def pooled(definition: Definition, samples: Samples, skipped: int = 0) -> Design
             column = samples.outputs[given, j], samples.errors[given, j]
             found = Estimate.of(design[starts], visit, *column, MEAN, screened=False)
             means[rows, j], margins[rows, j] = found.value, found.margin
-    m = len(definition.objectives)
-    places = [definition.task_places[m + k] for k in compared_apart(definition)]
+    places = compared_places(definition)
     compared = np.stack([means[:, places], margins[:, places]], axis=2)
     return Designs(ids, samples.rows[first], means, groups.counts, margins, compared)
 
@@ -149,12 +154,6 @@ def selected(definition: Definition, samples: Samples) -> Selection:
     if not definition.task.noisy or not len(samples):
         return best_of(definition, pooled(definition, samples))
     designs, found = _assessed(definition, samples)
-    front, seeming = (
-        designs[found.recommended(definition.task.limits)],
-        best_of(definition, designs),
-    )
-    others = seeming.designs[~np.isin(seeming.designs.id, front.id)]
-    unconfirmed = others[np.argsort(-others.samples, kind="stable")[:_SHOWN_APART]]
     names, places = list(definition.outputs), definition.task_places
     wild = [
         WildReading(int(samples.trial[row]), names[j], float(samples.outputs[row, j]))
@@ -162,6 +161,17 @@ def selected(definition: Definition, samples: Samples) -> Selection:
             (row, places[column]) for row, column in np.argwhere(found.wild)
         )
     ]
+    return ranked(definition, designs, found, wild)
+
+
+def ranked(
+    definition: Definition, designs: Designs, found: Assessment, wild: list[WildReading]
+) -> Selection:
+    """Allowing for how sure each design's values are."""
+    front = designs[found.recommended(definition.task.limits)]
+    seeming = best_of(definition, designs)
+    others = seeming.designs[~np.isin(seeming.designs.id, front.id)]
+    unconfirmed = others[np.argsort(-others.samples, kind="stable")[:_SHOWN_APART]]
     return Selection(_sorted(definition, front), seeming.least_violating, unconfirmed, wild)
 
 

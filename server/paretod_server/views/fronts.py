@@ -11,11 +11,14 @@ import numpy as np
 from paretod_server.arrays import Ints
 from paretod_server.errors import Invalid, suggestion
 from paretod_server.pareto.hypervolume import hypervolume, reference_beyond
+from paretod_server.planning.history import observations
 from paretod_server.storage.database import Database
 from paretod_server.storage.rows import ResultRow
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.study import Study
+from paretod_server.studies.values.contexts import Context
 from paretod_server.studies.values.revision import Revision
+from paretod_server.views import warnings
 from paretod_server.views.designs import (
     Designs,
     Samples,
@@ -25,9 +28,12 @@ from paretod_server.views.designs import (
     pooled,
     selected,
 )
+from paretod_server.views.models import Models
+from paretod_server.views.sources import Appraisal, appraised
 
 _MOST_CACHED = 32
 _READ_AT_ONCE = 20_000
+_MOST_COMPARED = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,22 +57,66 @@ class Fronts:
         self._archives: OrderedDict[str, _Archive] = OrderedDict()
         self._lock = threading.Lock()
 
-    def front(self, study: Study, as_of: int | None = None) -> Front:
-        """The front now, or as it was at an earlier sequence."""
+    def front(
+        self, study: Study, as_of: int | None = None, context: Context | None = None
+    ) -> Front:
+        """The front now, or as it was at an earlier sequence; for a context, or else the latest."""
         archive = self._archive(study)
+        if as_of is not None and as_of not in archive.recent:
+            archive = _Archive(self._database, study)
         with archive.lock:
             if as_of is None:
-                return archive.latest(study.row.sequence, study.row.last_retired)
-            if as_of in archive.recent:
-                return archive.recent[as_of]
-        return _Archive(self._database, study).latest(min(as_of, study.row.sequence), 0)
+                front = archive.latest(study.row.sequence, study.row.last_retired)
+            else:
+                front = archive.recent.get(as_of) or archive.latest(
+                    min(as_of, study.row.sequence), 0
+                )
+            if not study.definition.task.changeable:
+                return front
+            selection = archive.models(front.sequence).selected(context or study.context({}))
+            return replace(front, **vars(selection))
 
-    def designs(self, study: Study) -> tuple[Designs, Ints, int]:
+    def designs(self, study: Study, context: Context | None = None) -> tuple[Designs, Ints, int]:
         """All designs by id; the count of evaluations at each one's first; and that count now."""
         archive = self._archive(study)
         with archive.lock:
-            archive.latest(study.row.sequence, study.row.last_retired)
-            return archive.designs()
+            sequence = archive.latest(study.row.sequence, study.row.last_retired).sequence
+            if study.definition.task.changeable:
+                return archive.dated(archive.models(sequence).designs(context or study.context({})))
+            return archive.dated(estimated(study.definition, archive.samples()))
+
+    def models(self, study: Study) -> Models:
+        archive = self._archive(study)
+        with archive.lock:
+            return archive.models(study.row.sequence)
+
+    def sources(self, study: Study) -> list[Appraisal]:
+        if not study.sources:
+            return []
+        archive, sequence = self._archive(study), study.row.sequence
+        with archive.lock:
+            if archive.sources[0] != sequence:
+                archive.sources = sequence, appraised(study, archive.models(sequence).results)
+            return archive.sources[1]
+
+    def warnings(self, study: Study) -> list[str]:
+        """They take a while to work out, so a large study's may be a tenth of its results old."""
+        row, task = study.row, study.definition.task
+        any_added = row.last_trial > row.spent + row.planned + row.added
+        if task.drift or not (task.noisy or any_added) or not row.completed:
+            return []
+        archive = self._archive(study)
+        retired, completed, found = archive.warnings
+        if retired != row.last_retired or not completed <= row.completed < 1.1 * completed:
+            front = self.front(study)
+            with archive.lock:
+                found = [archive.moving(front) if task.noisy else ""]
+                found += [archive.contradicted(front)] if any_added else []
+            archive.warnings = row.last_retired, row.completed, found
+        return list(filter(None, found))
+
+    def caveat(self, study: Study, front: Front) -> str:
+        return "\n".join(filter(None, [*self.warnings(study), front.caveat]))
 
     def outside(self, study: Study) -> tuple[Designs, dict[int, bytes]]:
         """By id, the designs whose whole results lie outside the space; and each one's blob."""
@@ -100,6 +150,9 @@ class _Archive:
         self._seen: dict[int, int] = {}  # by design, the count of evaluations at its first
         self._evaluations = 0.0  # those of a cheaper level count for their cost
         self.outside: list[ResultRow] = []
+        self._models: tuple[int, Models] | None = None  # as of a sequence, like the next
+        self.sources: tuple[int, list[Appraisal]] = -1, []
+        self.warnings: tuple[int, int, list[str]] = -1, 0, []  # as of a withdrawal and a count
 
     def latest(self, sequence: int, last_retired: int) -> Front:
         known = max(self.recent, default=None)
@@ -117,7 +170,9 @@ class _Archive:
             if design:
                 self._seen.setdefault(design, round(self._evaluations))
         definition = self._definition
-        if (
+        if definition.task.changeable:  # where the front depends on what it is asked for
+            found = best_of(definition, pooled(definition, new[:0]))
+        elif (
             known is not None
             and len(self.recent[known].designs)
             and not (repeats or definition.task.noisy)
@@ -127,18 +182,46 @@ class _Archive:
                 definition, Designs.joined([self.recent[known].designs, pooled(definition, new)])
             )
         else:
-            self._samples = [Samples.joined(self._samples)]
-            found = selected(definition, self._samples[0])
+            found = selected(definition, self.samples())
         self.recent[sequence] = Front(**vars(found), sequence=sequence, outside=len(self.outside))
         if len(self.recent) > 4:
             del self.recent[min(self.recent)]
         return self.recent[sequence]
 
-    def designs(self) -> tuple[Designs, Ints, int]:
-        self._samples = [samples := Samples.joined(self._samples)]
-        designs = estimated(self._definition, samples)
+    def samples(self) -> Samples:
+        self._samples = [Samples.joined(self._samples)]
+        return self._samples[0]
+
+    def dated(self, designs: Designs) -> tuple[Designs, Ints, int]:
         found_at = np.array([self._seen[design] for design in designs.id.tolist()], dtype=np.int64)
         return designs, found_at, round(self._evaluations)
+
+    def models(self, sequence: int) -> Models:
+        if not self._models or self._models[0] != sequence:
+            with self._database.reading() as transaction:
+                results = transaction.standing_results(self._study, 0, sequence, as_of=sequence)
+            self._models = sequence, Models(self._revision, results)
+        return self._models[1]
+
+    def moving(self, front: Front) -> str:
+        if self._definition.context:
+            return warnings.moving(self._definition, self.models(front.sequence).residuals())
+        return warnings.moving(self._definition, self.samples())
+
+    def contradicted(self, front: Front) -> str:
+        """Judged by the front's trials and the latest others."""
+        samples = self.samples()
+        leading = samples.trial[np.isin(samples.design, front.designs.id)]
+        ids = np.union1d(leading[-_MOST_COMPARED:], samples.trial[-_MOST_COMPARED:]).tolist()
+        with self._database.reading() as transaction:
+            imported = [t.id for t in transaction.trials(self._study, ids).values() if not t.lease]
+            if not np.isin(leading, imported).any() or len(imported) == len(ids):
+                return ""
+            results = [
+                r for r in transaction.results_of_trials(self._study, ids) if not r.retired_by
+            ]
+        told = observations(self._revision, results)
+        return warnings.contradicted(self._definition, told, imported, front.designs)
 
     def _read(self, after: int, until: int) -> tuple[Samples, list[tuple[int, float]]]:
         """The samples; and each result's design, or 0 if it gave none, with its cost."""
@@ -167,7 +250,9 @@ def designs_of(study: Study, trials: Sequence[int]) -> Designs:
 
 
 def front_of(revision: Revision, results: Sequence[ResultRow]) -> Designs:
-    """From scratch."""
+    """From scratch, and for the context of the last result."""
+    if revision.definition.task.changeable and (own := list(filter(revision.is_final, results))):
+        return Models(revision, results).selected(revision.contexts.of_result(own[-1])).designs
     return selected(revision.definition, Samples.of(revision, results)).designs
 
 

@@ -72,6 +72,10 @@ class Search:
                     request, count=request.count - len(again), room=request.room - len(again)
                 )
                 proposal = self._designs(rest, data)
+            if proposal.exhausted and self.task.changeable and len(data.trials):
+                # Every design has been tried, but not under every circumstance.
+                more = self.random.choice(data.trials, rest.count - len(proposal))
+                proposal, again = replace(proposal, exhausted=False), np.append(again, more)
             return replace(proposal, repeats=np.append(again, proposal.repeats))
         except (np.linalg.LinAlgError, FloatingPointError) as error:
             self._modeller.tunings.clear()
@@ -93,7 +97,7 @@ class Search:
                 f"a model needs results for {_FEWEST_MODELLED} designs, and there are "
                 f"{data.size}; tell or add more"
             )
-        return self._modeller.moments(self._modeller.screened(data), points)
+        return self._modeller.predictor(self._modeller.screened(data)).moments(points, data.present)
 
     def dump(self) -> State:
         return {"tunings": self._modeller.dump(), "started": self._started}

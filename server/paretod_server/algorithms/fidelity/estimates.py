@@ -162,9 +162,8 @@ def _translated(results: Observations, truth: Observations, task: Task) -> Level
             rough.append(task.names[judged[column]])
     if lacking:  # the last level's models stand in
         modeller = Modeller(task, None, np.random.default_rng(0))
-        moments = modeller.moments(
-            TrainingData.gather(truth[-_MOST_PAIRS:], task), candidates.points
-        )
+        predictor = modeller.predictor(TrainingData.gather(truth[-_MOST_PAIRS:], task))
+        moments = predictor.moments(candidates.points, np.zeros(0))
         for into, found in zip((outputs, errors), moments, strict=True):
             into[np.ix_(worked, lacking)] = found[:, lacking]
     for j, (target, k) in task.targets.items():

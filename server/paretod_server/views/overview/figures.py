@@ -15,7 +15,7 @@ from paretod_server.studies.refinement import StatedPreference
 from paretod_server.studies.values.revision import Revision
 from paretod_server.surrogates.importance import importance
 from paretod_server.views import choices
-from paretod_server.views.designs import Designs, compared_apart
+from paretod_server.views.designs import Designs, compared_places
 
 _SAMPLE, _WHOLE = (1500, 40_000), (1_000_000, 3_000_000)  # the most designs and values in a group
 _MOST_TRIALS = 5  # of one design
@@ -67,7 +67,7 @@ def add_trials(listed: Iterable[dict[str, Any]], trials: Iterable[TrialRow], lev
     """Give each design its latest completed trials at a level, each with its folder."""
     by_design = defaultdict(list)
     for trial in sorted(trials, key=lambda trial: trial.id):
-        if trial.state == TrialState.COMPLETED and trial.level == level:
+        if trial.state == TrialState.COMPLETED and trial.level == level and not trial.source:
             by_design[trial.design_id].append([trial.id, trial.folder])
     for design in listed:
         design["trials"] = by_design[design["id"]][-_MOST_TRIALS:]
@@ -87,9 +87,9 @@ def spread(count: int, most: int) -> Ints:
 def _listed(
     definition: Definition, designs: Designs, params: Iterable[Mapping[str, Value]]
 ) -> list[dict[str, Any]]:
-    noisy = definition.task.noisy
+    noisy = definition.task.noisy or definition.task.changeable
     columns = (each.tolist() for each in (designs.id, designs.outputs, designs.samples))
-    apart = [definition.outputs[definition.constraints[k].name] for k in compared_apart(definition)]
+    apart = compared_places(definition)
     return [
         {
             "id": design,
