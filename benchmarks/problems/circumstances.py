@@ -31,7 +31,7 @@ def moved(problem: Problem, by: float) -> Problem:
 
 
 def sister(problem: Problem) -> Problem:
-    """Its optima lie a twentieth of each range away, and its objectives have another gain and zero."""
+    """Its optima lie a twentieth of each range away, and it has another gain and zero."""
     near, m = moved(problem, 0.05), problem.objectives
     ranges = np.ptp(yardstick(problem).front, axis=0)
 
@@ -45,7 +45,7 @@ def sister(problem: Problem) -> Problem:
 
 @dataclass
 class ChangingRig:
-    """As its state goes from 0 to 1, its optima move by 0.3 of each range, and its objectives rise."""
+    """From state 0 to state 1, its optima move by 0.3 of each range, and its objectives rise."""
 
     problem: Problem
     seed: int

@@ -25,6 +25,7 @@ class CriterionInputs:
     warps: list[Warp]
     remaining: int  # evaluations left after this one
     folded: Bools  # (t,) the distances to a target, whose predictions are to be folded at 0
+    changeable: bool = False  # the front moves with context or time
     outlook: Floats | None = None  # what is expected of the best designs of a useful source
 
     def sample_of_front(self, random: np.random.Generator) -> Floats:

@@ -21,7 +21,7 @@ class Ehvi(Criterion):
         draw = random.random()
         floor, reference = (
             self._floor(inputs, random),
-            self._reference(inputs, draw < _WIDE_SHARE, random),
+            self._reference(inputs, draw < _WIDE_SHARE / _narrowing(inputs), random),
         )
         expected = improvement(inputs.front, floor, reference, inputs.warps, random, inputs.folded)
         # A model that is wrong and sure of it is never put right unless it is doubted at times.
@@ -44,6 +44,7 @@ class Ehvi(Criterion):
         if wide:
             return np.where(given, inputs.reference, ideal + 1.1 * extent)
         margin = np.where(given, _MARGINS[1], np.exp(random.uniform(*np.log(_MARGINS))))
+        margin = np.maximum(margin / _narrowing(inputs), _MARGINS[0])
         return np.fmin(inputs.reference, nadir + margin * np.maximum(nadir - ideal, extent / 10))
 
     def _floor(self, inputs: CriterionInputs, random: np.random.Generator) -> Floats:
@@ -55,3 +56,8 @@ class Ehvi(Criterion):
         ties = np.sum(inputs.observed <= best + 1e-9 * np.ptp(inputs.observed, axis=0), axis=0)
         floor = np.where((ties > 1) & (random.random() < _FLOOR_SHARE), best, -np.inf)
         return np.where(inputs.folded, 0, floor)
+
+
+def _narrowing(inputs: CriterionInputs) -> float:
+    """A front that moves has to be filled again and again, which leaves less for its far ends."""
+    return 3 if inputs.changeable else 1

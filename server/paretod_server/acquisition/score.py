@@ -24,7 +24,14 @@ class Acquisition:
             warps = [goal.warp for goal in fit.goals]
             folded = np.array([isinstance(goal, Distance) for goal in fit.goals])
             inputs = CriterionInputs(
-                fit.front, fit.observed, fit.reference, warps, remaining, folded, fit.outlook()
+                fit.front,
+                fit.observed,
+                fit.reference,
+                warps,
+                remaining,
+                folded,
+                fit.changeable,
+                fit.outlook(),
             )
             several = len(warps) > 1
             self._rating = (

@@ -17,6 +17,9 @@ from paretod_server.surrogates.gp.model import Model
 # Where a simulator fails the models extrapolate freely and often promise the most, so the plain
 # probability of success would not be deterrent enough.
 _FAILURE_AVERSION = 4
+# With context or drift, a design is of use only while it keeps its limits. So it should clear them:
+# by so many deviations, and by this share of the output's spread.
+_MARGIN = 1.0, 0.03
 
 
 @dataclass(eq=False)
@@ -25,6 +28,7 @@ class Fit:
 
     box: Box
     noisy: bool
+    changeable: bool
     goals: Sequence[Goal]
     constraints: Sequence[Model]
     limits: Floats  # (constraints, 2) warped
@@ -72,6 +76,9 @@ class Fit:
         if self.constraints:
             mean, deviation = _predicted(self.constraints, candidates)
             lower, upper = (self.limits.T[:, :, None] - mean) / deviation
+            if self.changeable:
+                margin = np.minimum(_MARGIN[0] + _MARGIN[1] / deviation, (upper - lower) / 4)
+                lower, upper = lower + margin, upper - margin
             total += log_between(lower, upper).sum(axis=0)
         if self.failures:
             total += _FAILURE_AVERSION * np.log(self.failures.success(candidates.features) + 1e-3)

@@ -92,7 +92,7 @@ class Modeller:
             best = [each.points[each.elite(_HINTS)] for each in data.sources.values()]
             hints = task.space.valid(np.vstack(best))
         fit = Fit(
-            box, task.noisy, goals, list(binding.values()), limits, failures,
+            box, task.noisy, task.changeable, goals, list(binding.values()), limits, failures,
             front, values, reference, varying, data.front, hints, self._present(data),
         )  # fmt: skip
         if (task.noisy or task.changeable) and goals:

@@ -25,7 +25,7 @@ _MOST_SUPPORT = 2.5
 
 def proven(gains: Floats) -> Floats:
     """Those of a source's log odds, one for each output, that are proof; the others become 0. A
-    source that is like ours in one output is likely to be so in another, so they back each other."""
+    source that is like ours in one output is likely to be so in another, which counts too."""
     others = (gains.sum() - gains) / max(len(gains) - 1, 1)
     support = others.clip(-_MOST_SUPPORT, _MOST_SUPPORT)
     return np.where(gains + support > PROOF, np.maximum(gains, 0.1), 0)

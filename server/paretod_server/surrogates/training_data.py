@@ -18,13 +18,14 @@ from paretod_server.task import Task
 
 MOST_SOURCES = 8
 _MOST_MODELLED = 300
+_PROMPT = 2  # results
 _BY_ROW = "trials designs points outputs errors known violation tries wild context order"
 
 
 @dataclass(frozen=True, eq=False)
 class TrainingData:
-    """One row for each design that worked, with its replicates averaged. With noise or context it is
-    one for each visit, so that the models see how much repeats differ. Each source has its own.
+    """One row for each design that worked, with its replicates averaged. With noise or context it
+    is one for each visit, so that the models see how much repeats differ. Each source has its own.
 
     Each output is divided by `units`, a power of two, so that no later arithmetic overflows. Where
     a value is absent or wild a typical one stands in, which no model is trained on.
@@ -85,7 +86,7 @@ class TrainingData:
             worth_it = own & ~rows.outside & ~_penalties(means, too_bad)
             tries = np.where(worth_it, _tries(observations, rows.design), 0)
         context = np.nan_to_num(rows.context, nan=0.5)
-        order = rows.time.argsort(kind="stable").argsort() if task.drift else first
+        order = rows.time.argsort(kind="stable").argsort() if task.changeable else first
         data = cls(
             rows.trial, rows.design, rows.points, _filled(means, known), errors / units, known,
             violation, tries, wild, m, units, failures,
@@ -130,10 +131,11 @@ class TrainingData:
             self, outputs=outputs, known=known, violation=violation, wild=self.wild | rows
         )
 
-    def to_repeat(self, pending_designs: Ints) -> Ints:
+    def to_repeat(self, pending_designs: Ints, changeable: bool) -> Ints:
         """The trials with a wild value that one more visit would settle: it is its design's only
-        one, or one of two that disagree."""
-        rows = np.flatnonzero(self.wild & ~np.isin(self.designs, pending_designs))
+        one, or one of two that disagree. If the study is `changeable`, only a prompt one would."""
+        recent = self.order > self.order.max(initial=0) - _PROMPT if changeable else True
+        rows = np.flatnonzero(self.wild & recent & ~np.isin(self.designs, pending_designs))
         _, first, counts = np.unique(self.designs[rows], return_index=True, return_counts=True)
         rows = rows[first[counts == 1]]
         return self.trials[rows[np.isin(self.tries[rows], (1, 2))]]

@@ -28,7 +28,10 @@ from paretod_server.views.designs import (
     ranked,
 )
 
-_VALUES_PER_FREEDOM = 8
+_VALUES_PER_FREEDOM = 20
+# A model that carries a value over to other circumstances errs by more than it knows, and the front
+# picks the designs that it flatters. So an interval grows by this share of what was carried.
+_DISTRUST = 0.75
 _MOST_RECORDED = 12  # that get a model; any others have no value for a context
 
 
@@ -77,8 +80,11 @@ class Models:
         if not len(tried) or not len(self.predictor.rows):
             return tried
         outputs, deviations = self.moments(tried.rows, contexts.points([context])[0])
+        carried, member = np.full(outputs.shape, np.nan), tried.id.searchsorted(samples.design)
+        np.fmin.at(carried, member, np.abs(outputs[member] - samples.outputs))
+        margins = np.hypot(self._reach * deviations, _DISTRUST * np.nan_to_num(carried))
         # An output that has never varied may yet do so, by an amount that nothing shows.
-        margins = np.where(deviations == 0, np.inf, self._reach * deviations)
+        margins[deviations == 0] = np.inf
         outputs[:, self._exact], margins[:, self._exact] = tried.outputs[:, self._exact], np.nan
         # Models have learnt nothing of a design with absurd values, so it keeps those.
         unknown = ~np.isin(tried.id, self.predictor.data.designs)
@@ -98,9 +104,10 @@ class Models:
         data = self.predictor.data
         margins = np.nan_to_num(designs.margins[:, definition.task_places], nan=0, posinf=0)
         estimates, sound = np.hstack(definition.split(designs.outputs)), data.designs[~data.wild]
+        known = np.isin(designs.id, sound)
         found = Assessment(
-            designs.id, designs.samples, estimates, margins, margins, np.isin(designs.id, sound), data.known[:0]
-        )  # fmt: skip
+            designs.id, designs.samples, estimates, margins, margins / 2, known, data.known[:0]
+        )
         return ranked(definition, designs, found, self._wild())
 
     def residuals(self) -> Samples:
@@ -126,7 +133,7 @@ class Models:
         so it is Student's, and a value counts for a fraction of a degree of freedom."""
         from scipy.special import stdtrit
 
-        return float(stdtrit(max(len(self.predictor.rows) / _VALUES_PER_FREEDOM, 2), 0.975))
+        return float(stdtrit(max(len(self.predictor.rows) / _VALUES_PER_FREEDOM, 3), 0.975))
 
     @cached_property
     def _widening(self) -> Floats:

@@ -42,9 +42,9 @@ def appraised(study: Study, results: Sequence[ResultRow]) -> list[Appraisal]:
         if source_number(name) not in data.sources and len(data.sources) == MOST_SOURCES:
             return None, f"left out, since only the latest {MOST_SOURCES} sources are used"
         if not (each := gains.get(source_number(name))):
-            return (
-                None,
-                f"left out, since it lacks {FEWEST} results in or near this study's ranges, with an output that varies in both",
+            return None, (
+                f"left out, since it needs {FEWEST} results in or near this study's ranges, of an "
+                "output that varies both there and here"
             )
         # Log odds are a sum over the results, each of which is likelier as its error is smaller.
         shares = [1 - np.exp(-gain / data.known[:, j].sum()) for j, gain in each.items()]

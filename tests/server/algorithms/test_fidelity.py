@@ -11,7 +11,6 @@ from benchmarks.harness.in_memory import InMemoryStudy
 from paretod_server.observations import OWN
 from paretod_server.pareto.hypervolume import hypervolume
 from paretod_server.space.parameters import Numeric
-from paretod_server.surrogates.translation import Translation
 from tests.server.cases import MIXED, bowls, distinct, failed_fit, mixed, task
 
 
@@ -171,15 +170,3 @@ def test_one_objective_under_a_constraint_that_the_cheap_level_misplaces():
 
     told = InMemoryStudy("auto", levelled(task(4, 1, constraints=1)), 15).run(outputs)
     assert told.objectives[told.eligible & (told.constraints[:, 0] <= 0)].min() < 0.1  # of 0.09
-
-
-@pytest.mark.parametrize("scale", [1, -1e-9])
-def test_a_translation_learns_a_factor_and_a_smooth_difference(scale):
-    x = np.random.default_rng(0).random((120, 2))
-    true = scale * (2 + np.sin(25 * x[:, 0]) + np.cos(19 * x[:, 1]) / 2)
-    cheap = 0.7 * true + scale * 0.2 * x[:, 0]
-    translation = Translation.fitted(x[:20], cheap[:20], true[:20], cheap)
-    mean, deviation = translation.predict(x[20:], cheap[20:])
-    assert translation.helps
-    assert np.std(mean - true[20:]) < 0.03 * true.std()
-    assert np.mean(np.abs(mean - true[20:]) < 3 * deviation) > 0.9

@@ -30,6 +30,8 @@ _ELITE = 12
 # A repeat teaches the models as much as a design beside it, and counts towards confirming it too.
 _LOG_REPEAT_BONUS = 0.1
 _ELBOW_ROOM = 0.01
+# A longer step shows more of a slope, and gives a worse design. The last few designs take none.
+_ASIDE, _MOST_MOVED, _SIDE_STEPS, _LAST = 0.13, 6, 2, 10
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,9 @@ class Search:
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 data = self._modeller.screened(data)
-                again = data.to_repeat(request.pending_designs)[: request.count]
+                again = data.to_repeat(request.pending_designs, self.task.changeable)[
+                    : request.count
+                ]
                 if len(again) == request.count:
                     return Proposal.repeating(again)
                 rest = replace(
@@ -189,8 +193,15 @@ class Search:
             score = Acquisition(fit, criterion, request.room - index - 1, self.random)
             starts = np.vstack([data.points[np.union1d(elite, fit.leaders)], fit.hints])
             ranked = self._ranked(score, starts)
+            aside = self._steps_aside(data, len(pending), request.room - index) and len(ranked)
+            if aside:
+                ranked = np.vstack([self._beside(ranked[0], score), ranked])
             best = self._extended(chosen, ranked, pending)[len(chosen) :]
-            if repeatable and (row := _worth_repeating(score, best, data, rows)) is not None:
+            if (
+                repeatable
+                and not (aside and len(best))
+                and (row := _worth_repeating(score, best, data, rows)) is not None
+            ):
                 best = data.points[[row]]
                 repeats.append(data.trials[row])
             elif exhausted := not len(best):
@@ -200,6 +211,23 @@ class Search:
             pending = np.vstack([pending, best])
         proposal = Proposal(chosen, exhausted=exhausted, repeats=np.array(repeats, dtype=np.int64))
         return proposal if len(proposal) or exhausted else None
+
+    def _steps_aside(self, data: TrainingData, pending: int, room: int) -> bool:
+        """A search that stays where the optimum was would take its moving for an offset, or for
+        noise. So once circumstances change, every other design lies a step from the best."""
+        task = self.task
+        changing = task.drift or np.ptp(data.context, axis=0).max(initial=0) > _ASIDE
+        return bool(
+            task.noisy and changing and (len(data.points) + pending) % 2 == 0 and room > _LAST
+        )
+
+    def _beside(self, point: Floats, score: maximizer.Score) -> Floats:
+        """Best first. A parameter on a bound mostly stays, since that is a firm place to be."""
+        space, shape = self.task.space, (_SIDE_STEPS, len(point))
+        chance = np.where(np.abs(point - 0.5) < 0.49, 1, 0.15) * ~space.box.categorical
+        moving = self.random.random(shape) < chance * min(_MOST_MOVED / max(chance.sum(), 1), 1)
+        points = space.valid(point + moving * self.random.choice([-_ASIDE, _ASIDE], shape))
+        return points[np.argsort(-score(points))] if len(points) else points
 
     def _ranked(self, score: maximizer.Score, elite: Floats) -> Floats:
         space, evaluations = self.task.space, self.options.evaluations

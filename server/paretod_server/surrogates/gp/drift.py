@@ -28,7 +28,8 @@ class Clock:
         """(3, n, n)."""
         ages, before = self.ages, self.ages > self.step
         walk = np.minimum.outer(ages, ages)
-        return np.array([np.outer(ages, ages), walk, np.outer(before, before)])
+        bending = walk**2 * (3 * np.maximum.outer(ages, ages) - walk) / 2
+        return np.array([np.outer(ages, ages) + bending, walk, np.outer(before, before)])
 
 
 class Drift:
