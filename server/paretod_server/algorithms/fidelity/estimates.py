@@ -165,7 +165,7 @@ def _translated(results: Observations, truth: Observations, task: Task) -> Level
         predictor = modeller.predictor(TrainingData.gather(truth[-_MOST_PAIRS:], task))
         moments = predictor.moments(candidates.points, np.zeros(0))
         for into, found in zip((outputs, errors), moments, strict=True):
-            into[np.ix_(worked, lacking)] = found[:, lacking]
+            into[worked[:, None], lacking] = found[:, lacking]
     for j, (target, k) in task.targets.items():
         outputs[:, j], errors[:, j] = np.abs(outputs[:, m + k] - target), errors[:, m + k]
     fault, names = "no" if misled else "too rough a", " or ".join(sorted(misled or rough))
