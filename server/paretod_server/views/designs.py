@@ -97,9 +97,9 @@ class Selection:
         named = [f"{w.output} = {w.value:.6g} in trial {w.trial}" for w in self.wild]
         more = f", and {count - _MOST_WILD_NAMED} more" * (count > _MOST_WILD_NAMED)
         return (
-            f"{count} wild reading(s) lie far from their repeats or neighbours, and are left "
-            f"out of the estimates: {', '.join(named[-_MOST_WILD_NAMED:])}{more}. If such values are real "
-            "and matter, give the output a quantile or cvar estimator"
+            f"{count} wild reading(s) lie far from their repeats or neighbours, and are left out "
+            f"of the estimates: {', '.join(named[-_MOST_WILD_NAMED:])}{more}. If such values are "
+            "real and matter, give the output a quantile or cvar estimator"
         )
 
 
