@@ -305,10 +305,10 @@ def in_words(context: Mapping[str, Any], units: Mapping[str, str]) -> str:
 
 
 def basis(designs: Iterable[Design], context: Mapping[str, Any], units: Mapping[str, str]) -> str:
-    """A sentence that says what the designs' values stand for, unless that is their own results."""
-    if not any(design.modelled for design in designs):
-        return ""
-    return f"Values are estimated by models, for {in_words(context, units) or 'now'}."
+    """A sentence that says which context the designs are for, and whether models estimate them."""
+    if any(design.modelled for design in designs):
+        return f"Values are estimated by models, for {in_words(context, units) or 'now'}."
+    return f"This is for {in_words(context, units)}." * bool(context)
 
 
 def _words(enumeration: Any, prefix: str) -> dict[int, str]:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import random
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,7 @@ import paretod
 from paretod._study import link_of
 from paretod.v1 import paretod_pb2 as pb
 from tests.processes import cli
-from tests.studies import plane, rig
+from tests.studies import evaluate, plane, rig
 
 MIDDLE, COLD = {"x": 0.5, "y": 0.5}, {"ambient": 16.5, "lot": "a"}
 
@@ -167,3 +168,15 @@ def test_another_study_is_found_in_its_run_folder(client):
     study = client.create_study(plane(algorithm="auto"))
     cli("import", study.name, "old", "--source", "old")
     assert facts(study.trials()) == [("old", "completed", MIDDLE, {}, {"f": 1, "g": 2}, "")]
+
+
+def test_status_says_how_useful_each_source_is(client):
+    study, rng = client.create_study(plane(algorithm="auto")), random.Random(1)
+    designs = [{"x": rng.random(), "y": rng.random()} for _ in range(30)]
+    study.add_many([(design, evaluate(design)) for design in designs[8:]], source="[b]twin")
+    assert study.status().sources["[b]twin"].usefulness is None
+    study.add_many([(design, evaluate(design)) for design in designs[:8]])
+    source = study.status().sources["[b]twin"]
+    line = f"Source [b]twin: 22 results; usefulness {source.usefulness:.0%}; {source.note}"
+    assert line in cli("status", study.name).stdout
+    assert not link_of(study).status().sources
