@@ -19,6 +19,7 @@ from benchmarks.problems.circumstances import OFFSET, RIGS, ChangingRig, weather
 from benchmarks.problems.problem import Problem
 
 BUDGET, SEEDS = 100, 5
+XOPT_SEEDS = 1  # since a run takes minutes
 COURSES: dict[str, Callable[[int], float]] = {
     "context": weather,
     "steady": lambda trial: trial / (BUDGET - 1),
@@ -67,7 +68,7 @@ def xopt(problem: Problem, seed: int) -> dict[str, Any]:
 
 def runs(name: str, kind: str) -> list[dict[str, Any]]:
     if kind == "xopt":
-        return [xopt(RIGS[name], seed) for seed in range(SEEDS)]
+        return [xopt(RIGS[name], seed) for seed in range(XOPT_SEEDS)]
     with paretod.local() as client:
         return [
             recorded(f"context/{name}-{kind}-{seed}", partial(run, client, RIGS[name], kind, seed))

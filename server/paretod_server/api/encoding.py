@@ -94,7 +94,10 @@ def trial(source: Study, record: TrialRecord) -> pb.Trial:
     if record.result:
         message.values.update(record.values)
         message.fingerprint = versions.told_fingerprint(record.result)
-        message.end_time.FromNanoseconds(int(record.result.told_at * 1e9))
+        # Where the order of evaluations matters, a correction must not move one.
+        first = record.result.first_number * source.definition.task.changeable
+        ended = next((each for each in record.others if each.number == first), record.result)
+        message.end_time.FromNanoseconds(int(ended.told_at * 1e9))
         if record.result.readings > 1:
             readings = results.as_told(record.result)
             message.readings.extend(pb.Reading(values=r, errors=errors_of(r)) for r in readings)

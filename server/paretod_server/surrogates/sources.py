@@ -72,6 +72,7 @@ class Guided:
     model: Model
     evidence: float
     rising: bool  # whether our values rise with the source's
+    off_line: Floats  # (n,) each result's distance from a line through the others, in spreads
     _scale: "_Scale"
 
     @classmethod
@@ -87,8 +88,11 @@ class Guided:
         warp, scale = _paired(output.values, expected, *extremes)
         trainer = replace(trainer, basis=Basis(trainer.basis.features, scale(*expected)))
         model = trainer.under([warp], output, tuning)
-        slope = model.process.weights @ scale(*expected)[:, 0]
-        return cls(model, trainer.evidence(model, output), bool(slope > 0), scale)
+        guide, targets = scale(*expected)[:, 0], warp(output.values)
+        leverage = (1 + guide**2) / len(guide)
+        off_line = (targets - guide * np.mean(guide * targets)) / np.maximum(1 - leverage, 0.1)
+        rising = bool(model.process.weights @ guide > 0)
+        return cls(model, trainer.evidence(model, output), rising, off_line, scale)
 
     def by(self, source: Source) -> Model:
         """For any designs, through the source's model."""

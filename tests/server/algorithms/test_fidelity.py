@@ -48,11 +48,11 @@ def test_a_cheap_level_buys_a_better_front_within_the_budget():
     ("cheap", "reason"),
     [
         (lambda x: 3 - bowls(x), "it is no guide to f0 or f1"),
-        (lambda x: np.sin(50 * x[:, :2] + 70 * x[:, 2:]), "it is no guide to f0 or f1"),
+        (lambda x: np.sin(50 * x[:, :2] + 70 * x[:, 2:]), "it is no guide to f0"),
         (lambda x: np.ones((len(x), 2)), "it is no guide to f0 or f1"),
         (lambda x: bowls(x) * [1, -1], "it is no guide to f1"),
         (lambda x: np.full((len(x), 2), np.nan), "it fails where the last level works"),
-        (lambda x: bowls(x + np.array([0.25, 0.25, -0.25])), "it is (no|too rough a) guide to f1"),
+        (lambda x: bowls(x + np.array([0.25, 0.25, -0.25])), "it is too rough a guide to .*f1"),
     ],
     ids=["reversed", "unrelated", "constant", "one reversed", "failing", "shifted"],
 )

@@ -153,12 +153,12 @@ def _translated(results: Observations, truth: Observations, task: Task) -> Level
             continue
         at, extremes = cheap[both], (np.nanmin(values), np.nanmax(values))
         table = np.column_stack([candidates.basis.features[at], values[at], real[both]])
-        guided, helps, left_out = _learnt(table.tobytes(), len(at), task.noisy, *extremes)
+        guided, helps, off_line = _learnt(table.tobytes(), len(at), task.noisy, *extremes)
         mean, error = guided.told(candidates, values)
         outputs[worked, column], errors[worked, column] = mean * unit, error * unit
         if column in judged and not helps:
             misled.append(task.names[judged[column]])
-        elif column in judged and _too_large(left_out[telling[both]]):
+        elif column in judged and _too_large(off_line[telling[both]]):
             rough.append(task.names[judged[column]])
     if lacking:  # the last level's models stand in
         modeller = Modeller(task, None, np.random.default_rng(0))
@@ -177,14 +177,12 @@ def _learnt(
     table: bytes, pairs: int, noisy: bool, low: float, high: float
 ) -> tuple[Guided, bool, Floats]:
     """From each pair's features, cheap value and true value: the model, whether the cheap values
-    help, and its errors on pairs that are left out, over the spread of the true values. Most
-    results are of a cheap level alone, and leave all that as it was."""
+    help, and how far each pair lies off a line through the rest. Most results are of a cheap level alone, and leave all that as it was."""
     columns, nothing = np.frombuffer(table).reshape(pairs, -1), np.zeros(pairs)
     trainer = GlobalTrainer(Basis(columns[:, :-2].copy()), pairs, noisy)
     output = Output(columns[:, -1], nothing)
     guided = Guided.fitted(trainer, output, (columns[:, -2], nothing), (low, high), Tuning())
-    errors = guided.model.process.left_out_errors()
-    useful = errors.std() <= _CLOSE
+    useful = guided.model.process.left_out_errors().std() <= _CLOSE
     if not useful and (plain := trainer.model(output, Tuning())):
         useful = guided.evidence > trainer.evidence(plain, output) + _EVIDENCE
-    return guided, bool(useful and guided.rising), errors
+    return guided, bool(useful and guided.rising), guided.off_line

@@ -23,7 +23,7 @@ _TEST_PAIRS, _TEST_SHARE = 12, 0.06
 # would find a better front, and leave fewer evaluations to confirm its designs.
 _EARLY, _EARLY_SHARE, _STEADY_SHARE = 0.4, 0.18, 0.05
 # One design in so many at the last level is not a promotion, and may be where cheap levels err.
-_DIRECT_TURN = 4
+_DIRECT_TURN = 8
 _TWINS = 1e-3  # the two searches may find the same design, to within this share of each range
 _MOST_CHEAP = 12  # results for each unit of budget; more would cost planning time alone
 
