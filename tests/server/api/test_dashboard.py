@@ -375,3 +375,63 @@ def test_estimates_have_intervals_and_limits_show_what_they_compare(
         assert ends == pytest.approx(design.intervals["g"])
     click(browser, "//div[@id='designs']//tr[td='infeasible']")
     eventually(lambda: "breaks its limit" in text(browser, "details"))
+
+
+def slices(browser):
+    """The means along the first parameter, once those for the page's design and context are in."""
+    script = """return !$("what-if").className && answered?.includes(JSON.stringify(study.version))
+        && $("slices").data?.find(({name}) => name === "mean")"""
+    return eventually(lambda: browser.execute_script(script))
+
+
+def test_it_shows_the_latest_context_or_a_chosen_one(browser, server, client, tmp_path):
+    context = {"air": {"low": 15, "high": 35, "unit": "degC"}, "lot": {"choices": ["a", MARKUP]}}
+    study, rng = client.create_study(plane(algorithm="auto", context=context)), random.Random(1)
+    for x, y in [(rng.random(), rng.random()) for _ in range(12)]:
+        for air, lot in ((rng.uniform(15, 25), "a"), (rng.uniform(25, 35), MARKUP)):
+            values = evaluate({"x": x, "y": y}) | {"f": x + air / 10}
+            study.add({"x": x, "y": y}, values, context={"air": air, "lot": lot})
+    visit(browser, server.url, study)
+
+    def expect(air):
+        eventually(lambda: f"for air = {air} degC, lot = {MARKUP}." in text(browser, "caption"))
+        drawn, front = traces(browser)["front"], study.front(context={"air": air})
+        assert drawn["x"] == pytest.approx([design.values["f"] for design in front])
+        assert min(drawn["error_x"]["array"]) > 0
+        cut = slices(browser)
+        assert cut["y"] == pytest.approx(np.array(cut["x"]) + air / 10, abs=0.1)
+
+    def enter(typed):
+        field = browser.find_element("css selector", "#context input")
+        field.send_keys(Keys.CONTROL, "a", Keys.NULL, typed, Keys.TAB)
+
+    study.ask(context={"air": 18})
+    expect(18)
+    enter("32")
+    expect(32)
+    enter("300")
+    assert "air: 300.0 is more than 3 times" in eventually(lambda: text(browser, "context-fault"))
+    expect(18)
+    assert "confirm" not in text(browser, "front-note")
+    assert "no verdict" in text(browser, "verdict") and "None is given" in text(browser, "advice")
+    assert rows(browser, "trials")[0][3:5] == ["18", MARKUP]
+    study.report(report := tmp_path / "report.html")
+    browser.get(report.as_uri())
+    assert "air = 18 degC" in text(browser, "caption")
+    assert "air = 18 degC, lot = &#60;/script" in study.plot("front").layout.title.text
+
+
+def test_a_source_informs_what_if_and_is_never_shown_as_our_own(browser, server, client):
+    study, rng = client.create_study(plane(algorithm="auto")), random.Random(1)
+    tried = [{"x": rng.random(), "y": rng.random()} for _ in range(30)]
+    study.add_many((params, evaluate(params)) for params in tried[:9])
+    shifted = [(p, {name: value - 5 for name, value in evaluate(p).items()}) for p in tried[::-1]]
+    study.add_many(shifted, source=MARKUP)
+    visit(browser, server.url, study)
+    assert eventually(lambda: rows(browser, "sources"))[0][:2] == [MARKUP, "30"]
+    assert "9completed30from sources" in text(browser, "summary")
+    assert len(drawn_ids(browser, "front")) == 9 and not text(browser, "caption").strip(".")
+    assert (cut := slices(browser))["y"] == pytest.approx(cut["x"], abs=0.05)
+    assert "left out in turn" in text(browser, "trust")
+    click(browser, "//div[@id='trials']//tbody/tr")
+    eventually(lambda: ["source", MARKUP] in rows(browser, "details"))

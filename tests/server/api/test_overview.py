@@ -2,6 +2,7 @@
 
 import json
 import sys
+from urllib.parse import quote
 
 import moocore
 import numpy as np
@@ -14,7 +15,7 @@ from paretod_server.space.space import Space
 from paretod_server.surrogates.gp.model import Output
 from paretod_server.views.overview.surfaces import surface
 from tests.processes import STORES, fetch
-from tests.studies import evaluate, plane, work
+from tests.studies import evaluate, plane, rig, work
 
 UNIT = {"low": 0, "high": 1}
 
@@ -268,3 +269,17 @@ def test_the_estimated_growth_is_close_to_the_exact():
     points, counts = np.random.default_rng(0).random((200, 5)), np.array([10, 50, 200])
     exact = np.array([moocore.hypervolume(points[:n], ref=np.ones(5)) for n in counts])
     assert growth(points, counts, np.ones(5)) == pytest.approx(exact / exact[-1], abs=0.04)
+
+
+def test_a_context_that_cannot_be_read_is_refused(server, client):
+    study = client.create_study(rig())
+    for given in (
+        "[",
+        "[1]",
+        '{"ambient":null}',
+        '{"ambient":NaN}',
+        '{"ambient":1' + "0" * 400 + "}",
+    ):
+        reply = fetch(f"{server.url}/dashboard/study?name={study.name}&context={quote(given)}")
+        assert json.loads(reply.text)["message"].startswith("context")
+    assert "ambient not known yet" in overview(server, study)["caption"]

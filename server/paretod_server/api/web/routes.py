@@ -91,14 +91,16 @@ def application(studies: Studies, tokens: Tokens, address: Address) -> Starlette
         return JSONResponse([activity.summary(study) for study in reversed(found)])
 
     async def overview(request: Request) -> Response:
-        name, version = (request.query_params.get(key, "") for key in ("name", "version"))
-        whole = "whole" in request.query_params
-        return Response(await studies.view(name, "overview", version, whole), media_type=_JSON)
+        name, version, context = _texts(request, "name", "version", "context")
+        found = await studies.view(
+            name, "overview", version, "whole" in request.query_params, context
+        )
+        return Response(found, media_type=_JSON)
 
     async def models(request: Request) -> Response:
         design, x, y = (_index(request, key) for key in ("design", "x", "y"))
-        name, pair = request.query_params.get("name", ""), None if x == y else (x, y)
-        return Response(await studies.view(name, "models", design, pair), media_type=_JSON)
+        (name, context), pair = _texts(request, "name", "context"), None if x == y else (x, y)
+        return Response(await studies.view(name, "models", design, pair, context), media_type=_JSON)
 
     async def curves(request: Request) -> Response:
         name = request.query_params.get("name", "")
@@ -143,6 +145,10 @@ def for_owner(routes: ASGIApp, owner: Owner) -> ASGIApp:
 def refusal(code: StatusCode, message: str, challenge: str = "Bearer") -> Response:
     headers = {"WWW-Authenticate": challenge} if code == StatusCode.UNAUTHENTICATED else None
     return JSONResponse({"code": code.name, "message": message}, _STATUSES[code], headers)
+
+
+def _texts(request: Request, *keys: str) -> list[str]:
+    return [request.query_params.get(key, "") for key in keys]
 
 
 def _index(request: Request, key: str) -> int:

@@ -28,19 +28,22 @@ def summary(study: Study) -> dict[str, Any]:
 def trials(study: Study) -> list[dict[str, Any]]:
     """The latest of each state, the latest first."""
     definition, latest = study.definition, study.transaction.latest_trials
-    outputs = study.revision.outputs
+    outputs, contexts = study.revision.outputs, study.revision.contexts
     most = min(_MOST_ROWS, _MOST_VALUES // (definition.space.dimension + len(outputs.names)))
     rows = [row for state in list(TrialState)[1:] for row in latest(study.row.id, state, most)]
     listed = []
     for record in listing.with_results(study, sorted(rows, key=lambda row: -row.id)):
         trial, result = record.trial, record.result
         params, values = record.params, record.derived | record.values
+        context = contexts.of_result(result) if result else contexts.of_lease(trial, 0)
         listed.append(
             {
                 "id": trial.id,
                 "design": trial.design_id,
                 "state": STATE_WORDS[TrialState(trial.state)],
                 "fidelity": study.revision.levels.names[trial.level],
+                "source": trial.source,
+                "context": [context.get(each.name) for each in definition.context],
                 "params": [params.get(parameter.name) for parameter in definition.parameters],
                 "values": list(map(values.get, outputs.names)),
                 "worker": trial.worker,

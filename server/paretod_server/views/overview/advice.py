@@ -43,7 +43,8 @@ def advice(
     definition: Definition, quantities: list[Quantity], front: Designs, designs: Designs
 ) -> list[dict[str, Any]]:
     """Each piece has its `kind`, the `quantity` that it is about, and its `text`."""
-    if len(designs) < _FEWEST_DESIGNS:
+    # What is true of the front in one context, or today, may be false of the next.
+    if len(designs) < _FEWEST_DESIGNS or definition.task.changeable:
         return []
     pieces = _on_limits(definition, quantities, front, designs)
     return _on_bounds(definition, quantities, front) + pieces if len(front) else pieces

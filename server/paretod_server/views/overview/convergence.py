@@ -31,7 +31,7 @@ def progress(
     designs, found_at, evaluations = found
     objectives = definition.split(designs.outputs)[0]
     counted = designs.violation(definition) == 0
-    if definition.task.noisy:
+    if definition.task.noisy or definition.task.changeable:
         # A design that seems to lie beyond the front owes that to luck.
         best = definition.split(front.outputs)[0]
         counted &= np.isin(designs.id, front.id) | _covered(objectives, best)
@@ -62,8 +62,10 @@ def progress(
             fact = f"left the best {objective.name} at {now}" if before else first
     words = next(words for least, words in _VERDICTS if max(gain, 0) >= least)
     verdict = f"{words}: the last {recent:,} evaluations {fact}."
+    if definition.task.changeable:
+        verdict = "There is no verdict, since the search follows a front that moves."
     # The first designs only fill the space, so they say nothing of what a search can find.
-    if searched < _FEWEST_RECENT + max(10, 2 * definition.space.dimension):
+    elif searched < _FEWEST_RECENT + max(10, 2 * definition.space.dimension):
         verdict = f"It is too early to tell, with {searched:,} evaluated by the search"
         verdict += f" and {evaluations - searched:,} imported" * (evaluations > searched) + "."
     elif len(definition.objectives) > 1 and not volume.value:

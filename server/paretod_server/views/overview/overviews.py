@@ -9,9 +9,10 @@ from typing import Any
 from paretod_server.storage.database import Database
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.study import Study
+from paretod_server.studies.values.contexts import Context, text_of
 from paretod_server.views import curves
 from paretod_server.views.fronts import Fronts
-from paretod_server.views.overview import activity
+from paretod_server.views.overview import activity, circumstances
 from paretod_server.views.overview.plots import Plots
 
 _MOST_CACHED = 8
@@ -24,18 +25,20 @@ class Overviews:
         self._database, self._fronts = database, Fronts(database)
         self._cache: dict[str, Plots] = {}
 
-    def overview(self, name: str, known_version: str, whole: bool) -> str:
-        """The plots are left out if the caller has this version of them."""
-        study, content = self._tables(name)
+    def overview(self, name: str, known_version: str, whole: bool, chosen: str) -> str:
+        """For the latest context, but for what is `chosen`. The plots are left out if the caller
+        has this version of them."""
+        study, context, content = self._tables(name, chosen)
         if content["version"] != known_version:
-            content["plots"] = self._plots(study).content(study, whole)
+            content["plots"] = self._plots(study).content(study, context, whole)
         return _json(content)
 
-    def models(self, name: str, design: int, pair: tuple[int, int] | None) -> str:
+    def models(self, name: str, design: int, pair: tuple[int, int] | None, chosen: str) -> str:
         """They take seconds to fit, so the page asks for them once it has drawn the rest."""
         with self._database.reading() as transaction:
             study = Study.open(transaction, name)
-        models = self._plots(study).models(study, [design], pair)
+        context = study.context(circumstances.chosen(chosen))
+        models = self._plots(study).models(study, context, [design], pair)
         return _json(models | {"revision": study.row.revision})
 
     def curves(self, name: str) -> str:
@@ -43,23 +46,24 @@ class Overviews:
 
     def report(self, name: str) -> str:
         """The overview with its models, its curves and its finished figures."""
-        study, content = self._tables(name)
+        study, context, content = self._tables(name)
         plots = self._plots(study)
-        models = plots.models(study, plots.reported(study))
-        further = {"plots": plots.content(study), "models": models, "curves": self._curves(name)}
-        return _json(content | further | {"drawn": plots.drawn(study)})
+        content["models"] = plots.models(study, context, plots.reported(study, context))
+        content |= {"plots": plots.content(study, context), "drawn": plots.drawn(study, context)}
+        return _json(content | {"curves": self._curves(name)})
 
     def _curves(self, name: str) -> dict[str, Any]:
         with self._database.reading() as transaction:
             return curves.drawn(Study.open(transaction, name))
 
-    def _tables(self, name: str) -> tuple[Study, dict[str, Any]]:
+    def _tables(self, name: str, chosen: str = "") -> tuple[Study, Context, dict[str, Any]]:
         with self._database.reading() as transaction:
             study = Study.open(transaction, name)
-            version = f"{study.row.cache_key}-{study.row.sequence}"
+            context = study.context(circumstances.chosen(chosen))
             content = activity.summary(study) | {
                 "time": time.time(),
-                "version": version,
+                "definition": study.row.cache_key,
+                "version": f"{study.row.cache_key}-{study.row.sequence}{text_of(context)}",
                 "revision": study.row.revision,
                 "amendments": [
                     {"time": when, "changes": json.loads(changes)}
@@ -73,6 +77,8 @@ class Overviews:
         definition = study.definition
         content |= {
             "noisy": definition.task.noisy,
+            "caption": circumstances.caption(definition, context),
+            "context": circumstances.inputs(definition, context),
             "parameters": [parameter.name for parameter in definition.parameters],
             "outputs": (names := study.revision.outputs.names),
             "kinds": list(map(_kinds(definition).get, names, repeat("recorded"))),
@@ -83,7 +89,7 @@ class Overviews:
             "maximized": [objective.maximize for objective in definition.objectives],
             "targets": [objective.target for objective in definition.objectives],
         }
-        return study, content
+        return study, context, content
 
     def _plots(self, study: Study) -> Plots:
         key = study.row.cache_key

@@ -1,19 +1,23 @@
-"""All on the page that depends on a study's results alone, kept from one look to the next."""
+"""All on the page that depends on results and a context, kept from one look to the next."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from paretod_server.pareto.preferences import KINDS
 from paretod_server.storage.database import Database
+from paretod_server.storage.rows import TrialState
 from paretod_server.studies.refinement import StatedPreference
 from paretod_server.studies.study import Study
+from paretod_server.studies.values.contexts import Context, text_of
 from paretod_server.views import left_out
+from paretod_server.views.designs import Designs
 from paretod_server.views.fronts import Fronts
-from paretod_server.views.overview import advice, figures
+from paretod_server.views.overview import advice, circumstances, figures
 from paretod_server.views.overview.convergence import progress
 from paretod_server.views.overview.quantities import quantities
-from paretod_server.views.overview.templates import Templates
+from paretod_server.views.overview.templates import Templates, captioned
 from paretod_server.views.overview.what_if import WhatIf
 
 _REFIT_GROWTH = 1.05
@@ -25,57 +29,69 @@ class Plots:
 
     def __init__(self, database: Database, fronts: Fronts) -> None:
         self._database, self._fronts = database, fronts
-        self._sequence, self._content = -1, dict[str, Any]()
+        self._made_for, self._content = (-1, ""), dict[str, Any]()
         self._importances: list[dict[str, Any] | None] = []
         self._what_if: WhatIf | None = None
-        self._fitted: dict[str, tuple[int, int]] = {}  # the last withdrawal, and the designs
+        self._fitted: dict[str, tuple[object, int]] = {}  # what for, and to how many designs
 
-    def content(self, study: Study, whole: bool = False) -> dict[str, Any]:
+    def content(self, study: Study, context: Context, whole: bool = False) -> dict[str, Any]:
         """With a sample of the designs, unless they are wanted `whole`."""
-        if self._sequence != study.row.sequence:
-            self._content, self._sequence = self._made(study), study.row.sequence
+        if self._made_for != (wanted := (study.row.sequence, text_of(context))):
+            self._content, self._made_for = self._made(study, context), wanted
         if not whole:
             return self._content
-        points = self._points(study, whole)
+        front, designs = self._designs(study, context)
+        points = figures.points(study.revision, front, designs, self._outside(study), whole)
         with self._database.reading() as transaction:
             trials = transaction.all_trials(study.row.id)
         figures.add_trials(_designs_in(points), trials, study.revision.levels.last)
         return self._content | {"points": points}
 
-    def drawn(self, study: Study) -> dict[str, Any]:
+    def drawn(self, study: Study, context: Context) -> dict[str, Any]:
         """The figures with their designs in them, for a client that only shows them."""
-        content = self.content(study)
+        content = self.content(study, context)
         choices = content["choices"][content["preference"]]
         groups = content["points"] | {"choices": {"total": len(choices), "designs": choices}}
-        return {kind: self._templates.filled(t, groups) for kind, t in content["templates"].items()}
+        caption = circumstances.caption(study.definition, context)
+        return {
+            kind: captioned(self._templates.filled(template, groups), caption)
+            for kind, template in content["templates"].items()
+        }
 
     def models(
-        self, study: Study, wanted: list[int], pair: tuple[int, int] | None = None
+        self, study: Study, context: Context, wanted: list[int], pair: tuple[int, int] | None = None
     ) -> dict[str, Any]:
         """Their accuracy, and what they expect round each wanted design that is in the space."""
-        front, designs = self._fronts.front(study).designs, self._fronts.designs(study)[0]
-        count = len(designs) + self._fronts.front(study).outside
-        if self._due("models", study, count) or not self._what_if:
+        (front, designs), outside = self._designs(study, context), self._outside(study)[0]
+        sources, definition = self._fronts.sources(study), study.definition
+        borrowed = sum(each.results for each in sources) * definition.takes_sources
+        count = len(designs) + self._fronts.front(study, context=context).outside
+        if self._due("models", study, context, count, borrowed) or not self._what_if:
             self._what_if = None  # in case the fit fails
-            self._what_if = WhatIf(study.revision, front, designs, self._fronts.outside(study)[0])
+            models = self._fronts.models(study) if definition.task.changeable or borrowed else None
+            self._what_if = WhatIf(study.revision, front, designs, outside, models, context)
         rows = np.flatnonzero(np.isin(designs.id, wanted))
         around = {int(designs.id[i]): self._what_if.around(designs.rows[i], pair) for i in rows}
-        return self._what_if.summary() | {"designs": around}
+        return self._what_if.summary() | {"designs": around, "sources": list(map(asdict, sources))}
 
-    def reported(self, study: Study) -> list[int]:
+    def reported(self, study: Study, context: Context) -> list[int]:
         """The designs that a report has slices for: the choices, then others along the front."""
-        content, outputs = self.content(study), len(study.revision.outputs.names)
+        content, outputs = self.content(study, context), len(study.revision.outputs.names)
         most = max(min(_MOST_REPORTED, _MOST_REPORTED_CUTS // outputs), 6)
-        front, choices = self._fronts.front(study).designs, content["choices"]
+        front, choices = self._fronts.front(study, context=context).designs, content["choices"]
         listed = [*choices[content["preference"]], *(each[0] for each in choices.values() if each)]
         ids = list(dict.fromkeys(design["id"] for design in listed))[:most]
         others = front.id[~np.isin(front.id, ids)]
         return ids + others[figures.spread(len(others), most - len(ids))].tolist()
 
-    def _made(self, study: Study) -> dict[str, Any]:
-        definition, row, front = study.definition, study.row, self._fronts.front(study).designs
-        found, points = self._fronts.designs(study), self._points(study)
-        own, designs = StatedPreference().completed(study), found[0]
+    def _made(self, study: Study, context: Context) -> dict[str, Any]:
+        definition, row, own = study.definition, study.row, StatedPreference().completed(study)
+        selection, found = (
+            self._fronts.front(study, context=context),
+            self._fronts.designs(study, context),
+        )
+        front, designs = selection.designs, found[0]
+        points = figures.points(study.revision, front, designs, self._outside(study))
         wishes = {kind: StatedPreference(kind) for kind in KINDS} | {own.kind: own}
         choices = {
             kind: figures.chosen(definition, front, stated) for kind, stated in wishes.items()
@@ -85,15 +101,16 @@ class Plots:
             trials = transaction.trials_of_designs(row.id, [design["id"] for design in listed])
             now = Study.open(transaction, row.name)
             partial = left_out.caveat(now, front) if now.row.cache_key == row.cache_key else ""
+            completed = transaction.trials_in(row.id, TrialState.COMPLETED) if study.sources else []
         figures.add_trials(listed, trials, study.revision.levels.last)
-        if self._due("importances", study, len(designs)) or not self._importances:
+        if self._due("importances", study, context, len(designs)) or not self._importances:
             self._importances = figures.importances(definition, designs)
 
         axes, d = quantities(study.revision, points), definition.space.dimension
         weights = np.max([[0] * d, *(each["shares"] for each in self._importances if each)], axis=0)
         leading = [1 + i for i in np.argsort(-weights, kind="stable").tolist()]
         templates = self._templates = Templates(
-            axes, [q for q in leading if not axes[q].fixed], definition.task.noisy
+            axes, [q for q in leading if not axes[q].fixed], definition.task
         )
         searched = [row.spent, *study.level_counts.values()][-1] - row.running - row.returned
         growth = progress(definition, axes[1 + d], front, found, max(searched, 0))
@@ -103,7 +120,10 @@ class Plots:
         )
         return {
             "points": points,
-            "caveats": list(filter(None, [partial, self._fronts.front(study).caveat])),
+            "caveats": list(
+                filter(None, [partial, *self._fronts.warnings(study), selection.caveat])
+            ),
+            "from_sources": sum(bool(trial.source) for trial in completed),
             "preference": own.kind,
             "choices": choices,
             "progress": growth,
@@ -125,15 +145,25 @@ class Plots:
             },
         }
 
-    def _points(self, study: Study, whole: bool = False) -> dict[str, Any]:
-        front, designs = self._fronts.front(study).designs, self._fronts.designs(study)[0]
-        return figures.points(study.revision, front, designs, self._fronts.outside(study), whole)
+    def _designs(self, study: Study, context: Context) -> tuple[Designs, Designs]:
+        """Those of the front, and all."""
+        front = self._fronts.front(study, context=context)
+        return front.designs, self._fronts.designs(study, context)[0]
 
-    def _due(self, what: str, study: Study, designs: int) -> bool:
+    def _outside(self, study: Study) -> tuple[Designs, dict[int, bytes]]:
+        """None with context or drift, since they were measured under other circumstances."""
+        designs, blobs = self._fronts.outside(study)
+        return designs[:0] if study.definition.task.changeable else designs, blobs
+
+    def _due(
+        self, what: str, study: Study, context: Context, designs: int, borrowed: int = 0
+    ) -> bool:
         """Whether something slow has to be fitted again, which is then taken as done."""
-        retired, fitted = self._fitted.get(what, (-1, 0))
-        if due := retired != study.row.last_retired or designs > _REFIT_GROWTH * fitted:
-            self._fitted[what] = study.row.last_retired, designs
+        row, changeable = study.row, study.definition.task.changeable
+        basis = row.sequence if changeable else row.last_retired, text_of(context), borrowed
+        earlier, fitted = self._fitted.get(what, (None, 0))
+        if due := earlier != basis or designs > _REFIT_GROWTH * fitted:
+            self._fitted[what] = basis, designs
         return due
 
 

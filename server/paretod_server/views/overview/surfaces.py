@@ -13,6 +13,7 @@ from paretod_server.space.box import Box
 from paretod_server.surrogates.gp.features import Candidates
 from paretod_server.surrogates.gp.model import Output, Tuning
 from paretod_server.surrogates.gp.whole import GlobalTrainer
+from paretod_server.surrogates.predictor import Predictor
 from paretod_server.surrogates.wild import TOO_BAD, TOO_GOOD, fences
 
 Predict = Callable[[Floats], tuple[Floats, Floats]]
@@ -24,7 +25,7 @@ _FOLDS = 5
 
 @dataclass(frozen=True)
 class Accuracy:
-    """On designs that were left out of the whole fit, its tuning included."""
+    """On values that the model had not seen."""
 
     explained: float  # R²: 1 is perfect, and 0 no better than their mean
     error: float  # root mean square, in the output's units
@@ -34,11 +35,26 @@ class Accuracy:
     wild: int  # values left out of both for lying absurdly far from the rest
 
 
+def left_out_accuracy(predictor: Predictor, column: int) -> Accuracy:
+    """Each result is predicted from the others, by a model that was tuned on them all."""
+    values, predicted, surprises = predictor.left_out(column)
+    unit = np.abs(values).max()
+    squares = np.mean((predicted / unit - values / unit) ** 2)
+    return Accuracy(
+        explained=float(1 - squares / (values / unit).var()),
+        error=float(np.sqrt(squares) * unit),
+        widening=_widening(surprises),
+        tested=len(values),
+        fitted=len(values),
+        wild=0,  # the front's caveat names them
+    )
+
+
 def surface(
     box: Box, noisy: bool, points: Floats, output: Output, spare: Bools
 ) -> tuple[Predict, Accuracy] | None:
-    """It is tested on the `spare` rows if there are any, and otherwise by cross-validation. None
-    if the values are too few or all alike."""
+    """It is tested on the `spare` rows if there are any, and otherwise by cross-validation that
+    takes in its tuning. None if the values are too few or all alike."""
     values = output.values
     if len(known := np.flatnonzero(np.isfinite(values))) < FEWEST:
         return None
@@ -75,7 +91,7 @@ def surface(
     truth, errors = values[tested] / unit, mean / unit - values[tested] / unit
     # A noisy study's errors are mostly noise, which the deviations leave out.
     surprises = np.abs(errors) / np.maximum(deviation / unit, 1e-9)
-    widening = 1.0 if noisy else max(float(np.quantile(surprises, 0.95)) / 2, 1.0)
+    widening = 1.0 if noisy else _widening(surprises)
 
     def calibrated(at: Floats) -> tuple[Floats, Floats]:
         mean, deviation = predict(at)
@@ -89,3 +105,7 @@ def surface(
         fitted=len(train),
         wild=len(known) - len(kept),
     )
+
+
+def _widening(surprises: Floats) -> float:
+    return max(float(np.quantile(surprises, 0.95)) / 2, 1.0)

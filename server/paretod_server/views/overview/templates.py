@@ -11,6 +11,7 @@ import math
 from copy import deepcopy
 from typing import Any
 
+from paretod_server.task import Task
 from paretod_server.views.overview.figures import spread
 from paretod_server.views.overview.quantities import (
     AXIS,
@@ -48,9 +49,11 @@ _LAYOUT = {
 
 
 class Templates:
-    def __init__(self, quantities: list[Quantity], leading: list[int], noisy: bool) -> None:
+    def __init__(self, quantities: list[Quantity], leading: list[int], task: Task) -> None:
         """`leading` are the quantities of the parameters that can vary, the weightiest first."""
-        self._quantities, self._leading, self._noisy = quantities, leading, noisy
+        self._quantities, self._leading = quantities, leading
+        self._estimated = task.noisy or task.changeable
+        doubtful = " or less sure" if task.changeable else " or unconfirmed" * task.noisy
         self._objectives = self._of("objective")
         self._judged = self._objectives + self._of("constraint")
         single = len(self._objectives) == 1
@@ -58,7 +61,7 @@ class Templates:
             "unselected": "not selected",
             "infeasible": "infeasible",
             "outside": "outside the space",
-            "dominated": "feasible" if single else "dominated" + " or unconfirmed" * noisy,
+            "dominated": "feasible" if single else "dominated" + doubtful,
             "front": "best" if single else "front",
             "choices": "choices",
             "weighted": "your weights",
@@ -67,7 +70,7 @@ class Templates:
         outputs = min(len(quantities) - self._objectives[0], _MOST_HOVERED)
         lines = [
             f"{quantities[q].short(40)}: %{{customdata[{place}]:.{quantities[q].digits}~g}}"
-            + f"%{{customdata[{outputs + place}]}}" * noisy
+            + f"%{{customdata[{outputs + place}]}}" * self._estimated
             for place, q in enumerate(self._judged[:_MOST_HOVERED], 1)
         ]
         self._hover = "<br>".join(["Design %{customdata[0]}", *lines]) + "<extra></extra>"
@@ -284,7 +287,9 @@ class Templates:
         width = {"infeasible": 1.2, "outside": 1.2, "choices": 2.5, "picked": 1.5}.get(group, 0)
         marker = {"color": colour, "symbol": symbol, "size": size * scale}
         bars = {"color": "#7fa6d6", "thickness": 1, "width": 0}
-        intervals = {"error_x": bars, "error_y": bars} if group == "front" and self._noisy else {}
+        intervals = (
+            {"error_x": bars, "error_y": bars} if group == "front" and self._estimated else {}
+        )
         return (
             self._trace(group, x=x, y=y, most=most)
             | intervals
@@ -295,6 +300,16 @@ class Templates:
                 "marker": marker | {"line": {"color": colour, "width": width}},
             }
         )
+
+
+def captioned(figure: Figure, caption: str) -> Figure:
+    """For a figure that is shown without the page round it."""
+    if not caption:
+        return figure
+    title = {"text": plain(caption, 120), "font": {"size": 13}, "y": 1, "yanchor": "top"}
+    margin = figure["layout"]["margin"]
+    more = {"title": title | {"pad": {"t": 8}}, "margin": margin | {"t": margin["t"] + 30}}
+    return figure | {"layout": figure["layout"] | more}
 
 
 def _figure(traces: list[dict[str, Any]], **layout: Any) -> Figure:

@@ -8,11 +8,13 @@ import numpy as np
 
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.space.parameters import Categorical
+from paretod_server.studies.values.contexts import Context
 from paretod_server.studies.values.revision import Revision
 from paretod_server.surrogates.gp.model import Output
 from paretod_server.views.designs import Designs
+from paretod_server.views.models import Models
 from paretod_server.views.overview.figures import spread
-from paretod_server.views.overview.surfaces import FEWEST, Predict, surface
+from paretod_server.views.overview.surfaces import FEWEST, Predict, left_out_accuracy, surface
 from paretod_server.views.overview.templates import MOST_PANELS
 
 _MOST_OUTPUTS, _MOST_PARAMETERS = 12, 100
@@ -24,12 +26,20 @@ _TRUSTED, _INERT = 0.9, 0.02
 
 
 class WhatIf:
-    """Models of the first outputs. Designs `outside` the space inform them too."""
+    """Models of the first outputs. Designs `outside` the space inform them too. It fits its own,
+    unless it is given the study's `models`, which know of context, drift and sources."""
 
     def __init__(
-        self, revision: Revision, front: Designs, designs: Designs, outside: Designs
+        self,
+        revision: Revision,
+        front: Designs,
+        designs: Designs,
+        outside: Designs,
+        models: Models | None,
+        context: Context,
     ) -> None:
         self._revision, self._space = revision, revision.definition.space
+        self._models, self._context = models, revision.contexts.points([context])[0]
         self._predictors: dict[int, Predict] = {}  # by output, unless it is known exactly
         self._outputs: list[dict[str, Any]] = []
         self._effects = np.zeros((0, self._space.dimension))
@@ -43,12 +53,14 @@ class WhatIf:
             with np.errstate(over="ignore", invalid="ignore"):
                 self._fit(front, Designs.joined([designs, outside]))
                 self._weigh(front, designs)
-            self._advice = self._on_inert(designs)
+            # A parameter that does nothing in one context, or today, may matter in the next.
+            self._advice = [] if revision.definition.task.changeable else self._on_inert(designs)
             if not self._outputs:
                 self._reason = "No output has enough values that differ to fit a model to."
 
     def summary(self) -> dict[str, Any]:
-        return {"reason": self._reason, "outputs": self._outputs, "advice": self._advice}
+        found = {"reason": self._reason, "outputs": self._outputs, "advice": self._advice}
+        return found | {"circumstantial": bool(self._models)}
 
     def around(self, row: Floats, pair: tuple[int, int] | None = None) -> dict[str, Any] | None:
         """Slices through a design along its weightiest parameters, and a contour over a pair."""
@@ -88,6 +100,11 @@ class WhatIf:
         for j, name in enumerate(names[:_MOST_OUTPUTS]):
             if name in self._space.scope.exact:
                 self._outputs.append({"output": j, "exact": True})
+                continue
+            if self._models:
+                if (column := self._models.column_of(j)) is not None:
+                    accuracy = left_out_accuracy(self._models.predictor, column)
+                    self._outputs.append({"output": j, "exact": False, **asdict(accuracy)})
                 continue
             output = Output(designs.outputs[rows, j], _errors(designs, j)[rows])
             try:
@@ -140,11 +157,14 @@ class WhatIf:
         """(2, outputs, c): the means and the deviations."""
         names, points = self._revision.outputs.names, self._space.box.to_points(rows)
         moments = np.zeros((2, len(self._outputs), len(rows)))
+        modelled = np.stack(self._models.moments(rows, self._context)) if self._models else None
         for place, j in enumerate(each["output"] for each in self._outputs):
-            if j in self._predictors:
+            if names[j] in self._space.scope.exact:
+                moments[0, place] = self._space.scope.at(rows).of(names[j])
+            elif modelled is None:
                 moments[:, place] = self._predictors[j](points)
             else:
-                moments[0, place] = self._space.scope.at(rows).of(names[j])
+                moments[:, place] = modelled[:, :, j]
         return moments
 
     def _along(self, row: Floats, i: int, count: int) -> Floats:

@@ -145,7 +145,7 @@ def test_a_stop_outlives_the_server_and_the_optimiser_learns_from_it(new_databas
     assert (last.trial[0], last.source[0], last.outside[0]) == (trial.id, FORECAST, False)
     assert np.all(last.errors > 0)
     assert last.objectives[0] == pytest.approx(list(evaluate(POOR).values()))
-    shown = Plots(database, Fronts(database)).models(stored, [])["outputs"]
+    shown = Plots(database, Fronts(database)).models(stored, {}, [])["outputs"]
     assert [output["fitted"] for output in shown] == [10, 10]
 
 

@@ -34,8 +34,7 @@ function refresh() {
 
 /** An overview without plots leaves them as they are. */
 function show(overview) {
-  const definition = (content) => content?.version.replace(/-\d+$/, "");
-  const amended = definition(overview) !== definition(study);
+  const amended = overview.definition !== study?.definition;
   study = { ...study, ...overview };
   $("study").hidden = false;
   if (overview.plots) gatherDesigns();
@@ -47,6 +46,7 @@ function show(overview) {
     makeWeights();
   }
   showSummary();
+  showCircumstances();
   showActivity();
   if (!overview.plots) return;
   followDesigns();
@@ -67,7 +67,7 @@ async function read(path, query = {}) {
     throw new Error("The server does not answer; this is the last that it showed");
   });
   const content = await reply.json();
-  if (!reply.ok) throw new Error(content.message);
+  if (!reply.ok) throw new Error(content.message, { cause: content.code });
   return content;
 }
 
@@ -77,7 +77,14 @@ let reading = Promise.resolve();
 function readStudy(name, afresh = false) {
   reading = reading.catch(() => {}).then(async () => {
     const version = afresh ? "" : (study?.version ?? "");
-    show(await read("dashboard/study", { name, version, ...(whole && { whole }) }));
+    const [query, wanted] = [{ name, version, ...(whole && { whole }) }, chosenContext];
+    const overview = await read("dashboard/study", { ...query, context: JSON.stringify(wanted ?? {}) }).catch((error) => {
+      if (!wanted || error.cause !== "INVALID_ARGUMENT") throw error;
+      if (chosenContext === wanted) chosenContext = null;
+      $("context-fault").textContent = `${error.message}. The page follows the latest context instead.`;
+      return read("dashboard/study", query);
+    });
+    show(overview);
   });
   return reading;
 }
@@ -116,7 +123,7 @@ let [asking, answered] = [false, null];
 /** Asks for the models round the design in view, unless they are here or on their way. */
 async function followModels() {
   const design = inView();
-  const query = { name: study.name, design: design && !design.state ? design.id : 0, ...pair };
+  const query = { name: study.name, design: design && !design.state ? design.id : 0, context: JSON.stringify(shownContext()), ...pair };
   const question = JSON.stringify([query, study.version]);
   if (asking || question === answered) return;
   asking = true;
@@ -150,6 +157,7 @@ $("contour-x").onchange = $("contour-y").onchange = () => {
   pair = x === y ? { x: before[1], y: before[0] } : { x, y };
   followModels();
 };
+$("latest").onchange = () => chooseContext($("latest").checked ? null : shownContext());
 $("curve").onchange = drawCurves;
 $("state").onchange = showActivity;
 $("add-range").onchange = addRange;

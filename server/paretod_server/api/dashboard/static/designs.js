@@ -129,11 +129,12 @@ function showDetails() {
   const files = ({ trials }) => trials.map(([, folder]) => folder).filter(Boolean).join("\n");
   const rows = !listed.length ? [] : [
     ...row("status", (design) => design.state ?? study.plots.groups[design.group]),
+    ...row("source", (design) => design.source),
     ...[...outputs, ...study.parameters.map((_, i) => 1 + i)].map((q) => [
       element("td", { title: `${quantity(q).label}: ${quantity(q).kind}` }, element(q < firstOutput() ? "span" : "b", {}, quantity(q).label)),
       ...listed.map((design) => compared(design, q, listed[0])),
     ]),
-    ...row("samples", (design) => design.samples > 1 && design.samples),
+    ...row("samples", (design) => !modelled() && design.samples > 1 && design.samples),
     ...row("trials", (design) => !design.state && design.trials.map(([id]) => id).join(", ")),
     ...row("files", (design) => files(design) && element("td", { className: "folder" }, files(design))),
     ...row("note", (design) => design.note),
@@ -183,7 +184,7 @@ function download() {
   const columns = study.plots.quantities.map((_, q) => q).slice(1);
   const heading = (q) => (q >= firstOutput() && study.parameters.includes(quantity(q).name) ? "result." : "") + quantity(q).label;
   const ends = (value, half) => (Number.isFinite(half) && half ? [value - half, value + half] : [null, null]);
-  const estimated = study.noisy ? columns.filter((q) => q >= firstOutput()) : [];
+  const estimated = withIntervals() ? columns.filter((q) => q >= firstOutput()) : [];
   const intervals = (design) => [
     ...estimated.flatMap((q) => ends(cell(design, q), margin(design, q))),
     ...heldQuantities().flatMap((q) => [held(design, q)[0], ...ends(...held(design, q))]),

@@ -10,27 +10,34 @@ function showAdvice() {
   const inert = models?.advice ?? [];
   // Where a parameter does nothing, it lies on a bound by chance.
   const pieces = [...study.plots.advice.filter((piece) => !inert.some((other) => other.quantity === piece.quantity)), ...inert];
-  if (!outdated($("advice"), [pieces, totalDesigns() < 10])) return;
-  const none = totalDesigns() < 10 ? "This needs ten designs with results." : "Nothing stands out about the bounds, the limits or the parameters.";
+  if (!outdated($("advice"), [pieces, totalDesigns() < 10, modelled()])) return;
+  const none = modelled() ? "None is given, since what is true of this front may be false under other circumstances."
+    : totalDesigns() < 10 ? "This needs ten designs with results." : "Nothing stands out about the bounds, the limits or the parameters.";
   $("advice").replaceChildren(pieces.length ? element("ul", {}, ...pieces.map(({ text }) => element("li", {}, text))) : element("p", {}, none));
 }
 
 function showAccuracy() {
   const outputs = models?.outputs ?? [];
   const fitted = outputs.filter(({ exact }) => !exact);
+  const widened = !study.noisy || models?.circumstantial;
   const rows = outputs.map((model) => [
     quantity(outputOf(model)).label,
     element("td", { className: { good: "good", poor: "bad" }[trust(model)] ?? "" }, trust(model)),
     ...(model.exact ? ["", "", ""] : [explained(model), shown(model.error, 2), `× ${shown(model.widening, 2)}`]),
-  ].slice(0, study.noisy ? 4 : 5));
-  const headings = ["output", "model", "R²", "typical error", "band widened"].slice(0, study.noisy ? 4 : 5);
+  ].slice(0, widened ? 5 : 4));
+  const headings = ["output", "model", "R²", "typical error", "band widened"].slice(0, widened ? 5 : 4);
   table("accuracy", headings, rows, models?.reason ?? "Fitting the models…");
   const left = study.outputs.filter((_, j) => !outputs.some(({ output }) => output === j));
   const wild = fitted.filter((model) => model.wild).map((model) => `${model.wild} of ${study.outputs[model.output]}`);
+  const most = count(Math.max(...fitted.map((model) => model.fitted)));
   $("accuracy-note").textContent = !fitted.length ? "" : sentences(
-    `Each model is fitted to up to ${count(Math.max(...fitted.map((model) => model.fitted)))} designs, and judged on designs that it had not seen.`,
+    models.circumstantial
+      ? `Each model is judged by predicting each of up to ${most} of the study's own results from the others. It was tuned on them all, which flatters it.`
+      : `Each model is fitted to up to ${most} designs, and judged on designs that it had not seen.`,
+    modelled() && "Each result is predicted for its own circumstances; for others the errors may be larger.",
     "R² is 1 if it predicts them perfectly, and 0 if it is no better than their mean.",
-    study.noisy ? "The errors include the noise in the results." : "Where a model was too sure, its band is widened until it would have held 95% of them.",
+    study.noisy && "The errors include the noise in the results.",
+    widened && "Where a model was too sure, its band is widened until it would have held 95% of them.",
     wild.length && `Values far from all others are left out: ${wild.join(", ")}.`,
     left.length && `There is no model of ${left.slice(0, 5).join(", ")}${left.length > 5 ? ` or ${left.length - 5} more` : ""}.`,
   );
@@ -132,7 +139,7 @@ function showWhatIf() {
   if (waiting && $("slices").data) return;
   const outputs = (models?.outputs ?? []).map((model, place) => [place, quantity(outputOf(model)).label]);
   const place = menu("modelled", outputs, Math.max(models?.outputs.findIndex(({ exact }) => !exact) ?? 0, 0));
-  if (!outdated($("what-if"), [design, around, place, models?.outputs, models?.reason, $("slices").clientWidth])) return;
+  if (!outdated($("what-if"), [design, around, study.caption, place, models?.outputs, models?.reason, $("slices").clientWidth])) return;
   $("what-if-title").textContent = around ? `What if design ${design.id} were changed?` : "What if?";
   $("what-if-menus").hidden = !around;
   $("contours").hidden = !around?.contour;
@@ -148,7 +155,7 @@ function showWhatIf() {
   const verdict = { good: "predicts well", rough: "is only a rough guide", poor: "is not to be trusted yet" }[trust(model)];
   $("trust").className = trust(model) === "poor" ? "bad" : "";
   $("trust").textContent = model.exact ? `${name} follows exactly from its formula.`
-    : `The model of ${name} ${verdict}: on designs that it had not seen, R² was ${explained(model)} and the typical error ${sentences(shown(model.error, 2), unit)}.`;
+    : `The model of ${name} ${verdict}: ${models.circumstantial ? "with each result left out in turn" : "on designs that it had not seen"}, R² was ${explained(model)} and the typical error ${sentences(shown(model.error, 2), unit)}.`;
   drawSlices(design, around.slices, place);
   ["contour-x", "contour-y"].forEach((id, n) => {
     menu(id, around.free.map((i) => [i, quantity(1 + i).label]));
@@ -156,7 +163,8 @@ function showWhatIf() {
   });
   const limited = around.contour && drawContours(design, around.contour, place);
   $("what-if-note").textContent = sentences(
-    "Parameters that a plot does not vary stay as they are in the design, whose result is the black dot.",
+    modelled() && `${study.caption}.`,
+    `Parameters that a plot does not vary stay as they are in the design, whose ${modelled() ? "value" : "result"} is the black dot.`,
     !model.exact && "Bands and ± are two standard deviations.",
     limited && "Beyond the red dashes, the models expect a limit to be broken, and values may run off the colour scale.",
     [...around.slices, around.contour].some((cut) => cut?.mean[place].includes(null)) && "Gaps are designs that the input constraints rule out.",
@@ -166,5 +174,6 @@ function showWhatIf() {
 function showModels() {
   showAdvice();
   showAccuracy();
+  showSources();
   showWhatIf();
 }

@@ -83,13 +83,14 @@ function noteScatter(axes, groups, stretched) {
   const kinds = new Set(axes.length > 2 ? [] : axes.flatMap((q) => quantity(q).lines.map(([kind]) => kind)));
   const words = { bound: "Dotted lines are bounds.", limit: "Red dashes are limits.", target: "Green dashes are targets." };
   $("front-note").textContent = !designs.size ? "" : sentences(
-    !points.front.total && !points.dominated.total && "No design is feasible yet.",
+    !points.front.total && !points.dominated.total && (modelled() ? "By the models, no design is feasible here." : "No design is feasible yet."),
     axes.length < 3 && "Drag a box to select.",
     "Click a design to see it.",
     ...[...kinds].map((kind) => words[kind]),
     ...axes.filter((q) => quantity(q).compared).map((q) => `The limit on ${quantity(q).name} is for its ${quantity(q).compared}, which the tables show.`),
-    study.noisy && points.front.total && "Bars are 95% intervals.",
-    study.noisy && "A design is grey until a second trial or told errors confirm it.",
+    withIntervals() && points.front.total && "Bars are 95% intervals.",
+    modelled() ? "A design that seems as good as the front is grey if the models are less sure of it, or of its limits."
+      : study.noisy && "A design is grey until a second trial or told errors confirm it.",
     (sampled() || Object.values(groups).some((listed) => listed.length > 1500)) && "An even sample is drawn.",
     study.maximized.length > 3 && "The front is that of all the objectives, not only of those in view.",
     distant && `Tick “distant designs” to see ${count(distant)} more.`,
@@ -160,10 +161,10 @@ function drawProgress() {
   $("verdict").textContent = progress?.verdict ?? "";
   const name = (j) => (study.targets[j] === null ? study.outputs[j] : `|${study.outputs[j]} − ${shown(study.targets[j])}|`);
   const reference = progress?.reference.map((value, j) => `${name(j)} = ${shown(value, 4)}`);
-  const how = progress?.estimated || reference?.length > 3 ? "estimated" : "measured";
+  const how = progress?.estimated || modelled() || reference?.length > 3 ? "estimated" : "measured";
   $("progress-note").textContent = !progress ? "" : sentences(
     !single() && `The hypervolume is the room that the front has won, ${how} up to ${reference.join(", ")}.`,
-    study.noisy && "Each design counts from its first trial, at today's estimate.",
+    withIntervals() && `Each design counts from its first trial, at today's estimate${study.context.length ? " for the context shown" : ""}.`,
   );
 }
 
@@ -174,6 +175,7 @@ function drawImportance() {
   const rows = templates.importance.data[0]?.z.length;
   $("importance-note").textContent = !rows ? "" : sentences(
     "Each parameter's share of an objective's variation among the designs tried, by a random forest.",
+    modelled() && "It rests on the estimates shown here, so it is no better than the models, and may not hold under other circumstances.",
     rows < study.parameters.length && `The first ${rows} of ${study.parameters.length} are shown.`,
     poor.length && `Do not rely on it yet for ${poor.join(", ")}, which it predicts poorly.`,
   );

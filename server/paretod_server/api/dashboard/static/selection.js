@@ -10,6 +10,8 @@ const hiddenGroups = new Set();
 const quantity = (q) => study.plots.quantities[q];
 const firstOutput = () => 1 + study.parameters.length;
 const objectives = () => study.maximized.map((_, j) => firstOutput() + j);
+const modelled = () => Boolean(study.caption); // whether designs' values are what models estimate
+const withIntervals = () => study.noisy || modelled();
 const single = () => study.maximized.length === 1;
 const everyQuantity = () => study.plots.quantities.map(({ label }, q) => [q, label]);
 const totalDesigns = () => Object.values(study.plots.points).reduce((sum, { total }) => sum + total, 0);

@@ -23,11 +23,13 @@ function headline() {
 function showSummary() {
   document.title = `${study.name} · paretod`;
   $("name").textContent = study.name;
+  const { caveats, from_sources } = study.plots;
+  const counts = { ...study.counts, completed: study.counts.completed - from_sources, "from sources": from_sources };
   const facts = [
     ["state", study.state],
     ["algorithm", study.algorithm],
     ["budget spent", `${count(study.spent)} of ${count(study.budget)}`],
-    ...Object.entries(study.counts).filter(([, n]) => n).map(([state, n]) => [state, count(n)]),
+    ...Object.entries(counts).filter(([, n]) => n).map(([state, n]) => [state, count(n)]),
     ...study.levels.map(([level, n]) => [`at the level ${level}`, count(n)]),
     ...(study.counts.stopped ? [["saved by stopping", `about ${duration(study.seconds_saved)}`]] : []),
     ...headline(),
@@ -35,7 +37,6 @@ function showSummary() {
   ];
   $("summary").replaceChildren(...facts.map(([name, value]) => element("span", {}, element("b", {}, value), name)));
   $("note").textContent = study.note;
-  const { caveats } = study.plots;
   if (outdated($("caveats"), caveats)) $("caveats").replaceChildren(...caveats.map((text) => element("p", {}, `Warning: ${text}`)));
   const amendments = study.amendments.map(({ time, changes }) => [new Date(1000 * time).toLocaleString(), changes.join("; ")]);
   $("amendments-card").hidden = !amendments.length;
@@ -65,15 +66,16 @@ function showActivity() {
   const state = menu("state", [["", "all"], ...Object.keys(study.counts).map((word) => [word, word])]);
   const trials = study.trials.filter((trial) => !state || trial.state === state).slice(0, 200);
   const params = labels("parameters").slice(0, 12);
-  const levels = trials.some((t) => t.fidelity) ? ["fidelity"] : [];
+  const origins = ["source", "fidelity"].filter((key) => trials.some((t) => t[key]));
+  const contexts = study.context.map(({ name, unit }) => (unit ? `${name} [${unit}]` : name));
   const rows = trials.map((t) => [
-    t.id, t.design, t.state, ...levels.map(() => t.fidelity), ...t.values, ...t.params.slice(0, params.length), t.worker,
+    t.id, t.design, t.state, ...origins.map((key) => t[key]), ...t.context, ...t.values, ...t.params.slice(0, params.length), t.worker,
     t.started && t.ended ? duration(t.ended - t.started) : "", t.reason, t.note,
   ]);
-  const headings = ["trial", "design", "state", ...levels, ...labels("outputs"), ...params, "worker", "took", "reason", "note"];
+  const headings = ["trial", "design", "state", ...origins, ...contexts, ...labels("outputs"), ...params, "worker", "took", "reason", "note"];
   table("trials", headings, rows, "There are none.", (place) => {
     const trial = trials[place];
-    pick((trial.state === "completed" && designs.get(trial.design)) || { ...trial, trials: [[trial.id, trial.folder]] });
+    pick((trial.state === "completed" && !trial.source && designs.get(trial.design)) || { ...trial, trials: [[trial.id, trial.folder]] });
     $("details-card").scrollIntoView({ block: "center" });
   });
   const all = state ? study.counts[state] : Object.values(study.counts).reduce((a, b) => a + b);
