@@ -1,4 +1,5 @@
-import runpy
+import re
+import shutil
 import subprocess
 import sys
 
@@ -9,17 +10,22 @@ from tests.processes import ROOT
 
 pytestmark = pytest.mark.slow
 
-EXAMPLE = ROOT / "examples/sensor_rig"
 
-
-def test_the_rigs_find_a_front_that_is_truly_feasible():
-    done = subprocess.run([sys.executable, EXAMPLE / "main.py"], capture_output=True, text=True)
+def test_the_rigs_find_a_front_for_each_room_whose_intervals_hold_the_truth(tmp_path):
+    example = shutil.copytree(ROOT / "examples/sensor_rig", tmp_path / "example")
+    file = example / "study.toml"
+    file.write_text(file.read_text().replace("budget = 120", "budget = 50"))
+    done = subprocess.run([sys.executable, example / "main.py"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    lines = done.stdout.replace("(", " ").replace(")", " ").splitlines()[1:]
-    rows = np.array([line.split()[:8] for line in lines], dtype=float)
-    samples, low, high, true = rows[:, [3, 5, 6, 7]].T
-    assert len(rows) >= 4
-    assert samples.min() >= 4
+    cool, warm = (
+        np.array(re.findall(r"\((.{5,}?) (.{5,}?); (.{5,}?)\)", table), dtype=float).reshape(
+            -1, 3, 3
+        )
+        for table in done.stdout.split("motor_degc")[1:]
+    )
+    low, high, true = np.vstack([cool, warm]).T
+    # Chance decides which rig gets what, and when, so these leave much room.
+    assert min(len(cool), len(warm)) >= 3
     assert np.mean((low <= true) & (true <= high)) > 0.6
-    true_values = runpy.run_path(str(EXAMPLE / "rig.py"))["true_values"]
-    assert max(true_values(*row[:3])["power_w"] for row in rows) < 41
+    assert true[2].max() < 70
+    assert cool[:, 0, 2].max() > warm[:, 0, 2].max()

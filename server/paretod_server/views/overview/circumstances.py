@@ -24,8 +24,8 @@ def chosen(text: str) -> Context:
 def caption(definition: Definition, context: Context) -> str:
     """Empty if the front is the same whenever and wherever it is used."""
     named = ", ".join(_stated(each, context.get(each.name)) for each in definition.context)
-    whens = list(filter(None, [named, "now" * definition.drift]))
-    return f"Estimated by models for {', and for '.join(whens)}" * bool(whens)
+    whens = list(filter(None, [named and f"for {named}", "as things are now" * definition.drift]))
+    return f"Estimated by models {', '.join(whens)}" * bool(whens)
 
 
 def inputs(definition: Definition, context: Context) -> list[dict[str, Any]]:

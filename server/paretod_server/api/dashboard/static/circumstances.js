@@ -29,7 +29,7 @@ function showCircumstances() {
   $("caption").textContent = `${caption}.`;
   $("caption-note").textContent = sentences(
     "The front, the choices and every design's values are estimates, with 95% intervals.",
-    !noisy && "A value with no interval was measured in this very context, or follows from a formula.",
+    !noisy && "A value with no interval was measured in this very context, or has no model.",
     "The table of trials has what was measured.",
   );
   $("context-controls").hidden = !live() || !context.length;
