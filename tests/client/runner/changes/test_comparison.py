@@ -21,7 +21,7 @@ def share_found(shift, visits, repeats):
     for _ in range(500):
         known = comparison([[rng.gauss(10 * i, 1) for _ in range(visits)] for i in range(5)])
         new = [{"f": rng.gauss(shift, 1)} for _ in range(repeats)]
-        found += known.roughly(new, True, None).differs
+        found += known.roughly(new, True, []).differs
     return found / 500
 
 
@@ -32,7 +32,7 @@ def test_noise_alone_seldom_passes_for_a_change_and_a_large_change_is_seen():
 
 def test_the_same_under_noise_says_what_it_could_hide():
     told = comparison([[5], [9]], errors={"f": 0.1})
-    differs, evidence = told.roughly([{"f": 5.1}], True, None)
+    differs, evidence = told.roughly([{"f": 5.1}], True, [])
     assert (told.knows_noise, differs) == (True, False)
     assert evidence.endswith("thin evidence: it could hide a change of 0.52 in f")
 
@@ -46,5 +46,5 @@ def test_rounding_and_a_recorded_output_are_no_change_but_a_small_one_on_an_offs
 
 def test_in_another_context_it_is_held_to_the_models_and_without_them_differs():
     known, model = comparison([[1], [9]]), Expected({"f": 3}, {"f": 0.1})
-    assert [known.roughly([{"f": f}], False, model).differs for f in (3.2, 1)] == [False, True]
-    assert known.roughly([{"f": 1.1}], False, Expected({}, {})).differs
+    assert [known.roughly([{"f": f}], False, [model]).differs for f in (3.2, 1)] == [False, True]
+    assert known.roughly([{"f": 1.1}], False, [Expected({}, {})]).differs

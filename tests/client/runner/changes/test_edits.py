@@ -84,6 +84,25 @@ def test_with_a_context_the_repeat_is_exact_where_that_is_the_same(tmp_path):
         assert said in cli("run", case.file).stderr
 
 
+@pytest.mark.slow
+def test_on_a_rig_that_drifts_in_changing_air_the_repeats_are_held_to_the_models(tmp_path):
+    script = """echo >> "$2/calls"; . ./deck
+    awk -v x=$1 -v n=$(wc -l < "$2/calls") -v load=$load 'BEGIN {
+        print "air", air = 20 + 8 * sin(n); print "f", x + sin(n * n) / 100
+        print "g", load * (2 - x) * (0.5 + air / 40 + n / 100) + cos(n * n) }'"""
+    case = Case(tmp_path, script, 14, DECK, "drift = true\ncontext.air = { low = 10, high = 30 }")
+    case.edit('algorithm = "lhs"', "seed = 1")
+    for comment, said in (("", "14/14"), ("in newtons", "taken to be the same")):
+        load(case, 100, comment)
+        assert said in cli("run", case.file).stderr
+    front = {each["id"] for each in json.loads(cli("front", case.file, "--json").stdout)["designs"]}
+    load(case, 200)
+    case.edit("budget = 14", "budget = 16")
+    assert "more than the models allow for" in cli("run", case.file).stderr
+    again = {trial["design_id"] for trial in case.trials() if not trial["source"]}
+    assert len(again) == 2 and again <= front
+
+
 def test_an_edit_while_it_runs_is_noticed_and_each_attempt_keeps_its_version(tmp_path):
     editing = '; [ $PARETOD_TRIAL != 2 ] || echo load=200 > "$2/deck"'
     load(case := Case(tmp_path, SOLVER + editing, simulator=DECK), 100)

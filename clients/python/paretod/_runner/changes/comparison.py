@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from statistics import fmean
+from statistics import fmean, pvariance
 from typing import NamedTuple
 
 from paretod._records import Trial
@@ -59,30 +59,34 @@ class Comparison:
     def knows_noise(self) -> bool:
         return all(self._noise(name, [])[1] >= _LEAST_DEGREES for name in self.names)
 
-    def roughly(self, repeats: Sequence[Values], noisy: bool, model: Expected | None) -> Verdict:
+    def roughly(
+        self, repeats: Sequence[Values], noisy: bool, expected: Sequence[Expected]
+    ) -> Verdict:
+        """Against what is `expected` of each repeat, or without that against earlier results."""
         old, new, margins = {}, {}, {}
-        for name in (name for name in self.names if not model or name in model.mean):
-            variance, degrees = self._noise(name, repeats) if noisy else (0, _DEGREES_OF_ERRORS)
+        for name in (name for name in self.names if all(name in each.mean for each in expected)):
             earlier = self._samples(name)[self.trial.design_id, repr(self.trial.context)]
-            old[name] = model.mean[name] if model else fmean(earlier)
-            new[name] = fmean(each[name] for each in repeats)
-            unsure = model.deviation[name] ** 2 if model else variance / len(earlier)
-            # Nearly Student's t at 0.2%, two-sided.
-            margin = (3 + 20 / degrees) * math.sqrt(variance / len(repeats) + unsure)
-            least = _MODEL_ERROR * self._range(name) if model else self._rounding(name)
-            margins[name] = margin + least
+            means = [each.mean[name] for each in expected] or [fmean(earlier)] * len(repeats)
+            gaps = _gaps([each[name] for each in repeats], means)
+            variance, degrees = self._noise(name, gaps) if noisy else (0, _DEGREES_OF_ERRORS)
+            old[name], new[name] = fmean(means), fmean(each[name] for each in repeats)
+            share = 1 / len(repeats) + (0 if expected else 1 / len(earlier))
+            noise = _reach(degrees) * math.sqrt(variance * share)
+            deviation = max((each.deviation[name] for each in expected), default=0)
+            least = _MODEL_ERROR * self._range(name) if expected else self._rounding(name)
+            margins[name] = math.hypot(noise, _reach(_DEGREES_OF_ERRORS) * deviation) + least
         if not margins:
-            return Verdict(True, "its context is another now, so nothing shows it to be the same")
+            return Verdict(True, "no model says what to expect, so nothing shows it to be the same")
         if moved := [name for name in margins if abs(new[name] - old[name]) > margins[name]]:
-            cause = "the models allow for" if model else "noise explains"
+            cause = "the models allow for" if expected else "noise explains"
             return Verdict(True, f"{self._changes(moved, old, new)}, which is more than {cause}")
         hidden = ", ".join(f"{margin:.2g} in {name}" for name, margin in margins.items())
         said = self._changes(list(margins), old, new)
         return Verdict(False, f"{said}. That is thin evidence: it could hide a change of {hidden}")
 
-    def _noise(self, name: str, repeats: Sequence[Values]) -> tuple[float, int]:
+    def _noise(self, name: str, repeats: list[float]) -> tuple[float, int]:
         """Its variance and the degrees of freedom, from the repeats of all designs."""
-        groups = [*self._samples(name).values(), [each[name] for each in repeats]]
+        groups = [*self._samples(name).values(), repeats]
         squares = sum((x - mean) ** 2 for g in groups if g for mean in [fmean(g)] for x in g)
         degrees = sum(len(group) - 1 for group in groups if group)
         variance = squares / max(degrees, 1)
@@ -108,3 +112,18 @@ class Comparison:
     @staticmethod
     def _changes(names: Sequence[str], old: Values, new: Values) -> str:
         return ", ".join(f"{name} goes from {old[name]:.7g} to {new[name]:.7g}" for name in names)
+
+
+def _gaps(values: list[float], means: list[float]) -> list[float]:
+    """What scatters with noise alone. Each repeat may have met another context, and an edit may
+    have shifted or scaled the effect of that."""
+    factors = 1, fmean(values) / fmean(means) if fmean(means) else 1
+    pairs = list(zip(values, means, strict=True))
+    return min(
+        ([value - factor * mean for value, mean in pairs] for factor in factors), key=pvariance
+    )
+
+
+def _reach(degrees: int) -> float:
+    """Nearly Student's t at 0.2%, two-sided."""
+    return 3 + 20 / degrees

@@ -89,16 +89,18 @@ class Repeat:
     def _compared(self, trial: Trial) -> Verdict:
         level = [each for each in self._trials if each.fidelity == trial.fidelity]
         comparison, first = Comparison(trial, level, self._names(trial)), self._run(trial)
-        noisy, elsewhere = self._study.noisy, first.context != trial.context
-        exact = comparison.exactly(first.values)
-        if not (exact.differs and (noisy or elsewhere)):
+        noisy, exact = self._study.noisy, comparison.exactly(first.values)
+        if not (exact.differs and (noisy or first.context != trial.context)):
             return exact
-        repeats, model = [first.values], None
-        if elsewhere or self._study.definition.drift:
-            model = self._expected(trial, first) or (Expected({}, {}) if elsewhere else None)
-        for number in range(1, _FOR_NOISE if noisy and not comparison.knows_noise else 1):
-            repeats.append(self._run(replace(trial, seed=number)).values)
-        return comparison.roughly(repeats, noisy, model)
+        runs = _FOR_NOISE if noisy and not comparison.knows_noise else 1
+        outcomes = [first, *(self._run(replace(trial, seed=seed)) for seed in range(1, runs))]
+        elsewhere = any(outcome.context != trial.context for outcome in outcomes)
+        asked = outcomes if elsewhere or self._study.definition.drift else []
+        expected = [found for outcome in asked if (found := self._expected(trial, outcome))]
+        modelled = len(expected) == len(outcomes)
+        if elsewhere and not modelled:
+            return Verdict(True, "its context is another now, so nothing shows it to be the same")
+        return comparison.roughly([each.values for each in outcomes], noisy, expected * modelled)
 
     def _expected(self, trial: Trial, outcome: Outcome) -> Expected | None:
         with suppress(InvalidInput, WrongState):
