@@ -18,6 +18,7 @@ Context = Mapping[str, Value]
 
 # Widths of a range, beyond which a value is more likely a sensor's fault or in another unit.
 _REACH = 3
+_CAUSE = "bad-context"
 
 
 class StoredContexts:
@@ -31,25 +32,17 @@ class StoredContexts:
         self.recorded = [name for name in self._inputs if name in outputs.names]
 
     def check(self, given: Context, field: str) -> None:
-        for name, value in given.items():
-            if not self._inputs:
-                raise Invalid(f"{field}.{name}: the study has no context; leave it out, or amend")
-            if name not in self._inputs:
-                raise Invalid(f"{field}.{name}: no such context; {suggestion(name, self._inputs)}")
-            self._inputs[name].to_number(value, f"{field}.{name}")
-            place = list(self._inputs).index(name)
-            if abs(self.points([{name: value}])[0, place] - 0.5) > _REACH + 0.5:
-                raise Invalid(
-                    f"{field}.{name}: {value!r} is more than {_REACH} times its range's width "
-                    "outside that range; check the sensor and the unit, or amend the range",
-                    cause="bad-context",
-                )
+        try:
+            for name, value in given.items():
+                self._check(name, value, f"{field}.{name}")
+        except Invalid as error:
+            raise Invalid(*error.args, cause=_CAUSE) from None
 
     def check_whole(self, context: Context, field: str) -> None:
         if missing := [name for name in self._inputs if name not in context]:
             raise Invalid(
                 f"{field}: missing {listing(missing)}; give the measured value, as none is known",
-                cause="bad-context",
+                cause=_CAUSE,
             )
 
     def values(self, text: str) -> dict[str, Value]:
@@ -77,6 +70,19 @@ class StoredContexts:
             )
             row[~given] = np.nan
         return self._box.to_points(self._box.wrapped(rows))
+
+    def _check(self, name: str, value: Value, field: str) -> None:
+        if not self._inputs:
+            raise Invalid(f"{field}: the study has no context; leave it out, or amend")
+        if name not in self._inputs:
+            raise Invalid(f"{field}: no such context; {suggestion(name, self._inputs)}")
+        self._inputs[name].to_number(value, field)
+        place = list(self._inputs).index(name)
+        if abs(self.points([{name: value}])[0, place] - 0.5) > _REACH + 0.5:
+            raise Invalid(
+                f"{field}: {value!r} is more than {_REACH} times its range's width outside that "
+                "range; check the sensor and the unit, or amend the range"
+            )
 
     def _placeable(self, values: Context) -> dict[str, Value]:
         found = {}
