@@ -16,7 +16,7 @@ Score = Callable[[Floats], Floats]
 _CANDIDATES = 720
 _NUMBERS_AT_ONCE = 2_000_000  # in one array of points, which bounds the memory
 STARTS = 4  # each step of a climb scores a point for every parameter, from every start
-_STEPS, _LAST_REPAIR = 15, 8
+STEPS, _LAST_REPAIR = 15, 8
 _DIFFERENCE = 1e-5
 _MANY_VALUES = 12  # a discrete parameter with this many values is climbed as if continuous
 _CMA_EVALUATIONS = 20_000  # for each parameter, as in Rahat et al.
@@ -29,6 +29,7 @@ def by_variation(
     evaluations: int | None,
     random: np.random.Generator,
     starts: int = STARTS,
+    steps: int = STEPS,
 ) -> Floats:
     """Valid designs, best first: scattered ones, variations on the elite, and the best of those
     varied again and then climbed."""
@@ -52,7 +53,7 @@ def by_variation(
     leaders = _leaders(points, scores, 2 * STARTS)
     for part in shares:
         consider(_varied(leaders, 2 * part, space, random))
-    consider(climbed(score, _leaders(points, scores, starts), space))
+    consider(climbed(score, _leaders(points, scores, starts), space, steps))
     return points[np.argsort(-scores, kind="stable")]
 
 
@@ -124,7 +125,7 @@ def _leaders(points: Floats, scores: Floats, count: int) -> Floats:
     return best[~np.tril(close, k=-1).any(axis=1)][:count]
 
 
-def climbed(score: Score, starts: Floats, space: Space) -> Floats:
+def climbed(score: Score, starts: Floats, space: Space, steps: int = STEPS) -> Floats:
     """L-BFGS-B on all the starts together, with every finite difference in one batch."""
     box = space.box
     free = np.flatnonzero(box.continuous | (~box.categorical & (box.value_counts >= _MANY_VALUES)))
@@ -157,7 +158,7 @@ def climbed(score: Score, starts: Floats, space: Space) -> Floats:
 
     start = starts[:, free].ravel()
     bounds = np.where(box.periodic[free, None], [-1.0, 2.0], [0.0, 1.0])
-    minimized(negated, start, np.tile(bounds, (len(starts), 1)), 0.03, _STEPS)
+    minimized(negated, start, np.tile(bounds, (len(starts), 1)), 0.03, steps)
     # Rescaling leaves a point that has reached a face a rounding error short of it.
     on_face = (np.abs(best - 0.5) > 0.5 - 1e-12) & ~box.periodic
     return space.valid(np.where(on_face, np.rint(best), best), _LAST_REPAIR)

@@ -8,18 +8,16 @@ from typing import Any
 import numpy as np
 
 from paretod_server.arrays import Floats, Ints
-from paretod_server.observations import ELSEWHERE
 from paretod_server.pareto.ranking import nondominated
-from paretod_server.surrogates import sources
 from paretod_server.surrogates.failures import FailureModel
 from paretod_server.surrogates.fit import Fit
 from paretod_server.surrogates.goals import Distance, Exact, Goal
-from paretod_server.surrogates.gp.features import Candidates, features_of
+from paretod_server.surrogates.gp.features import features_of
 from paretod_server.surrogates.gp.model import Model, Output, Trainer, Tuning
 from paretod_server.surrogates.gp.warping import Warp
 from paretod_server.surrogates.gp.whole import GlobalTrainer
+from paretod_server.surrogates.guides import Guides, Review
 from paretod_server.surrogates.predictor import Predictor
-from paretod_server.surrogates.sources import Guided, Source
 from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.surrogates.wild import unexpected
 from paretod_server.task import Task
@@ -38,6 +36,7 @@ class Modeller:
         self._task, self.noisy, self._random = task, task.noisy, random
         self._restarts = (restarts, random) if restarts else None
         self.tunings: dict[str, Tuning] = defaultdict(Tuning)
+        self._guides = Guides(task, self.tunings)
 
     def rows(self, data: TrainingData) -> Ints:
         return data.modelled(self._random, self._task.drift)
@@ -120,7 +119,7 @@ class Modeller:
             return data
         rows, wild = self.rows(data), np.zeros_like(data.known)
         trainer = self._trainer(data, rows)
-        for j in self.measured(data):
+        for j in data.measured(task):
             known, tuning = data.known[rows, j], self.tunings[f"output {j}"]
             own = rows[known]
             wild[own, j] = unexpected(
@@ -130,41 +129,30 @@ class Modeller:
             wild[:, j] = wild[:, task.objectives + k]
         return data.without(wild) if wild.any() else data
 
-    def gains(self, data: TrainingData) -> dict[int, dict[int, float]]:
-        """By source and output: the logarithm of the odds that it makes our results likelier by,
-        or 0 if that is no proof. Those that cannot be judged are absent."""
+    def gains(self, data: TrainingData) -> list[tuple[int, int, float]]:
+        """As in a `Review`."""
         rows = data.modelled(np.random.default_rng(0), self._task.drift)
-        guided = self._guided(self._trainer(data, rows), data, rows)
-        return {
-            number: {j: gain for j, (gain, _) in each.items()} for number, each in guided.items()
-        }
+        self._guides.update(self._trainer(data, rows), data, rows)
+        return self._guides.review.gains
 
     def dump(self) -> dict[str, Any]:
-        return {name: tuning.dump() for name, tuning in self.tunings.items()}
+        state = {name: tuning.dump() for name, tuning in self.tunings.items()}
+        return state | ({"review": vars(self._guides.review)} if self._guides.review.sizes else {})
 
     def load(self, state: dict[str, Any]) -> None:
         """The tunings of 0.2.0 and earlier are for another kernel, so those are fitted anew."""
         self.tunings.update(
             {name: Tuning.load(each) for name, each in state.items() if "ascent" in each}
         )
+        self._guides.review = Review(**state.get("review", {}))
 
     def _trainer(self, data: TrainingData, rows: Ints) -> GlobalTrainer:
-        basis, order = self._candidates(data, rows).basis, data.order[rows]
+        basis, order = data.candidates(rows, self._task).basis, data.order[rows]
         trainer = GlobalTrainer(basis, len(data.points), self.noisy, self._restarts)
         return replace(trainer, order=order, now=order.max()) if self._task.drift else trainer
 
-    def _candidates(self, data: TrainingData, rows: Ints) -> Candidates:
-        """Each in the context that it was measured in."""
-        task = self._task
-        context = features_of(data.context[rows], task.context)
-        return Candidates(data.points[rows], task.space.box, context)
-
     def _present(self, data: TrainingData) -> Floats:
         return features_of(data.present[None], self._task.context)
-
-    def measured(self, data: TrainingData) -> list[int]:
-        """The columns that have models of their own."""
-        return sorted(set(range(len(data.units))) - {*self._task.formulas, *self._task.targets})
 
     def _goal(self, model: _Models, data: TrainingData, rows: Ints, j: int) -> Goal | None:
         task, values, unit = self._task, data.objectives[rows, j], data.units[j]
@@ -178,46 +166,13 @@ class Modeller:
         return model(j)
 
     def _models(self, trainer: Trainer, data: TrainingData, rows: Ints) -> _Models:
-        """Each with the source that has proved most useful for its output, if any has."""
-        guided = self._guided(trainer, data, rows) if isinstance(trainer, GlobalTrainer) else {}
+        """Sources guide models of the whole space alone."""
+        whole = trainer if data.sources and isinstance(trainer, GlobalTrainer) else None
+        if whole:
+            self._guides.update(whole, data, rows)
 
         def model(j: int) -> Model | None:
-            if proven := [each[j] for each in guided.values() if j in each and each[j][0]]:
-                return max(proven, key=lambda each: each[0])[1]
-            return self._plain(trainer, data, rows, j)
+            guided = whole and self._guides.model(whole, data, rows, j)
+            return guided or trainer.model(data.output(j, rows), self.tunings[f"output {j}"])
 
         return model
-
-    def _plain(self, trainer: Trainer, data: TrainingData, rows: Ints, j: int) -> Model | None:
-        return trainer.model(data.output(j, rows), self.tunings[f"output {j}"])
-
-    def _guided(
-        self, trainer: GlobalTrainer, data: TrainingData, rows: Ints
-    ) -> dict[int, dict[int, tuple[float, Model]]]:
-        """By source and output: its gain, and the model that it guides."""
-        found = defaultdict[int, dict[int, tuple[float, Model]]](dict)
-        for j in self.measured(data) if data.sources else ():
-            known = data.known[rows, j]
-            if known.sum() < sources.FEWEST or not (plain := self._plain(trainer, data, rows, j)):
-                continue
-            part, output = trainer.only(known), data.output(j, rows[known])
-            at, unaided = self._candidates(data, rows[known]), part.evidence(plain, output)
-            for number, theirs in data.sources.items():
-                if source := self._source(number, theirs, j):
-                    tuning = self.tunings[f"output {j} by {number}"]
-                    extremes = source.low, source.high
-                    guided = Guided.fitted(part, output, source.expects(at), extremes, tuning)
-                    found[number][j] = guided.evidence - unaided, guided.by(source)
-        for each in found.values():
-            proven = sources.proven(np.array([gain for gain, _ in each.values()])).tolist()
-            each.update({j: (gain, each[j][1]) for j, gain in zip(each, proven, strict=True)})
-        return dict(found)
-
-    def _source(self, number: int, data: TrainingData, j: int) -> Source | None:
-        """It draws none of the study's random numbers, so a useless source changes no design."""
-        if not len(rows := data.modelled(np.random.default_rng(0))):
-            return None
-        tuning = self.tunings[f"output {j} of {number}"]
-        noisy = self.noisy or number <= ELSEWHERE
-        at, output = self._candidates(data, rows), data.output(j, rows)
-        return Source.fitted(at, output, len(data.points), noisy, tuning)

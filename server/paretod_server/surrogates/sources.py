@@ -1,8 +1,7 @@
-"""Lets results from elsewhere guide a model of our own, as far as they prove useful.
+"""Lets results from elsewhere guide a model of our own.
 
 What the source gives for a design is one more input. Our model learns the gain and the offset
-between the two, and a smooth difference. It takes the place of the plain model only if our own
-results are far likelier under it. Shapes: n own results, c candidates.
+between the two, and a smooth difference. Shapes: n own results, c candidates.
 """
 
 from dataclasses import dataclass, replace
@@ -18,17 +17,6 @@ from paretod_server.surrogates.gp.warping import Warp, under_each
 from paretod_server.surrogates.gp.whole import GlobalTrainer
 
 FEWEST = 4  # results of either kind, before a source is judged
-# The logarithm of the odds that it needs. Less would trust chance, and more would waste results.
-PROOF = 2.0
-_MOST_SUPPORT = 2.5
-
-
-def proven(gains: Floats) -> Floats:
-    """Those of a source's log odds, one for each output, that are proof; the others become 0. A
-    source that is like ours in one output is likely to be so in another, which counts too."""
-    others = (gains.sum() - gains) / max(len(gains) - 1, 1)
-    support = others.clip(-_MOST_SUPPORT, _MOST_SUPPORT)
-    return np.where(gains + support > PROOF, np.maximum(gains, 0.1), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +29,7 @@ class Source:
 
     @classmethod
     def fitted(
-        cls, at: Candidates, output: Output, results: int, noisy: bool, tuning: Tuning
+        cls, trainer: GlobalTrainer, at: Candidates, output: Output, tuning: Tuning
     ) -> Self | None:
         """An input that the source never varied, or lacks, is taken to make no difference to it."""
         varied = np.ptp(at.inputs, axis=0) > 0
@@ -54,7 +42,7 @@ class Source:
         def frame(candidates: Candidates) -> Basis:
             return candidates.basis if varied.all() else basis_of(candidates.inputs[:, varied])
 
-        model = GlobalTrainer(frame(at), results, noisy).model(output, tuning)
+        model = replace(trainer, basis=frame(at)).model(output, tuning)
         low, high = np.nanmin(output.values), np.nanmax(output.values)
         return cls(replace(model, frame=frame), low, high) if model else None
 

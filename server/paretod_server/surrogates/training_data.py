@@ -12,6 +12,7 @@ from paretod_server.estimates.estimators import Groups
 from paretod_server.estimates.visits import Visits
 from paretod_server.observations import FORECAST, OWN, Observations
 from paretod_server.pareto.ranking import best_first, nondominated, total_violation
+from paretod_server.surrogates.gp.features import Candidates, features_of
 from paretod_server.surrogates.gp.model import Output
 from paretod_server.surrogates.wild import TOO_BAD, TOO_GOOD, fences
 from paretod_server.task import Task
@@ -117,6 +118,15 @@ class TrainingData:
     def output(self, column: int, rows: Ints) -> Output:
         values = np.where(self.known[rows, column], self.outputs[rows, column], np.nan)
         return Output(values, self.errors[rows, column])
+
+    def candidates(self, rows: Ints, task: Task) -> Candidates:
+        """Each in the context that it was measured in."""
+        context = features_of(self.context[rows], task.context)
+        return Candidates(self.points[rows], task.space.box, context)
+
+    def measured(self, task: Task) -> list[int]:
+        """The columns that are neither formulas nor distances to a target."""
+        return sorted(set(range(len(self.units))) - {*task.formulas, *task.targets})
 
     def only(self, rows: Ints | Bools, failures: Floats) -> Self:
         return replace(

@@ -33,7 +33,7 @@ def appraised(study: Study, results: Sequence[ResultRow]) -> list[Appraisal]:
         return [Appraisal(name, counts[name], None, note) for name in names]
     data = TrainingData.gather(observations(study.revision, results), task)
     judgeable = len(data.points) >= FEWEST
-    gains = Modeller(task, None, np.random.default_rng(0)).gains(data) if judgeable else {}
+    gains = Modeller(task, None, np.random.default_rng(0)).gains(data) if judgeable else []
     outputs = [list(definition.outputs)[place] for place in definition.task_places]
 
     def appraisal(name: str) -> tuple[float | None, str]:
@@ -41,7 +41,7 @@ def appraised(study: Study, results: Sequence[ResultRow]) -> list[Appraisal]:
             return None, f"not judged yet, which takes {FEWEST} of this study's own results"
         if source_number(name) not in data.sources and len(data.sources) == MOST_SOURCES:
             return None, f"left out, since only the latest {MOST_SOURCES} sources are used"
-        if not (each := gains.get(source_number(name))):
+        if not (each := {j: gain for number, j, gain in gains if number == source_number(name)}):
             return None, (
                 f"left out, since it needs {FEWEST} results in or near this study's ranges, of an "
                 "output that varies both there and here"

@@ -74,10 +74,10 @@ class AutoSearch(Search):
             proposal = replace(proposal, points=points[self.is_new(points)][:count])
         return replace(proposal, activity="spreading the first designs over the space")
 
-    def _ranked(self, score: maximizer.Score, elite: Floats) -> Floats:
+    def _ranked(self, score: maximizer.Score, elite: Floats, steps: int) -> Floats:
         space = self.task.space
         starts = int(np.clip(_CLIMBED // space.dimension, 1, maximizer.STARTS))
-        return maximizer.by_variation(score, space, elite, None, self.random, starts)
+        return maximizer.by_variation(score, space, elite, None, self.random, starts, steps)
 
     def credit(self, data: TrainingData, own: Observations, arrived: Ints) -> None:
         """Give each move what its `own` trials gained, of all that have `arrived` in the data."""

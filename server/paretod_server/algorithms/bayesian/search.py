@@ -131,9 +131,8 @@ class Search:
         """Whether sources help with most of the outputs. A level has been judged before."""
         if max(data.sources) >= 0:
             return True
-        gains = self._modeller.gains(data).values()
-        helped = {j for each in gains for j, gain in each.items() if gain}
-        return 2 * len(helped) >= len(self._modeller.measured(data))
+        helped = {j for _, j, gain in self._modeller.gains(data) if gain}
+        return 2 * len(helped) >= len(data.measured(self.task))
 
     def _initial(self, budget: int) -> int:
         """How many designs come before the first model."""
@@ -191,8 +190,9 @@ class Search:
                 break
             fit.anticipate(unforeseen)
             score = Acquisition(fit, criterion, request.room - index - 1, self.random)
+            # Guided models take twice as long, and a source's best designs need less of a climb.
             starts = np.vstack([data.points[np.union1d(elite, fit.leaders)], fit.hints])
-            ranked = self._ranked(score, starts)
+            ranked = self._ranked(score, starts, maximizer.STEPS // (3 if len(fit.hints) else 1))
             aside = self._steps_aside(data, len(pending), request.room - index) and len(ranked)
             if aside:
                 ranked = np.vstack([self._beside(ranked[0], score), ranked])
@@ -229,11 +229,11 @@ class Search:
         points = space.valid(point + moving * self.random.choice([-_ASIDE, _ASIDE], shape))
         return points[np.argsort(-score(points))] if len(points) else points
 
-    def _ranked(self, score: maximizer.Score, elite: Floats) -> Floats:
+    def _ranked(self, score: maximizer.Score, elite: Floats, steps: int) -> Floats:
         space, evaluations = self.task.space, self.options.evaluations
         if self.options.maximizer == "cma":
             return maximizer.by_cma(score, space, evaluations, self.random)
-        return maximizer.by_variation(score, space, elite, evaluations, self.random)
+        return maximizer.by_variation(score, space, elite, evaluations, self.random, steps=steps)
 
     def _extended(self, chosen: Floats, ranked: Floats, pending: Floats) -> Floats:
         """The chosen designs and the best new one, if there is one."""

@@ -85,11 +85,16 @@ class Estimates:
 
     @cached_property
     def for_last_level(self) -> TrainingData:
-        """The levels that are a guide are sources, like any other."""
+        """Cheap levels are sources, like any other. One that misleads is no longer run, but if it
+        has been searched, its results may yet prove of some use."""
         told = self._told
-        return TrainingData.gather(
-            told[(told.source < 0) | np.isin(told.source, self.guides)], self._task
-        )
+        searched = [
+            place
+            for place, level in enumerate(self.levels)
+            if len(level.rows) > 2 * max(level.pairs, _FIRST_PAIRS)
+        ]
+        used = (told.source < 0) | np.isin(told.source, self.guides + searched)
+        return TrainingData.gather(told[used], self._task)
 
 
 def _firsts(values: Ints) -> tuple[Ints, Ints]:
@@ -153,12 +158,12 @@ def _translated(results: Observations, truth: Observations, task: Task) -> Level
             continue
         at, extremes = cheap[both], (np.nanmin(values), np.nanmax(values))
         table = np.column_stack([candidates.basis.features[at], values[at], real[both]])
-        guided, helps, off_line = _learnt(table.tobytes(), len(at), task.noisy, *extremes)
+        guided, helps = _learnt(table.tobytes(), len(at), task.noisy, *extremes)
         mean, error = guided.told(candidates, values)
         outputs[worked, column], errors[worked, column] = mean * unit, error * unit
         if column in judged and not helps:
             misled.append(task.names[judged[column]])
-        elif column in judged and _too_large(off_line[telling[both]]):
+        elif column in judged and _too_large(guided.off_line[telling[both]]):
             rough.append(task.names[judged[column]])
     if lacking:  # the last level's models stand in
         modeller = Modeller(task, None, np.random.default_rng(0))
@@ -173,11 +178,9 @@ def _translated(results: Observations, truth: Observations, task: Task) -> Level
 
 
 @lru_cache(256)
-def _learnt(
-    table: bytes, pairs: int, noisy: bool, low: float, high: float
-) -> tuple[Guided, bool, Floats]:
-    """From each pair's features, cheap value and true value: the model, whether the cheap values
-    help, and how far each pair lies off a line through the rest. Most results are of a cheap level alone, and leave all that as it was."""
+def _learnt(table: bytes, pairs: int, noisy: bool, low: float, high: float) -> tuple[Guided, bool]:
+    """From each pair's features, cheap value and true value: the model, and whether cheap values
+    help. Most results are of a cheap level alone, and leave that as it was."""
     columns, nothing = np.frombuffer(table).reshape(pairs, -1), np.zeros(pairs)
     trainer = GlobalTrainer(Basis(columns[:, :-2].copy()), pairs, noisy)
     output = Output(columns[:, -1], nothing)
@@ -185,4 +188,4 @@ def _learnt(
     useful = guided.model.process.left_out_errors().std() <= _CLOSE
     if not useful and (plain := trainer.model(output, Tuning())):
         useful = guided.evidence > trainer.evidence(plain, output) + _EVIDENCE
-    return guided, bool(useful and guided.rising), guided.off_line
+    return guided, bool(useful and guided.rising)

@@ -45,6 +45,7 @@ class GlobalTrainer(Trainer):
     restarts: tuple[int, np.random.Generator] | None = None
     order: Ints | None = None  # with drift: how many of the study's results came before each
     now: int = 0  # likewise before the latest
+    scattered: bool = False  # the values may be, by a cause other than the study's noise
 
     def only(self, rows: Bools) -> Self:
         return replace(self._part(rows), results=self.results * int(rows.sum()) // len(rows))
@@ -82,7 +83,8 @@ class GlobalTrainer(Trainer):
 
     def _prior(self, output: Output) -> Prior:
         further = self.basis.guide is not None, self.order is not None
-        return prior(self.basis.width, self.noisy and not output.errors.all(), *further)
+        unknown_noise = (self.noisy or self.scattered) and not output.errors.all()
+        return prior(self.basis.width, unknown_noise, *further)
 
     def _start(self, output: Output, tuning: Tuning) -> Floats:
         return tuning.ascent.hyperparameters if tuning.ascent else self._prior(output).mean
