@@ -24,7 +24,8 @@ def unexpected(trainer: GlobalTrainer, output: Output, designs: Ints, tuning: Tu
 
     A fit may have bent itself round a wild value, so a model that was never fitted judges too.
     """
-    fitted, plain = (_judged(trainer, output, designs, each) for each in (tuning, Tuning()))
+    judges = tuning, trainer.unfitted(output, tuning)
+    fitted, plain = (_judged(trainer, output, designs, each) for each in judges)
     return fitted | plain
 
 

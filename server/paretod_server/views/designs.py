@@ -89,18 +89,25 @@ class Selection:
     least_violating: Designs
     unconfirmed: Designs
     wild: list[WildReading]  # in the order told
+    caveat: str
 
-    @property
-    def caveat(self) -> str:
-        if not (count := len(self.wild)):
-            return ""
-        named = [f"{w.output} = {w.value:.6g} in trial {w.trial}" for w in self.wild]
-        more = f", and {count - _MOST_WILD_NAMED} more" * (count > _MOST_WILD_NAMED)
+
+def about_wild(wild: list[WildReading], modelled: bool) -> str:
+    if not (count := len(wild)):
+        return ""
+    named = ", ".join(
+        f"{w.output} = {w.value:.6g} in trial {w.trial}" for w in wild[-_MOST_WILD_NAMED:]
+    )
+    named += f", and {count - _MOST_WILD_NAMED} more" * (count > _MOST_WILD_NAMED)
+    if modelled:
         return (
-            f"{count} wild reading(s) lie far from their repeats or neighbours, and are left out "
-            f"of the estimates: {', '.join(named[-_MOST_WILD_NAMED:])}{more}. If such values are "
-            "real and matter, give the output a quantile or cvar estimator"
+            f"{count} wild reading(s) lie far from what the others predict, and are left out of "
+            f"the estimates: {named}. If the rig has just changed, a few more results will show it"
         )
+    return (
+        f"{count} wild reading(s) lie far from their repeats, and are left out of the estimates: "
+        f"{named}. If such values are real and matter, give the output a quantile or cvar estimator"
+    )
 
 
 def compared_apart(definition: Definition) -> list[int]:
@@ -172,7 +179,13 @@ def ranked(
     seeming = best_of(definition, designs)
     others = seeming.designs[~np.isin(seeming.designs.id, front.id)]
     unconfirmed = others[np.argsort(-others.samples, kind="stable")[:_SHOWN_APART]]
-    return Selection(_sorted(definition, front), seeming.least_violating, unconfirmed, wild)
+    return Selection(
+        _sorted(definition, front),
+        seeming.least_violating,
+        unconfirmed,
+        wild,
+        about_wild(wild, definition.task.changeable),
+    )
 
 
 def best_of(definition: Definition, designs: Designs) -> Selection:
@@ -181,7 +194,7 @@ def best_of(definition: Definition, designs: Designs) -> Selection:
     feasible = np.flatnonzero(violation == 0)
     best = feasible[nondominated(definition.split(designs.outputs)[0][feasible])]
     closest = best[:0] if len(best) else np.argsort(violation, kind="stable")[:_SHOWN_APART]
-    return Selection(_sorted(definition, designs[best]), designs[closest], designs[:0], [])
+    return Selection(_sorted(definition, designs[best]), designs[closest], designs[:0], [], "")
 
 
 def _assessed(definition: Definition, samples: Samples) -> tuple[Designs, Assessment]:

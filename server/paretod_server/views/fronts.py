@@ -4,6 +4,7 @@ import math
 import threading
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -109,7 +110,8 @@ class Fronts:
         retired, completed, found = archive.warnings
         if retired != row.last_retired or not completed <= row.completed < 1.1 * completed:
             front = self.front(study)
-            with archive.lock:
+            # Without a model there is nothing to warn of, and the front is still wanted.
+            with archive.lock, suppress(np.linalg.LinAlgError):
                 found = [archive.moving(front) if task.noisy else ""]
                 found += [archive.contradicted(front)] if any_added else []
             archive.warnings = row.last_retired, row.completed, found

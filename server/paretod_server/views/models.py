@@ -32,6 +32,7 @@ _VALUES_PER_FREEDOM = 20
 # A model that carries a value over to other circumstances errs by more than it knows, and the front
 # picks the designs that it flatters. So an interval grows by this share of what was carried.
 _DISTRUST = 0.75
+_NEAR = 0.15  # of a context's range
 _MOST_RECORDED = 12  # that get a model; any others have no value for a context
 
 
@@ -108,7 +109,9 @@ class Models:
         found = Assessment(
             designs.id, designs.samples, estimates, margins, margins / 2, known, data.known[:0]
         )
-        return ranked(definition, designs, found, self._wild())
+        selection = ranked(definition, designs, found, self._wild())
+        caveats = filter(None, [self._extrapolation(context), selection.caveat])
+        return replace(selection, caveat="\n".join(caveats))
 
     def residuals(self) -> Samples:
         """The samples, less what is expected of each in its own context."""
@@ -143,6 +146,20 @@ class Models:
             widening[column] = max(np.quantile(self.predictor.left_out(column)[2], 0.95) / 2, 1)
         return widening
 
+    def _extrapolation(self, context: Context) -> str:
+        box, met = self._definition.task.context, self.predictor.data.context
+        gaps = np.abs(box.towards(met, self._revision.contexts.points([context])))
+        far = gaps.min(axis=0, initial=np.inf) > np.where(box.categorical, 0, _NEAR)
+        names = [
+            each.name
+            for each, beyond in zip(self._definition.context, far, strict=True)
+            if beyond and each.name in context
+        ]
+        return (
+            f"no result was measured near {', '.join(f'{n} = {context[n]!r}' for n in names)}, so "
+            "these estimates are guesses, and their intervals may be too narrow"
+        ) * bool(names)
+
     def _wild(self) -> list[WildReading]:
         data, names, samples = self.predictor.data, self._revision.outputs.names, self._samples
         places = self._definition.task_places
@@ -166,7 +183,8 @@ def fitted(task: Task, told: Observations) -> Predictor:
     modeller, data = Modeller(task, None, np.random.default_rng(0)), TrainingData.gather(told, task)
     if not len(data.points):
         return Predictor(task, data, data.trials, {})
-    modeller.predictor(modeller.screened(data))
+    # Until a step is known, the values beside it would seem wild.
+    modeller.predictor(data if task.drift else modeller.screened(data))
     for tuning in modeller.tunings.values():
         tuning.warm_at = 0
     return modeller.predictor(modeller.screened(data))

@@ -79,14 +79,14 @@ class PlannedStudy:
         with self.opened() as study:
             return study.transaction.optimizer(study.row).snapshot
 
-    def ask(self, count=1):
+    def ask(self, count=1, context=None):
         """Up to `count` trials' ids, and their rows."""
-        trials = self._leased(count, settle=False)
+        trials = self._leased(count, context, settle=False)
         if not trials:
-            if plan := self._planner.plan(self._name, count):
+            if plan := self._planner.plan(self._name, count, context):
                 with self.opened() as study:
                     planner.commit(study, plan)
-            trials = self._leased(count, settle=True)
+            trials = self._leased(count, context, settle=True)
         rows = self.state.revision.designs.rows([trial.row for trial in trials])
         return np.array([trial.id for trial in trials], dtype=np.int64), rows
 
@@ -161,10 +161,11 @@ class PlannedStudy:
     def predict(self, points):
         return self._planner.predict(self._name, self.state.row.cache_key, points, points[0, :0])
 
-    def _leased(self, count, settle):
+    def _leased(self, count, context, settle):
         with self.opened() as study:
             levels = [level.name for level in study.definition.fidelity]
-            return leases.hand_out(study, leases.Ask(count, levels=levels), settle).trials
+            ask = leases.Ask(count, levels=levels, context=context or {}, has_turn=True)
+            return leases.hand_out(study, ask, settle).trials
 
 
 def _named(study, outputs, options):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime, minimize
 
+from paretod_server.surrogates.gp.drift import Clock
 from paretod_server.surrogates.gp.fitting import Ascent
 from paretod_server.surrogates.gp.kernel import Basis
 from paretod_server.surrogates.gp.process import Process
@@ -101,3 +102,33 @@ def test_the_fit_climbs_as_high_as_scipys_optimiser():
         negated, belief.mean[free], bounds=np.column_stack([belief.low, belief.high])[free]
     )
     assert Ascent.at(belief.mean).climb(process, belief, 25)[1] == pytest.approx(-best.fun, abs=0.2)
+
+
+GUIDE, FRESH_GUIDE = np.abs(RANDOM.normal(size=(2, 30, 2)))
+CLOCK = Clock(np.linspace(1, 0, 30), 0.4)
+DRIFT = np.log([0.3, 0.1, 0.5, 1.2, 0.7, 0.4])
+
+
+def circumstantial(hyperparameters):
+    return Process(Basis(X, GUIDE), hyperparameters, Y, TOLD, clock=CLOCK)
+
+
+def test_a_guide_and_a_drift_add_the_covariances_that_they_stand_for():
+    both, guide = np.vstack([X, FRESH]), np.vstack([GUIDE, FRESH_GUIDE])
+    matern = GPy.kern.Matern52(3, 1, LENGTHS, ARD=True).K(both)
+    prior = gpy_model(X, Y, TOLD).kern.K(widened(both))
+    prior += np.outer(guide[:, 0], guide[:, 0]) + np.outer(guide[:, 1], guide[:, 1]) * matern
+    a, b = np.meshgrid(CLOCK.ages, CLOCK.ages)
+    low, high = np.minimum(a, b), np.maximum(a, b)
+    course = 0.3 * (a * b + low**2 * (3 * high - low) / 2) + 0.1 * low + 0.5 * (low > 0.4)
+    told = prior[:30, :30] + course * (1.2 + 0.7 * X @ X.T + 0.4 * MATERN * matern[:30, :30])
+    weights = np.linalg.solve(told + np.diag(TOLD + NOISE), prior[:30, 30:])
+    expected = Y @ weights, np.sqrt(np.diag(prior[30:, 30:] - prior[30:, :30] @ weights))
+    ours = circumstantial(np.append(DRIFT, HYPERPARAMETERS)).predict(Basis(FRESH, FRESH_GUIDE))
+    assert np.array(ours) == pytest.approx(np.array(expected), abs=1e-6)
+
+
+def test_their_likelihood_has_the_slopes_of_finite_differences():
+    start = np.append(DRIFT, HYPERPARAMETERS)
+    expected = approx_fprime(start, lambda each: circumstantial(each).evidence(), 1e-6)
+    assert circumstantial(start).likelihood()[1] == pytest.approx(expected, abs=1e-3)

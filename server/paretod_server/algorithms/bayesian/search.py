@@ -76,9 +76,11 @@ class Search:
                     request, count=request.count - len(again), room=request.room - len(again)
                 )
                 proposal = self._designs(rest, data)
-            if proposal.exhausted and self.task.changeable and len(data.trials):
+            if proposal.exhausted and self.task.changeable:
                 # Every design has been tried, but not under every circumstance.
-                more = self.random.choice(data.trials, rest.count - len(proposal))
+                more = self.random.choice(
+                    data.trials, max(rest.count - len(proposal), 0) * bool(len(data.trials))
+                )
                 proposal, again = replace(proposal, exhausted=False), np.append(again, more)
             return replace(proposal, repeats=np.append(again, proposal.repeats))
         except (np.linalg.LinAlgError, FloatingPointError) as error:

@@ -113,7 +113,7 @@ class Kernel:
             total *= factor
             total += np.outer(self._guide[:, 0], points.guide[:, 0])
             if kept is not None:
-                kept["falling"] *= factor
+                kept["uncertain"] = factor - 1
         total += np.matmul(self._by_terms, points.terms, out=distance)
         if mixed := self.variances[Part.MIXED]:
             products = np.matmul(self._features, points.features.T, out=distance)
@@ -130,7 +130,10 @@ class Kernel:
         """Of a function whose (n, n) slopes by the training points' covariance are given, and by
         its Matérn part."""
         train, features = self.train, self.train.features
-        weights = by_matern * kept["falling"]
+        weights = (
+            by_matern + by_covariance * kept["uncertain"] if "uncertain" in kept else by_matern
+        )
+        weights = weights * kept["falling"]
         # For each feature, the sum over pairs of weight * (x - x')² / 2, without forming the pairs.
         squares = weights.sum(axis=0) @ features**2 - np.sum(features * (weights @ features), 0)
         by_length = 2 / 3 * self._rates * (squares if len(self._rates) > 1 else squares.sum())

@@ -22,6 +22,7 @@ _COLD_GROWTH, _COLD_STEPS = 1.6, 20
 _THOROUGH_STEPS = 100
 _DRIFTING_GROWTH = 1.04  # sooner, since a step is only noticed by a fit
 _STEP_TIMES = 9
+_FEWEST_SINCE = 3  # results after a step; fewer could be wild readings
 
 
 def prior(width: int, unknown_noise: bool, guided: bool = False, drifts: bool = False) -> Prior:
@@ -54,6 +55,14 @@ class GlobalTrainer(Trainer):
         """Under the hyperparameters in hand, for values that are all known."""
         start, clock = self._start(output, tuning), self._clock(tuning.step)
         return Process(self.basis, start, *output.warped(warp), clock=clock)
+
+    def unfitted(self, output: Output, tuning: Tuning) -> Tuning:
+        """The prior's hyperparameters, but for what has been learnt of a drift."""
+        if self.order is None or not tuning.ascent:
+            return Tuning()
+        learnt = tuning.ascent.hyperparameters[: drift.SIZE]
+        start = np.append(learnt, self._prior(output).mean[drift.SIZE :])
+        return Tuning(Ascent.at(start), step=tuning.step)
 
     def under(
         self, warps: list[Warp], output: Output, tuning: Tuning, changed: bool = False
@@ -135,6 +144,7 @@ class GlobalTrainer(Trainer):
         start, warped = start.copy(), output.warped(warp)
         start[: drift.SIZE] = drift.SUDDEN
         times = np.unique(self.order)[1:]
+        times = times[: max(len(times) - _FEWEST_SINCE + 1, 1)]
         while len(times) > 1:
             places = np.unique(np.linspace(0, len(times) - 1, _STEP_TIMES).astype(int))
             evidence = [
