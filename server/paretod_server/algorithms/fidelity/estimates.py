@@ -25,7 +25,9 @@ _FIRST_PAIRS = 16
 # On the first designs, over an output's spread. A level with larger errors may rank them well, and
 # have its optimum elsewhere. Infeasible ones do not count: they are often beyond a cheap model.
 _LARGEST_ERROR = 1 / 3
-_EVIDENCE = 1.0  # the logarithm of the odds that cheap values must have over none
+# The logarithm of the odds that cheap values must have over none. It is low, since a level is meant
+# to be like the last, and the first designs are often so poor that a cheap model errs on them.
+_EVIDENCE = -0.3
 _CLOSE = 0.15  # an error so small that the level needs no further proof
 
 
@@ -186,6 +188,7 @@ def _learnt(table: bytes, pairs: int, noisy: bool, low: float, high: float) -> t
     output = Output(columns[:, -1], nothing)
     guided = Guided.fitted(trainer, output, (columns[:, -2], nothing), (low, high), Tuning())
     useful = guided.model.process.left_out_errors().std() <= _CLOSE
-    if not useful and (plain := trainer.model(output, Tuning())):
+    if not useful:
+        plain = trainer.under([guided.model.warp], output, Tuning())
         useful = guided.evidence > trainer.evidence(plain, output) + _EVIDENCE
     return guided, bool(useful and guided.rising)
