@@ -24,11 +24,17 @@ _EARLY, _REVIEW_GROWTH = 3, 1.45
 
 @dataclass
 class Review:
-    sizes: list[list[int]] = field(default_factory=list)  # each source's number and results then
-    results: int = 0  # of our own
+    sources: list[int] = field(default_factory=list)
+    sizes: list[int] = field(default_factory=list)  # of our own results, and then of theirs
     # A source, an output, and the logarithm of the odds that the source makes our results likelier
     # by; 0 if that is no proof. Those that could not be judged are absent.
     gains: list[tuple[int, int, float]] = field(default_factory=list)
+
+    def holds_for(self, sources: list[int], sizes: list[int]) -> bool:
+        return sources == self.sources and all(
+            then <= now <= max(_REVIEW_GROWTH * (then - _EARLY), then)
+            for then, now in zip(self.sizes, sizes, strict=True)
+        )
 
 
 class Guides:
@@ -38,22 +44,14 @@ class Guides:
 
     def update(self, trainer: GlobalTrainer, data: TrainingData, rows: Ints) -> None:
         """Judge the sources again, if they or our own results have changed enough."""
-        sizes = [[number, len(each.points)] for number, each in sorted(data.sources.items())]
-        before, now = (
-            [(0, n), *s]
-            for n, s in ((self.review.results, self.review.sizes), (len(data.points), sizes))
-        )
-        if len(before) == len(now) and all(
-            a[0] == b[0] and a[1] <= b[1] <= max(_REVIEW_GROWTH * (a[1] - _EARLY), a[1])
-            for a, b in zip(before, now, strict=True)
-        ):
+        numbers = sorted(data.sources)
+        sizes = [len(data.points), *(len(data.sources[number].points) for number in numbers)]
+        if not numbers or self.review.holds_for(numbers, sizes):
             return
         found = defaultdict[int, dict[int, float]](dict)
-        for j in data.measured(self._task) if sizes else ():
-            output = data.output(j, rows)
-            if output.known.sum() < FEWEST or not (
-                plain := trainer.model(output, self._tunings[f"output {j}"])
-            ):
+        for j in data.measured(self._task):
+            output, tuning = data.output(j, rows), self._tunings[f"output {j}"]
+            if output.known.sum() < FEWEST or not (plain := trainer.model(output, tuning)):
                 continue
             unaided = trainer.only(output.known).evidence(plain, output[output.known])
             for number in data.sources:
@@ -66,7 +64,7 @@ class Guides:
                 each, _proven(np.array(list(each.values())), number >= 0).tolist(), strict=True
             )
         ]
-        self.review = Review(sizes, len(data.points), gains)
+        self.review = Review(numbers, sizes, gains)
 
     def model(self, trainer: GlobalTrainer, data: TrainingData, rows: Ints, j: int) -> Model | None:
         """Guided by the source that has proved most useful for this output, if any has."""

@@ -9,7 +9,7 @@ import numpy as np
 from paretod_server.acquisition import maximizer
 from paretod_server.acquisition.criterion import Criterion, Scalarizer
 from paretod_server.acquisition.score import Acquisition
-from paretod_server.algorithms.bayesian import finalists
+from paretod_server.algorithms.bayesian import finalists, side_steps
 from paretod_server.algorithms.interface import Proposal, Request, State
 from paretod_server.algorithms.lhs import untried_hypercube
 from paretod_server.algorithms.options import Options, one_of, whole
@@ -30,8 +30,6 @@ _ELITE = 12
 # A repeat teaches the models as much as a design beside it, and counts towards confirming it too.
 _LOG_REPEAT_BONUS = 0.1
 _ELBOW_ROOM = 0.01
-# A longer step shows more of a slope, and gives a worse design. The last few designs take none.
-_ASIDE, _MOST_MOVED, _SIDE_STEPS, _LAST = 0.13, 6, 2, 10
 
 
 @dataclass(frozen=True)
@@ -67,9 +65,8 @@ class Search:
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 data = self._modeller.screened(data)
-                again = data.to_repeat(request.pending_designs, self.task.changeable)[
-                    : request.count
-                ]
+                wild = data.to_repeat(request.pending_designs, self.task.changeable)
+                again = wild[: request.count]
                 if len(again) == request.count:
                     return Proposal.repeating(again)
                 rest = replace(
@@ -78,10 +75,9 @@ class Search:
                 proposal = self._designs(rest, data)
             if proposal.exhausted and self.task.changeable:
                 # Every design has been tried, but not under every circumstance.
-                more = self.random.choice(
-                    data.trials, max(rest.count - len(proposal), 0) * bool(len(data.trials))
-                )
-                proposal, again = replace(proposal, exhausted=False), np.append(again, more)
+                lacking = max(rest.count - len(proposal), 0) if len(data.trials) else 0
+                again = np.append(again, self.random.choice(data.trials, lacking))
+                proposal = replace(proposal, exhausted=False)
             return replace(proposal, repeats=np.append(again, proposal.repeats))
         except (np.linalg.LinAlgError, FloatingPointError) as error:
             self._modeller.tunings.clear()
@@ -113,14 +109,8 @@ class Search:
         self._started = state.get("started", True)
 
     def _designs(self, request: Request, data: TrainingData) -> Proposal:
-        known = data.size + len(data.failures) + len(request.pending)
         fresh, self._started = not self._started, True
-        missing = self._initial(request.budget) - known
-        if missing > 0 and data.sources:  # a few results show whether they can stand in for more
-            unjudged = min(sources.FEWEST - known, missing)
-            waiting = unjudged > 0 or data.size < sources.FEWEST
-            missing = max(unjudged, 1) if waiting else 0 if self._is_guided(data) else missing
-        if missing > 0:
+        if (missing := self._missing(request, data)) > 0:
             first = self._first(min(max(request.count, missing), request.room))
             return replace(first, any_context=True)
         if fresh and len(points := self._beyond(data, request.room)):
@@ -129,12 +119,19 @@ class Search:
             return self._spread(request, data)
         return self._infill(request, data) or self._spread(request, data)
 
-    def _is_guided(self, data: TrainingData) -> bool:
-        """Whether sources help with most of the outputs. A level has been judged before."""
+    def _missing(self, request: Request, data: TrainingData) -> int:
+        """How many of the first designs are still to come. A few results show whether a source
+        helps with most outputs, and so can stand in for the rest. A level has shown that before."""
+        known = data.size + len(data.failures) + len(request.pending)
+        missing = self._initial(request.budget) - known
+        if missing <= 0 or not data.sources:
+            return missing
+        if data.size < sources.FEWEST:
+            return int(np.clip(sources.FEWEST - known, 1, missing))
         if max(data.sources) >= 0:
-            return True
+            return 0
         helped = {j for _, j, gain in self._modeller.gains(data) if gain}
-        return 2 * len(helped) >= len(data.measured(self.task))
+        return 0 if 2 * len(helped) >= len(data.measured(self.task)) else missing
 
     def _initial(self, budget: int) -> int:
         """How many designs come before the first model."""
@@ -173,10 +170,10 @@ class Search:
 
     def _infill(self, request: Request, data: TrainingData) -> Proposal | None:
         """None if the results give the models nothing to go on."""
-        space, rows = self.task.space, self._modeller.rows(data)
+        task, space, rows = self.task, self.task.space, self._modeller.rows(data)
         elite, pending = data.elite(_ELITE), request.pending[-_MOST_ANTICIPATED:]
         chosen, fit, exhausted = np.zeros((0, space.dimension)), None, False
-        repeats, repeatable = list[int](), self.task.noisy or self.task.changeable
+        repeats: list[int] = []
         criterion, scalarize, redrawn = self.criterion, None, False
         if isinstance(criterion, Scalarizer) and self.task.objectives > 1:
             scalarize, redrawn = (
@@ -192,18 +189,19 @@ class Search:
                 break
             fit.anticipate(unforeseen)
             score = Acquisition(fit, criterion, request.room - index - 1, self.random)
-            # Guided models take twice as long, and a source's best designs need less of a climb.
             starts = np.vstack([data.points[np.union1d(elite, fit.leaders)], fit.hints])
+            # Guided models take twice as long, and a source's best designs need less of a climb.
             ranked = self._ranked(score, starts, maximizer.STEPS // (3 if len(fit.hints) else 1))
-            aside = self._steps_aside(data, len(pending), request.room - index) and len(ranked)
+            aside = len(ranked) and side_steps.is_due(
+                task, data, len(pending), request.room - index
+            )
             if aside:
-                ranked = np.vstack([self._beside(ranked[0], score), ranked])
+                ranked = np.vstack(
+                    [side_steps.beside(ranked[0], space, score, self.random), ranked]
+                )
             best = self._extended(chosen, ranked, pending)[len(chosen) :]
-            if (
-                repeatable
-                and not (aside and len(best))
-                and (row := _worth_repeating(score, best, data, rows)) is not None
-            ):
+            may_repeat = (task.noisy or task.changeable) and not (aside and len(best))
+            if may_repeat and (row := _worth_repeating(score, best, data, rows)) is not None:
                 best = data.points[[row]]
                 repeats.append(data.trials[row])
             elif exhausted := not len(best):
@@ -213,23 +211,6 @@ class Search:
             pending = np.vstack([pending, best])
         proposal = Proposal(chosen, exhausted=exhausted, repeats=np.array(repeats, dtype=np.int64))
         return proposal if len(proposal) or exhausted else None
-
-    def _steps_aside(self, data: TrainingData, pending: int, room: int) -> bool:
-        """A search that stays where the optimum was would take its moving for an offset, or for
-        noise. So once circumstances change, every other design lies a step from the best."""
-        task = self.task
-        changing = task.drift or np.ptp(data.context, axis=0).max(initial=0) > _ASIDE
-        return bool(
-            task.noisy and changing and (len(data.points) + pending) % 2 == 0 and room > _LAST
-        )
-
-    def _beside(self, point: Floats, score: maximizer.Score) -> Floats:
-        """Best first. A parameter on a bound mostly stays, since that is a firm place to be."""
-        space, shape = self.task.space, (_SIDE_STEPS, len(point))
-        chance = np.where(np.abs(point - 0.5) < 0.49, 1, 0.15) * ~space.box.categorical
-        moving = self.random.random(shape) < chance * min(_MOST_MOVED / max(chance.sum(), 1), 1)
-        points = space.valid(point + moving * self.random.choice([-_ASIDE, _ASIDE], shape))
-        return points[np.argsort(-score(points))] if len(points) else points
 
     def _ranked(self, score: maximizer.Score, elite: Floats, steps: int) -> Floats:
         space, evaluations = self.task.space, self.options.evaluations
