@@ -16,6 +16,10 @@ class OutsideSpace(InvalidInput):
     """A design to try does not lie in the search space."""
 
 
+class BadContext(InvalidInput):
+    """The server has refused a context as missing, unknown or absurd."""
+
+
 class NotFound(Error):
     """No such study or trial."""
 

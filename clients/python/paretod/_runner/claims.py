@@ -7,14 +7,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from paretod._errors import Error, NotFound
+from paretod._errors import BadContext, Error, NotFound
 from paretod._records import Trial
 from paretod._runner.attempts.attempt import Attempt
 from paretod._runner.attempts.record import Record, result_of
 from paretod._runner.faults import clashes
 from paretod._runner.faults.outcomes import Finished
 from paretod._runner.launchers.watch import Watch
-from paretod._runner.outbox import BadContext, Outbox
+from paretod._runner.outbox import Outbox
 from paretod._runner.simulator.progress_file import Follower
 from paretod._runner.supervisor import states
 from paretod._transport.link import Link

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from paretod._errors import Conflict, InvalidInput, NotFound, WrongState
+from paretod._errors import BadContext, Conflict, InvalidInput, NotFound, WrongState
 from paretod._records import Receipt
 from paretod._runner.attempts.attempt import Attempt
 from paretod._runner.reading.files import Outcome
@@ -33,10 +33,6 @@ class Letter:
     folder: str = ""
     context: dict[str, Any] = field(default_factory=dict)
     fingerprint: str = ""
-
-
-class BadContext(InvalidInput):
-    """The server has refused a result for its context. The attempt's files still hold it."""
 
 
 class Outbox:
@@ -108,8 +104,8 @@ class Outbox:
                 self._set_aside(path, f"the server refused it: {error}")
             else:
                 log.warning("trial %d: the server refused it: %s", trial["id"], error)
-            if isinstance(error, InvalidInput) and str(error).startswith("context"):
-                raise BadContext(str(error)) from None
+            if isinstance(error, BadContext):  # the attempt's files still hold the result
+                raise
             return None
         except BaseException:
             self._secure(path, letter)

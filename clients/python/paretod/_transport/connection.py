@@ -46,6 +46,7 @@ _ERRORS = {
     grpc.StatusCode.PERMISSION_DENIED: errors.Denied,
     grpc.StatusCode.RESOURCE_EXHAUSTED: errors.Unavailable,
 }
+_CAUSES = {"outside-space": errors.OutsideSpace, "bad-context": errors.BadContext}
 _FIRST_CONTACT_SECONDS = 10.0
 
 log = logging.getLogger("paretod")
@@ -87,8 +88,8 @@ class Connection:
                 metadata: Any = error.trailing_metadata() or ()
                 cause = dict(metadata).get("paretod-cause")
                 self._reached |= bool(cause) or error.code() not in _PASSING
-                if cause == "outside-space":
-                    raise errors.OutsideSpace(message) from None
+                if cause in _CAUSES:
+                    raise _CAUSES[cause](message) from None
                 if error.code() not in _PASSING:
                     raise _ERRORS.get(error.code(), errors.Error)(message) from None
             except ValueError:

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import paretod
+from paretod._errors import BadContext
 from paretod._study import link_of
 from paretod._transport import requests
 from tests.studies import evaluate, plane
@@ -106,7 +107,7 @@ def test_the_same_result_counts_once_and_in_another_context_is_a_conflict(client
 def test_a_missing_or_absurd_one_is_refused_and_the_trial_stays_open(client, context, said):
     study = client.create_study(room())
     [trial] = study.ask()
-    with pytest.raises(paretod.InvalidInput, match=said):
+    with pytest.raises(BadContext, match=said):
         study.tell(trial, VALUES, context=context)
     assert (study.trials()[0].state, study.status().context) == ("running", {})
     assert study.tell(trial, VALUES, context=at(45)).state == "completed"
