@@ -40,7 +40,7 @@ def search(levels: dict[Mesh, float], budget: int, seed: int) -> list[list[float
 def curves(levels: dict[Mesh, float], budget: int) -> list[list[list[float]]]:
     key = "-".join(str(along * across) for along, across in levels)
     return [
-        recorded(f"coarse_mesh/{key}-{budget}-{seed}", partial(search, levels, budget, seed))
+        recorded(f"coarse_mesh/{key}-{seed}", partial(search, levels, budget, seed))
         for seed in range(SEEDS)
     ]
 
@@ -49,16 +49,10 @@ def main() -> None:
     rows = []
     for coarse, fine, ratio in (example_pair(), SMALL_PAIR):
         both, alone = curves({coarse: 1 / ratio, fine: 1}, BUDGET // 2), curves({fine: 1}, BUDGET)
-        longer = curves({coarse: 1 / ratio, fine: 1}, 3 * BUDGET // 4)
-        half = np.median([curve[-1][0] for curve in alone]) / 2
         for name, ends in (
             (f"{BUDGET} fine solves", [curve[-1] for curve in alone]),
             (f"{BUDGET // 2} fine solves", [curve[BUDGET // 2 - 1] for curve in alone]),
             (f"{BUDGET // 2}, shared with {np.prod(coarse)} cells", [curve[-1] for curve in both]),
-            (
-                f"{3 * BUDGET // 4}, shared, until half the time",
-                [[p for p in curve if p[0] <= half][-1] for curve in longer],
-            ),
         ):
             rows.append([f"{np.prod(fine):,}", name, *np.median(ends, axis=0)])
     print_table(["Fine mesh's cells", "Budget", "Solver seconds", "Hypervolume"], rows)

@@ -59,5 +59,6 @@ class Ehvi(Criterion):
 
 
 def _narrowing(inputs: CriterionInputs) -> float:
-    """A front that moves has to be filled again and again, which leaves less for its far ends."""
-    return 3 if inputs.changeable else 1
+    """Less goes to seeking the front's far ends where a source has shown them, or where the front
+    moves, and has to be filled again and again."""
+    return 3 if inputs.changeable or inputs.outlook is not None else 1

@@ -24,7 +24,7 @@ _MOST_PAIRS = 80  # behind a model: the first, which are far apart, and the late
 _FIRST_PAIRS = 16
 # On the first designs, over an output's spread. A level with larger errors may rank them well, and
 # have its optimum elsewhere. Infeasible ones do not count: they are often beyond a cheap model.
-_LARGEST_ERROR = 1 / 3
+_LARGEST_ERROR = 0.5
 # The logarithm of the odds that cheap values must have over none. It is low, since a level is meant
 # to be like the last, and the first designs are often so poor that a cheap model errs on them.
 _EVIDENCE = -0.3
