@@ -42,3 +42,8 @@ class Predictor:
         errors, unit = process.left_out_errors(), self.data.units[column]
         predicted = model.warp.inverse(model.warp(values) - errors)
         return values * unit, predicted * unit, np.sqrt(np.abs(errors * process.weights))
+
+
+def widening_for(surprises: Floats) -> float:
+    """Of a model's deviations, so that two of them would have covered 95% of these errors."""
+    return max(float(np.quantile(surprises, 0.95)) / 2, 1.0)

@@ -58,7 +58,11 @@ def drawn(study: Study) -> dict[str, Any]:
     transaction, number = study.transaction, study.row.id
     rows = transaction.latest_curves(number, study.revision.levels.last, _MOST_DRAWN)
     trials = transaction.trials(number, [row.trial_id for row in rows])
-    curves = [(trials[row.trial_id], Curve.of(row)) for row in reversed(rows)]
+    curves = [
+        (trials[row.trial_id], Curve.of(row))
+        for row in reversed(rows)
+        if not trials[row.trial_id].source
+    ]
     reported = {name for _, curve in curves for name in curve.names}
     names = [n for n in study.revision.outputs.names if n in reported][:_MOST_DRAWN_OUTPUTS]
     return {

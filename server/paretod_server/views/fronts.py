@@ -207,7 +207,7 @@ class _Archive:
 
     def moving(self, front: Front) -> str:
         if self._definition.context:
-            return warnings.moving(self._definition, self.models(front.sequence).residuals())
+            return warnings.moving(self._definition, self.models(front.sequence).residuals)
         return warnings.moving(self._definition, self.samples())
 
     def contradicted(self, front: Front) -> str:

@@ -14,7 +14,7 @@ from paretod_server.storage.rows import ResultRow
 from paretod_server.studies.values.contexts import Context
 from paretod_server.studies.values.revision import Revision
 from paretod_server.surrogates.modeller import Modeller
-from paretod_server.surrogates.predictor import Predictor
+from paretod_server.surrogates.predictor import Predictor, widening_for
 from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
 from paretod_server.views.designs import (
@@ -29,8 +29,8 @@ from paretod_server.views.designs import (
 )
 
 _VALUES_PER_FREEDOM = 20
-# A model that carries a value over to other circumstances errs by more than it knows, and the front
-# picks the designs that it flatters. So an interval grows by this share of what was carried.
+# A model that carries a reading over to the present errs by more than it knows, and the front picks
+# the designs that it flatters. So an interval grows by this share of how far it was carried.
 _DISTRUST = 0.75
 _NEAR = 0.15  # of a context's range
 _MOST_RECORDED = 12  # that get a model; any others have no value for a context
@@ -82,7 +82,7 @@ class Models:
             return tried
         outputs, deviations = self.moments(tried.rows, contexts.points([context])[0])
         carried, member = np.full(outputs.shape, np.nan), tried.id.searchsorted(samples.design)
-        np.fmin.at(carried, member, np.abs(outputs[member] - samples.outputs))
+        np.fmin.at(carried, member, np.abs(self.residuals.outputs))
         margins = np.hypot(self._reach * deviations, _DISTRUST * np.nan_to_num(carried))
         # An output that has never varied may yet do so, by an amount that nothing shows.
         margins[deviations == 0] = np.inf
@@ -113,8 +113,9 @@ class Models:
         caveats = filter(None, [self._extrapolation(context), selection.caveat])
         return replace(selection, caveat="\n".join(caveats))
 
+    @cached_property
     def residuals(self) -> Samples:
-        """The samples, less what is expected of each in its own context."""
+        """The samples, less what is expected of each now, in its own context."""
         samples, contexts = self._samples, self._revision.contexts
         if not len(self.predictor.rows):
             return samples
@@ -140,10 +141,10 @@ class Models:
 
     @cached_property
     def _widening(self) -> Floats:
-        """By column, so that two deviations would have covered 95% of the values left out."""
+        """By column."""
         widening = np.ones(len(self.predictor.data.units))
         for column in self.predictor.models:
-            widening[column] = max(np.quantile(self.predictor.left_out(column)[2], 0.95) / 2, 1)
+            widening[column] = widening_for(self.predictor.left_out(column)[2])
         return widening
 
     def _extrapolation(self, context: Context) -> str:

@@ -13,7 +13,7 @@ from paretod_server.space.box import Box
 from paretod_server.surrogates.gp.features import Candidates
 from paretod_server.surrogates.gp.model import Output, Tuning
 from paretod_server.surrogates.gp.whole import GlobalTrainer
-from paretod_server.surrogates.predictor import Predictor
+from paretod_server.surrogates.predictor import Predictor, widening_for
 from paretod_server.surrogates.wild import TOO_BAD, TOO_GOOD, fences
 
 Predict = Callable[[Floats], tuple[Floats, Floats]]
@@ -43,7 +43,7 @@ def left_out_accuracy(predictor: Predictor, column: int) -> Accuracy:
     return Accuracy(
         explained=float(1 - squares / (values / unit).var()),
         error=float(np.sqrt(squares) * unit),
-        widening=_widening(surprises),
+        widening=widening_for(surprises),
         tested=len(values),
         fitted=len(values),
         wild=0,  # the front's caveat names them
@@ -91,7 +91,7 @@ def surface(
     truth, errors = values[tested] / unit, mean / unit - values[tested] / unit
     # A noisy study's errors are mostly noise, which the deviations leave out.
     surprises = np.abs(errors) / np.maximum(deviation / unit, 1e-9)
-    widening = 1.0 if noisy else _widening(surprises)
+    widening = 1.0 if noisy else widening_for(surprises)
 
     def calibrated(at: Floats) -> tuple[Floats, Floats]:
         mean, deviation = predict(at)
@@ -105,7 +105,3 @@ def surface(
         fitted=len(train),
         wild=len(known) - len(kept),
     )
-
-
-def _widening(surprises: Floats) -> float:
-    return max(float(np.quantile(surprises, 0.95)) / 2, 1.0)
