@@ -15,7 +15,6 @@ Mesh = tuple[int, int]  # cells along and across
 Pair = tuple[Mesh, Mesh, float]  # a coarse mesh, a fine one, and the ratio of their mean times
 SMALL_PAIR: Pair = (44, 8), (110, 20), 4
 BUDGET, SEEDS = 40, 3
-HALF_THE_TIME = 26  # the budget that takes about that on the example's meshes
 
 
 def example_pair() -> Pair:
@@ -41,7 +40,7 @@ def search(levels: dict[Mesh, float], budget: int, seed: int) -> list[list[float
 def curves(levels: dict[Mesh, float], budget: int) -> list[list[list[float]]]:
     key = "-".join(str(along * across) for along, across in levels)
     return [
-        recorded(f"coarse_mesh/{key}-{budget}-{seed}", partial(search, levels, budget, seed))
+        recorded(f"coarse_mesh/{key}-{seed}", partial(search, levels, budget, seed))
         for seed in range(SEEDS)
     ]
 
@@ -50,16 +49,10 @@ def main() -> None:
     rows = []
     for coarse, fine, ratio in (example_pair(), SMALL_PAIR):
         both, alone = curves({coarse: 1 / ratio, fine: 1}, BUDGET // 2), curves({fine: 1}, BUDGET)
-        shared = {BUDGET // 2: both}
-        if (coarse, fine, ratio) != SMALL_PAIR:
-            shared[HALF_THE_TIME] = curves({coarse: 1 / ratio, fine: 1}, HALF_THE_TIME)
         for name, ends in (
             (f"{BUDGET} fine solves", [curve[-1] for curve in alone]),
             (f"{BUDGET // 2} fine solves", [curve[BUDGET // 2 - 1] for curve in alone]),
-            *(
-                (f"{budget}, shared with {np.prod(coarse)} cells", [curve[-1] for curve in each])
-                for budget, each in shared.items()
-            ),
+            (f"{BUDGET // 2}, shared with {np.prod(coarse)} cells", [curve[-1] for curve in both]),
         ):
             rows.append([f"{np.prod(fine):,}", name, *np.median(ends, axis=0)])
     print_table(["Fine mesh's cells", "Budget", "Solver seconds", "Hypervolume"], rows)

@@ -35,6 +35,7 @@ class Trial:
     heard: list = field(default_factory=list)  # every answer that was taken
     authors: set = field(default_factory=set)  # the leases whose answers have counted
     halted: set = field(default_factory=set)  # the leases under which it was stopped
+    forecast: bool = False  # it was stopped, so it can be corrected even once it is withdrawn
     lacked: bool = False  # an amendment made it partial, so its design may be evaluated again
     again: bool = False  # it is such an evaluation
     told: dict = field(default_factory=dict)  # by lease, the values that it has come to
@@ -199,7 +200,7 @@ class Model:
             assert trial.live and request.lease == trial.leases[-1], "a stranger stopped a trial"
             assert self.definitions[-1].early_stopping and trial.level == LAST
             assert request.trial_id % 10, "every tenth trial is to run on"
-            trial.state = "stopped"
+            trial.state, trial.forecast = "stopped", True
             trial.halted.add(request.lease)
             self.seen["a run stops"] += 1
             self._changed()
@@ -310,7 +311,7 @@ class Model:
     def Correct(self, request, now):
         [result] = request.results
         trial = self.trials[result.trial_id]
-        if trial.values is None and trial.state != "stopped":
+        if trial.values is None and not trial.forecast:
             return "WrongState"
         trial.state, trial.failure, trial.results = "answered", None, trial.results + 1
         trial.values = (trial.values or {}) | dict(result.values)
@@ -327,7 +328,7 @@ class Model:
             return "WrongState"
         for trial in map(self.trials.get, request.trial_ids or fit):
             trial.state, trial.values, trial.failure = "queued", None, None
-            trial.live, trial.lapses = False, 0
+            trial.live, trial.lapses, trial.forecast = False, 0, False
         return list(request.trial_ids or fit)
 
     def WithdrawTrial(self, request, now):
