@@ -101,14 +101,14 @@ class Fronts:
             return archive.sources[1]
 
     def warnings(self, study: Study) -> list[str]:
-        """They take a while to work out, so a large study's may be a tenth of its results old."""
+        """They take a while to work out, so they may be a tenth of the budget spent out of date."""
         row, task = study.row, study.definition.task
         any_added = row.last_trial > row.spent + row.planned + row.added
         if task.drift or not (task.noisy or any_added) or not row.completed:
             return []
         archive = self._archive(study)
         retired, completed, found = archive.warnings
-        if retired != row.last_retired or not completed <= row.completed < 1.1 * completed:
+        if retired != row.last_retired or abs(row.completed - completed) > row.spent // 10:
             front = self.front(study)
             # Without a model there is nothing to warn of, and the front is still wanted.
             with archive.lock, suppress(np.linalg.LinAlgError):

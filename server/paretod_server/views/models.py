@@ -66,10 +66,8 @@ class Models:
         mean, deviation = predictor.moments(self._revision.designs.points(rows), context)
         deviation = deviation * self._widening
         mean[:, ~predictor.data.known.any(axis=0)] = np.nan
-        both, judged = (
-            np.full((2, len(rows), len(self._revision.outputs.names)), np.nan),
-            len(definition.task_places),
-        )
+        both = np.full((2, len(rows), len(self._revision.outputs.names)), np.nan)
+        judged = len(definition.task_places)
         for into, found, signed in zip(both, (mean, deviation), (True, False), strict=True):
             into[:, : len(definition.outputs)] = definition.joined(found[:, :judged], signed)
             into[:, self._recorded] = found[:, judged:]
@@ -104,8 +102,8 @@ class Models:
             return best_of(definition, designs)
         data = self.predictor.data
         margins = np.nan_to_num(designs.margins[:, definition.task_places], nan=0, posinf=0)
-        estimates, sound = np.hstack(definition.split(designs.outputs)), data.designs[~data.wild]
-        known = np.isin(designs.id, sound)
+        estimates = np.hstack(definition.split(designs.outputs))
+        known = np.isin(designs.id, data.designs[data.known[:, : estimates.shape[1]].all(axis=1)])
         found = Assessment(
             designs.id, designs.samples, estimates, margins, margins / 2, known, data.known[:0]
         )

@@ -147,6 +147,29 @@ def test_a_front_of_imports_that_our_results_contradict_says_so(client, offset, 
         assert ("which this study's own contradict in 'g'." in said) == bool(offset)
 
 
+def test_one_result_of_our_own_can_contradict_many_imports(client):
+    study = created(client)
+    study.add_many((params, truth(params)) for params in scattered(100))
+    front = study.front()
+    assert not front.caveat
+    study.add(front[0].params)
+    work(study, 1, function=lambda params: truth(params, ambient=35))
+    assert "contradict" in study.front().caveat
+
+
+def test_a_spike_in_a_recorded_output_keeps_no_design_off_the_front(client):
+    fronts = []
+    for spike in (0, 50):
+        study, dice = created(client, drift=True, record=["r"]), random.Random(6)
+        rows = [*scattered(30), {"x": 0, "y": 0.5}]
+        results = [read(p, 25, dice) | {"r": dice.gauss(p["x"], 0.01)} for p in rows]
+        results[-1]["r"] += spike
+        study.add_many(zip(rows, results, strict=True))
+        fronts.append([design.id for design in study.front()])
+    assert fronts[0] == fronts[1]
+    assert 31 in fronts[1]
+
+
 def test_status_says_how_useful_each_source_is(client):
     study, rows = created(client, budget=10), scattered(40)
     study.add_many(((p, {n: 5 - 3 * v for n, v in truth(p).items()}) for p in rows), source="like")
