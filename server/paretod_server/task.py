@@ -45,6 +45,11 @@ class Task:
         return self.drift or bool(len(self.context.low))
 
     @property
+    def estimated(self) -> bool:
+        """Whether a design may give other values another time, so that its own are estimates."""
+        return self.noisy or self.changeable
+
+    @property
     def names(self) -> tuple[str, ...]:
         return self.objective_names or tuple(f"f{j}" for j in range(self.objectives))
 

@@ -3,7 +3,7 @@
 import json
 import secrets
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -127,6 +127,12 @@ def follow_errors(study: Study, readings: Iterable[Values]) -> None:
         study.save()
 
 
+def readings_with_errors(study: Study, results: Iterable[ResultRow]) -> Iterator[Values]:
+    """Of those of the results that are our own, count, and were told with errors."""
+    told = (r for r in results if r.errors and not (r.retired_by or r.predicted or r.source))
+    return (reading for result in told for reading in study.revision.outputs.as_told(result))
+
+
 def check_settings(study: Study) -> None:
     """Give a design of its own to each result that an earlier release counted for the design that
     was asked for, though it was told at a distant setting."""
@@ -161,8 +167,7 @@ def _about_noise(definition: Definition) -> list[str]:
 def _revised(study: Study, given: Definition, results: list[ResultRow]) -> Revision:
     old, row, columns = study.definition, study.row, study.revision.columns
     # An output with errors may be newly judged, or `noisy` may have been taken away.
-    told = (r for r in results if r.errors and not (r.retired_by or r.predicted or r.source))
-    readings = (reading for result in told for reading in study.revision.outputs.as_told(result))
+    readings = readings_with_errors(study, results)
     given = replace(
         given,
         seed=old.seed if given.seed is None else given.seed,

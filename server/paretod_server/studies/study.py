@@ -106,10 +106,10 @@ class Study:
                 limits.check(field, len(self.sources) + 1, 1, limits.SOURCES, "a count of sources")
             self.row.sources = "\n".join([*self.sources, name])
 
-    def context(self, given: Context, field: str = "context") -> dict[str, Value]:
+    def context(self, given: Context) -> dict[str, Value]:
         """A user's, over the latest that is known."""
         contexts = self.revision.contexts
-        contexts.check(given, field)
+        contexts.check(given, "context")
         return contexts.values(text_of({**contexts.values(self.row.context), **given}))
 
     @property

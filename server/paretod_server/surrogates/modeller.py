@@ -66,7 +66,7 @@ class Modeller:
         limited = np.flatnonzero(np.isfinite(task.limits).any(axis=1)).tolist()
         trainer, goals = local or self._trainer(data, rows), list[Goal]()
         model_of = self._models(trainer, data, rows)
-        if len(front) or task.noisy or task.changeable:
+        if len(front) or task.estimated:
             if scalar:
                 goals = list(filter(None, [trainer.model(scalar, self.tunings["scalar"], redrawn)]))
             else:
@@ -94,7 +94,7 @@ class Modeller:
             box, task.noisy, task.changeable, goals, list(binding.values()), limits, failures,
             front, values, reference, varying, data.front, hints, self._present(data),
         )  # fmt: skip
-        if (task.noisy or task.changeable) and goals:
+        if task.estimated and goals:
             # The observed front is made of lucky draws or of other circumstances, so the models'
             # own takes its place.
             expected, likely = fit.expected(fit.candidates(data.points[rows]))

@@ -74,9 +74,10 @@ class Guided:
     ) -> Self:
         """For values that are all known, and vary. The source's own lie between the `extremes`."""
         warp, scale = _paired(output.values, expected, *extremes)
-        trainer = replace(trainer, basis=Basis(trainer.basis.features, scale(*expected)))
+        scaled = scale(*expected)
+        trainer = replace(trainer, basis=Basis(trainer.basis.features, scaled))
         model = trainer.under([warp], output, tuning)
-        guide, targets = scale(*expected)[:, 0], warp(output.values)
+        guide, targets = scaled[:, 0], warp(output.values)
         leverage = (1 + guide**2) / len(guide)
         off_line = (targets - guide * np.mean(guide * targets)) / np.maximum(1 - leverage, 0.1)
         rising = bool(model.process.weights @ guide > 0)

@@ -65,8 +65,9 @@ class TrainingData:
     @classmethod
     def _of_one_source(cls, observations: Observations, task: Task) -> Self:
         m, worked = task.objectives, observations[~observations.failed]
-        by_visit = task.noisy or task.changeable
-        first, means, errors, wild = _by_visit(worked, task) if by_visit else _by_design(worked)
+        first, means, errors, wild = (
+            _by_visit(worked, task) if task.estimated else _by_design(worked)
+        )
         rows, known = worked[first], ~np.isnan(means)
         units = unit_of(means)
         own, inside = rows.source == OWN, ~rows.outside & known.all(axis=1)

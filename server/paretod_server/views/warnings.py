@@ -76,7 +76,7 @@ def contradicted(
 
 def _differ_outright(task: Task, told: Observations, theirs: Bools, matters: Floats) -> Bools:
     """The columns in which some design has both kinds of result, and these differ."""
-    if task.noisy or task.changeable:
+    if task.estimated:
         return np.zeros(len(matters), dtype=bool)
     groups = Groups(np.unique(told.design, return_inverse=True)[1])
     means = [

@@ -200,7 +200,7 @@ class Search:
                     [side_steps.beside(ranked[0], space, score, self.random), ranked]
                 )
             best = self._extended(chosen, ranked, pending)[len(chosen) :]
-            may_repeat = (task.noisy or task.changeable) and not (aside and len(best))
+            may_repeat = task.estimated and not (aside and len(best))
             if may_repeat and (row := _worth_repeating(score, best, data, rows)) is not None:
                 best = data.points[[row]]
                 repeats.append(data.trials[row])

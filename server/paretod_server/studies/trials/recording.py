@@ -71,11 +71,7 @@ class Recorder:
         study.transaction.insert(self.new)
         study.transaction.update(self._retired)
         study.save()
-        if told := [
-            r for r in self.new if r.errors and not (r.retired_by or r.predicted or r.source)
-        ]:
-            readings = (each for r in told for each in study.revision.outputs.as_told(r))
-            amendments.follow_errors(study, readings)
+        amendments.follow_errors(study, amendments.readings_with_errors(study, self.new))
 
     def _accept(
         self, trial: TrialRow, event: Event, content: Content, lease: int, answer: Answer | None

@@ -217,6 +217,4 @@ def _move(
         amendments.restart(study, list(filter(None, changes)))
         if count := standing.former_front:
             row.note = f"the former front's {count} design(s) come first, as far as the budget goes"
-        restored = (r for r in moved if r.errors and not (r.retired_by or r.predicted or r.source))
-        as_told = study.revision.outputs.as_told
-        amendments.follow_errors(study, (each for result in restored for each in as_told(result)))
+        amendments.follow_errors(study, amendments.readings_with_errors(study, moved))

@@ -75,13 +75,12 @@ class Process:
         )
         value -= len(targets) / 2 * np.log(self.scale)
         by_covariance = by_matern = slopes["dL_dK"]
-        if not self._drift:
-            return float(value), self.kernel.hyperparameter_slopes(
-                by_covariance, by_matern, self._kept
-            )
-        own, further = self._drift.slopes(by_covariance)
-        others = self.kernel.hyperparameter_slopes(by_covariance, by_matern + further, self._kept)
-        return float(value), np.append(own, others)
+        by_drift = np.zeros(0)
+        if self._drift:
+            by_drift, further = self._drift.slopes(by_covariance)
+            by_matern = by_matern + further
+        by_kernel = self.kernel.hyperparameter_slopes(by_covariance, by_matern, self._kept)
+        return float(value), np.concatenate([by_drift, by_kernel])
 
     def evidence(self) -> float:
         """The log likelihood alone, up to a constant, which is far quicker."""

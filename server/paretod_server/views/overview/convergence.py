@@ -31,7 +31,7 @@ def progress(
     designs, found_at, evaluations = found
     objectives = definition.split(designs.outputs)[0]
     counted = designs.violation(definition) == 0
-    if definition.task.noisy or definition.task.changeable:
+    if definition.task.estimated:
         # A design that seems to lie beyond the front owes that to luck.
         best = definition.split(front.outputs)[0]
         counted &= np.isin(designs.id, front.id) | _covered(objectives, best)

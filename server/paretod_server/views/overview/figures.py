@@ -87,7 +87,7 @@ def spread(count: int, most: int) -> Ints:
 def _listed(
     definition: Definition, designs: Designs, params: Iterable[Mapping[str, Value]]
 ) -> list[dict[str, Any]]:
-    noisy = definition.task.noisy or definition.task.changeable
+    noisy = definition.task.estimated
     columns = (each.tolist() for each in (designs.id, designs.outputs, designs.samples))
     apart = compared_places(definition)
     return [

@@ -40,7 +40,8 @@ class Plots:
             self._content, self._made_for = self._made(study, context), wanted
         if not whole:
             return self._content
-        front, designs = self._designs(study, context)
+        front = self._fronts.front(study, context=context).designs
+        designs = self._fronts.designs(study, context)[0]
         points = figures.points(study.revision, front, designs, self._outside(study), whole)
         with self._database.reading() as transaction:
             trials = transaction.all_trials(study.row.id)
@@ -62,14 +63,15 @@ class Plots:
         self, study: Study, context: Context, wanted: list[int], pair: tuple[int, int] | None = None
     ) -> dict[str, Any]:
         """Their accuracy, and what they expect round each wanted design that is in the space."""
-        (front, designs), outside = self._designs(study, context), self._outside(study)[0]
+        front = self._fronts.front(study, context=context)
+        designs, outside = self._fronts.designs(study, context)[0], self._outside(study)[0]
         sources, definition = self._fronts.sources(study), study.definition
         borrowed = sum(each.results for each in sources) * definition.takes_sources
-        count = len(designs) + self._fronts.front(study, context=context).outside
+        count = len(designs) + front.outside
         if self._due("models", study, context, count, borrowed) or not self._what_if:
             self._what_if = None  # in case the fit fails
             models = self._fronts.models(study) if definition.task.changeable or borrowed else None
-            self._what_if = WhatIf(study.revision, front, designs, outside, models, context)
+            self._what_if = WhatIf(study.revision, front.designs, designs, outside, models, context)
         rows = np.flatnonzero(np.isin(designs.id, wanted))
         around = {int(designs.id[i]): self._what_if.around(designs.rows[i], pair) for i in rows}
         return self._what_if.summary() | {"designs": around, "sources": list(map(asdict, sources))}
@@ -144,11 +146,6 @@ class Plots:
                 "importance": templates.importance(self._importances),
             },
         }
-
-    def _designs(self, study: Study, context: Context) -> tuple[Designs, Designs]:
-        """Those of the front, and all."""
-        front = self._fronts.front(study, context=context)
-        return front.designs, self._fronts.designs(study, context)[0]
 
     def _outside(self, study: Study) -> tuple[Designs, dict[int, bytes]]:
         """None with context or drift, since they were measured under other circumstances."""

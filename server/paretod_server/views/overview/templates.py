@@ -52,7 +52,7 @@ class Templates:
     def __init__(self, quantities: list[Quantity], leading: list[int], task: Task) -> None:
         """`leading` are the quantities of the parameters that can vary, the weightiest first."""
         self._quantities, self._leading = quantities, leading
-        self._estimated = task.noisy or task.changeable
+        self._estimated = task.estimated
         doubtful = " or less sure" if task.changeable else " or unconfirmed" * task.noisy
         self._objectives = self._of("objective")
         self._judged = self._objectives + self._of("constraint")
