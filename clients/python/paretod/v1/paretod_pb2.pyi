@@ -87,7 +87,14 @@ class Value(_message.Message):
     def __init__(self, real: _Optional[float] = ..., integer: _Optional[int] = ..., text: _Optional[str] = ..., flag: bool = ...) -> None: ...
 
 class Definition(_message.Message):
-    __slots__ = ("parameters", "objectives", "constraints", "input_constraints", "algorithm", "seed", "noisy", "record", "derived", "fidelity", "early_stopping", "required", "context", "drift")
+    __slots__ = ("parameters", "objectives", "constraints", "input_constraints", "algorithm", "seed", "noisy", "record", "derived", "fidelity", "early_stopping", "required", "context", "drift", "baseline")
+    class BaselineEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
     PARAMETERS_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVES_FIELD_NUMBER: _ClassVar[int]
     CONSTRAINTS_FIELD_NUMBER: _ClassVar[int]
@@ -102,6 +109,7 @@ class Definition(_message.Message):
     REQUIRED_FIELD_NUMBER: _ClassVar[int]
     CONTEXT_FIELD_NUMBER: _ClassVar[int]
     DRIFT_FIELD_NUMBER: _ClassVar[int]
+    BASELINE_FIELD_NUMBER: _ClassVar[int]
     parameters: _containers.RepeatedCompositeFieldContainer[Parameter]
     objectives: _containers.RepeatedCompositeFieldContainer[Objective]
     constraints: _containers.RepeatedCompositeFieldContainer[Constraint]
@@ -116,7 +124,8 @@ class Definition(_message.Message):
     required: _containers.RepeatedScalarFieldContainer[str]
     context: _containers.RepeatedCompositeFieldContainer[Parameter]
     drift: bool
-    def __init__(self, parameters: _Optional[_Iterable[_Union[Parameter, _Mapping]]] = ..., objectives: _Optional[_Iterable[_Union[Objective, _Mapping]]] = ..., constraints: _Optional[_Iterable[_Union[Constraint, _Mapping]]] = ..., input_constraints: _Optional[_Iterable[str]] = ..., algorithm: _Optional[_Union[Algorithm, _Mapping]] = ..., seed: _Optional[int] = ..., noisy: bool = ..., record: _Optional[_Iterable[_Union[Recorded, _Mapping]]] = ..., derived: _Optional[_Iterable[_Union[Derived, _Mapping]]] = ..., fidelity: _Optional[_Iterable[_Union[FidelityLevel, _Mapping]]] = ..., early_stopping: bool = ..., required: _Optional[_Iterable[str]] = ..., context: _Optional[_Iterable[_Union[Parameter, _Mapping]]] = ..., drift: bool = ...) -> None: ...
+    baseline: _containers.MessageMap[str, Value]
+    def __init__(self, parameters: _Optional[_Iterable[_Union[Parameter, _Mapping]]] = ..., objectives: _Optional[_Iterable[_Union[Objective, _Mapping]]] = ..., constraints: _Optional[_Iterable[_Union[Constraint, _Mapping]]] = ..., input_constraints: _Optional[_Iterable[str]] = ..., algorithm: _Optional[_Union[Algorithm, _Mapping]] = ..., seed: _Optional[int] = ..., noisy: bool = ..., record: _Optional[_Iterable[_Union[Recorded, _Mapping]]] = ..., derived: _Optional[_Iterable[_Union[Derived, _Mapping]]] = ..., fidelity: _Optional[_Iterable[_Union[FidelityLevel, _Mapping]]] = ..., early_stopping: bool = ..., required: _Optional[_Iterable[str]] = ..., context: _Optional[_Iterable[_Union[Parameter, _Mapping]]] = ..., drift: bool = ..., baseline: _Optional[_Mapping[str, Value]] = ...) -> None: ...
 
 class FidelityLevel(_message.Message):
     __slots__ = ("name", "cost", "settings")
@@ -156,7 +165,7 @@ class Recorded(_message.Message):
     def __init__(self, name: _Optional[str] = ..., unit: _Optional[str] = ...) -> None: ...
 
 class Parameter(_message.Message):
-    __slots__ = ("name", "real", "integer", "choices", "ordered", "unit", "default_value", "when")
+    __slots__ = ("name", "real", "integer", "choices", "ordered", "unit", "default_value", "when", "max_move", "per_batch")
     NAME_FIELD_NUMBER: _ClassVar[int]
     REAL_FIELD_NUMBER: _ClassVar[int]
     INTEGER_FIELD_NUMBER: _ClassVar[int]
@@ -165,6 +174,8 @@ class Parameter(_message.Message):
     UNIT_FIELD_NUMBER: _ClassVar[int]
     DEFAULT_VALUE_FIELD_NUMBER: _ClassVar[int]
     WHEN_FIELD_NUMBER: _ClassVar[int]
+    MAX_MOVE_FIELD_NUMBER: _ClassVar[int]
+    PER_BATCH_FIELD_NUMBER: _ClassVar[int]
     name: str
     real: RealRange
     integer: IntegerRange
@@ -173,7 +184,9 @@ class Parameter(_message.Message):
     unit: str
     default_value: Value
     when: str
-    def __init__(self, name: _Optional[str] = ..., real: _Optional[_Union[RealRange, _Mapping]] = ..., integer: _Optional[_Union[IntegerRange, _Mapping]] = ..., choices: _Optional[_Union[Choices, _Mapping]] = ..., ordered: _Optional[_Union[Ordered, _Mapping]] = ..., unit: _Optional[str] = ..., default_value: _Optional[_Union[Value, _Mapping]] = ..., when: _Optional[str] = ...) -> None: ...
+    max_move: float
+    per_batch: bool
+    def __init__(self, name: _Optional[str] = ..., real: _Optional[_Union[RealRange, _Mapping]] = ..., integer: _Optional[_Union[IntegerRange, _Mapping]] = ..., choices: _Optional[_Union[Choices, _Mapping]] = ..., ordered: _Optional[_Union[Ordered, _Mapping]] = ..., unit: _Optional[str] = ..., default_value: _Optional[_Union[Value, _Mapping]] = ..., when: _Optional[str] = ..., max_move: _Optional[float] = ..., per_batch: bool = ...) -> None: ...
 
 class RealRange(_message.Message):
     __slots__ = ("low", "high", "step", "log", "periodic")
@@ -204,10 +217,24 @@ class IntegerRange(_message.Message):
     def __init__(self, low: _Optional[int] = ..., high: _Optional[int] = ..., step: _Optional[int] = ..., log: bool = ..., periodic: bool = ...) -> None: ...
 
 class Choices(_message.Message):
-    __slots__ = ("values",)
+    __slots__ = ("values", "columns")
     VALUES_FIELD_NUMBER: _ClassVar[int]
+    COLUMNS_FIELD_NUMBER: _ClassVar[int]
     values: _containers.RepeatedCompositeFieldContainer[Value]
-    def __init__(self, values: _Optional[_Iterable[_Union[Value, _Mapping]]] = ...) -> None: ...
+    columns: _containers.RepeatedCompositeFieldContainer[CatalogueColumn]
+    def __init__(self, values: _Optional[_Iterable[_Union[Value, _Mapping]]] = ..., columns: _Optional[_Iterable[_Union[CatalogueColumn, _Mapping]]] = ...) -> None: ...
+
+class CatalogueColumn(_message.Message):
+    __slots__ = ("name", "numbers", "categories", "unit")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    NUMBERS_FIELD_NUMBER: _ClassVar[int]
+    CATEGORIES_FIELD_NUMBER: _ClassVar[int]
+    UNIT_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    numbers: _containers.RepeatedScalarFieldContainer[float]
+    categories: _containers.RepeatedScalarFieldContainer[str]
+    unit: str
+    def __init__(self, name: _Optional[str] = ..., numbers: _Optional[_Iterable[float]] = ..., categories: _Optional[_Iterable[str]] = ..., unit: _Optional[str] = ...) -> None: ...
 
 class Ordered(_message.Message):
     __slots__ = ("values",)
@@ -234,20 +261,22 @@ class Objective(_message.Message):
     def __init__(self, name: _Optional[str] = ..., goal: _Optional[_Union[Goal, str]] = ..., reference: _Optional[float] = ..., estimator: _Optional[_Union[Estimator, str]] = ..., level: _Optional[float] = ..., unit: _Optional[str] = ..., target: _Optional[float] = ...) -> None: ...
 
 class Constraint(_message.Message):
-    __slots__ = ("name", "min", "max", "unit", "estimator", "level")
+    __slots__ = ("name", "min", "max", "unit", "estimator", "level", "safe")
     NAME_FIELD_NUMBER: _ClassVar[int]
     MIN_FIELD_NUMBER: _ClassVar[int]
     MAX_FIELD_NUMBER: _ClassVar[int]
     UNIT_FIELD_NUMBER: _ClassVar[int]
     ESTIMATOR_FIELD_NUMBER: _ClassVar[int]
     LEVEL_FIELD_NUMBER: _ClassVar[int]
+    SAFE_FIELD_NUMBER: _ClassVar[int]
     name: str
     min: float
     max: float
     unit: str
     estimator: Estimator
     level: float
-    def __init__(self, name: _Optional[str] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., unit: _Optional[str] = ..., estimator: _Optional[_Union[Estimator, str]] = ..., level: _Optional[float] = ...) -> None: ...
+    safe: bool
+    def __init__(self, name: _Optional[str] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., unit: _Optional[str] = ..., estimator: _Optional[_Union[Estimator, str]] = ..., level: _Optional[float] = ..., safe: bool = ...) -> None: ...
 
 class Algorithm(_message.Message):
     __slots__ = ("name", "options")
@@ -358,7 +387,7 @@ class TrialCounts(_message.Message):
     def __init__(self, queued: _Optional[int] = ..., running: _Optional[int] = ..., completed: _Optional[int] = ..., failed: _Optional[int] = ..., abandoned: _Optional[int] = ..., withdrawn: _Optional[int] = ..., partial: _Optional[int] = ..., stopped: _Optional[int] = ...) -> None: ...
 
 class Trial(_message.Message):
-    __slots__ = ("id", "design_id", "replicate", "seed", "params", "state", "lease", "worker", "values", "reason", "asked_params", "outside", "other_results", "start_time", "end_time", "readings", "note", "folder", "derived", "fidelity", "as_asked", "errors", "context", "source", "fingerprint")
+    __slots__ = ("id", "design_id", "replicate", "seed", "params", "state", "lease", "worker", "values", "reason", "asked_params", "outside", "other_results", "start_time", "end_time", "readings", "note", "folder", "derived", "fidelity", "as_asked", "errors", "context", "source", "fingerprint", "baseline")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -426,6 +455,7 @@ class Trial(_message.Message):
     CONTEXT_FIELD_NUMBER: _ClassVar[int]
     SOURCE_FIELD_NUMBER: _ClassVar[int]
     FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
+    BASELINE_FIELD_NUMBER: _ClassVar[int]
     id: int
     design_id: int
     replicate: int
@@ -451,7 +481,8 @@ class Trial(_message.Message):
     context: _containers.MessageMap[str, Value]
     source: str
     fingerprint: str
-    def __init__(self, id: _Optional[int] = ..., design_id: _Optional[int] = ..., replicate: _Optional[int] = ..., seed: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., state: _Optional[_Union[TrialState, str]] = ..., lease: _Optional[str] = ..., worker: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., reason: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., other_results: _Optional[_Iterable[_Union[OtherResult, _Mapping]]] = ..., start_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., end_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., derived: _Optional[_Mapping[str, float]] = ..., fidelity: _Optional[str] = ..., as_asked: bool = ..., errors: _Optional[_Mapping[str, float]] = ..., context: _Optional[_Mapping[str, Value]] = ..., source: _Optional[str] = ..., fingerprint: _Optional[str] = ...) -> None: ...
+    baseline: bool
+    def __init__(self, id: _Optional[int] = ..., design_id: _Optional[int] = ..., replicate: _Optional[int] = ..., seed: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., state: _Optional[_Union[TrialState, str]] = ..., lease: _Optional[str] = ..., worker: _Optional[str] = ..., values: _Optional[_Mapping[str, float]] = ..., reason: _Optional[str] = ..., asked_params: _Optional[_Mapping[str, Value]] = ..., outside: bool = ..., other_results: _Optional[_Iterable[_Union[OtherResult, _Mapping]]] = ..., start_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., end_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., readings: _Optional[_Iterable[_Union[Reading, _Mapping]]] = ..., note: _Optional[str] = ..., folder: _Optional[str] = ..., derived: _Optional[_Mapping[str, float]] = ..., fidelity: _Optional[str] = ..., as_asked: bool = ..., errors: _Optional[_Mapping[str, float]] = ..., context: _Optional[_Mapping[str, Value]] = ..., source: _Optional[str] = ..., fingerprint: _Optional[str] = ..., baseline: bool = ...) -> None: ...
 
 class Reading(_message.Message):
     __slots__ = ("values", "errors")
@@ -536,7 +567,7 @@ class Receipt(_message.Message):
     def __init__(self, trial_id: _Optional[int] = ..., disposition: _Optional[_Union[Disposition, str]] = ..., state: _Optional[_Union[TrialState, str]] = ..., reason: _Optional[str] = ..., outside: bool = ..., design_id: _Optional[int] = ...) -> None: ...
 
 class Design(_message.Message):
-    __slots__ = ("id", "params", "values", "samples", "intervals", "compared", "modelled")
+    __slots__ = ("id", "params", "values", "samples", "intervals", "compared", "modelled", "baseline", "gains")
     class ParamsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -565,6 +596,13 @@ class Design(_message.Message):
         key: str
         value: Compared
         def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Compared, _Mapping]] = ...) -> None: ...
+    class GainsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
     ID_FIELD_NUMBER: _ClassVar[int]
     PARAMS_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
@@ -572,6 +610,8 @@ class Design(_message.Message):
     INTERVALS_FIELD_NUMBER: _ClassVar[int]
     COMPARED_FIELD_NUMBER: _ClassVar[int]
     MODELLED_FIELD_NUMBER: _ClassVar[int]
+    BASELINE_FIELD_NUMBER: _ClassVar[int]
+    GAINS_FIELD_NUMBER: _ClassVar[int]
     id: int
     params: _containers.MessageMap[str, Value]
     values: _containers.ScalarMap[str, float]
@@ -579,7 +619,9 @@ class Design(_message.Message):
     intervals: _containers.MessageMap[str, Interval]
     compared: _containers.MessageMap[str, Compared]
     modelled: bool
-    def __init__(self, id: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., samples: _Optional[int] = ..., intervals: _Optional[_Mapping[str, Interval]] = ..., compared: _Optional[_Mapping[str, Compared]] = ..., modelled: bool = ...) -> None: ...
+    baseline: bool
+    gains: _containers.ScalarMap[str, float]
+    def __init__(self, id: _Optional[int] = ..., params: _Optional[_Mapping[str, Value]] = ..., values: _Optional[_Mapping[str, float]] = ..., samples: _Optional[int] = ..., intervals: _Optional[_Mapping[str, Interval]] = ..., compared: _Optional[_Mapping[str, Compared]] = ..., modelled: bool = ..., baseline: bool = ..., gains: _Optional[_Mapping[str, float]] = ...) -> None: ...
 
 class Compared(_message.Message):
     __slots__ = ("estimator", "value", "interval")
@@ -1232,7 +1274,7 @@ class GetFrontRequest(_message.Message):
     def __init__(self, study: _Optional[str] = ..., reference: _Optional[_Mapping[str, float]] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., context: _Optional[_Mapping[str, Value]] = ...) -> None: ...
 
 class GetFrontResponse(_message.Message):
-    __slots__ = ("designs", "next_page_token", "total_size", "hypervolume", "least_violating", "unconfirmed", "outside", "caveat", "wild_trials", "context")
+    __slots__ = ("designs", "next_page_token", "total_size", "hypervolume", "least_violating", "unconfirmed", "outside", "caveat", "wild_trials", "context", "baseline")
     class ContextEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -1250,6 +1292,7 @@ class GetFrontResponse(_message.Message):
     CAVEAT_FIELD_NUMBER: _ClassVar[int]
     WILD_TRIALS_FIELD_NUMBER: _ClassVar[int]
     CONTEXT_FIELD_NUMBER: _ClassVar[int]
+    BASELINE_FIELD_NUMBER: _ClassVar[int]
     designs: _containers.RepeatedCompositeFieldContainer[Design]
     next_page_token: str
     total_size: int
@@ -1260,7 +1303,8 @@ class GetFrontResponse(_message.Message):
     caveat: str
     wild_trials: _containers.RepeatedScalarFieldContainer[int]
     context: _containers.MessageMap[str, Value]
-    def __init__(self, designs: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., total_size: _Optional[int] = ..., hypervolume: _Optional[_Union[Hypervolume, _Mapping]] = ..., least_violating: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., unconfirmed: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., outside: _Optional[int] = ..., caveat: _Optional[str] = ..., wild_trials: _Optional[_Iterable[int]] = ..., context: _Optional[_Mapping[str, Value]] = ...) -> None: ...
+    baseline: Design
+    def __init__(self, designs: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., total_size: _Optional[int] = ..., hypervolume: _Optional[_Union[Hypervolume, _Mapping]] = ..., least_violating: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., unconfirmed: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., outside: _Optional[int] = ..., caveat: _Optional[str] = ..., wild_trials: _Optional[_Iterable[int]] = ..., context: _Optional[_Mapping[str, Value]] = ..., baseline: _Optional[_Union[Design, _Mapping]] = ...) -> None: ...
 
 class GetPopulationRequest(_message.Message):
     __slots__ = ("study", "page_size", "page_token")
@@ -1403,7 +1447,7 @@ class GetChoicesRequest(_message.Message):
     def __init__(self, study: _Optional[str] = ..., preference: _Optional[_Union[Preference, _Mapping]] = ..., limit: _Optional[int] = ..., context: _Optional[_Mapping[str, Value]] = ...) -> None: ...
 
 class GetChoicesResponse(_message.Message):
-    __slots__ = ("choices", "preference", "caveat", "context")
+    __slots__ = ("choices", "preference", "caveat", "context", "baseline")
     class ContextEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -1415,11 +1459,13 @@ class GetChoicesResponse(_message.Message):
     PREFERENCE_FIELD_NUMBER: _ClassVar[int]
     CAVEAT_FIELD_NUMBER: _ClassVar[int]
     CONTEXT_FIELD_NUMBER: _ClassVar[int]
+    BASELINE_FIELD_NUMBER: _ClassVar[int]
     choices: _containers.RepeatedCompositeFieldContainer[Choice]
     preference: Preference
     caveat: str
     context: _containers.MessageMap[str, Value]
-    def __init__(self, choices: _Optional[_Iterable[_Union[Choice, _Mapping]]] = ..., preference: _Optional[_Union[Preference, _Mapping]] = ..., caveat: _Optional[str] = ..., context: _Optional[_Mapping[str, Value]] = ...) -> None: ...
+    baseline: Design
+    def __init__(self, choices: _Optional[_Iterable[_Union[Choice, _Mapping]]] = ..., preference: _Optional[_Union[Preference, _Mapping]] = ..., caveat: _Optional[str] = ..., context: _Optional[_Mapping[str, Value]] = ..., baseline: _Optional[_Union[Design, _Mapping]] = ...) -> None: ...
 
 class RefineChoicesRequest(_message.Message):
     __slots__ = ("study", "preference", "evaluations", "request_id")

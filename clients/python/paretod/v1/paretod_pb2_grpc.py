@@ -238,7 +238,8 @@ class StudyServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def Ask(self, request, context):
-        """Leases trials to evaluate, waiting for some if need be.
+        """Leases trials to evaluate, waiting for some if need be. FAILED_PRECONDITION if no design is
+        within the worker's `max_move`, or none is likely to be `safe` in the ask's context.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -341,7 +342,8 @@ class StudyServiceServicer(object):
 
     def RefineChoices(self, request, context):
         """Gives a finished study more budget, to be spent on a local search around its choices.
-        FAILED_PRECONDITION while the study is active, if its front is empty, or with context or drift.
+        FAILED_PRECONDITION while the study is active, if its front is empty, or with context, drift,
+        `safe`, `max_move` or `per_batch`.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
