@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 import paretod
 from paretod._definition import study_file
 from paretod._definition.layout import Layout
+from paretod._grids import grids
 from paretod._records import Reader, plain
-from paretod._tables import grids, importing, writing
+from paretod._tables import importing, writing
 from paretod.v1 import paretod_pb2 as pb
 from tests.processes import cli
 from tests.studies import plane

@@ -10,7 +10,7 @@ import optuna
 import pytest
 
 import paretod
-from paretod._tables import grids
+from paretod._grids import grids
 from tests.client.runner.cases import Case
 from tests.processes import cli
 from tests.studies import plane

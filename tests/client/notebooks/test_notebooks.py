@@ -177,8 +177,7 @@ def test_a_number_is_refused_where_more_outputs_are_needed(client):
 def test_the_typed_definition_has_the_study_files_keys():
     top = {*study_file._SETTINGS, *study_file._LISTS, *study_file._TABLES}
     assert paretod.Definition.__annotations__.keys() == top
-    parameter = {*study_file._RANGE, *study_file._LISTED, "unit", "default", "when"}
-    assert shape.Parameter.__annotations__.keys() == parameter
+    assert shape.Parameter.__annotations__.keys() == set(study_file._PARAMETER)
 
 
 def test_every_public_name_has_a_docstring():

@@ -1,6 +1,7 @@
 """The shape of a study's definition, for editors and type checkers. `study_file` checks it."""
 
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any, Literal, NotRequired, Required, TypedDict
 
 Value = float | str | bool
@@ -9,7 +10,7 @@ Estimator = Literal["mean", "median", "quantile", "cvar"]
 
 
 class Parameter(TypedDict, total=False):
-    """It has `low` and `high`, or else one of `choices`, `values` and `value`."""
+    """It has `low` and `high`, or else one of `choices`, `values`, `value` and `catalogue`."""
 
     type: Literal["real", "float", "int", "integer"]
     low: float
@@ -20,9 +21,12 @@ class Parameter(TypedDict, total=False):
     choices: Sequence[Value]
     values: Sequence[float]
     value: Value
+    catalogue: str | PathLike[str] | Mapping[str, Mapping[str, Value]]
     unit: str
     default: Value
     when: str
+    max_move: float
+    per_batch: bool
 
 
 class Context(TypedDict, total=False):
@@ -56,6 +60,7 @@ class Objective(TypedDict, total=False):
 class Constraint(TypedDict, total=False):
     min: float
     max: float
+    safe: bool
     unit: str
     estimator: Estimator
     level: float
@@ -83,6 +88,7 @@ class Definition(TypedDict, total=False):
     record: Sequence[str | Recorded]
     parameters: Required[dict[str, Parameter]]
     context: dict[str, Context]
+    baseline: Mapping[str, Value]
     derived: dict[str, str | Derived]
     objectives: Required[dict[str, Goal | Objective]]
     constraints: dict[str, Constraint]

@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from paretod._definition import catalogues
 from paretod._errors import InvalidInput, WrongState, suggest
 from paretod._records import Status
 from paretod._text.decoding import UNDECODED, decode, read_bytes
@@ -23,6 +24,7 @@ _LISTS = ("input_constraints", "record")
 _TABLES = (
     "parameters",
     "context",
+    "baseline",
     "derived",
     "objectives",
     "constraints",
@@ -32,8 +34,8 @@ _TABLES = (
     "early_stopping",
 )
 _RANGE = ("type", "low", "high", "step", "log", "periodic")
-_LISTED = ("choices", "values", "value")
-_PARAMETER = (*_RANGE, *_LISTED, "unit", "default", "when")
+_LISTED = ("choices", "values", "value", "catalogue")
+_PARAMETER = (*_RANGE, *_LISTED, "unit", "default", "when", "max_move", "per_batch")
 _CONTEXT = ("low", "high", "log", "periodic", "choices", "unit", "default")
 _TYPES = {"real": "real", "float": "real", "int": "integer", "integer": "integer"}
 _GOALS = {
@@ -53,6 +55,15 @@ log = logging.getLogger("paretod")
 
 
 def load(path: Path) -> dict[str, Any]:
+    """With its catalogues' paths made absolute, so that it means the same from any folder."""
+    parameters = (content := _parsed(path)).get("parameters")
+    for entry in parameters.values() if isinstance(parameters, dict) else ():
+        if isinstance(entry, dict) and isinstance(file := entry.get("catalogue"), str):
+            entry["catalogue"] = str(path.absolute().parent / os.path.expanduser(file))
+    return content
+
+
+def _parsed(path: Path) -> dict[str, Any]:
     text = decode(read_bytes(path, "study file"))
     lines = text.split("\n")
     undecoded = next((number for number, line in enumerate(lines, 1) if UNDECODED in line), None)
@@ -126,6 +137,10 @@ def to_request(content: Mapping[str, Any]) -> pb.CreateStudyRequest:
         drift=check.flag("drift", content.get("drift", False)),
         fidelity=[_level(name, entry) for name, entry in each("fidelity")],
         early_stopping=_early_stopping(content.get("early_stopping", False)),
+        baseline={
+            name: _setting(f"baseline.{name}", value, content["parameters"].get(name, {}))
+            for name, value in each("baseline")
+        },
     )
     return pb.CreateStudyRequest(
         name=check.text("name", content["name"]), definition=definition, settings=settings(content)
@@ -150,6 +165,11 @@ def check_understood(request: pb.CreateStudyRequest, made: pb.Definition) -> Non
             "[context]": len(definition.context),
             "drift": definition.drift,
             "a constraint's estimator": any(each.estimator for each in definition.constraints),
+            "[baseline]": bool(definition.baseline),
+            "safe": any(each.safe for each in definition.constraints),
+            "max_move": any(each.HasField("max_move") for each in definition.parameters),
+            "per_batch": any(each.per_batch for each in definition.parameters),
+            "catalogue": any(each.choices.columns for each in definition.parameters),
         }
 
     asked, kept = features(request.definition), features(made)
@@ -173,9 +193,12 @@ def warn_of_budget(request: pb.CreateStudyRequest, status: Status) -> None:
 
 def _check_placement(content: Mapping[str, Any]) -> None:
     """In TOML a setting written below a table's heading silently belongs to that table."""
+    parameters = content.get("parameters", {})
     for key in _TABLES:
         entries = content.get(key)
         for name, entry in entries.items() if isinstance(entries, Mapping) else ():
+            if key == "baseline" and name in check.table("parameters", parameters):
+                continue
             if name in _SETTINGS + _LISTS and not isinstance(entry, Mapping | str):
                 raise InvalidInput(f"{key}.{name}: belongs at the top of the file; move it up")
 
@@ -189,12 +212,17 @@ def _parameter(
     check.table(where, entry, keys)
     shared: dict[str, Any] = {"name": name, "unit": _unit(where, entry)}
     if "default" in entry:
-        shared["default_value"] = check.value(f"{where}.default", entry["default"])
+        shared["default_value"] = _setting(f"{where}.default", entry["default"], entry)
+    if "max_move" in entry:
+        shared["max_move"] = check.number(f"{where}.max_move", entry["max_move"])
+    shared["per_batch"] = check.flag(f"{where}.per_batch", entry.get("per_batch", False))
     if "when" in entry:
         shared["when"] = _formula(f"{where}.when", entry["when"], "cooling == 'fins'")
     if key := next((key for key in _LISTED if key in entry), None):
         if extra := [other for other in (*_RANGE, *_LISTED) if other in entry and other != key]:
             raise InvalidInput(f"{where}.{extra[0]}: does not go with {key}; remove one of them")
+        if key == "catalogue":
+            return pb.Parameter(choices=catalogues.choices(name, entry[key]), **shared)
         given = [entry[key]] if key == "value" else check.sequence(f"{where}.{key}", entry[key])
         values = [check.value(f"{where}.{key}", value) for value in given]
         if key == "choices" or (key == "value" and isinstance(given[0], str | bool)):
@@ -213,6 +241,12 @@ def _parameter(
         )
     shared[kind] = bounds
     return pb.Parameter(**shared)
+
+
+def _setting(where: str, given: Any, parameter: Mapping[str, Any]) -> pb.Value:
+    """A catalogue's names are text, though one such as 6204 may be written without quotes."""
+    named = "catalogue" in parameter and type(given) is int
+    return check.value(where, str(given) if named else given)
 
 
 def _derived(name: str, entry: Any) -> pb.Derived:
@@ -261,9 +295,10 @@ def _constraint(name: str, entry: Any) -> pb.Constraint:
     where = f"constraints.{name}"
     if not isinstance(entry, Mapping):
         raise check.wrong(where, "{ min = ... }, { max = ... } or both", entry)
-    check.table(where, entry, ("min", "max", "estimator", "level", "unit"))
+    check.table(where, entry, ("min", "max", "safe", "estimator", "level", "unit"))
     numbers = check.values(where, {k: entry[k] for k in entry if k in ("min", "max", "level")})
     constraint = pb.Constraint(name=name, unit=_unit(where, entry), **numbers)  # type: ignore[arg-type]
+    constraint.safe = check.flag(f"{where}.safe", entry.get("safe", False))
     if "estimator" in entry:
         constraint.estimator = _word(f"{where}.estimator", entry["estimator"], _ESTIMATORS)
     return constraint

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from paretod._definition.layout import TRUTHS, Layout
-from paretod._tables.grids import Cell
+from paretod._grids.grids import Cell
 from paretod._values import checks as check
 from paretod._values import units
 from paretod._values.names import folded, unescaped

@@ -8,10 +8,10 @@ from typing import Any
 
 from paretod._definition.layout import FIDELITY, STATE, Layout
 from paretod._errors import Error, InvalidInput
+from paretod._grids.grids import Grid, Row
 from paretod._records import Front, Trial, basis
 from paretod._tables import importing, sources, writing
 from paretod._tables.cells import NAN_MEND, Unclear
-from paretod._tables.grids import Grid, Row
 from paretod._tables.rows import Rows
 from paretod._transport import requests
 from paretod.v1 import paretod_pb2 as pb

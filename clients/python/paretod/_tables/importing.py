@@ -17,10 +17,10 @@ from paretod._definition.layout import (
     escaped,
 )
 from paretod._errors import InvalidInput, suggest
+from paretod._grids.grids import Cell, Grid, Row
 from paretod._records import Trial, plain
 from paretod._tables import sources, writing
 from paretod._tables.cells import Unclear
-from paretod._tables.grids import Cell, Grid, Row
 from paretod._tables.rows import Rows, joined
 from paretod._transport import requests
 from paretod._values import checks as check

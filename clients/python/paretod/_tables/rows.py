@@ -20,11 +20,11 @@ from paretod._definition.layout import (
     Layout,
 )
 from paretod._errors import InvalidInput, suggest
-from paretod._tables import headers
+from paretod._grids import headers
+from paretod._grids.grids import SPACES, Cell, Row
+from paretod._grids.workbooks import UNSAVED, Fraction, says_percent
 from paretod._tables.cells import Cells, Unclear
-from paretod._tables.grids import SPACES, Cell, Row
 from paretod._tables.sources import Table
-from paretod._tables.workbooks import UNSAVED, Fraction, says_percent
 from paretod._transport import requests
 from paretod._values import units
 from paretod._values.contexts import absurdity

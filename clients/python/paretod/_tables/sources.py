@@ -25,9 +25,9 @@ from paretod._definition.layout import (
     with_unit,
 )
 from paretod._errors import InvalidInput, suggest
-from paretod._tables import grids, headers
-from paretod._tables.grids import Grid, Row
-from paretod._tables.headers import Header, Places
+from paretod._grids import grids, headers
+from paretod._grids.grids import Grid, Row
+from paretod._grids.headers import Header, Places
 from paretod._text.decoding import decoded, encodings
 from paretod._values.names import columns
 from paretod._values.outputs import with_errors

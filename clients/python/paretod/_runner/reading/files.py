@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from paretod._errors import InvalidInput
+from paretod._grids.workbooks import Fraction, says_percent
 from paretod._runner.reading import mentions, opening
 from paretod._runner.reading.by_name.agreement import ByName
 from paretod._runner.reading.by_rule import lookup, patterns
@@ -14,7 +15,6 @@ from paretod._runner.reading.by_rule.rules import Rule
 from paretod._runner.reading.by_rule.suggestions import suggestion
 from paretod._runner.reading.document import Document, shortened
 from paretod._runner.reading.findings import Finding, Problem, Verdict
-from paretod._tables.workbooks import Fraction, says_percent
 from paretod._values import units
 from paretod._values.checks import Value
 from paretod._values.numbers import Ambiguous, decimal_marks, to_local_number

@@ -9,8 +9,8 @@ from enum import Enum
 from functools import partial
 from pathlib import Path
 
-from paretod._tables import grids, headers
-from paretod._tables.headers import Header
+from paretod._grids import grids, headers
+from paretod._grids.headers import Header
 from paretod._text.decoding import encodings, with_newlines
 from paretod._values import names, units
 from paretod._values.numbers import Ambiguous, decimal_marks, is_number, to_local_number

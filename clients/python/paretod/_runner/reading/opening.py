@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from paretod._errors import InvalidInput
+from paretod._grids import grids
+from paretod._grids.workbooks import Fraction
 from paretod._runner.reading.document import Document
-from paretod._tables import grids
-from paretod._tables.workbooks import Fraction
 from paretod._text.decoding import encoding_of, encodings
 
 _SAMPLE_BYTES = 2**20  # from each end of a file, to tell its encoding by

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
+from paretod._grids import grids, headers
+from paretod._grids.grids import SPACES
+from paretod._grids.headers import Header
+from paretod._grids.workbooks import UNSAVED
 from paretod._runner.reading.document import Line
 from paretod._runner.reading.findings import FAILURE
-from paretod._tables import grids, headers
-from paretod._tables.grids import SPACES
-from paretod._tables.headers import Header
-from paretod._tables.workbooks import UNSAVED
 from paretod._values import names, units
 from paretod._values.numbers import PLAIN, is_number, to_local_number
 

@@ -7,6 +7,9 @@ from functools import partial
 from itertools import islice, pairwise, takewhile
 from typing import Self
 
+from paretod._grids import grids, headers
+from paretod._grids.grids import SPACES
+from paretod._grids.headers import Header
 from paretod._runner.reading.document import Document, Line
 from paretod._runner.reading.findings import Finding
 from paretod._runner.reading.quantities import quantity
@@ -23,9 +26,6 @@ from paretod._runner.reading.rows import (
     is_wordy,
     number_in,
 )
-from paretod._tables import grids, headers
-from paretod._tables.grids import SPACES
-from paretod._tables.headers import Header
 from paretod._values import names, units
 from paretod._values.numbers import is_number
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import islice, pairwise
 
+from paretod._grids import grids, headers
 from paretod._runner.reading.document import Line
 from paretod._runner.reading.findings import Problem, Verdict
 from paretod._runner.reading.rows import COUNTER, FINAL, Row, counts_up, is_word, order
 from paretod._runner.reading.tables import Table
-from paretod._tables import grids, headers
 from paretod._values import names
 
 _KEPT = 50  # rows at each end

@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import chain, groupby, islice, pairwise, takewhile
 from typing import NamedTuple
 
+from paretod._grids import grids, headers
 from paretod._runner.reading.by_rule import lookup
 from paretod._runner.reading.by_rule.fields import Field, fields, in_spice
 from paretod._runner.reading.by_rule.rules import FIRST, Rule
@@ -15,7 +16,6 @@ from paretod._runner.reading.findings import Finding
 from paretod._runner.reading.quantities import is_scaled
 from paretod._runner.reading.rows import LONGEST_HEADER, Row, is_word, number_in
 from paretod._runner.reading.tables import Table
-from paretod._tables import grids, headers
 from paretod._values import units
 from paretod._values.names import folded
 from paretod._values.numbers import is_number

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
-from paretod._tables import grids
-from paretod._tables.grids import SPACES, Cell, Grid, Row
+from paretod._grids import grids
+from paretod._grids.grids import SPACES, Cell, Grid, Row
 from paretod._values import units
 from paretod._values.names import COMMENT, folded
 from paretod._values.numbers import is_number

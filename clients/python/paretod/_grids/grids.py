@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from paretod._errors import InvalidInput
-from paretod._tables import workbooks
+from paretod._grids import workbooks
 from paretod._values.numbers import is_number
 
 Cell = Any  # text; or from a workbook a number, a truth value or a date

@@ -1,0 +1,1 @@
+"""The cells of any table, before it is known what they mean."""
