@@ -22,7 +22,8 @@ templates = { "case/deck" = "deck.in" }
 FILES = {
     "study.toml": STUDY,
     "solve.py": "import sys, physics\nrun('post.sh')\n",
-    "physics.py": "from laws.hooke import k\n",
+    "physics.py": "from laws.hooke import k\nimport laws.heat.fourier\n",
+    "laws/heat/fourier.py": "q = 1\n",
     "laws/hooke.py": "k = 1\n",
     "post.sh": "echo\n",
     "table.dat": "1 2\n",
@@ -61,6 +62,17 @@ def test_an_edit_is_named(folder, name):
     assert before.edited() == [name]
     assert [part for part in after.parts if after.parts[part] != before.parts.get(part)] == [name]
     assert (after.edited(), after.fingerprint == before.fingerprint) == ([], False)
+
+
+@pytest.mark.parametrize(
+    "start",
+    ['"env", "A=1", "python3", "./solve.py"', '"sh", "-c", "python3 {{study.folder}}/solve.py"'],
+)
+def test_imports_are_followed_whatever_starts_the_script(folder, start):
+    write(folder, {"study.toml": STUDY.replace('"python3", "solve.py"', start)})
+    before = version_in(folder)
+    write(folder, {"laws/hooke.py": "k = 2\n"})
+    assert before.edited() == ["laws/hooke.py"]
 
 
 def test_the_command_counts_too(folder):

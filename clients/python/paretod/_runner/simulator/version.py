@@ -10,6 +10,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
+from itertools import accumulate
 from pathlib import Path, PurePath
 
 from paretod._runner.simulator.command import may_be_beside
@@ -22,7 +23,7 @@ _CHUNK_BYTES = 2**20
 # What editors, interpreters and runs by hand leave lying about.
 _LITTER = re.compile(r"[.#].*|.*~|__pycache__|.*\.(pyc|bak|log|paretod)|log|log\..*|slurm-.*\.out")
 _SCRIPT = re.compile(r"\w[\w./-]*\.(?:sh|bash|py|pl|rb|jl|m|R|tcl|awk|js)\b")
-_IMPORT = re.compile(r"^[ \t]*(?:from[ \t]+(\w+)|import[ \t]+([\w, ]+))", re.MULTILINE)
+_IMPORT = re.compile(r"^[ \t]*(?:from[ \t]+([\w.]+)|import[ \t]+([\w., ]+))", re.MULTILINE)
 
 
 class Version:
@@ -50,6 +51,7 @@ class Version:
         named = [Path(text) for text in texts[: len(words)] if text.startswith(f"{folder}/")]
         named += [folder / name for text in texts for name in within.findall(text)]
         self._named = [path for path in named if not _LITTER.fullmatch(path.name)]
+        self._scripts += [path for path in self._named if _SCRIPT.fullmatch(path.name)]
         self._unwatched: set[str] = set()
 
         # A template counts as it was read, since attempts are made from that.
@@ -102,12 +104,12 @@ class Version:
 
     def _called(self) -> list[Path]:
         """The command's scripts, and those beside them that they name or import."""
-        found = list(self._scripts)
+        found = list(dict.fromkeys(self._scripts))
         for script in found:
             text, near = _head(script), []
             for name in _SCRIPT.findall(text):
                 near += [script.parent / name, script.parent / os.path.basename(name)]
-            for name in re.findall(r"\w+", " ".join(map(" ".join, _IMPORT.findall(text)))):
+            for name in _imported(text):
                 near += [script.parent / f"{name}.py", *sorted(script.parent.glob(f"{name}/*.py"))]
             new = (Path(os.path.normpath(path)) for path in near if os.path.isfile(path))
             found += [path for path in dict.fromkeys(new) if path not in found]
@@ -130,6 +132,12 @@ class Version:
     def _name(self, path: Path) -> str:
         within = path.is_relative_to(self._folder)
         return storable(os.path.relpath(path, self._folder) if within else path)
+
+
+def _imported(text: str) -> Iterator[str]:
+    """As paths: `a.b` gives a, and then a/b."""
+    for dotted in re.findall(r"\w[\w.]*", " ".join(map(" ".join, _IMPORT.findall(text)))):
+        yield from accumulate(re.findall(r"\w+", dotted), os.path.join)
 
 
 def _by_name(digests: Mapping[tuple[str, str], str]) -> dict[str, str]:
