@@ -204,7 +204,10 @@ def _move(
     standing.set_aside = sum(bool(trial.source) for trial in trials)
     standing.restored = len(trials) - standing.set_aside
     if not standing.restored:
+        # After an undoing, some of those designs have been evaluated again already.
+        done = {r.design_id for r in results if not r.retired_by and study.revision.is_final(r)}
         again = [i for i in front if i in found and found[i].source]
+        again = [i for i in again if found[i].design_id not in done]
         completion.schedule(study, again)
         standing.former_front = len(again)
     if trials or row.running:  # the new revision has other workers look at their own versions

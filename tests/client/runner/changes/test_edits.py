@@ -66,6 +66,15 @@ def test_a_comment_changes_nothing_and_either_decision_can_be_undone(tmp_path):
     assert (loads(case), calls(case)) == ([100, 100], 3)
 
 
+def test_a_claim_that_the_results_disprove_is_warned_of_and_undone_at_no_cost(tmp_path):
+    load(case := finished(tmp_path), 200)
+    case.edit("budget = 2", "budget = 4")
+    cli("run", case.file, "--changed", "different")
+    assert "are not the same: from trial" in cli("run", case.file, "--changed", "same").stderr
+    assert "former front" not in cli("run", case.file, "--changed", "different").stderr
+    assert loads(case) == [200, 200]
+
+
 def test_a_repeat_that_fails_decides_nothing(tmp_path):
     load(case := finished(tmp_path), "100; echo no licence >&2; exit 3")
     said = cli("run", case.file, status=1).stderr

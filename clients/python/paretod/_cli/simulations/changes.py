@@ -11,6 +11,7 @@ import typer
 from paretod import Conflict
 from paretod._cli.terminal import display
 from paretod._cli.terminal.signals import stopping_on_signals
+from paretod._runner.changes.comparison import disproof
 from paretod._runner.changes.declaration import Standing, declare, place
 from paretod._runner.changes.repeat import Repeat, Stopped
 from paretod._runner.simulator.settings import Simulator
@@ -71,6 +72,13 @@ class Changes:
             what = "differ" if differs else "are the same"
             display.say(f"{_edit(standing)}, and you say that its results {what}.")
         self._report(standing, differs)
+        if differs is False and not self._study.noisy:
+            trials = self._study.trials("completed", "partial")
+            if evidence := disproof(trials, simulator.required):
+                display.warn(
+                    f"the results are not the same: {evidence}. The front now mixes the two; "
+                    "run again with --changed different"
+                )
         return True
 
     def _decided(self, simulator: Simulator, standing: Standing, asks: bool) -> bool | None:

@@ -114,6 +114,18 @@ class Comparison:
         return ", ".join(f"{name} goes from {old[name]:.7g} to {new[name]:.7g}" for name in names)
 
 
+def disproof(trials: Sequence[Trial], names: Sequence[str]) -> str:
+    """In a study without noise, what shows that two of its versions give different results."""
+    first: dict[tuple[int, str | None, str], Trial] = {}
+    for trial in (trial for trial in trials if trial.fingerprint and not trial.source):
+        earlier = first.setdefault((trial.design_id, trial.fidelity, repr(trial.context)), trial)
+        if earlier.fingerprint != trial.fingerprint and earlier.values != trial.values:
+            differs, evidence = Comparison(earlier, trials, names).exactly(trial.values or {})
+            if differs:
+                return f"from trial {earlier.id} to trial {trial.id}, of one design, {evidence}"
+    return ""
+
+
 def _gaps(values: list[float], means: list[float]) -> list[float]:
     """What scatters with noise alone. Each repeat may have met another context, and an edit may
     have shifted or scaled the effect of that."""
