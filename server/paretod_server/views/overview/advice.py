@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from paretod_server.arrays import Bools, Floats
+from paretod_server.pareto.ranking import excess as excess_of
 from paretod_server.pareto.ranking import nondominated
 from paretod_server.space.parameters import Categorical, Numeric, Ordered
 from paretod_server.studies.definitions.definition import Definition
@@ -134,7 +135,7 @@ def _on_limits(
 ) -> list[dict[str, Any]]:
     objectives = definition.split(designs.outputs)[0]
     (values, margins), on_front = designs.limited(definition), front.limited(definition)
-    excess, pieces = definition.task.excess(values), []
+    excess, pieces = excess_of(values, definition.task.limits[: values.shape[1]]), []
     broken = excess > 0
     single = len(definition.objectives) == 1
     for k, constraint in enumerate(definition.constraints):
