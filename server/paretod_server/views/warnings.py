@@ -70,7 +70,7 @@ def contradicted(
     return (
         f"{len(np.unique(told.design[leading]))} of the front's {len(front)} design(s) rest on "
         f"imported results, which this study's own contradict in {listing(names)}. If they come "
-        "from another rig or solver, withdraw them, and import them again with --source NAME"
+        "from another rig or solver, import them again with --source NAME --move"
     ) * bool(names)
 
 

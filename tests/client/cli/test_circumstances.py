@@ -133,6 +133,20 @@ def test_a_source_may_overlap_in_part_and_is_added_once(client):
         assert cause in refusal("import", name, "bad.csv", "--source", "old")
 
 
+def test_rows_that_were_taken_for_our_own_can_be_moved_to_a_source(client):
+    study = client.create_study(plane())
+    study.tell(trial := study.ask()[0], {"f": 5, "g": 5})
+    Path("sister.csv").write_text("x,y,f,g\n0.1,0.2,1,2\n0.3,0.4,2,1\n")
+    cli("import", study.name, "sister.csv")
+    assert "needs --source" in refusal("import", study.name, "sister.csv", "--move")
+    again = "import", study.name, "sister.csv", "--source", "sister"
+    assert "2 of these rows also count as the study's own" in cli(*again).stderr
+    assert len(study.front()) == 2
+    cli(*again, "--move")
+    assert [design.id for design in study.front()] == [trial.design_id]
+    assert (study.status().sources["sister"].results, cli(*again).stderr.count("--move")) == (2, 0)
+
+
 def test_our_own_rows_need_a_context_from_their_cells_or_the_flag(client):
     name = (study := client.create_study(rig())).name
     Path("a.csv").write_text("x,y,ambient,f,g\n0,0,20,1,2\n0,0,25,3,4\n")

@@ -172,6 +172,25 @@ def clashes(found: Found, trials: Iterable[Trial]) -> dict[int, str]:
     return problems
 
 
+def own_copies(found: Found, trials: Iterable[Trial], layout: Layout) -> list[int]:
+    """The trials that were added as the study's own, and are these very rows of a source."""
+    rows = defaultdict(list)
+    for new in (new for new in found.trials if new.source):
+        values = new.readings[0].values if new.readings else new.values
+        params = {name: plain(value) for name, value in new.params.items()}
+        rows[tuple(map(values.get, layout.required))].append(params)
+    return [
+        trial.id
+        for trial in trials
+        if not (trial.source or trial.lease)
+        for values in (trial.readings or [trial.values or {}])[:1]
+        if any(
+            params.items() <= trial.params.items()
+            for params in rows.get(tuple(map(values.get, layout.required)), ())
+        )
+    ]
+
+
 def _differing(ours: Mapping[str, float], theirs: Mapping[str, float]) -> list[str]:
     return [name for name in ours if name in theirs and ours[name] != theirs[name]]
 

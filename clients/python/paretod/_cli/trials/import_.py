@@ -43,6 +43,10 @@ def import_(
         ),
     ],
     source: Source = None,
+    move: Annotated[
+        bool,
+        typer.Option("--move", help="With --source: withdraw these rows where they count as ours."),
+    ] = False,
     context: Context = None,
     sheet: Sheet = None,
     decimal: Decimal = None,
@@ -58,6 +62,8 @@ def import_(
     source, other = requests.source(source), other_study.read(file, study, server, db)
     if other and (sheet or decimal):
         raise InvalidInput(f"--sheet and --decimal go with a table, and {file} is a study")
+    if move and not source:
+        raise InvalidInput("--move: needs --source NAME, to say where the results are from")
     data, noun = (b"", "trial") if other else (read_bytes(Path(file), "import"), "row")
 
     def read(layout: Layout, trials: Iterable[Trial] | None = None) -> importing.Found:
@@ -88,6 +94,17 @@ def import_(
         found = read(link.layout, None if link.noisy or source else link.trials())
         while (receipts := _added(link, found)) is None:
             stop_at_problems(found)
+        results = link.trials("completed", "partial", "failed") if source else []
+        copies = importing.own_copies(found, results, link.layout)
+        for trial in copies * move:
+            one.withdraw(trial, f"moved to the source {source!r}")
+    if copies and move:
+        display.say(f"{len(copies)} of the study's own trials were these rows, and are withdrawn.")
+    elif copies:
+        display.warn(
+            f"{len(copies)} of these rows also count as the study's own, such as trial "
+            f"{copies[0]}, and may be on the front; to withdraw those, import again with --move"
+        )
     if found.warning:
         display.warn(found.warning)
     skipped = found.skipped | found.problems
