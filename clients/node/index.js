@@ -29,6 +29,11 @@ const after = (seconds) => Date.now() + 1000 * seconds;
 const mapped = (object, change) => Object.fromEntries(Object.entries(object).map(([name, value]) => [name, change(value, name)]));
 const plain = (value) => value[value.kind];
 
+// A name with the process's id would make a new rig of every restart.
+const needsName = ({ definition }) => definition.parameters.some((each) => each.maxMove > 0);
+const unnamed = (study) =>
+  new Error(`worker: study ${study} has a max_move, so its rig needs a name; give the option worker, or set PARETOD_WORKER`);
+
 /** A context's value, for a request. */
 function wrapped(value, name) {
   const kind = { number: "real", string: "text", boolean: "flag" }[typeof value];
@@ -173,11 +178,13 @@ export class Client {
    *   the outputs.
    * @param {object} [options] `levels` names the fidelity levels that it can evaluate, which have
    *   to include all of the study's. `trial.fidelity` says which one is wanted. `context` is
-   *   the present one by name, or a function that measures it before each ask.
+   *   the present one by name, or a function that measures it before each ask. `worker` names the
+   *   rig, which a study with max_move needs; it defaults to PARETOD_WORKER.
    */
-  async work(study, evaluate, { levels = [], context } = {}) {
-    const worker = `node ${hostname()}:${process.pid}`;
+  async work(study, evaluate, { levels = [], context, worker: name = process.env.PARETOD_WORKER } = {}) {
+    const worker = name || `node ${hostname()}:${process.pid}`;
     let known = (await this.call("GetStudy", { study })).study;
+    if (!name && needsName(known)) throw unnamed(study);
     // An older server would drop it unseen.
     if (context && !known.definition.context.length) throw new Error(`context: study ${study} has none, or its server is too old`);
     for (let count = 0; ; ) {
@@ -189,6 +196,10 @@ export class Client {
         if (reply.leaseSeconds) this.#renew(study, trial.lease, reply.leaseSeconds, answered.signal);
         try {
           if (reply.uid !== known.uid || reply.revision !== known.revision) known = (await this.call("GetStudy", { study })).study;
+          if (!name && needsName(known)) {
+            await this.call("Release", { study, leases: [trial.lease] });
+            throw unnamed(study);
+          }
           await this.#answer(known, trial, evaluate);
         } finally {
           answered.abort();

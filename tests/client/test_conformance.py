@@ -291,3 +291,17 @@ def test_a_context_is_asked_for_and_told(programs, own_server, language):
         assert [(trial.values["f"], trial.context) for trial in study.trials("completed")] == [
             (asked, {"ambient": asked + 0.5, "lot": "b"}) for asked in (20, 21, 22)
         ]
+
+
+@pytest.mark.parametrize("language", [0, 1], ids=["node", "c++"])
+def test_a_rig_with_a_max_move_needs_a_name(programs, own_server, language):
+    radius = CAN["parameters"]["radius"] | {"max_move": 1}
+    content = CAN | {"budget": 3, "parameters": CAN["parameters"] | {"radius": radius}}
+    command = [*programs[language], own_server.address]
+    with paretod.connect(own_server.address) as client:
+        study = client.create_study(content)
+        refused = subprocess.run(command, capture_output=True, text=True, timeout=60)
+        assert refused.returncode and "set PARETOD_WORKER" in refused.stderr
+        assert not study.status().spent
+        subprocess.run(command, check=True, env=os.environ | {"PARETOD_WORKER": "a"}, timeout=120)
+        assert [trial.worker for trial in study.trials()] == ["a"] * 3

@@ -21,6 +21,7 @@ from paretod._runner.faults.outcomes import outcome_of
 from paretod._runner.launchers.local import Local
 from paretod._runner.launchers.watch import Watch
 from paretod._runner.outbox import Outbox
+from paretod._runner.rigs import Rigs
 from paretod._runner.simulator.settings import Simulator
 from paretod._runner.supervisor import states
 from paretod._study import link_of
@@ -58,8 +59,10 @@ def runner(disk, address, study, gives_up):
     logging.getLogger("paretod").addHandler(warnings := logging.handlers.BufferingHandler(1000))
     link, folder = link_of(paretod.connect(address).study(study["name"])), disk.folder / RUN
     (outbox := Outbox(folder / "outbox", link)).flush()
-    job = run.Run(link, simulator_of(disk.folder, study), folder, outbox, lambda _: None)
-    job.start(workers=1, alone=True)
+    job = run.Run(
+        link, simulator_of(disk.folder, study), folder, outbox, Rigs(link, 1), lambda _: None
+    )
+    job.start(alone=True)
     while job.alive and not (gives_up and (warnings.buffer or has_sunk_in(disk))):
         time.sleep(0.005)
     with suppress(paretod.Error):

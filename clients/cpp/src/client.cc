@@ -73,6 +73,16 @@ std::string WorkerName() {
   return "c++ " + std::string(host) + ":" + std::to_string(getpid());
 }
 
+// A name with the process's id would make a new rig of every restart.
+void CheckNamed(const v1::Study& known, const Options& options) {
+  for (const auto& each : known.definition().parameters()) {
+    if (!each.has_max_move() || !options.worker.empty()) continue;
+    throw Error({grpc::INVALID_ARGUMENT,
+                 "worker: study " + known.name() + " has a max_move, so its rig needs a name; "
+                 "give one in the Options, or set PARETOD_WORKER"});
+  }
+}
+
 // In ASCII, since the server refuses text that is not UTF-8, which an exception's need not be.
 std::string Reason(const std::exception& error) {
   std::string text = std::string(error.what()).substr(0, 2000);
@@ -165,6 +175,7 @@ Options Options::FromEnvironment() {
   options.tls_ca = Variable("PARETOD_TLS_CA");
   options.tls_cert = Variable("PARETOD_TLS_CERT");
   options.tls_key = Variable("PARETOD_TLS_KEY");
+  options.worker = Variable("PARETOD_WORKER");
   return options;
 }
 
@@ -209,13 +220,14 @@ Client::Client(const std::string& address, Options options) : options_(std::move
 int Client::Work(const std::string& study, const std::function<Values(const v1::Trial&)>& evaluate,
                  const std::function<Context()>& measure) {
   auto known = GetStudy(study);
+  CheckNamed(known, options_);
   if (measure && known.definition().context().empty()) {  // an older server would drop it unseen
     throw Error({grpc::FAILED_PRECONDITION,
                  "context: study " + study + " has none, or its server is too old"});
   }
   v1::AskRequest ask;
   ask.set_study(study);
-  ask.set_worker(WorkerName());
+  ask.set_worker(options_.worker.empty() ? WorkerName() : options_.worker);
   for (const auto& level : options_.levels) ask.add_levels(level);
   for (int count = 0;;) {
     ask.set_request_id(RequestId());
@@ -227,6 +239,7 @@ int Client::Work(const std::string& study, const std::function<Values(const v1::
       try {
         if (reply.uid() != known.uid() || reply.revision() != known.revision()) {
           known = GetStudy(study);
+          CheckNamed(known, options_);
         }
         Answer(known, trial, evaluate);
       } catch (const Error& error) {

@@ -57,6 +57,7 @@ class Optimization:
         workers: int | None,
         early_failures: int,
         context: Any,
+        worker: str | None,
     ) -> None:
         self._study, self._function, self._executor = study, function, executor
         self._workers, self._chances = workers, early_failures
@@ -67,7 +68,7 @@ class Optimization:
         self._asking: Future[list[Trial]] | None = None
         # Until the function has worked once, a failure is more likely a typo than the design's.
         self._held: list[tuple[Trial, BaseException]] = []
-        self._idle = 0
+        self._idle, self._worker = 0, study.worker(worker)
 
     def run(self) -> None:
         if self._study.definition.early_stopping:
@@ -77,7 +78,7 @@ class Optimization:
         try:
             finished = False
             while not finished or self._running:
-                free = (self._workers or _capacity(self._executor)) - len(self._running)
+                free = self._free()
                 if not finished and not self._asking and free > 0 and not self._given_up():
                     self._ask(min(free, 10_000))
                 if not self._asking and not self._running:
@@ -99,12 +100,21 @@ class Optimization:
         finally:
             self._leave()
 
+    def _free(self) -> int:
+        layout, workers = self._study.layout, self._workers or _capacity(self._executor)
+        if workers > 1 and layout.moves_apart:
+            raise InvalidInput(
+                f"workers: with max_move each of {workers} would be a rig, and the function cannot "
+                "know which is meant; pass workers=1, and call optimize for each rig with worker="
+            )
+        return 0 if layout.batched and self._running else workers - len(self._running)
+
     def _ask(self, count: int) -> None:
         context = self._context() if callable(self._context) else self._context
 
         def ask(future: Future[list[Trial]]) -> None:
             try:
-                future.set_result(self._study.ask(count, _ASK_SECONDS, context=context))
+                future.set_result(self._study.ask(count, _ASK_SECONDS, None, context, self._worker))
             except Exception as error:
                 future.set_exception(error)
 
@@ -177,7 +187,9 @@ class Optimization:
             return False
         # The study may have nothing more to give while it waits for the held trials.
         status = self._study.status()
-        return not status.queued and (status.spent == status.budget or self._idle >= _LONG_IDLE)
+        awaits_baseline = self._study.layout.safe and any(t.baseline for t, _ in self._held)
+        at_end = status.spent == status.budget or awaits_baseline
+        return not status.queued and (at_end or self._idle >= _LONG_IDLE)
 
     def _leave(self) -> None:
         """Tell what has finished, and hand back the rest."""

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from types import MappingProxyType
 from typing import Any, TypeVar
 
-from paretod._text import html
+from paretod._text import gains, html
 from paretod._text.decoding import shown
 from paretod._values.outputs import Outputs
 from paretod.v1 import paretod_pb2 as pb
@@ -85,6 +85,8 @@ class Trial(_Record):
     """Where its result is from, if it is not the study's own."""
     fingerprint: str = ""
     """The version of the simulator that made its result, if `paretod run` has said."""
+    baseline: bool = False
+    """Whether it is of the baseline's design."""
 
     def __hash__(self) -> int:
         return hash((self.id, self.lease))
@@ -129,6 +131,11 @@ class Design(_Record):
     """By constraint, where its estimator is not that of the objective of the same name."""
     modelled: bool = False
     """Whether models estimate `values` and `intervals`, for one context or for now."""
+    baseline: bool = False
+    """Whether it is the baseline."""
+    gains: dict[str, float] = field(default_factory=dict)
+    """On a front: by how much it is better than the baseline in each objective, in that one's
+    unit. It is negative where it is worse."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,6 +150,8 @@ class Choice(Design):
     """By how much it is better than the first choice, in the objectives where it is."""
     losses: dict[str, float]
     """By how much it is worse, likewise."""
+    baseline_gains: dict[str, float] = field(default_factory=dict)
+    """Against the baseline, as the `gains` of a design on the front are."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,6 +162,30 @@ class Prediction:
     deviation: dict[str, float]
 
 
+@dataclass(frozen=True)
+class Comparison:
+    """Puts designs beside the baseline, in words. It prints as the baseline's own line."""
+
+    baseline: Design
+    targets: dict[str, float | None]  # of every objective
+    units: dict[str, str]
+    doubts: str
+
+    def of(self, design: Design) -> str:
+        return "the baseline" if design.baseline else self.of_values(design.values)
+
+    def of_values(self, values: Mapping[str, float]) -> str:
+        return gains.in_words(values, self.baseline.values, self.targets, self.units)
+
+    def __str__(self) -> str:
+        design = self.baseline
+        values = {name: html.estimate(design, name) for name in design.values}
+        return (
+            f"The baseline is design {design.id}, {in_words(design.params, self.units)}. "
+            f"It gives {in_words(values, self.units)}. {self.doubts}"
+        ).rstrip()
+
+
 class _Table(list[R]):
     """A list of designs that a notebook shows as a table."""
 
@@ -161,13 +194,25 @@ class _Table(list[R]):
     front does not hold."""
     context: Mapping[str, Any] = MappingProxyType({})
     """The context that the designs are for."""
+    baseline: Design | None = None
+    """Once it has a whole result, whether or not it is among the designs."""
+    _comparison: Comparison | None = None
 
-    def __init__(self, designs: Iterable[R] = (), units: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        designs: Iterable[R] = (),
+        units: Mapping[str, str] | None = None,
+        comparison: Comparison | None = None,
+    ) -> None:
         super().__init__(designs)
-        self._units = dict(units or {})
+        self._units, self._comparison = dict(units or {}), comparison
+        self.baseline = comparison.baseline if comparison else None
 
     def _html(self, designs: list[Any], caption: str, **further: Callable[[Any], object]) -> str:
         caption = f"{caption} {basis(designs, self.context, self._units)}".rstrip()
+        if self._comparison:
+            caption += f" {self._comparison}"
+            further = {gains.HEADING: self._comparison.of, **further}
         caption += " ± gives a 95% interval." * any(design.intervals for design in designs)
         caption += "".join(f" Warning: {line.rstrip('.')}." for line in self.caveat.splitlines())
         return html.designs(designs, self._units, caption, **further)
@@ -311,6 +356,11 @@ def basis(designs: Iterable[Design], context: Mapping[str, Any], units: Mapping[
     return f"This is for {in_words(context, units)}." * bool(context)
 
 
+def comparison_of(table: _Table[Any]) -> Comparison | None:
+    """For the package's own commands."""
+    return table._comparison  # noqa: SLF001
+
+
 def _words(enumeration: Any, prefix: str) -> dict[int, str]:
     return {number: name.removeprefix(prefix).lower() for name, number in enumeration.items()}
 
@@ -337,7 +387,7 @@ class Reader:
         self.parameters = [parameter.name for parameter in definition.parameters]
         self._reals = [p.name for p in definition.parameters if p.HasField("real")]
         self._context = [each.name for each in definition.context]
-        self.outputs = Outputs.of(definition, recorded)
+        self.outputs, self._definition = Outputs.of(definition, recorded), definition
 
     def trial(self, message: pb.Trial) -> Trial:
         readings, others = message.readings, message.other_results
@@ -370,6 +420,7 @@ class Reader:
                 "context": self.context(message.context),
                 "source": message.source or None,
                 "fingerprint": message.fingerprint,
+                "baseline": message.baseline,
             },
         )
 
@@ -397,13 +448,26 @@ class Reader:
                     {name: _compared(each) for name, each in m.compared.items()}, self.outputs.names
                 ),
                 modelled=m.modelled,
+                baseline=m.baseline,
+                gains=self.values(m.gains),
             )
             for m in messages
         ]
 
+    def comparison(self, reply: Any, units: dict[str, str], noisy: bool) -> Comparison | None:
+        """With the baseline of a front or of choices, if they have one."""
+        if not reply.HasField("baseline"):
+            return None
+        [baseline], objectives = self.designs([reply.baseline]), self._definition.objectives
+        targets = {o.name: o.target if o.HasField("target") else None for o in objectives}
+        doubts = gains.doubts(baseline, self._definition.constraints, noisy)
+        return Comparison(baseline, targets, units, doubts)
+
     def choice(self, message: pb.Choice) -> Choice:
+        design = dict(vars(self.designs([message.design])[0]))
         return Choice(
-            **vars(self.designs([message.design])[0]),
+            baseline_gains=design.pop("gains"),
+            **design,
             score=message.score,
             basin_size=message.basin_size,
             gains=self.values(message.gains),

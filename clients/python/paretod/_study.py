@@ -46,6 +46,7 @@ class Study:
         *,
         lease_seconds: float | None = None,
         context: Mapping[str, Any] | None = None,
+        worker: str | None = None,
     ) -> list[Trial]:
         """1 to `count` trials, or none once the study is finished.
 
@@ -53,13 +54,15 @@ class Study:
         renewed in the background until they are answered or released, or the client is closed.
         With `lease_seconds=0` the trials stay out for as long as it takes.
         `context` is the present one. What it leaves out is the latest known.
+        `worker` names the rig, from whose last setting `max_move` counts. It defaults to
+        PARETOD_WORKER, or else to a name that this machine keeps through a restart.
         """
         count = check.integer("count", count)
         if lease_seconds is not None:
             lease_seconds = check.number("lease_seconds", lease_seconds)
         if timeout is not None and not (timeout := check.number("timeout", timeout)) >= 0:
             raise check.wrong("timeout", "0 or more seconds", timeout)
-        return self._link.ask(count, timeout, lease_seconds, context)
+        return self._link.ask(count, timeout, lease_seconds, context, worker)
 
     def optimize(
         self,
@@ -69,6 +72,7 @@ class Study:
         workers: int | None = None,
         early_failures: int = 5,
         context: Mapping[str, Any] | Callable[[], Mapping[str, Any]] | None = None,
+        worker: str | None = None,
     ) -> Front:
         """Call `function(**params)` for every trial until the study is finished; give the front.
 
@@ -83,6 +87,9 @@ class Study:
         It runs here, or in any `concurrent.futures` executor, with `workers` trials out at a time:
         by default as many as the executor has. An exception fails its trial. But if the function
         raises `early_failures` times before it has worked once, those trials are handed back.
+
+        With `per_batch`, a batch is that many trials, and ends before the next begins. With
+        `max_move` it drives one rig, which `worker` names as in `ask`.
         """
         if not callable(function):
             raise check.wrong("function", "a function of the parameters", function)
@@ -104,7 +111,7 @@ class Study:
         check_signature(function, link.definition)
         try:
             Optimization(
-                link, function, executor or Inline(), workers, early_failures, context
+                link, function, executor or Inline(), workers, early_failures, context, worker
             ).run()
         finally:
             link.own = own
@@ -282,7 +289,7 @@ class Study:
             self._link.pages("GetFront", reference=reference, context=self._link.context(context))
         )
         designs = (design for reply in replies for design in self._link.read.designs(reply.designs))
-        front = Front(designs, self._link.layout.units)
+        front = Front(designs, self._link.layout.units, self._link.comparison(replies[0]))
         volume = replies[0].hypervolume
         front.hypervolume = volume.value if front else None
         front.reference, front.estimated = (
@@ -325,7 +332,11 @@ class Study:
         )
         for line in reply.caveat.splitlines():
             log.warning("%s", line)
-        found = records.Choices(map(self._link.read.choice, reply.choices), self._link.layout.units)
+        found = records.Choices(
+            map(self._link.read.choice, reply.choices),
+            self._link.layout.units,
+            self._link.comparison(reply),
+        )
         found.caveat, found.context = reply.caveat, self._link.read.context(reply.context)
         return found
 

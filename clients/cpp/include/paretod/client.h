@@ -29,7 +29,7 @@ class Error : public std::runtime_error {
 };
 
 struct Options {
-  // From PARETOD_TOKEN or PARETOD_TOKEN_FILE, and PARETOD_TLS_CA, _CERT and _KEY.
+  // From PARETOD_TOKEN or PARETOD_TOKEN_FILE, PARETOD_TLS_CA, _CERT and _KEY, and PARETOD_WORKER.
   static Options FromEnvironment();
 
   std::string token;
@@ -40,6 +40,8 @@ struct Options {
   // The fidelity levels that the program can evaluate, which have to include all of the study's.
   // trial.fidelity() says which one is wanted.
   std::vector<std::string> levels;
+  // The name of the rig, from whose last setting max_move counts. A study with that needs one.
+  std::string worker;
 };
 
 using Values = std::map<std::string, double>;

@@ -79,8 +79,10 @@ def _from_file(data: bytes, parameter: str, file: str) -> pb.Choices:
     columns = [
         (heading.strip(), dict(zip(numbers, cells, strict=True)))
         for heading, *cells in zip(headings, *(row.cells for row in rows), strict=True)
-        if heading.strip() or any(map(_text, cells))
+        if any(map(_text, cells))
     ]
+    if len(columns) < 2:
+        raise InvalidInput("it needs a column of names, and then some that describe them")
     if len(columns) > 2 and _is_index(*columns[0], following=columns[1][1]):
         del columns[0]
     names = _names(columns[0][1])
@@ -169,7 +171,7 @@ def _with_units(headings: list[str], rows: list[Row]) -> tuple[list[str], list[R
     if not any(map(units.has_size, given)):
         return headings, rows
     pairs = zip(headings, labels, strict=True)
-    return [f"{heading} [{label}]" if label else heading for heading, label in pairs], rows[1:]
+    return [h if units.in_brackets(h) or not u else f"{h} [{u}]" for h, u in pairs], rows[1:]
 
 
 def _is_index(heading: str, cells: dict[int, Cell], following: dict[int, Cell]) -> bool:
@@ -185,7 +187,9 @@ def _names(cells: dict[int, Cell]) -> list[str]:
         if not (name := unescaped(_text(cell))) or name == UNSAVED:
             raise InvalidInput(f"row {number}: its name is {'a ' + name if name else 'blank'}")
         if (first := rows.setdefault(name, number)) != number:
-            raise InvalidInput(f"row {number}: {name!r} is row {first} too; rename or remove one")
+            raise InvalidInput(
+                f"row {number}: {name!r} is row {first} too; give each a name of its own"
+            )
     return list(rows)
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from paretod._records import Trial, plain
+from paretod._values.choices import ChoiceList
 from paretod._values.numbers import is_number
 from paretod._values.outputs import Outputs
 from paretod.v1 import paretod_pb2 as pb
@@ -15,7 +16,7 @@ from paretod.v1 import paretod_pb2 as pb
 ID, DESIGN, STATE, REASON = "trial.id", "trial.design", "trial.state", "trial.reason"
 NOTE, STUDY, FIDELITY = "trial.note", "trial.study", "trial.fidelity"
 ASKED, OUTSIDE, SOURCE = "trial.asked", "trial.outside", "trial.source"
-FINGERPRINT = "trial.fingerprint"
+FINGERPRINT, BASELINE = "trial.fingerprint", "trial.baseline"
 TRUTHS = {"true": True, "false": False}
 
 
@@ -23,7 +24,7 @@ TRUTHS = {"true": True, "false": False}
 class Layout:
     parameters: dict[str, pb.Parameter]  # by column, which is its name
     context: dict[str, pb.Parameter]  # likewise
-    choices: dict[str, list[Any]]  # of both
+    choices: dict[str, ChoiceList]  # of both
     # The column of each output and derived value. One that only repeats a parameter has none.
     values: dict[str, str]
     outputs: dict[str, str]  # those of them that are told, recorded ones too
@@ -36,6 +37,7 @@ class Layout:
     units: dict[str, str]  # by column
     levels: list[str]  # of fidelity
     timed: bool  # the order of its results matters
+    safe: bool  # some limit is not to be broken while searching
     overlapping: bool = False  # its rows are from elsewhere, and may have only some of the columns
     by_trial: bool = False  # its rows are of trials that the study has, and may leave out the rest
 
@@ -52,7 +54,7 @@ class Layout:
         return cls(
             parameters=parameters,
             context=context,
-            choices={name: list(map(plain, p.choices.values)) for name, p in inputs.items()},
+            choices={n: ChoiceList(map(plain, p.choices.values)) for n, p in inputs.items()},
             values=values,
             outputs=told,
             errors=outputs.errors,
@@ -64,7 +66,28 @@ class Layout:
             units=units | {name: p.unit for name, p in inputs.items() if p.unit},
             levels=[level.name for level in definition.fidelity],
             timed=definition.drift or bool(context),
+            safe=any(limit.safe for limit in definition.constraints),
         )
+
+    @cached_property
+    def gentle(self) -> list[str]:
+        """The parameters that have a `max_move`."""
+        return [name for name, each in self.parameters.items() if each.HasField("max_move")]
+
+    @cached_property
+    def batched(self) -> list[str]:
+        """Those that the trials of one ask share."""
+        return [name for name, each in self.parameters.items() if each.per_batch]
+
+    @property
+    def guarded(self) -> bool:
+        """Whether only what the server has just handed out may be run."""
+        return self.safe or bool(self.gentle)
+
+    @property
+    def moves_apart(self) -> bool:
+        """Whether trials that run side by side need a rig each, which keeps its own setting."""
+        return not set(self.gentle) <= set(self.batched)
 
     @cached_property
     def columns(self) -> list[str]:

@@ -10,6 +10,7 @@ from paretod._transport.link import Link
 from paretod.v1 import paretod_pb2 as pb
 
 _WAIT_SECONDS = 5.0
+_MOST_VALUES = 20
 
 
 def as_html(link: Link) -> str | None:
@@ -34,19 +35,28 @@ def as_html(link: Link) -> str | None:
         *([c.name, "constraint", _limits(c), c.unit] for c in definition.constraints),
         *(["", "input constraint", formula, ""] for formula in definition.input_constraints),
     ]
+    if baseline := {
+        name: records.plain(definition.baseline[name]) for name in sorted(definition.baseline)
+    }:
+        rows.append(["", "baseline", records.in_words(baseline, {}), ""])
     return html.table(["name", "role", "definition", "unit"], rows, caption)
 
 
 def _values(parameter: pb.Parameter) -> str:
     kind: Any = parameter.WhichOneof("domain")
     span = getattr(parameter, kind)
-    if kind in ("choices", "ordered"):
-        words = [shown(records.plain(value)) for value in span.values]
+    if columns := [column.name for column in parameter.choices.columns]:
+        words = [f"a catalogue of {len(span.values):,} rows, with {', '.join(columns)}"]
+    elif kind in ("choices", "ordered"):
+        words = [shown(records.plain(value)) for value in span.values[:_MOST_VALUES]]
+        words += [f"and {len(span.values) - len(words):,} more"] * (len(span.values) > len(words))
     else:
         words = [f"{_number(span.low)} to {_number(span.high)}"]
         words += ["whole"] * (kind == "integer") + ["log scale"] * span.log
         words += [f"in steps of {_number(span.step)}"] * bool(span.step)
         words += ["periodic"] * span.periodic
+    words += [f"by at most {_number(parameter.max_move)} a move"] * parameter.HasField("max_move")
+    words += ["one value a batch"] * parameter.per_batch
     return ", ".join(words) + (f"; when {parameter.when}" if parameter.when else "")
 
 
@@ -60,7 +70,7 @@ def _limits(constraint: Any) -> str:
     ends = {"min": "at least", "max": "at most"}
     given = (end for end in ends if constraint.HasField(end))
     limits = ", ".join(f"{ends[end]} {_number(getattr(constraint, end))}" for end in given)
-    return limits + _estimator(constraint)
+    return limits + _estimator(constraint) + ", safe" * constraint.safe
 
 
 def _estimator(judged: pb.Objective | pb.Constraint) -> str:

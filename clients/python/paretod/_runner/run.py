@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from paretod._errors import Error, Timeout, Unavailable
+from paretod._errors import Error, Timeout, Unavailable, WrongState
 from paretod._runner.attempts.folders import trials_folder
 from paretod._runner.attempts.pruning import Pruner
 from paretod._runner.changes.declaration import declare
@@ -18,6 +18,7 @@ from paretod._runner.faults.known_behaviour import KnownBehaviour, never_worked
 from paretod._runner.faults.outcomes import Finished
 from paretod._runner.faults.triage import Triage
 from paretod._runner.outbox import Outbox
+from paretod._runner.rigs import Rigs
 from paretod._runner.simulator.settings import Simulator
 from paretod._runner.work import Work
 from paretod._transport.link import Link
@@ -43,25 +44,26 @@ class Run:
         simulator: Simulator,
         folder: Path,
         outbox: Outbox,
+        rigs: Rigs,
         report: Callable[[Finished], None],
     ) -> None:
-        self._study, self._simulator = study, simulator
+        self._study, self._simulator, self._rigs = study, simulator, rigs
         self.stop, self.ending = threading.Event(), threading.Event()
         trials = trials_folder(folder, study, claim=True)
         self._known = KnownBehaviour(simulator, folder / "worked")
         self._triage, self._claims = Triage(self._known), Claims(study, folder, outbox, report)
         self._work = Work(simulator, study.uid, trials, self._claims, self._triage, self.stop)
         self._pruner = Pruner(study, simulator, trials) if simulator.keep != "all" else None
-        self._busy: set[threading.Thread] = set()
+        self._busy: dict[threading.Thread, str] = {}  # with the name of its worker
         self._probe: threading.Thread | None = None
         self._errors: list[Exception] = []
         self._changed, self._over = threading.Event(), threading.Event()
         self._asking, self._idle, self._checks = 0, 0, 0
         self._revision = 0  # of the study, when its simulator was last known to be ours
 
-    def start(self, workers: int, alone: bool) -> None:
+    def start(self, alone: bool) -> None:
         """`alone` says that no other run is at work in the folder."""
-        self._feeder = self._thread(partial(self._feed, workers, alone))
+        self._feeder = self._thread(partial(self._feed, alone))
         self._closer = self._thread(self._cut_off)
         if self._pruner:
             self._thread(partial(self._sweep, self._pruner))
@@ -111,10 +113,10 @@ class Run:
         if not self._over.wait(2 * _PARTING_SECONDS):
             self._study.connection.close()
 
-    def _feed(self, workers: int, alone: bool) -> None:
+    def _feed(self, alone: bool) -> None:
         try:
             self._adopt(alone)
-            while not (self.stop.is_set() or self._errors or self.outdated) and self._fill(workers):
+            while not (self.stop.is_set() or self._errors or self.outdated) and self._fill():
                 self._work.carry_out(lambda: self._triage.running(list(self._work.underway)))
         except Exception as error:
             self._note(error)
@@ -127,25 +129,31 @@ class Run:
         if self._pruner and not self.stop.is_set():
             self._pruner.sweep()
 
-    def _fill(self, workers: int) -> bool:
+    def _fill(self) -> bool:
         """Start what may start now, or wait a little. False if nothing ever will."""
         self._changed.clear()
         busy, outage = len(self._busy), self._triage.outage
         if self._triage.gave_up and not busy:
             return False
         paused = outage and (self._probe in self._busy or time.monotonic() < outage.resume)
-        if busy >= workers or self._triage.gave_up or paused:
+        wanted = self._rigs.next_ask(list(self._busy.copy().values()))
+        if not wanted or self._triage.gave_up or paused:
             self._changed.wait(_LOOK_SECONDS)
             return True
         if outage and self._triage.needs_check:
             return self._check()
         # An ask that got no reply is sent again as it was, since it may have been given trials.
-        self._asking = self._asking or (1 if outage else workers - busy)
+        worker, free = wanted
+        self._asking = self._asking or (1 if outage else free)
+        self._rigs.asked(worker)
         try:
             context = self._study.context(self._simulator.context.given)
-            reply = self._study.asks.ask(self._asking, _ASK_SECONDS, None, context)
+            reply = self._study.asks.ask(self._asking, _ASK_SECONDS, None, context, worker)
         except Timeout:
             return self._go_on_idle()
+        except WrongState as refusal:
+            self._rigs.refused(worker, refusal)
+            return True
         self._asking = self._idle = 0
         taken = self._claims.take(trials := self._study.take(reply))
         if reply.revision != self._revision:
@@ -153,7 +161,7 @@ class Run:
             self._work.outdated |= bool(standing and not standing.counts)
         for number, work in enumerate(taken):
             probe = bool(outage) and not number
-            thread = self._occupy(partial(self._work.follow, work, probe))
+            thread = self._occupy(partial(self._work.follow, work, probe), work.worker)
             self._probe = thread if probe else self._probe
         # An attempt that is still under way may yet hand its trial back.
         if not trials and busy:
@@ -170,7 +178,8 @@ class Run:
         if self._busy or not self._triage.held:
             return True
         status = self._study.status()
-        if status.spent < status.budget and self._idle < _LONG_IDLE:
+        awaits_baseline = self._study.layout.safe and not status.completed
+        if status.spent < status.budget and self._idle < _LONG_IDLE and not awaits_baseline:
             return True
         if self._known.has_worked:
             self._work.carry_out(self._triage.stuck)
@@ -188,13 +197,14 @@ class Run:
     def _adopt(self, alone: bool) -> None:
         self._work.drop_orphans()
         for attempt in self._claims.adopt(self._work.watch, alone):
-            self._occupy(partial(self._work.follow, attempt))
+            self._occupy(partial(self._work.follow, attempt), attempt.worker)
 
     def _check(self) -> bool:
         """Put the machine to the test, with each design that has worked in turn, latest first."""
         if self._study.status().state != "active":
             return False
-        completed = self._study.trials("completed")
+        # An earlier design may be out of the rig's reach, or no longer safe.
+        completed = [] if self._study.layout.guarded else self._study.trials("completed")
         worked = [t for t in completed if t.worker and self._simulator.inputs.can_repeat(t)]
         if worked:
             self._checks += 1
@@ -212,15 +222,16 @@ class Run:
                 pruner.sweep()
             pause = min(max(_SWEEP_SECONDS, (time.monotonic() - start) / _SWEEP_SHARE), 600)
 
-    def _occupy(self, task: Callable[[], None]) -> threading.Thread:
+    def _occupy(self, task: Callable[[], None], worker: str = "") -> threading.Thread:
         """A thread that counts as one of the workers."""
 
         def work() -> None:
             self._guarded(task)
-            self._busy.discard(thread)
+            del self._busy[thread]
             self._changed.set()
 
-        self._busy.add(thread := threading.Thread(target=work, daemon=True))
+        thread = threading.Thread(target=work, daemon=True)
+        self._busy[thread] = worker
         thread.start()
         return thread
 

@@ -8,6 +8,7 @@ from paretod._definition.layout import TRUTHS, Layout
 from paretod._grids.grids import Cell
 from paretod._values import checks as check
 from paretod._values import units
+from paretod._values.choices import ChoiceList
 from paretod._values.names import folded, unescaped
 from paretod._values.numbers import Ambiguous, is_number, to_local_number, to_number
 
@@ -80,25 +81,24 @@ class Cells:
             raise Unclear(f"{text[:60]!r} is not a number{units.mend(text)}")
         return number
 
-    def _choice(self, choices: list[Any], cell: Cell) -> Any:
-        text = str(cell)
-        words = [choice for choice in choices if isinstance(choice, str)]
-        if text.startswith("'") and unescaped(text) in words:
+    def _choice(self, choices: ChoiceList, cell: Cell) -> Any:
+        text, others = str(cell), choices.unworded
+        if text.startswith("'") and unescaped(text) in choices:
             return unescaped(text)
-        truth, others = _TRUTHS.get(folded(text)), [c for c in choices if not isinstance(c, str)]
-        if text in words and text.lower() not in TRUTHS and to_number(text) is None:
+        if text in choices and text.lower() not in TRUTHS and to_number(text) is None:
             return text
+        truth = _TRUTHS.get(folded(text))
         if truth is not None and any(choice is truth for choice in others):
             return truth
-        if others and (number := to_local_number(text, self._decimal, stated=True)) is not None:
+        if (number := to_local_number(text, self._decimal, stated=True)) is not None:
             if text.lstrip("+-").isdecimal() and len(text) < 30:
                 number = int(text)
             # 1 and 0 stand for true and false, unless they are choices themselves.
             for choice in sorted(others, key=lambda choice: isinstance(choice, bool)):
                 if choice == number:
                     return choice
-        alike = [text] if text in words else [w for w in words if folded(w) == folded(text)]
-        if len(alike) == 1:
+        alike = [text] if text in choices else [c for c in choices.alike(text) if type(c) is str]
+        if len(alike := alike or (choices.named_by(number) if number is not None else [])) == 1:
             return alike[0]
-        listed = ", ".join(map(repr, (alike or choices)[:20]))
+        listed = ChoiceList(alike).listed(text) if alike else choices.listed(text)
         raise Unclear(f"{repr(text[:60]) if text else 'a blank'} needs to be one of {listed}")

@@ -78,7 +78,7 @@ class _Scale:
 
     def position(self, value: Any) -> float:
         if self._choices:
-            return _APART * (self._choices.index(value) if value in self._choices else -1)
+            return _APART * self._choices.places.get(value, -1)
         return self._spread(value) / self._span if isinstance(value, int | float) else -_APART
 
     def is_near(self, written: Any, stored: Any, slack: float) -> bool:

@@ -340,8 +340,7 @@ class Rows:
 
     def _is_choice(self, text: str, place: int) -> bool:
         return any(
-            self.table.places.get(name) == place
-            and folded(text) in (folded(str(c)) for c in choices)
+            self.table.places.get(name) == place and choices.alike(text)
             for name, choices in self._layout.choices.items()
         )
 

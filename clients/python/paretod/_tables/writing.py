@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from paretod._definition.layout import (
     ASKED,
+    BASELINE,
     DESIGN,
     FIDELITY,
     FINGERPRINT,
@@ -46,6 +47,7 @@ def of_trials(layout: Layout, trials: Sequence[Trial], by_reading: bool = True) 
     before |= {SOURCE: "source"} if any(trial.source for trial in trials) else {}
     after = {REASON: "reason"} | ({NOTE: "note"} if any(trial.note for trial in trials) else {})
     after |= {OUTSIDE: "outside"} if any(trial.outside for trial in trials) else {}
+    after |= {BASELINE: "baseline"} if any(trial.baseline for trial in trials) else {}
     after |= {FINGERPRINT: "fingerprint"} if any(trial.fingerprint for trial in trials) else {}
     asked = [ASKED] * (layout.is_free(ASKED) and any(trial.as_asked for trial in trials))
     before, after = ({c: f for c, f in own.items() if layout.is_free(c)} for own in (before, after))
@@ -138,6 +140,7 @@ def json_content(name: str, layout: Layout, trials: Sequence[Trial]) -> dict[str
         "reason",
         "note",
         *["outside"] * any(trial.outside for trial in trials),
+        *["baseline"] * any(trial.baseline for trial in trials),
         *["fingerprint"] * any(trial.fingerprint for trial in trials),
     )
     listed = [

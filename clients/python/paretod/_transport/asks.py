@@ -1,7 +1,5 @@
 """Asks that wait for a trial, and lose none if their reply is late."""
 
-import os
-import socket
 import threading
 import time
 import uuid
@@ -34,17 +32,22 @@ class Asks:
     def __init__(self, connection: Connection, study: str) -> None:
         self._connection, self._study = connection, study
         self.levels: list[str] = []  # of fidelity, which the worker can evaluate
-        self._unanswered: dict[tuple[int, float | None], list[_Ask]] = {}
+        self._unanswered: dict[tuple[int, float | None, str], list[_Ask]] = {}
 
     def ask(
-        self, count: int, timeout: float | None, lease_seconds: float | None, context: Context
+        self,
+        count: int,
+        timeout: float | None,
+        lease_seconds: float | None,
+        context: Context,
+        worker: str,
     ) -> pb.AskResponse:
         """A reply with trials, or one that says that the study is finished."""
-        unanswered = self._unanswered.setdefault((count, lease_seconds), [])
+        unanswered = self._unanswered.setdefault((count, lease_seconds, worker), [])
         try:
             ask = unanswered.pop()
         except IndexError:
-            ask = _Ask(self._request(count, lease_seconds, context))
+            ask = _Ask(self._request(count, lease_seconds, context, worker))
         try:
             if moved := dict(ask.request.context) != (context or {}):
                 ask.request.ClearField("context")
@@ -56,7 +59,7 @@ class Asks:
                 self._connection.call(
                     "Release", pb.ReleaseRequest(study=self._study, leases=leases)
                 )
-                ask = _Ask(self._request(count, lease_seconds, context))
+                ask = _Ask(self._request(count, lease_seconds, context, worker))
                 reply = self._poll(ask, timeout)
             return reply
         except (Unavailable, Timeout, KeyboardInterrupt):
@@ -64,22 +67,27 @@ class Asks:
             raise
 
     def once(
-        self, count: int, seconds: float, lease_seconds: float | None, context: Context = None
+        self, count: int, seconds: float, lease_seconds: float | None, context: Context, worker: str
     ) -> pb.AskResponse:
         """The server's answer after waiting so long for trials, however slow it is to give it."""
-        request, end = self._request(count, lease_seconds, context), time.monotonic() + seconds
+        request, end = (
+            self._request(count, lease_seconds, context, worker),
+            time.monotonic() + seconds,
+        )
         while True:
             request.wait_seconds = min(max(end - time.monotonic(), 0), _POLL_SECONDS)
             reply: pb.AskResponse = self._connection.call("Ask", request)
             if reply.trials or reply.finished or time.monotonic() >= end:
                 return reply
 
-    def _request(self, count: int, lease_seconds: float | None, context: Context) -> pb.AskRequest:
+    def _request(
+        self, count: int, lease_seconds: float | None, context: Context, worker: str
+    ) -> pb.AskRequest:
         return pb.AskRequest(
             study=self._study,
             count=count,
             request_id=uuid.uuid4().hex,
-            worker=f"{socket.gethostname()}:{os.getpid()}",
+            worker=worker,
             lease_seconds=lease_seconds,
             levels=self.levels,
             context=context,

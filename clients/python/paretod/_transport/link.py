@@ -14,7 +14,7 @@ from paretod._definition import study_file
 from paretod._definition.layout import Layout
 from paretod._errors import Conflict, Error, InvalidInput, NotFound, WrongState
 from paretod._records import Receipt, Status, Trial
-from paretod._transport import requests
+from paretod._transport import requests, workers
 from paretod._transport.asks import Asks
 from paretod._transport.connection import Connection
 from paretod._transport.heartbeats import Heartbeats
@@ -50,7 +50,7 @@ class Link:
         self.connection, self._heartbeats = connection, heartbeats
         self.asks = Asks(connection, self.name)
         self.own: Own | None = None
-        self._errors_checked = self._knows_circumstances = False
+        self._errors_checked = self._knows_circumstances = self._asked_unnamed = False
         self.adopt(message)
 
     def adopt(self, message: pb.Study) -> None:
@@ -102,17 +102,46 @@ class Link:
         timeout: float | None,
         lease_seconds: float | None = None,
         context: Any = None,
+        worker: str | None = None,
     ) -> list[Trial]:
-        return self.take(self.asks.ask(count, timeout, lease_seconds, self.context(context)))
+        name = self.worker(worker)
+        reply = self.asks.ask(count, timeout, lease_seconds, self.context(context), name)
+        if reply.state == pb.STUDY_STATE_STOPPED and (why := self.breach()):
+            log.warning("%s", why)
+        return self.take(reply)
+
+    def worker(self, given: str | None = None) -> str:
+        """The name to ask by."""
+        if name := workers.stated(given):
+            return name
+        return self.rigs(1)[0] if self.layout.gentle else workers.of_process()
+
+    def rigs(self, count: int) -> list[str]:
+        """Names that outlive this process, for those that have been given none."""
+        former = workers.of_process() if self._asked_unnamed else ""
+        return workers.of_slots(self.uid, count, self._begun, former)
+
+    def breach(self) -> str:
+        """Says so if the study has stopped because its baseline breaks a safe limit."""
+        study = self.call("GetStudy").study
+        safe = any(limit.safe for limit in study.definition.constraints)
+        stopped = safe and study.state == pb.STUDY_STATE_STOPPED and "baseline" in study.note
+        return f"study {self.name!r} is stopped: {study.note}" * stopped
+
+    def comparison(self, reply: Any) -> records.Comparison | None:
+        return self.read.comparison(reply, self.layout.units, self.noisy)
 
     def take(self, reply: pb.AskResponse) -> list[Trial]:
         """The trials of a reply, which this client now holds."""
+        self._asked_unnamed |= bool(reply.trials) and reply.trials[0].worker == workers.of_process()
         if (reply.uid, reply.revision) != self._accepted:
             try:
                 self._accept(reply)
             except Error:
                 self.release({trial.id: trial.lease for trial in reply.trials})
                 raise
+            if self._asked_unnamed and self.layout.gentle:
+                self.rigs(1)  # which keeps that name for a restart
         trials = [self.read.trial(trial) for trial in reply.trials]
         self._heartbeats.hold(self.name, {t.id: t.lease for t in trials}, reply.lease_seconds)
         return trials
@@ -280,6 +309,7 @@ class Link:
     def _know(self, message: pb.Study) -> None:
         check_known(message)
         self.uid, self.definition, self.noisy = message.uid, message.definition, message.noisy
+        self._begun = bool(message.spent)
         self.read = records.Reader(message.definition, message.recorded)
         self.layout = Layout.of(message.definition, message.recorded)
 

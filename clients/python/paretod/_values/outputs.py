@@ -30,7 +30,10 @@ class Outputs:
     @classmethod
     def of(cls, definition: pb.Definition, recorded: Iterable[str] = ()) -> Self:
         judged: list[Any] = [*definition.objectives, *definition.constraints]
-        derived = dict.fromkeys(each.name for each in definition.derived)
+        columns = catalogue_columns(definition)
+        looked_up = [each.name for each in judged if each.name in columns]
+        derived = dict.fromkeys([*(each.name for each in definition.derived), *looked_up])
+        late = {each.name for each in definition.derived if each.outputs}
         used = (name for each in definition.derived for name in each.outputs)
         required = filter(set(definition.required).__contains__, used)
         needed = dict.fromkeys([*(each.name for each in judged), *derived, *required])
@@ -45,8 +48,9 @@ class Outputs:
             required=[name for name in needed if name not in derived],
             optional=[name for name in names if name not in needed],
             derived=list(derived),
-            exact=[each.name for each in definition.derived if not each.outputs],
-            units={each.name: each.unit for each in labelled if each.unit},
+            exact=[name for name in derived if name not in late],
+            units={name: columns[name].unit for name in looked_up if columns[name].unit}
+            | {each.name: each.unit for each in labelled if each.unit},
             errors={
                 f"trial.error.{name}" if folded(name + ERROR) in taken else name + ERROR: name
                 for name in names
@@ -57,6 +61,11 @@ class Outputs:
     @property
     def told(self) -> list[str]:
         return self.required + self.optional
+
+
+def catalogue_columns(definition: pb.Definition) -> dict[str, pb.CatalogueColumn]:
+    """By the names that formulas and placeholders know them by."""
+    return {f"{p.name}.{c.name}": c for p in definition.parameters for c in p.choices.columns}
 
 
 def check_known(study: pb.Study) -> None:

@@ -84,7 +84,9 @@ class Search:
                 untried = math.inf if link.noisy else designs - len(tried)
                 wanted = int(max(min(count - len(trials), untried), 1))
                 seconds = _PATIENCE_SECONDS if untried > 0 else 0
-                more = link.take(link.asks.once(wanted, seconds, None, link.context(context)))
+                more = link.take(
+                    link.asks.once(wanted, seconds, None, link.context(context), link.worker())
+                )
             if not more:
                 break
             trials += self._counted(more)

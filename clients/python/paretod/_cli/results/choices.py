@@ -18,7 +18,7 @@ from paretod._cli.terminal.options import (
     split_pairs,
 )
 from paretod._definition.layout import Layout
-from paretod._records import basis
+from paretod._records import Comparison, basis, comparison_of
 from paretod._study import link_of
 
 Preference = Annotated[
@@ -55,10 +55,13 @@ def choices(
         display.write_json([asdict(choice) | {"context": found.context} for choice in found])
         return
     total = sum(choice.basin_size for choice in found)
-    described = [_described(place, choice, total, layout) for place, choice in enumerate(found, 1)]
+    comparison = comparison_of(found)
+    described = [_described(i, each, total, layout, comparison) for i, each in enumerate(found, 1)]
+    described = described or ["The front is empty, so there is nothing to choose."]
+    described += [str(comparison)] * bool(comparison)
     described += filter(None, [basis(found, found.context, layout.units)])
     described += [display.INTERVALS] * any(choice.intervals for choice in found)
-    display.write("\n\n".join(described) or "The front is empty, so there is nothing to choose.")
+    display.write("\n\n".join(described))
 
 
 def refine(
@@ -84,12 +87,18 @@ def _weights(words: list[str] | None) -> dict[str, float]:
     return {n: named_number(f"weights.{n}", text) for n, text in split_pairs(words).items()}
 
 
-def _described(place: int, choice: Choice, total: int, layout: Layout) -> str:
+def _described(
+    place: int, choice: Choice, total: int, layout: Layout, comparison: Comparison | None
+) -> str:
     lines = [
         f"{place}. Design {choice.id}, the best of {choice.basin_size} of the front's {total}",
         f"set       {display.pairs(choice.params)}",
         f"gives     {display.pairs(display.estimates(choice))}",
     ]
+    if choice.baseline:
+        lines.append("is        the baseline")
+    elif comparison:
+        lines.append(f"has       {comparison.of(choice)}, against the baseline")
     for label, changes in (("gains    ", choice.gains), ("gives up ", choice.losses)):
         each = (f"{by:.3g} in {display.judged(name, layout)}" for name, by in changes.items())
         if amounts := ", ".join(each):

@@ -10,10 +10,11 @@ from paretod import NotFound, Trial
 from paretod._cli.terminal import display
 from paretod._cli.terminal.options import Db, Json, Server, StudyName, opened, run_folder_of
 from paretod._definition.layout import Layout
-from paretod._records import basis
+from paretod._records import basis, comparison_of
 from paretod._runner.attempts.folders import Attempts
 from paretod._study import link_of
 from paretod._tables.writing import errors_of_values
+from paretod._transport.link import Link
 from paretod._values import checks as check
 from paretod._values.outputs import with_errors
 
@@ -38,16 +39,24 @@ def show(
         found = [replace(trial, folder=attempts.folder_of(trial)) for trial in found]
         front = one.front()
     on_front = design in [each.id for each in front]
-    listed = (*front, *front.unconfirmed, *front.least_violating)
+    listed = (*front, *front.unconfirmed, *front.least_violating, *filter(None, [front.baseline]))
     estimate = next(
         (each for each in listed if each.id == design and (each.intervals or each.modelled)), None
     )
+    own, baseline = next((each for each in listed if each.id == design), None), found[0].baseline
     if json:
         known = {"id": design, "params": found[0].params, "derived": found[0].derived}
-        known |= {"context": front.context}
+        known |= {"context": front.context, "baseline": baseline, "gains": own.gains if own else {}}
         display.write_json(known | {"on_front": on_front, "trials": found, "estimate": estimate})
         return
-    lines = [f"Design {design} is {'' if on_front else 'not '}on the front."]
+    standing = "the baseline, and is " * baseline + "not " * (not on_front)
+    lines = [f"Design {design} is {standing}on the front."]
+    if comparison := comparison_of(front):
+        only = found[0].values if len(found) == 1 and _counts(found[0], link) else None
+        if baseline:
+            lines += filter(None, [comparison.doubts])
+        elif values := own.values if own else only:
+            lines.append(f"Against the baseline: {comparison.of_values(values)}.")
     lines += filter(None, [basis(listed, front.context, link.layout.units)])
     lines += [f"If you meant the trial: {hint}."] * bool(hint)
     layout, params, derived = link.layout, found[0].params, found[0].derived
@@ -125,10 +134,17 @@ def _with_errors(values: Mapping[str, float], trial: Trial, layout: Layout) -> d
     return with_errors(values, errors_of_values(trial), layout.errors)
 
 
+def _counts(trial: Trial, link: Link) -> bool:
+    """Whether its values can be put beside the baseline's as they are."""
+    ours = not trial.source and (trial.fidelity or "") == link.level(None)
+    return ours and trial.state == "completed" and not link.layout.timed
+
+
 def _why(trial: Trial, layout: Layout) -> str:
     if not trial.reason and trial.fidelity and trial.fidelity not in layout.levels:
         return "its level is dropped"
-    return trial.reason or "outside the search space" * (trial.outside and not trial.source)
+    why = trial.reason or "outside the search space" * (trial.outside and not trial.source)
+    return "; ".join(filter(None, [why, "the baseline" * trial.baseline]))
 
 
 def _in_full(values: Mapping[str, object], columns: Mapping[str, str], layout: Layout) -> list[str]:

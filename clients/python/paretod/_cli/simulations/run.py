@@ -10,7 +10,7 @@ from urllib.parse import urlencode
 
 import typer
 
-from paretod import Client, Error, NotFound, Study, connect
+from paretod import Client, Error, NotFound, Study, WrongState, connect
 from paretod._cli.results.front import write_front
 from paretod._cli.simulations.changes import Changed, Changes
 from paretod._cli.studies.amend import follow_file, read_kept_files
@@ -20,6 +20,7 @@ from paretod._cli.terminal.signals import stopping_on_signals
 from paretod._client import client_of
 from paretod._definition import study_file
 from paretod._definition.layout import Layout
+from paretod._runner import rigs
 from paretod._runner.attempts.folders import trials_folder
 from paretod._runner.attempts.moves import drop_copied_records
 from paretod._runner.attempts.record import Record, ending_of
@@ -40,6 +41,14 @@ def run(
     file: StudyFile,
     server: Server = None,
     workers: Annotated[int, typer.Option(min=1, max=1000, help="Simulators to run at once.")] = 1,
+    worker: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="The rig, from whose last setting max_move counts. Repeat it for several.  "
+            "[default: PARETOD_WORKER]",
+        ),
+    ] = None,
     amend: Annotated[
         bool, typer.Option("--amend", help="If the file has changed, amend the study to match.")
     ] = False,
@@ -62,7 +71,8 @@ def run(
     request = study_file.to_request(content)
     # Most mistakes are found before there is a study; the rest once its formulas have been read.
     Simulator(file, content, request.definition)
-    given = assignments.context(context, Layout.of(request.definition))
+    given = assignments.context(context, layout := Layout.of(request.definition))
+    rigs.check(layout, workers, worker or [])
     folder = run_folder(file)
     with ExitStack() as stack:
         try:
@@ -95,9 +105,12 @@ def run(
         display.say(display.summary(replace(link.status(), note="") if created else link.status()))
         _say_what_is_left(file, link.uid)
 
+        asking = rigs.Rigs(link, workers, worker or [])
+        if len(asking.names) > 1:
+            display.say(f"The rigs, as PARETOD_WORKER names them: {', '.join(asking.names)}")
         while True:
-            job = Run(link, simulator, folder, outbox, _report)
-            caught, left = _see_through(job, study, workers, alone=bool(private))
+            job = Run(link, simulator, folder, outbox, asking, _report)
+            caught, left = _see_through(job, study, alone=bool(private))
             if caught or not job.outdated:
                 break
             simulator = changes.settled()
@@ -112,13 +125,15 @@ def run(
             raise typer.Exit(128 + caught[0])
         if job.left_processes:
             reread(link, simulator, folder, amended=False)
+        if breach := link.breach():
+            raise WrongState(breach)
         write_front(study, folder, json)
 
 
-def _see_through(job: Run, study: Study, workers: int, alone: bool) -> tuple[list[int], int]:
+def _see_through(job: Run, study: Study, alone: bool) -> tuple[list[int], int]:
     """The signals that stopped it, and how many attempts are left."""
     with stopping_on_signals(job.stop, job.ending) as caught:
-        job.start(workers, alone)
+        job.start(alone)
         try:
             progress_bar.watch(study, lambda: job.alive and not job.stop.is_set())
         finally:

@@ -16,7 +16,8 @@ from rich.text import Text
 
 from paretod import Design, Front, Receipt, Source, Status
 from paretod._definition.layout import Layout
-from paretod._records import COUNTED, UNCONFIRMED, basis
+from paretod._records import COUNTED, UNCONFIRMED, Comparison, basis, comparison_of
+from paretod._text import gains
 from paretod._text.decoding import shown as shown
 from paretod._text.html import compared, estimate
 
@@ -151,14 +152,15 @@ def judged(objective: str, layout: Layout) -> str:
 def front_json(front: Front, folders: Mapping[int, str] = _NONE) -> dict[str, Any]:
     designs = [asdict(d) | ({"folder": folders[d.id]} if d.id in folders else {}) for d in front]
     keys = ("hypervolume", "reference", "estimated", "least_violating", "unconfirmed", "outside")
-    further = ("caveat", "wild_trials", "context")
+    further = ("caveat", "wild_trials", "context", "baseline")
     return {"designs": designs} | {key: getattr(front, key) for key in (*keys, *further)}
 
 
 def write_front(front: Front, layout: Layout, folders: Mapping[int, str] = _NONE) -> None:
     """`folders` are by design."""
+    comparison = comparison_of(front)
     if front:
-        _write_designs(front, layout, folders)
+        _write_designs(front, layout, folders, comparison)
         reference = {judged(name, layout): value for name, value in front.reference.items()}
         about = "about " if front.estimated else ""
         write(
@@ -167,13 +169,15 @@ def write_front(front: Front, layout: Layout, folders: Mapping[int, str] = _NONE
         )
     elif front.least_violating:
         write("No design is feasible yet. These come closest:\n")
-        _write_designs(front.least_violating, layout, folders)
+        _write_designs(front.least_violating, layout, folders, comparison)
     elif front.unconfirmed:
         write(f"{UNCONFIRMED} These look best so far:\n")
-        _write_designs(front.unconfirmed, layout, folders)
+        _write_designs(front.unconfirmed, layout, folders, comparison)
     else:
         level = f" at the level {layout.levels[-1]}" if layout.levels else ""
         write(f"The front is empty: no design in the search space has a result{level} yet.")
+    if comparison:
+        write(str(comparison))
     designs = front or front.least_violating or front.unconfirmed
     if said := basis(designs, front.context, layout.units):
         write(said)
@@ -222,7 +226,12 @@ def _duration(seconds: float) -> str:
     return f"{float(f'{seconds / size:.2g}'):g} {unit}"
 
 
-def _write_designs(designs: Sequence[Design], layout: Layout, folders: Mapping[int, str]) -> None:
+def _write_designs(
+    designs: Sequence[Design],
+    layout: Layout,
+    folders: Mapping[int, str],
+    comparison: Comparison | None,
+) -> None:
     outputs = [name for name in layout.values if any(name in design.values for design in designs)]
     columns: dict[str, list[object]] = {}
     for name in layout.parameters:
@@ -232,6 +241,8 @@ def _write_designs(designs: Sequence[Design], layout: Layout, folders: Mapping[i
     further: list[tuple[str, list[object]]] = list(compared(designs).items())
     if any(design.samples > 1 for design in designs):
         further.append(("samples", [design.samples for design in designs]))
+    if comparison:
+        further.append((gains.HEADING, list(map(comparison.of, designs))))
     if folders:
         further.append(("folder", [folders.get(design.id, "") for design in designs]))
     headings, cells = zip(

@@ -10,7 +10,7 @@ from paretod._cli.terminal import display
 from paretod._study import link_of
 from paretod.v1 import paretod_pb2 as pb
 
-_LOOK_SECONDS = 0.5
+_LOOK_SECONDS, _LOOK_SHARE = 0.5, 0.1  # between looks; and the most of the time that they take
 
 
 def watch(study: Study, going: Callable[[], bool]) -> None:
@@ -21,14 +21,15 @@ def watch(study: Study, going: Callable[[], bool]) -> None:
         bar, said = progress.add_task(""), None
         while True:
             last = not going()
-            line = meter.look()
+            start, line = time.monotonic(), meter.look()
             progress.update(bar, description=line, completed=meter.done, total=meter.budget)
             if not live and said != (meter.done, meter.away):
                 said = meter.done, meter.away
                 display.say(line)
             if last:
                 return
-            until = time.monotonic() + _LOOK_SECONDS
+            took = 0 if meter.away else time.monotonic() - start
+            until = time.monotonic() + min(max(_LOOK_SECONDS, took / _LOOK_SHARE), 5)
             while time.monotonic() < until and going():
                 time.sleep(0.02)
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from paretod import InvalidInput, Status, Trial
+from paretod import InvalidInput, Status, Trial, WrongState
 from paretod._cli.terminal import assignments, display
 from paretod._cli.terminal.options import Context, Db, Json, Server, StudyName, opened
 from paretod._cli.trials import sheets
@@ -35,6 +35,13 @@ def ask(
         float, typer.Option(help="Reissue a trial that is not told by then. 0 means never.")
     ] = 0.0,
     context: Context = None,
+    worker: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The rig, from whose last setting max_move counts.  [default: PARETOD_WORKER]",
+        ),
+    ] = None,
     server: Server = None,
     db: Db = None,
     json: Json = False,
@@ -48,12 +55,16 @@ def ask(
         link = link_of(one)
         present = link.context(assignments.context(context, link.layout))
         count = check.integer("count", count)
-        trials, finished = _gathered(link, count, timeout, lease_seconds, present)
-        status = link.status()
+        trials, finished = _gathered(
+            link, count, timeout, lease_seconds, present, link.worker(worker)
+        )
+        status, breach = link.status(), link.breach() if finished and not trials else ""
         if out and trials:
             sheets.write(link, trials, out)
     if json:
         display.write_json({"trials": trials, "finished": finished and not trials})
+        if breach:
+            display.warn(breach)
     elif out and trials:
         display.write(f"Wrote {len(trials)} trial(s) to {out}. Fill it in, then use tell --from.")
     elif trials:
@@ -63,18 +74,29 @@ def ask(
             for t in trials
         ]
         display.write_table(["trial", *map(link.layout.heading, link.layout.design_columns)], rows)
+    elif breach:
+        raise WrongState(breach)
     elif finished:
         display.write(f"The study is finished. {display.summary(status)}")
     else:
         display.write(f"Nothing to try yet; {_why_no_more(status)}. {display.summary(status)}")
+    if not json and (first := next((trial for trial in trials if trial.baseline), None)):
+        display.write(f"Trial {first.id} is the baseline.")
     if trials and link.layout.context and not json:
         display.write(_context_line(trials[0], link.layout, bool(out)))
     if 0 < len(trials) < count:
-        display.warn(f"only {len(trials)} of {count} trials: {_why_no_more(status)}")
+        display.warn(
+            f"only {len(trials)} of {count} trials: {_why_fewer(trials, link.layout, status)}"
+        )
 
 
 def _gathered(
-    study: Link, count: int, timeout: float | None, lease_seconds: float, context: asks.Context
+    study: Link,
+    count: int,
+    timeout: float | None,
+    lease_seconds: float,
+    context: asks.Context,
+    worker: str,
 ) -> tuple[list[Trial], bool]:
     """As many of the trials as can be had, and whether the study is finished."""
     trials: list[Trial] = []
@@ -86,10 +108,12 @@ def _gathered(
         none_to_come = status.spent >= status.budget and (timeout is None or bool(trials))
         left = 0 if none_to_come else max(since + patience - time.monotonic(), 0)
         reply = study.asks.once(
-            count - len(trials), min(left, _LOOK_SECONDS), lease_seconds, context
+            count - len(trials), min(left, _LOOK_SECONDS), lease_seconds, context, worker
         )
         trials += study.take(reply)
-        if len(trials) == count or reply.finished or not (left or reply.trials):
+        # A further ask would be another batch.
+        whole = trials and (study.layout.batched or _awaits_baseline(trials, study.layout, status))
+        if whole or len(trials) == count or reply.finished or not (left or reply.trials):
             return trials, reply.finished
         since = time.monotonic() if reply.trials else since
 
@@ -101,6 +125,18 @@ def _context_line(trial: Trial, layout: Layout, sheet: bool) -> str:
     if unknown := [name for name in layout.context if name not in trial.context]:
         return f"{planned}No {', '.join(unknown)} is known yet, so give it to tell, with --context."
     return f"{planned}If it meets another context, give that to tell, with --context."
+
+
+def _awaits_baseline(trials: list[Trial], layout: Layout, status: Status) -> bool:
+    return layout.safe and not status.completed and all(trial.baseline for trial in trials)
+
+
+def _why_fewer(trials: list[Trial], layout: Layout, status: Status) -> str:
+    if _awaits_baseline(trials, layout, status):
+        return "a safe search begins with the baseline alone, so tell its result first"
+    if layout.batched and status.state == "active" and status.spent < status.budget:
+        return f"there are no more for now that share their {' and '.join(layout.batched)}"
+    return _why_no_more(status)
 
 
 def _why_no_more(status: Status) -> str:

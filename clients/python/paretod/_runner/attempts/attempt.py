@@ -26,6 +26,7 @@ from paretod._runner.simulator.settings import Simulator
 from paretod._runner.simulator.templates import filled
 from paretod._runner.supervisor import disk
 from paretod._text.decoding import decode, encoding_of
+from paretod._transport import workers
 from paretod._values.checks import Value
 
 _TAIL_BYTES = 8000
@@ -108,6 +109,10 @@ class Attempt:
     def fidelity(self) -> str | None:
         return self.intent.environment.get("PARETOD_FIDELITY")
 
+    @property
+    def worker(self) -> str:
+        return self.intent.environment.get(workers.VARIABLE, "")
+
     def discard(self) -> None:
         """Remove every trace of one that never ran, or that nobody will want to look at."""
         self.record.remove()
@@ -154,6 +159,8 @@ def _environment(simulator: Simulator, trial: Trial, directory: Path) -> dict[st
     }
     if trial.fidelity:
         environment["PARETOD_FIDELITY"] = trial.fidelity
+    if trial.state == "running" and trial.worker != workers.of_process():
+        environment[workers.VARIABLE] = trial.worker
     if simulator.dakota:
         environment["DAKOTA_PARAMETERS_FILE"] = str(directory / dakota.PARAMS_FILE)
         environment["DAKOTA_RESULTS_FILE"] = environment["PARETOD_RESULTS"]

@@ -12,6 +12,8 @@ from paretod._records import Trial, plain
 from paretod._runner.simulator import formats
 from paretod._runner.simulator.templates import Placeholder
 from paretod._values.checks import Value
+from paretod._values.choices import ChoiceList
+from paretod._values.outputs import catalogue_columns
 from paretod.v1 import paretod_pb2 as pb
 
 _BUILT_IN: dict[str, list[Value]] = {"trial.id": [1], "trial.seed": [1], "study.folder": [""]}
@@ -23,7 +25,9 @@ _NOTICEABLE = 1e-4
 def names(definition: pb.Definition) -> list[str]:
     """Those that may stand in a placeholder."""
     inputs = [each.name for each in (*definition.parameters, *definition.context)]
-    declared = inputs + [each.name for each in definition.derived]
+    declared = (
+        inputs + [each.name for each in definition.derived] + [*catalogue_columns(definition)]
+    )
     of_levels = [name for values in _by_level(definition).values() for name in values]
     return list(dict.fromkeys([*declared, *_BUILT_IN, *of_levels]))
 
@@ -45,7 +49,19 @@ class Inputs:
         self._levels = _by_level(definition)
         self.tells_level = any(p.name in each for each in self._levels.values() for p in used)
         self._parameters = {parameter.name: parameter for parameter in definition.parameters}
-        self._derived = {d.name: d for d in definition.derived if d.name not in self._parameters}
+        self._baseline = {name: plain(value) for name, value in definition.baseline.items()}
+        self._choices = {
+            each.name: ChoiceList(map(plain, each.choices.values))
+            for each in (*definition.parameters, *definition.context)
+        }
+        self._columns = {
+            name: (p.name, _cells(column))
+            for p in definition.parameters
+            for column in p.choices.columns
+            if (name := f"{p.name}.{column.name}") in (each.name for each in used)
+        }
+        taken = self._parameters.keys() | self._columns
+        self._derived = {d.name: d for d in definition.derived if d.name not in taken}
         self._formats = {n: {p.format for p in used if p.name == n} for n in names(definition)}
         self.context = {each.name: each for each in definition.context if self._formats[each.name]}
         self._derived_used = {p.name: p for p in used if p.name in self._derived}
@@ -63,13 +79,11 @@ class Inputs:
                 f"a placeholder needs the context {unknown[0]}, and none is known yet; add "
                 f"--context {unknown[0]}=VALUE"
             )
-        context, declared = (
-            {n: trial.context[n] for n in self.context},
-            self._parameters | self.context,
-        )
+        context = {name: trial.context[name] for name in self.context}
         for name, value in (trial.params | context).items():
-            choices = [plain(choice) for choice in declared[name].choices.values]
-            if value not in choices if choices else type(value) not in (int, float):
+            choices = self._choices[name]
+            allowed = value in choices if choices else type(value) in (int, float)
+            if not (allowed or value == self._baseline.get(name)):
                 raise Error(f"the server sent {name} = {value!r}, which the file does not allow")
         if trial.fidelity not in (self._levels or [None]):
             raise Error(f"the server sent trial {trial.id} at a level that the file lacks")
@@ -80,6 +94,11 @@ class Inputs:
         for name, parameter in self._parameters.items():
             value = trial.params[name] if name in trial.params else _while_inactive(parameter)
             values[name] = formats.as_written(value, self._formats[name])
+        for name, (parameter_name, cells) in self._columns.items():
+            if (
+                row := self._choices[parameter_name].places.get(values[parameter_name])
+            ) is not None:
+                values[name] = formats.as_written(cells[row], self._formats[name] & {""})
         for name in self._derived_used.keys() & trial.derived.keys():
             number = trial.derived[name]
             if name not in self._whole:
@@ -91,6 +110,9 @@ class Inputs:
     def obstacle(self, trial: Trial) -> str | None:
         """Why a placeholder cannot be filled for this trial, if one cannot."""
         values = self.values_for(trial)
+        for name in self._columns.keys() - values.keys():
+            part = values[self._columns[name][0]]
+            return f"it was not run, since {name} has no value: the catalogue lacks {part!r}"
         for name in (name for name in self._derived_used if name not in values):
             if name in trial.derived:
                 return (
@@ -116,6 +138,12 @@ class Inputs:
         for placeholder in self._used:
             if (name := placeholder.name) in self._derived:
                 yield from self._check_derived(placeholder)
+            elif placeholder.format and name in self._columns:
+                cells = sorted(set(self._columns[name][1]))
+                ranged = len(cells) > 1 and not isinstance(cells[0], str)
+                yield from formats.check(
+                    placeholder, [cells[0], cells[-1]] if ranged else cells, ranged
+                )
             elif placeholder.format and name in self._parameters:
                 yield from formats.check(placeholder, *_samples(self._parameters[name]))
             elif placeholder.format and name in self.context:
@@ -126,11 +154,13 @@ class Inputs:
 
     def unused(self, definition: pb.Definition) -> list[str]:
         """The parameters that vary to no visible effect, while others have placeholders."""
-        if not (self._derived_used or any(self._formats[name] for name in self._parameters)):
+        placed = {name for name in self._parameters if self._formats[name]}
+        placed |= {parameter for parameter, _ in self._columns.values()}
+        if not (self._derived_used or placed):
             return []
         formulas = [d.formula for d in definition.derived] + [p.when for p in definition.parameters]
         varied = [name for name, p in self._parameters.items() if len(_samples(p)[0]) > 1]
-        unplaced = [name for name in varied if not self._formats[name]]
+        unplaced = [name for name in varied if name not in placed]
         indirect = mentioned(unplaced, formulas)
         return [name for name in unplaced if name not in indirect]
 
@@ -183,6 +213,12 @@ def _by_level(definition: pb.Definition) -> dict[str, dict[str, Value]]:
         | {f"fidelity.{key}": plain(level.settings[key]) for key in keys}
         for level in definition.fidelity
     }
+
+
+def _cells(column: pb.CatalogueColumn) -> list[Value]:
+    """A column of whole numbers is written without decimals."""
+    whole = all(number.is_integer() and abs(number) < 2**53 for number in column.numbers)
+    return [*column.categories, *map(int if whole else float, column.numbers)]
 
 
 def _samples(parameter: pb.Parameter) -> tuple[list[Value], bool]:

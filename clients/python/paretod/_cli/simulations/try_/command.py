@@ -56,7 +56,8 @@ def try_(
 ) -> None:
     """Run the simulator once, at no cost in budget, and show what is read and from where.
 
-    A parameter that is not given as NAME=VALUE takes the middle of its range.
+    A parameter that is not given as NAME=VALUE takes the baseline's value, or else the middle of
+    its range.
     """
     if (write or pick) and not expect:
         raise InvalidInput(f"--{'write' if write else 'pick'}: goes with --expect NAME=VALUE")
@@ -85,6 +86,10 @@ def try_(
         )
         for warning in simulator.warnings:
             display.warn(warning)
+        if layout.gentle:
+            display.warn(
+                "a try keeps no max_move, and the study does not learn where it leaves the rig"
+            )
         last = LastTry(file, simulator, trial)
         params, rules, words = last.params, {}, ""
         if pointer and (directory := last.directory()) and pointer.finds_all(directory, params):

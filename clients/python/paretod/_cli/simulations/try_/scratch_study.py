@@ -9,6 +9,7 @@ from typing import Any
 
 from paretod import Client, Error, InvalidInput, Trial, local
 from paretod._cli.terminal import display
+from paretod._definition.layout import Layout
 from paretod._errors import OutsideSpace
 from paretod._records import Reader, plain
 from paretod._study import link_of
@@ -17,7 +18,16 @@ from paretod._values import checks as check
 from paretod._values.outputs import resolved
 from paretod.v1 import paretod_pb2 as pb
 
-_OF_THE_SEARCH = ("algorithm", "noisy", "fidelity", "early_stopping", "context", "drift")
+_OF_THE_SEARCH = (
+    "algorithm",
+    "noisy",
+    "fidelity",
+    "early_stopping",
+    "context",
+    "drift",
+    "baseline",
+)
+_OF_A_RIG = ("max_move", "per_batch")
 
 
 class ScratchStudy:
@@ -33,21 +43,38 @@ class ScratchStudy:
             objectives = dict.fromkeys(content["objectives"], "minimize")
             search = {"algorithm": "lhs", "budget": 1, "seed": 1, "objectives": objectives}
             limits = {
-                name: {key: limit[key] for key in limit if key not in ("estimator", "level")}
+                name: {
+                    key: limit[key] for key in limit if key not in ("estimator", "level", "safe")
+                }
                 for name, limit in content.get("constraints", {}).items()
             }
             search["constraints"] = limits
+            search["parameters"] = {
+                name: {key: entry[key] for key in entry if key not in _OF_A_RIG}
+                for name, entry in content["parameters"].items()
+            }
             self._link = link_of(client.create_study(kept | search))
             self.definition = resolved(definition, self._link.definition)
 
     def trial(self, given: Mapping[str, Any], context: Mapping[str, Any]) -> Trial:
-        """With these parameters and this context, and the rest in the middle of their ranges."""
+        """With these parameters and this context, and the rest as in the baseline, or else in the
+        middle of their ranges."""
+        parameters, baseline = self.definition.parameters, self.definition.baseline
+        defaults = [p for p in parameters if baseline and p.HasField("default_value")]
+        chosen = {p.name: plain(p.default_value) for p in defaults}
+        chosen |= {name: plain(baseline[name]) for name in baseline} | dict(given)
         middle = {parameter.name: _middle(parameter) for parameter in self.definition.parameters}
-        params, derived = middle | dict(given), {}
+        params, derived = middle | chosen, {}
         if self._link:
-            placed = self._placed(params, bool(given))
+            placed = self._placed(params, bool(chosen), warn=bool(given))
             params, derived = placed.params, placed.derived
-        for parameter in self.definition.parameters:
+        guessed = [p.name for p in parameters if p.name in params.keys() - chosen and _varies(p)]
+        if guessed and Layout.of(self.definition).guarded:
+            raise InvalidInput(
+                f"{guessed[0]}: with safe or max_move, the middle of its range is not tried "
+                f"unasked; give {guessed[0]}=VALUE, or put it in a [baseline] table"
+            )
+        for parameter in parameters:
             if parameter.name in given and parameter.name not in params:
                 display.warn(f"{parameter.name} is not used, since it needs {parameter.when}")
         message = pb.Trial(id=0, seed=1, params=check.params("params", params), derived=derived)
@@ -69,14 +96,15 @@ class ScratchStudy:
             return None
         return self._added(requests.new_trial("", params, values))
 
-    def _placed(self, params: dict[str, Any], chosen: bool) -> Trial:
+    def _placed(self, params: dict[str, Any], chosen: bool, warn: bool) -> Trial:
         """A design outside the search space is taken only if it has been `chosen`."""
         assert self._link
         try:
             self._link.add([requests.new_trial("", params, None)])
         except OutsideSpace as refusal:
-            if chosen:
+            if warn:
                 display.warn(f"a study would refuse this design ({refusal})")
+            if chosen:
                 # Only a result may lie outside.
                 return self._added(pb.NewTrial(params=check.params("params", params), failure="-"))
         return self._link.ask(1, None, lease_seconds=0)[0]
@@ -98,6 +126,11 @@ def scratch_study(content: Mapping[str, Any], definition: pb.Definition) -> Iter
         )
     else:
         yield ScratchStudy(None, content, definition)
+
+
+def _varies(parameter: pb.Parameter) -> bool:
+    listed = len(parameter.choices.values) + len(parameter.ordered.values)
+    return listed > 1 or any(span.low < span.high for span in (parameter.real, parameter.integer))
 
 
 def _middle(parameter: pb.Parameter) -> Any:
