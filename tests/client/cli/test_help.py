@@ -13,7 +13,7 @@ def test_h_is_help(command):
 
 
 @pytest.mark.parametrize(
-    ("typed", "offered"), [("paretod ame", "amend"), ("paretod run --wo", "--workers")]
+    ("typed", "offered"), [("paretod ame", "amend"), ("paretod run --am", "--amend")]
 )
 def test_the_shell_is_offered_commands_and_options(typed, offered):
     asking = {
