@@ -5,6 +5,7 @@ Points lie in the unit cube and objectives are minimised; the layers above conve
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +38,23 @@ class Task:
     early_stopping: bool = False
     context: Box = field(default_factory=lambda: Box(()))  # inputs that are measured, not chosen
     drift: bool = False
+    safe: tuple[int, ...] = ()  # the constraints that are not to be broken while searching
+
+    @cached_property
+    def gentle(self) -> bool:
+        return any(parameter.max_move for parameter in self.space.parameters)
+
+    @cached_property
+    def guard(self) -> str:
+        """The key of a promise that every design handed out has to keep, if there is any."""
+        shared = any(parameter.per_batch for parameter in self.space.parameters)
+        return "safe" * bool(self.safe) or "max_move" * self.gentle or "per_batch" * shared
+
+    @property
+    def modelled(self) -> bool:
+        """Whether the front rests on models. A guarded search is not free to go back and confirm
+        its best designs by repeats."""
+        return self.changeable or (self.noisy and bool(self.guard))
 
     @property
     def changeable(self) -> bool:

@@ -19,6 +19,7 @@ STARTS = 4  # each step of a climb scores a point for every parameter, from ever
 STEPS, _LAST_REPAIR = 15, 8
 _DIFFERENCE = 1e-5
 _MANY_VALUES = 12  # a discrete parameter with this many values is climbed as if continuous
+_ROW_STEPS, _SIMILAR_ROWS = 2, 24
 _CMA_EVALUATIONS = 20_000  # for each parameter, as in Rahat et al.
 
 
@@ -53,6 +54,8 @@ def by_variation(
     leaders = _leaders(points, scores, 2 * STARTS)
     for part in shares:
         consider(_varied(leaders, 2 * part, space, random))
+    for _ in range(_ROW_STEPS * bool(space.box.catalogues)):
+        consider(_with_similar_rows(np.unique(_best(points, scores, 3 * STARTS), axis=0), space))
     consider(climbed(score, _leaders(points, scores, starts), space, steps))
     return points[np.argsort(-scores, kind="stable")]
 
@@ -107,7 +110,7 @@ def _varied(parents: Floats, count: int, space: Space, random: np.random.Generat
     kind = random.random((count, 1))
     # Optimal sets tend to run between their members, and along the faces of the box.
     blend = base + random.uniform(-0.3, 0.7, (count, 1)) * space.box.towards(base, other)
-    redrawn = 1.4 * random.random(shape) - 0.2
+    redrawn = space.box.redrawn(base, 1.4 * random.random(shape) - 0.2, random)
     changed = np.where((kind < 0.3) | space.box.categorical, redrawn, base + step)
     share = random.random((count, 1)) ** 3
     mask = random.random(shape) < share
@@ -116,11 +119,24 @@ def _varied(parents: Floats, count: int, space: Space, random: np.random.Generat
     return space.valid(np.where(kind > 0.75, blended, np.where(mask, changed, base)))
 
 
+def _with_similar_rows(points: Floats, space: Space) -> Floats:
+    """The counterpart of a step uphill, for a catalogue."""
+    found, ranks = [], np.tile(np.arange(_SIMILAR_ROWS), len(points))
+    for column, catalogue in space.box.catalogues.items():
+        found.append(points.repeat(_SIMILAR_ROWS, axis=0))
+        found[-1][:, column] = catalogue.similar(found[-1][:, column], ranks)
+    return space.valid(np.unique(np.vstack(found), axis=0))
+
+
+def _best(points: Floats, scores: Floats, count: int) -> Floats:
+    return points[np.argsort(-scores, kind="stable")[:count]]
+
+
 def _leaders(points: Floats, scores: Floats, count: int) -> Floats:
     """The best few points that are not close to a better one."""
     from scipy.spatial.distance import cdist
 
-    best = points[np.argsort(-scores, kind="stable")[:64]]
+    best = _best(points, scores, 64)
     close = cdist(best, best, "chebyshev") < 0.05
     return best[~np.tril(close, k=-1).any(axis=1)][:count]
 

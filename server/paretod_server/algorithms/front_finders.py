@@ -1,6 +1,6 @@
 """The optimisers that look for a whole front, by name. `local-optima` builds on any of them."""
 
-from functools import partial
+from typing import Any
 
 from paretod_server.acquisition.criterion import Criterion, Scalarizer
 from paretod_server.acquisition.ehvi import Ehvi
@@ -12,15 +12,20 @@ from paretod_server.algorithms.bayesian.search import EgoOptions
 from paretod_server.algorithms.evolution.age.optimizer import Age, AgeOptions
 from paretod_server.algorithms.evolution.moead.optimizer import MoeadCps, MoeadOptions
 from paretod_server.algorithms.evolution.nsga2 import Nsga2, Nsga2Options
+from paretod_server.algorithms.guarded.search import Guarded
 from paretod_server.algorithms.interface import Ability, Algorithm
 from paretod_server.algorithms.lhs import Lhs
 from paretod_server.algorithms.racing.optimizer import Racing, RacingOptions
+from paretod_server.task import Task
 
 
 def bayesian(criterion: Criterion) -> Algorithm:
-    each_output = Ability.FORECASTS | Ability.PREDICTION | Ability.CIRCUMSTANCES
+    def make(task: Task, *rest: Any) -> Bayesian:
+        return (Guarded if task.guard else Bayesian)(criterion, task, *rest)
+
+    each_output = Ability.FORECASTS | Ability.PREDICTION | Ability.CIRCUMSTANCES | Ability.GUARDS
     abilities = Ability(0) if isinstance(criterion, Scalarizer) else each_output
-    return Algorithm(partial(Bayesian, criterion), EgoOptions, abilities)
+    return Algorithm(make, EgoOptions, abilities)
 
 
 FRONT_FINDERS = {

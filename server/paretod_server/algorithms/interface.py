@@ -12,6 +12,7 @@ from paretod_server.algorithms.options import Options
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.errors import WrongState
 from paretod_server.observations import Observations
+from paretod_server.space.reach import Reach
 from paretod_server.task import Task
 
 State = dict[str, Any]
@@ -44,6 +45,13 @@ class Request:
     pending_levels: Ints  # (p,)
     funds: float  # the budget that no trial has claimed yet; under 1, nothing more is planned
     context: Floats = field(default_factory=lambda: np.zeros(0))  # (q,) NaN where none is known
+    # In a guarded study, a request is for one ask. Its designs have to lie within this reach and
+    # beside each other. With `max_move`: who asks, the (d,) row at which it stands, with NaN where
+    # that is not known, and any row that a user wants it to work its way to.
+    reach: Reach | None = None
+    worker: str = ""
+    position: Floats | None = None
+    destination: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +153,7 @@ class Ability(Flag):
     TAILS = auto()  # it searches for a quantile or a CVaR, and not for the mean
     PREDICTION = auto()  # it has a model of each output
     CIRCUMSTANCES = auto()  # it allows for context and drift, and is given the results of sources
+    GUARDS = auto()  # it keeps to safe limits, `max_move` and `per_batch`
 
 
 @dataclass(frozen=True)

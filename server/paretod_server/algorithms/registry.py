@@ -7,7 +7,6 @@ import numpy as np
 
 from paretod_server.acquisition.ehvi import Ehvi
 from paretod_server.algorithms.auto.optimizer import Auto
-from paretod_server.algorithms.bayesian.optimizer import Bayesian
 from paretod_server.algorithms.bayesian.search import EgoOptions
 from paretod_server.algorithms.confirmation import Confirming
 from paretod_server.algorithms.fidelity.search import Levelled
@@ -24,8 +23,10 @@ from paretod_server.task import Task
 def _auto(
     task: Task, options: EgoOptions, history: History, random: np.random.Generator
 ) -> Optimizer:
-    # Its moves other than the global model compare results as they were measured.
-    kind = Bayesian if task.changeable else Levelled if len(task.costs) > 1 else Auto
+    # Its moves other than the global model compare results as they were measured, and go anywhere.
+    if task.changeable or task.guard:
+        return FRONT_FINDERS["ehvi"].make(task, options, history, random)
+    kind = Levelled if len(task.costs) > 1 else Auto
     return kind(Ehvi(), task, options, history, random)
 
 
@@ -60,10 +61,10 @@ def choose(name: str, options: Mapping[str, Value], task: Task) -> str:
         task.chosen_estimators or "confirmation" in options
     ):
         raise Invalid("noisy: estimators and confirmation need noise; add noisy = true")
-    if task.changeable and "confirmation" in options:
+    if task.modelled and "confirmation" in options:
         raise Invalid(
-            "algorithm.confirmation: with context or drift the front rests on models, and no "
-            "budget is kept for confirming it; remove the option"
+            f"algorithm.confirmation: with {task.guard or 'context or drift'} the front rests on "
+            "models, and no budget is kept for confirming it; remove the option"
         )
     return name
 
@@ -95,6 +96,7 @@ def _check_abilities(name: str, task: Task) -> None:
         (task.early_stopping, Ability.FORECASTS, "early_stopping", "learn from a stopped trial"),
         (len(task.context.low), Ability.CIRCUMSTANCES, "context", "allow for a context"),
         (task.drift, Ability.CIRCUMSTANCES, "drift", "follow a drift"),
+        (task.guard, Ability.GUARDS, task.guard, "keep to that"),
         (task.tails, Ability.TAILS, "estimator", "search for an output's tail"),
     ):
         if needed and ability not in ALGORITHMS[name].abilities:
@@ -103,7 +105,7 @@ def _check_abilities(name: str, task: Task) -> None:
                 f"change the algorithm, or remove {key}"
             )
     modelled = "fidelity" * levels or "drift" * task.drift or "context" * task.changeable
-    if modelled and task.tails:
+    if (modelled := modelled or task.guard) and task.tails:
         raise Invalid(
             f"{modelled}: does not go with a quantile or cvar estimator, since the models learn "
             "nothing of an output's tails; remove one of them"
@@ -120,4 +122,4 @@ def _made(
 ) -> Optimizer:
     random = np.random.Generator(np.random.PCG64(seed % 2**64))
     optimizer = algorithm.make(task, algorithm.options_type.parse(options, name), history, random)
-    return Confirming(optimizer) if task.noisy and not task.changeable else optimizer
+    return Confirming(optimizer) if task.noisy and not task.modelled else optimizer

@@ -200,8 +200,9 @@ class Calls:
 
         def read() -> pb.GetFrontResponse:
             front = self._studies.fronts.front(study, as_of if start else None, context)
+            today = self._studies.fronts.baseline(study, context)
             page = encoding.fitting(
-                encoding.designs(study.revision, front.designs[start : start + size])
+                encoding.designs(study.revision, front.designs[start : start + size], today)
             )
             end = start + len(page)
             volume = None if start else fronts.volume(definition, front.designs, request.reference)
@@ -212,13 +213,14 @@ class Calls:
                 else "",
                 total_size=len(front.designs),
                 outside=front.outside,
+                baseline=encoding.baseline(study.revision, today),
                 context=encoding.values(context),
                 caveat="" if start else self._studies.fronts.caveat(study, front),
                 wild_trials=[] if start else sorted({w.trial for w in front.wild})[-1000:],
                 hypervolume=vars(volume) if volume else None,
-                least_violating=encoding.designs(study.revision, front.least_violating),
+                least_violating=encoding.designs(study.revision, front.least_violating, today),
                 unconfirmed=encoding.designs(
-                    study.revision, front.unconfirmed[: 0 if start else None]
+                    study.revision, front.unconfirmed[: 0 if start else None], today
                 ),
             )
 
@@ -249,9 +251,13 @@ class Calls:
         def read() -> tuple[pb.GetChoicesResponse, fronts.Front]:
             front = self._studies.fronts.front(study, context=context)
             found = choices.choose(study.definition, front.designs, stated, **limit)
-            listed = encoding.fitting(encoding.choices(study.revision, found))
+            today = self._studies.fronts.baseline(study, context)
+            listed = encoding.fitting(encoding.choices(study.revision, found, today))
             return pb.GetChoicesResponse(
-                choices=listed, preference=vars(stated), context=encoding.values(context)
+                choices=listed,
+                preference=vars(stated),
+                context=encoding.values(context),
+                baseline=encoding.baseline(study.revision, today),
             ), front
 
         (reply, front), key = await self._studies.store.off_loop(read), study.row.cache_key

@@ -7,6 +7,7 @@ from google.protobuf.message import Message
 
 from paretod.v1 import paretod_pb2 as pb
 from paretod_server.errors import Invalid
+from paretod_server.space.catalogue import Descriptor
 from paretod_server.space.parameters import Categorical, Numeric, Ordered, Parameter, Value
 from paretod_server.studies.creation import Settings
 from paretod_server.studies.definitions.definition import Definition
@@ -36,7 +37,7 @@ def definition(message: pb.Definition) -> Definition:
         values(message.algorithm.options, "algorithm"),
         noisy=message.noisy,
         record=tuple(Recorded(output.name, output.unit) for output in message.record),
-        derived=tuple(Derived(each.name, each.formula, each.unit) for each in message.derived),
+        derived=_derived(message),
         fidelity=tuple(
             Level(level.name, level.cost, values(level.settings, f"fidelity.{level.name}"))
             for level in message.fidelity
@@ -44,6 +45,7 @@ def definition(message: pb.Definition) -> Definition:
         early_stopping=message.early_stopping,
         context=tuple(map(_context, message.context)),
         drift=message.drift,
+        baseline=values(message.baseline, "baseline"),
         **_present(message, "seed"),
     )
 
@@ -159,6 +161,19 @@ def _value(message: pb.Value, where: str) -> Value:
     raise Invalid(f"{where}: the value is empty; set one of real, integer, text and flag")
 
 
+def _derived(message: pb.Definition) -> tuple[Derived, ...]:
+    """An objective or a constraint that is named after a descriptor is that descriptor."""
+    found = tuple(Derived(each.name, each.formula, each.unit) for each in message.derived)
+    tables = message.objectives, message.constraints, message.record
+    wanted = {entry.name for table in tables for entry in table} - {each.name for each in found}
+    return found + tuple(
+        Derived(name, name, column.unit)
+        for parameter in message.parameters
+        for column in parameter.choices.columns
+        if (name := f"{parameter.name}.{column.name}") in wanted
+    )
+
+
 def _context(message: pb.Parameter) -> Parameter:
     try:
         return _parameter(message)
@@ -171,6 +186,7 @@ def _parameter(message: pb.Parameter) -> Parameter:
     if domain is None:
         raise Invalid(f"{where}: has no domain; set one of real, integer, ordered and choices")
     shared: dict[str, Any] = {"unit": message.unit, "when": message.when}
+    shared |= {"per_batch": message.per_batch} | _present(message, "max_move")
     if message.HasField("default_value"):
         shared["default"] = _value(message.default_value, f"{where}.default")
     if domain == "ordered":
@@ -178,7 +194,11 @@ def _parameter(message: pb.Parameter) -> Parameter:
         return Ordered(message.name, listed, **shared)
     if domain == "choices":
         choices = tuple(_value(choice, f"{where}.choices") for choice in message.choices.values)
-        return Categorical(message.name, choices, **shared)
+        descriptors = (
+            Descriptor(each.name, (*each.numbers, *each.categories), each.unit)
+            for each in message.choices.columns
+        )
+        return Categorical(message.name, choices, tuple(descriptors), **shared)
     bounds = getattr(message, domain)
     for end in ("low", "high"):
         if not bounds.HasField(end):
@@ -199,7 +219,7 @@ def _objective(message: pb.Objective) -> Objective:
 
 
 def _constraint(message: pb.Constraint) -> Constraint:
-    given = _present(message, "min", "max", "level")
+    given = _present(message, "min", "max", "level") | {"safe": message.safe}
     estimator = _estimator(message.estimator, f"constraints.{message.name}")
     return Constraint(message.name, estimator=estimator, unit=message.unit, **given)
 

@@ -3,6 +3,8 @@
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from google.protobuf.message import Message
@@ -13,7 +15,6 @@ from paretod_server.arrays import named
 from paretod_server.space.parameters import Categorical, Ordered, Parameter, Value
 from paretod_server.storage.rows import STATE_WORDS, ResultRow
 from paretod_server.studies import limits
-from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.life import Disposition
 from paretod_server.studies.refinement import Refinement
 from paretod_server.studies.study import Study, StudyState
@@ -22,7 +23,7 @@ from paretod_server.studies.trials.answers import Receipt
 from paretod_server.studies.values.measured import errors_of
 from paretod_server.studies.values.revision import Revision
 from paretod_server.views.choices import Choices
-from paretod_server.views.designs import Designs, compared_apart
+from paretod_server.views.designs import Designs, compared_apart, gains
 from paretod_server.views.listing import TrialRecord
 
 M = TypeVar("M", bound=Message)
@@ -44,7 +45,7 @@ def study(source: Study) -> pb.Study:
         revision=row.revision,
         recorded=source.revision.outputs.recorded,
         noisy=source.definition.task.noisy,
-        definition=_definition(source.definition),
+        definition=_definition(source.revision),
         settings=pb.Settings(
             budget=row.budget, lease_seconds=row.lease_seconds, max_lapses=row.max_lapses
         ),
@@ -80,6 +81,7 @@ def trial(source: Study, record: TrialRecord) -> pb.Trial:
         fidelity=source.revision.levels.names[row.level],
         start_time=timestamp(row.started_at),
         source=row.source,
+        baseline=record.baseline,
     )
     contexts = source.revision.contexts
     if source.definition.context and (record.result or row.lease):
@@ -134,9 +136,32 @@ def receipts(sources: list[Receipt], reply: M) -> M:
     return reply
 
 
-def designs(revision: Revision, source: Designs) -> Iterator[pb.Design]:
+def designs(
+    revision: Revision, source: Designs, baseline: Designs | None = None
+) -> Iterator[pb.Design]:
     for start in range(0, len(source), _AT_ONCE):
-        yield from _designs(revision, source[start : start + _AT_ONCE])
+        part = source[start : start + _AT_ONCE]
+        messages = list(_designs(revision, part))
+        for message, row in zip(
+            messages,
+            gains(revision.definition, part, baseline).tolist() if baseline else (),
+            strict=False,
+        ):
+            message.baseline = bool(baseline and message.id == baseline.id[0])
+            message.gains.update(zip(revision.definition.task.names, row, strict=True))
+        yield from messages
+
+
+def baseline(revision: Revision, source: Designs | None) -> pb.Design | None:
+    """Its values are those of the definition, which a row may have no place for."""
+    if not source:
+        return None
+    [message] = designs(
+        revision, replace(source, rows=revision.definition.space.resting[None]), source
+    )
+    message.ClearField("params")
+    _fill(message.params, revision.designs.params([revision.baseline[0]])[0])
+    return message
 
 
 def _designs(revision: Revision, source: Designs) -> Iterator[pb.Design]:
@@ -154,7 +179,7 @@ def _designs(revision: Revision, source: Designs) -> Iterator[pb.Design]:
             id=int(source.id[i]),
             values=values,
             samples=int(source.samples[i]),
-            modelled=definition.task.changeable and bool(margins),
+            modelled=definition.task.modelled and bool(margins),
         )
         _fill(message.params, params)
         for name, margin in margins.items():
@@ -173,15 +198,17 @@ def _interval(value: float, margin: float) -> pb.Interval | None:
     return pb.Interval(low=value - margin, high=value + margin) if math.isfinite(margin) else None
 
 
-def choices(revision: Revision, source: Choices) -> Iterator[pb.Choice]:
-    for i, design in enumerate(designs(revision, source.designs)):
-        gains = dict(zip(revision.definition.task.names, source.gains[i].tolist(), strict=True))
+def choices(revision: Revision, source: Choices, baseline: Designs | None) -> Iterator[pb.Choice]:
+    for i, design in enumerate(designs(revision, source.designs, baseline)):
+        over_first = dict(
+            zip(revision.definition.task.names, source.gains[i].tolist(), strict=True)
+        )
         yield pb.Choice(
             design=design,
             score=source.scores[i],
             basin_size=int(source.basin_sizes[i]),
-            gains={name: gain for name, gain in gains.items() if gain > 0},
-            losses={name: -gain for name, gain in gains.items() if gain < 0},
+            gains={name: gain for name, gain in over_first.items() if gain > 0},
+            losses={name: -gain for name, gain in over_first.items() if gain < 0},
         )
 
 
@@ -218,7 +245,9 @@ def timestamp(seconds: float | None) -> Timestamp | None:
     )
 
 
-def _definition(source: Definition) -> pb.Definition:
+@lru_cache(32)
+def _definition(revision: Revision) -> pb.Definition:
+    source = revision.definition
     return pb.Definition(
         parameters=map(_parameter, source.parameters),
         objectives=[
@@ -241,6 +270,7 @@ def _definition(source: Definition) -> pb.Definition:
                 unit=constraint.unit,
                 estimator=_estimator(constraint.estimator),
                 level=constraint.level,
+                safe=constraint.safe,
             )
             for constraint in source.constraints
         ],
@@ -268,6 +298,7 @@ def _definition(source: Definition) -> pb.Definition:
         required=source.required,
         context=map(_parameter, source.context),
         drift=source.drift,
+        baseline=values(source.baseline),
     )
 
 
@@ -278,13 +309,18 @@ def _estimator(word: str | None) -> str:
 def _parameter(source: Parameter) -> pb.Parameter:
     domain: dict[str, Any]
     if isinstance(source, Categorical):
-        domain = {"choices": pb.Choices(values=map(_value, source.choices))}
+        columns: list[Any] = [
+            {"name": d.name, "unit": d.unit, "numbers" if d.is_numeric else "categories": d.values}
+            for d in source.descriptors
+        ]
+        domain = {"choices": pb.Choices(values=map(_value, source.choices), columns=columns)}
     elif isinstance(source, Ordered):
         domain = {"ordered": pb.Ordered(values=map(_value, source.values))}
     else:
         bounds = {key: getattr(source, key) for key in ("low", "high", "step", "log", "periodic")}
         domain = {"integer" if source.integer else "real": bounds}
     default = None if source.default is None else _value(source.default)
+    domain |= {"max_move": source.max_move, "per_batch": source.per_batch}
     return pb.Parameter(
         name=source.name, unit=source.unit, default_value=default, when=source.when, **domain
     )

@@ -39,6 +39,7 @@ def reply(grant: Grant) -> pb.AskResponse:
         or rows[0].note
         or len(study.revision.levels.names) > 1
         or study.definition.context
+        or any(study.revision.are_baseline(rows))
     ):
         response.trials.extend(encoding.trial(study, record) for record in described(study, rows))
         return response

@@ -86,7 +86,7 @@ def fault(node: Node, names: Mapping[str, Values]) -> str:
 def _values(node: Node, names: Mapping[str, Values]) -> Values:
     """A fault may still be infinity here. That saves time, and is mended where it could vanish."""
     if isinstance(node, Name):
-        return names[node.name]
+        return names[node.text]
     if isinstance(node, Number):
         return Values(np.float64(node.value))
     if isinstance(node, Chain):

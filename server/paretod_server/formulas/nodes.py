@@ -17,6 +17,11 @@ class Number:
 class Name:
     name: str
     place: int  # in the text, from 0
+    descriptor: str = ""  # then it stands for that of a catalogue's row
+
+    @property
+    def text(self) -> str:
+        return f"{self.name}.{self.descriptor}" if self.descriptor else self.name
 
 
 @dataclass(frozen=True)

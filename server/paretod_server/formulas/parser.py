@@ -47,9 +47,15 @@ class _Term(NamedTuple):
 class Vocabulary:
     """The names that formulas may use. A name may be any text, such as `wall-mm`."""
 
-    def __init__(self, choices: Mapping[str, Sequence[Choice]], others: Iterable[str]) -> None:
-        """`choices` has those of every parameter: none for one that is a number."""
-        self.choices, self.names = choices, {*choices, *others}
+    def __init__(
+        self,
+        choices: Mapping[str, Sequence[Choice]],
+        others: Iterable[str],
+        catalogues: Mapping[str, str] | None = None,
+    ) -> None:
+        """`choices` has those of every parameter and descriptor: none for one that is a number.
+        `catalogues` says which parameter each descriptor, such as `motor.mass`, is of."""
+        self.choices, self.names, self.catalogues = choices, {*choices, *others}, catalogues or {}
         words = sorted({c for each in choices.values() for c in each if isinstance(c, str)})
         self._codes = {word: _FIRST_CODE * (1 + i / len(words)) for i, word in enumerate(words)}
         names = "|".join(map(re.escape, sorted(self.names, key=len, reverse=True)))
@@ -225,7 +231,7 @@ class _Parser:
         if token in vocabulary.names:
             kinds = set(map(type, vocabulary.choices.get(token, ())))
             kind = _Kind.WORD if str in kinds else _Kind.TRUTH if kinds == {bool} else _Kind.NUMBER
-            return _Term(Name(token, place), kind, place)
+            return _Term(self._name(token, place), kind, place)
         if is_text:
             return _Term(Number(vocabulary.code(token[1:-1])), _Kind.WORD, place, token[1:-1])
         if token == "(":
@@ -240,6 +246,15 @@ class _Parser:
         return _Term(
             Number(value), _Kind.TRUTH if is_word and token != "pi" else _Kind.NUMBER, place, value
         )
+
+    def _name(self, token: str, place: int) -> Name:
+        catalogues = self._vocabulary.catalogues
+        if parameter := catalogues.get(token):
+            return Name(parameter, place, token[len(parameter) + 1 :])
+        if self._next == "." and token in catalogues.values():
+            text = token + "." + self._tokens[-2][0]
+            raise self._mistake(place, f"{text!r} is no descriptor; {suggestion(text, catalogues)}")
+        return Name(token, place)
 
     def _call(self, name: str, place: int) -> _Term:
         if name not in FUNCTIONS:
@@ -270,13 +285,13 @@ class _Parser:
 
     def _choices(self, term: _Term) -> Sequence[Choice]:
         return (
-            self._vocabulary.choices.get(term.node.name, ()) if isinstance(term.node, Name) else ()
+            self._vocabulary.choices.get(term.node.text, ()) if isinstance(term.node, Name) else ()
         )
 
     def _number(self, term: _Term) -> Node:
         if term.kind == _Kind.WORD:
             what = (
-                f"{term.node.name!r} has choices" if isinstance(term.node, Name) else "this is text"
+                f"{term.node.text!r} has choices" if isinstance(term.node, Name) else "this is text"
             )
             raise self._mistake(
                 term.place, f"{what}, and is no number; use it as in finish == 'cast'"

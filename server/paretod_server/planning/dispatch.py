@@ -54,6 +54,8 @@ class Dispatcher:
         loop = asyncio.get_running_loop()
         deadline, settle = loop.time() + ask.wait_seconds, not ask.wait_seconds
         waits, committed, turn = False, None, None
+        # In a guarded study each ask has plans of its own, and one may come to nothing.
+        own, idle_at, planned_at = None, None, None
         self._demand[name] += ask.count
         try:
             while not self._closing:
@@ -68,7 +70,11 @@ class Dispatcher:
                         return grant
                     ask = replace(ask, context=grant.context, has_turn=True)
                     continue
-                plan = self._plan(grant.study.row, ask) if grant.study.plannable else None
+                row, guarded = grant.study.row, bool(grant.study.definition.task.guard)
+                plan, now = None, (row.sequence, row.running, row.last_trial)
+                if grant.study.plannable and now != idle_at:
+                    fresh, plan = name not in self._plans, self._plan(row, ask, guarded)
+                    own, planned_at = (plan, now) if fresh else (own, planned_at)
                 if (left := deadline - loop.time()) <= 0 and settle:
                     return grant
                 if not waits and self._waiting >= self._most_waiting:
@@ -80,8 +86,9 @@ class Dispatcher:
                 awaited: list[asyncio.Future[Any]] = [change, plan] if plan else [change]
                 timeout = max(0, min(left, _LOOK_AGAIN_SECONDS))
                 await asyncio.wait(awaited, timeout=timeout, return_when=asyncio.FIRST_COMPLETED)
-                if plan and plan.done() and not plan.cancelled():
+                if plan and plan.done() and not plan.cancelled() and (plan is own or not guarded):
                     committed, settle = plan.result(), True
+                    idle_at = planned_at if guarded and not committed else None
                 settle = settle or loop.time() >= deadline
             raise Unavailable("the server is shutting down; try again")
         finally:
@@ -138,20 +145,22 @@ class Dispatcher:
             ),
         )
 
-    def _plan(self, row: StudyRow, ask: Ask) -> asyncio.Task[_Commit | None]:
+    def _plan(self, row: StudyRow, ask: Ask, guarded: bool) -> asyncio.Task[_Commit | None]:
         """The plan under way, or a new one. It goes on if its asks give up."""
         if (name := row.name) not in self._plans:
-            self._plans[name] = asyncio.create_task(self._make_plan(row, ask))
+            self._plans[name] = asyncio.create_task(self._make_plan(row, ask, guarded))
             # Nobody may be left to hear of a failure; the next ask will meet it again.
             self._plans[name].add_done_callback(lambda plan: plan.cancelled() or plan.exception())
         return self._plans[name]
 
-    async def _make_plan(self, row: StudyRow, ask: Ask) -> _Commit | None:
+    async def _make_plan(self, row: StudyRow, ask: Ask, guarded: bool) -> _Commit | None:
         """Ends once the plan is queued for writing, so that the leases can share its commit."""
         name = row.name
         try:
-            demand = ask.count if ask.context else max(ask.count, self._demand[name])
-            plan = await self._early_plans.plan(row, demand, ask.context)
+            if ask.context or guarded:  # which nobody can plan for ahead, or for several asks
+                plan = await self._early_plans.afresh(name, ask.count, ask.context, ask.name)
+            else:
+                plan = await self._early_plans.plan(row, max(ask.count, self._demand[name]))
             if not plan:
                 return None
             commit = self._store.write(

@@ -26,13 +26,11 @@ class EarlyPlans:
         row = study.row
         before, last = self._demands.get(row.cache_key, (0, 0))
         if before == last >= _LARGE_BATCH and study.plannable and not (row.running or study.ready):
-            task = asyncio.create_task(self._planned(row.name, last, {}))
+            task = asyncio.create_task(self.afresh(row.name, last))
             task.add_done_callback(lambda _: task.cancelled() or task.exception())
             self._early[row.cache_key] = row, last, task
 
-    async def plan(self, row: StudyRow, demand: int, context: Context) -> Plan | None:
-        if context:  # which nobody can know ahead
-            return await self._planned(row.name, demand, context)
+    async def plan(self, row: StudyRow, demand: int) -> Plan | None:
         early = self._early.pop(row.cache_key, None)
         self._demands[row.cache_key] = self._demands.pop(row.cache_key, (0, 0))[1], demand
         if len(self._demands) > _MOST_STUDIES:
@@ -40,12 +38,14 @@ class EarlyPlans:
             self._early.pop(oldest, None)
         if early and early[:2] == (row, demand) and not (early[2].done() and early[2].exception()):
             return await early[2]
-        return await self._planned(row.name, demand, {})
+        return await self.afresh(row.name, demand)
 
     def close(self) -> None:
         for *_, task in self._early.values():
             task.cancel()
 
-    async def _planned(self, name: str, demand: int, context: Context) -> Plan | None:
+    async def afresh(
+        self, name: str, demand: int, context: Context | None = None, worker: str = ""
+    ) -> Plan | None:
         with metrics.PLAN_SECONDS.time():
-            return await self._planners.call(name, "plan", demand, context)
+            return await self._planners.call(name, "plan", demand, context, worker)

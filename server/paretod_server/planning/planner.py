@@ -7,12 +7,13 @@ import copy
 import json
 import secrets
 from collections import OrderedDict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from paretod_server.algorithms import registry, snapshot
-from paretod_server.algorithms.interface import Ability, Optimizer, Request
+from paretod_server.algorithms.guarded.search import OUT_OF_REACH
+from paretod_server.algorithms.interface import Ability, Optimizer, Proposal, Request
 from paretod_server.arrays import Floats, Ints
 from paretod_server.errors import Unavailable, WrongState
 from paretod_server.observations import REPEAT, UNTAGGED
@@ -22,6 +23,7 @@ from paretod_server.storage.rows import OptimizerRow, TrialState
 from paretod_server.studies import limits
 from paretod_server.studies.refinement import Refinement
 from paretod_server.studies.study import Study
+from paretod_server.studies.trials import guards
 from paretod_server.studies.values.contexts import Context, text_of
 
 _PENDING = (TrialState.PLANNED, TrialState.ADDED, TrialState.RETURNED, TrialState.RUNNING)
@@ -42,6 +44,7 @@ class Plan:
     activity: str
     figures: dict[str, float]
     context: str  # that it is for; empty if any will do
+    worker: str  # likewise
 
 
 class Planner:
@@ -51,15 +54,20 @@ class Planner:
         self._database = database
         self._cache: OrderedDict[str, _Cached] = OrderedDict()
 
-    def plan(self, name: str, demand: int, context: Context | None = None) -> Plan | None:
+    def plan(
+        self, name: str, demand: int, context: Context | None = None, worker: str = ""
+    ) -> Plan | None:
         """Proposals enough for `demand` trials to be ready; None if there is nothing to do."""
         with self._database.reading() as transaction:
             study = Study.open(transaction, name)
-            count = min(min(demand, limits.BATCH) - study.ready, study.room)
-            if count <= 0 or not study.plannable:
+            offer = guards.offer(study, worker, demand) if study.definition.task.guard else None
+            ready = len(offer.trials) if offer else study.ready
+            count = min(min(demand, limits.BATCH) - ready, study.room)
+            if count <= 0 or not study.plannable or (offer and offer.closed):
                 return None
             saved = transaction.optimizer(study.row)
             pending = [t for state in _PENDING for t in transaction.trials_in(study.row.id, state)]
+        waits = bool(pending)
         pending = sorted((trial for trial in pending if not trial.outside), key=lambda t: t.id)
         row, space = study.row, study.definition.space
 
@@ -81,7 +89,13 @@ class Planner:
             study.funds,
             study.revision.contexts.points([context or {}])[0],
         )
-        proposal = optimizer.propose(request)
+        proposal = (
+            _guarded(optimizer, request, study, offer, worker)
+            if offer
+            else optimizer.propose(request)
+        )
+        if offer and not len(proposal) and (study.row.running or not proposal.exhausted):
+            return None  # for this ask, which says nothing of another worker's
 
         plan_id = secrets.token_hex(8)
         state = OptimizerRow(row.id, row.role, plan_id, row.sequence, snapshot.save(optimizer))
@@ -96,14 +110,15 @@ class Planner:
             row.cache_key,
             saved.plan_id,
             state,
-            np.vstack([space.to_rows(new), repeated_rows]),
+            np.vstack([offer.reach.rows(new) if offer else space.to_rows(new), repeated_rows]),
             tags + [REPEAT] * len(proposal.repeats),
             np.append(levels, repeated_levels).astype(np.int64),
-            proposal.exhausted or not (len(proposal) or pending),
+            proposal.exhausted or not (len(proposal) or waits),
             proposal.note,
             proposal.activity,
             proposal.figures,
             "" if proposal.any_context else text_of(context or {}),
+            worker if offer and offer.position else "",
         )
 
     def population(self, name: str) -> list[int]:
@@ -175,6 +190,26 @@ class Planner:
         return optimizer, history
 
 
+def _guarded(
+    optimizer: Optimizer, request: Request, study: Study, offer: guards.Offer, worker: str
+) -> Proposal:
+    """A worker that can be given nothing is told why, unless a result is coming that may help."""
+    position, row = offer.position, study.row
+    stands = position.row(study) if position else None
+    request = replace(
+        request, reach=offer.reach, worker=worker, position=stands, destination=offer.destination
+    )
+    try:
+        return optimizer.propose(request)
+    except WrongState as error:
+        own = (
+            position.out if position and error.cause == OUT_OF_REACH else row.running + row.partial
+        )
+        if offer.trials or own:
+            return Proposal(request.pending[:0])
+        raise
+
+
 def commit(study: Study, plan: Plan) -> None:
     """Queue a plan's trials with its optimiser's state, unless it has been overtaken."""
     row, transaction = study.row, study.transaction
@@ -184,7 +219,7 @@ def commit(study: Study, plan: Plan) -> None:
         return
     rows = plan.rows[: study.definition.task.affordable(plan.levels, study.funds)]
     levels = study.revision.levels.numbers[plan.levels].tolist()
-    study.new_trials(rows, TrialState.PLANNED, levels, plan.tags, context=plan.context)
+    study.new_trials(rows, TrialState.PLANNED, levels, plan.tags, None, plan.context, plan.worker)
     row.exhausted = plan.exhausted and len(rows) == len(plan.rows)
     notes = [plan.note, plan.activity if study.room and not row.exhausted else ""]
     row.note, row.figures = limits.clipped("; ".join(filter(None, notes))), json.dumps(plan.figures)

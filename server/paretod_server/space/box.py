@@ -1,5 +1,6 @@
 """Rows to and from the unit cube, for all parameters at once."""
 
+import copy
 from collections.abc import Sequence
 from decimal import Decimal
 
@@ -30,6 +31,11 @@ class Box:
         # Of one value in the unit cube; 0 where the parameter is continuous.
         self.cell_width = np.where(self.continuous, 0, 1 / np.maximum(self.value_counts, 1))
         self.categorical: Bools = np.array([isinstance(p, Categorical) for p in parameters], bool)
+        self.catalogues = {
+            column: p.catalogue
+            for column, p in enumerate(parameters)
+            if isinstance(p, Categorical) and p.catalogue
+        }
         self.spacing = np.array([float(p.spacing) if p else 1.0 for p in numeric])
         self.low = np.array([float(p.low) if p else 0.0 for p in numeric])
         self.high = np.array([_highest(p) for p in parameters])
@@ -38,17 +44,27 @@ class Box:
         self._periods = np.array([p.high - p.low for p in numeric if p and p.periodic], dtype=float)
         self._any_log = self._log.any()
         self._stepped = [(i, p) for i, p in enumerate(numeric) if p and p.step]
-
-        start = self.low - self.spacing / 2
-        start = np.where(self._log & ~self.continuous, np.maximum(start, self.low / 2), start)
-        self._start = self._warped(start)
-        self._width = self._warped(self.high + self.spacing / 2) - self._start
+        self._origin = self.low  # of the grids
+        self._lay_axes()
 
         size = np.maximum(np.maximum(np.abs(self.low), np.abs(self.high)), 1e-290)
         # Decimal places. A log axis needs them for each value, as it spans many powers of ten.
         self._places = _DIGITS - 1 - np.floor(np.log10(size))
         wide = self.high - self.low >= _FEWEST_VALUES * 10.0**-self._places
         self._shortened: Bools = self.continuous & wide
+
+    def narrowed(self, low: Floats, high: Floats) -> "Box":
+        """The part between two rows on the grids, with a unit cube of its own. A periodic axis that
+        is narrowed may pass the end of its turn, and is periodic no longer."""
+        part, kept = copy.copy(self), (low == self.low) & (high == self.high)
+        steps = np.rint((high - low) / np.where(self.continuous, 1, self.spacing))
+        part.low, part.high = low, high
+        part.value_counts = np.where(self.continuous, 0, steps + 1)
+        part.cell_width = np.where(self.continuous, 0, 1 / (steps + 1))
+        part.catalogues = {column: c for column, c in self.catalogues.items() if kept[column]}
+        part.periodic, part._periods = self.periodic & kept, self._periods[kept[self.periodic]]
+        part._lay_axes()
+        return part
 
     def to_points(self, rows: Floats) -> Floats:
         """Rows from outside the ranges land outside the cube, but at a finite distance."""
@@ -114,7 +130,7 @@ class Box:
         rows = np.minimum(np.maximum(rows, self.low), self.high)
         if self.continuous.all():
             return rows + 0.0
-        index = np.rint((rows - self.low) / np.where(self.continuous, 1, self.spacing))
+        index = np.rint((rows - self._origin) / np.where(self.continuous, 1, self.spacing))
         rows = np.where(self.continuous, rows, np.rint(rows))
         for column, parameter in self._stepped:
             rows[:, column] = _nth(parameter, index[:, column])
@@ -130,6 +146,19 @@ class Box:
         """Which (n, d) values are within each row's share of their range of those asked for."""
         close = np.abs(self.towards(self.to_points(rows), self.to_points(asked))) <= share[:, None]
         return ~self.categorical & (close | (np.abs(rows - asked) <= _NEAR_STEP * self.spacing))
+
+    def redrawn(self, points: Floats, draws: Floats, random: np.random.Generator) -> Floats:
+        """The (n, d) random `draws`, but with a row like each point's own for a catalogue."""
+        for column, catalogue in self.catalogues.items():
+            ranks = catalogue.ranks(len(points), random)
+            draws[:, column] = catalogue.similar(points[:, column], ranks)
+        return draws
+
+    def _lay_axes(self) -> None:
+        start = self.low - self.spacing / 2
+        start = np.where(self._log & ~self.continuous, np.maximum(start, self.low / 2), start)
+        self._start = self._warped(start)
+        self._width = np.maximum(self._warped(self.high + self.spacing / 2) - self._start, 5e-324)
 
     def _places_of(self, rows: Floats) -> Floats:
         own = _DIGITS - 1 - np.floor(np.log10(np.maximum(np.abs(rows), 1e-290)))

@@ -10,7 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from paretod_server.arrays import Floats
-from paretod_server.errors import Invalid, listing, suggestion
+from paretod_server.errors import Invalid, check_name, check_names, listing, suggestion
+from paretod_server.space.catalogue import Catalogue, Descriptor
 
 Value = float | int | str | bool
 
@@ -26,6 +27,19 @@ class _Named:
     unit: str = field(default="", kw_only=True)  # a label
     default: Value | None = field(default=None, kw_only=True)  # its value in results that lack it
     when: str = field(default="", kw_only=True)  # a formula; it is active only while that holds
+    max_move: float | None = field(default=None, kw_only=True)  # from a worker's last setting
+    per_batch: bool = field(default=False, kw_only=True)  # the trials of one ask share its value
+
+    def _check_move(self, step: float) -> None:
+        """The longest `step` between neighbouring values has to be possible."""
+        where = f"parameters.{self.name}.max_move"
+        if self.max_move is not None and not 0 < self.max_move < math.inf:
+            raise Invalid(f"{where}: needs a finite number above 0, got {self.max_move:g}")
+        if self.max_move is not None and self.max_move < step * (1 - 1e-9):
+            raise Invalid(
+                f"{where}: needs at least the {step:g} between two of its values, or it could "
+                f"never get past that; got {self.max_move:g}"
+            )
 
 
 @dataclass(frozen=True)
@@ -66,6 +80,7 @@ class Numeric(_Named):
         finest = 2 * math.ulp(max(abs(self.low), abs(self.high)))
         if self.step is not None and not self.integer and self.step < finest:
             raise Invalid(f"{field}.step: {self.step} is finer than floats can hold; leave it out")
+        self._check_move(self.spacing)
 
     @property
     def spacing(self) -> float:
@@ -132,6 +147,7 @@ class Ordered(_Named):
         object.__setattr__(self, "values", tuple(sorted(self.values)))
         if twice := [low for low, high in pairwise(self.values) if low == high]:
             raise Invalid(f"{field}: {twice[0]!r} is listed twice; remove one")
+        self._check_move(max((high - low for low, high in pairwise(self.values)), default=0))
 
     @property
     def value_count(self) -> int:
@@ -168,12 +184,18 @@ class Ordered(_Named):
 
 @dataclass(frozen=True)
 class Categorical(_Named):
-    """One of a list of values that have no order."""
+    """One of a list of values that have no order. With descriptors, the rows of a catalogue."""
 
     choices: tuple[Value, ...]
+    descriptors: tuple[Descriptor, ...] = ()
 
     def __post_init__(self) -> None:
-        field = f"parameters.{self.name}.choices"
+        field = f"parameters.{self.name}.{'catalogue' if self.descriptors else 'choices'}"
+        if self.max_move is not None:
+            raise Invalid(
+                f"parameters.{self.name}.max_move: choices have no distance between them; remove "
+                "it, or list numbers as values"
+            )
         if not self.choices:
             raise Invalid(f"{field}: needs at least one value, got none")
         seen = set()
@@ -183,6 +205,41 @@ class Categorical(_Named):
             if identity(choice) in seen:
                 raise Invalid(f"{field}: {choice!r} is listed twice; remove one")
             seen.add(identity(choice))
+        if self.descriptors:
+            self._check_catalogue(field)
+
+    def _check_catalogue(self, field: str) -> None:
+        for choice in self.choices:
+            if not isinstance(choice, str):
+                raise Invalid(f"{field}: a row's name needs to be text, got {choice!r}")
+            check_name(field, choice)
+        check_names(field, (each.name for each in self.descriptors))
+        for each in self.descriptors:
+            if len(each.values) != len(self.choices):
+                raise Invalid(
+                    f"{field}.{each.name}: needs either a number or a category for each of the "
+                    f"{len(self.choices)} rows, got {len(each.values)} entries"
+                )
+            numeric = each.is_numeric
+            for row, value in zip(self.choices, each.values, strict=True):
+                if isinstance(value, str) == numeric or not (
+                    abs(value) < 1e300 if numeric else value.strip()
+                ):
+                    raise Invalid(
+                        f"{field}.{each.name}: row {row!r} needs a "
+                        f"{'finite number' if numeric else 'category'}, got {value!r}"
+                    )
+
+    @cached_property
+    def catalogue(self) -> Catalogue | None:
+        """None unless its descriptors tell some rows from others."""
+        found = Catalogue(self.descriptors) if self.descriptors else None
+        return found if found and found.features.size else None
+
+    @cached_property
+    def indices(self) -> dict[tuple[bool, Value], int]:
+        """By `identity`."""
+        return {identity(choice): index for index, choice in enumerate(self.choices)}
 
     @property
     def value_count(self) -> int:
@@ -192,12 +249,12 @@ class Categorical(_Named):
         return self.choices[int(number)]
 
     def typed(self, value: Value) -> Value:
-        return next((own for own in self.choices if identity(own) == identity(value)), value)
+        index = self.indices.get(identity(value))
+        return value if index is None else self.choices[index]
 
     def to_number(self, value: Value, field: str) -> float:
-        for index, choice in enumerate(self.choices):
-            if identity(choice) == identity(value):
-                return float(index)
+        if identity(value) in self.indices:
+            return float(self.indices[identity(value)])
         if isinstance(value, str) and all(isinstance(choice, str) for choice in self.choices):
             mend = suggestion(value, [str(choice) for choice in self.choices])
         else:

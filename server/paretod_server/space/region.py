@@ -20,18 +20,25 @@ class Region:
 
     def __init__(self, box: Box, relations: Sequence[Relation]) -> None:
         self._box = box
-        # A parameter with one value is in no relation, so any width will do for it.
-        self._width = np.where(box.high > box.low, box.high - box.low, 1)
+        # A parameter with one value counts as a constant, so any width will do for it.
+        free = box.high > box.low
+        self._width = np.where(free, box.high - box.low, 1)
         # Scaled so that each relation's left side varies by 1 over the box.
-        spans = np.array([np.abs(r.coefficients) @ self._width for r in relations])
-        self.matrix = np.array([r.coefficients for r in relations]) / spans[:, None]
-        self.limits = np.array([r.limit for r in relations]) / spans
+        spans = np.array([np.abs(r.coefficients * free) @ self._width or 1 for r in relations])
+        matrix = np.array([r.coefficients for r in relations]) / spans[:, None]
+        limits = np.array([r.limit for r in relations]) / spans
+        self.matrix, self.limits = matrix * free, limits - matrix @ (box.low * ~free)
         self.equality = np.array([r.equality for r in relations])
         self.involved: Bools = np.any(self.matrix != 0, axis=0)
         # Enough for rounding error, such as that of 0.1 + 0.2 <= 0.3, and little more.
-        reach = np.abs(self.matrix) @ np.maximum(np.abs(box.low), np.abs(box.high))
+        reach = np.abs(matrix) @ np.maximum(np.abs(box.low), np.abs(box.high))
         # An equality also has to allow for the digits that new designs are cut to.
-        self.tolerance = np.where(self.equality, 1e-13, 1e-14) * (reach + np.abs(self.limits))
+        self.tolerance = np.where(self.equality, 1e-13, 1e-14) * (reach + np.abs(limits))
+
+    @property
+    def is_empty(self) -> bool:
+        middle = self._box.rounded((self._box.low + self._box.high)[None] / 2)
+        return not self.contains(self.repaired(middle))[0] and self.nearest(middle[0]) is None
 
     def contains(self, rows: Floats) -> Bools:
         excess = rows @ self.matrix.T - self.limits
@@ -65,6 +72,7 @@ class Region:
         target, to_share = (row - box.low) / self._width, np.diag(unit / self._width)
         matrix = self.matrix * unit
         size = np.abs(matrix).max(axis=1)
+        size[size == 0] = 1
         room = (self.limits - self.matrix @ box.low) / size
         solution = milp(
             np.repeat([0.0, 1.0], d),

@@ -96,6 +96,8 @@ def into_gaps(
     """Variations on some bases, spread over the parts of each axis that the taken points miss."""
     box, fills = space.box, {}
     for column, values in enumerate(taken.T if len(taken) else ()):
+        if column in box.catalogues:
+            continue
         if box.categorical[column]:
             size = int(box.value_counts[column])
             fill = (np.setdiff1d(np.arange(size), (values * size).astype(int)) + 0.5) / size

@@ -19,7 +19,7 @@ from paretod_server.formulas.nodes import (
     names_in,
     within,
 )
-from paretod_server.space.parameters import Categorical, Parameter
+from paretod_server.space.parameters import Categorical, Parameter, identity
 
 _JOINING = ("and", "or", "not")
 
@@ -33,9 +33,27 @@ class Scope:
         self.parameters = {parameter.name: parameter for parameter in parameters}
         self.columns = {name: column for column, name in enumerate(self.parameters)}
         choices = {p.name: p.choices if isinstance(p, Categorical) else () for p in parameters}
-        self.vocabulary = parser.Vocabulary(choices, [*derived, *outputs])
+        described = {
+            f"{p.name}.{each.name}": (p.name, each)
+            for p in parameters
+            if isinstance(p, Categorical)
+            for each in p.descriptors
+        }
+        self.catalogues = {name: parameter for name, (parameter, _) in described.items()}
+        for name, (_, each) in described.items():
+            if name in choices or derived.get(name, name).strip() != name:
+                raise Invalid(f"{name}: is also a descriptor of a catalogue; rename one")
+            choices[name] = () if each.is_numeric else tuple(dict.fromkeys(each.values))
+        self.vocabulary = parser.Vocabulary(choices, [*derived, *outputs], self.catalogues)
         # An output called a-b must not change the meaning of the input constraint a-b <= 1.
-        self.input_vocabulary = parser.Vocabulary(choices, derived)
+        self.input_vocabulary = parser.Vocabulary(choices, derived, self.catalogues)
+        lists = {p.name: p.choices for p in parameters if isinstance(p, Categorical)}
+        lists |= {name: each.values for name, (_, each) in described.items()}
+        # What each of them stands for at each index of its parameter, and then at a dropped one.
+        self.codes = {
+            name: np.array([*map(self.vocabulary.code, each), np.nan])
+            for name, each in lists.items()
+        }
         self.derived = {name: self._derived(name, text) for name, text in derived.items()}
         self.conditions = {
             name: parser.parse(
@@ -76,6 +94,10 @@ class Scope:
             if isinstance(truth, Name) and not self._is_truth(truth):
                 what = f"{truth.name!r} is a number; compare it, as in {truth.name} > 0"
                 raise parser.mistake(field, text, truth.place, what)
+
+    def parameter_of(self, name: str) -> Parameter | None:
+        """The one that it names, or is a descriptor of."""
+        return self.parameters.get(self.catalogues.get(name, name))
 
     def parameters_in(self, node: Node) -> set[str]:
         """Those that its value rests on."""
@@ -130,7 +152,7 @@ class Scope:
 
     def _derived(self, name: str, text: str) -> Node:
         node = parser.parse(text, self.vocabulary, f"derived.{name}", condition=False)
-        if name in self.parameters and not (isinstance(node, Name) and node.name == name):
+        if name in self.parameters and not (isinstance(node, Name) and node.text == name):
             raise Invalid(f"derived.{name}: a parameter has this name; choose another")
         return node
 
@@ -183,15 +205,14 @@ class Names(dict[str, Values]):
         self.active: Bools = np.ones(rows.shape, dtype=bool) if active is None else active
 
     def __missing__(self, name: str) -> Values:
-        if (parameter := self.scope.parameters.get(name)) is None:
+        if (parameter := self.scope.parameter_of(name)) is None:
             given = np.isfinite(self._outputs[name])
             return self.setdefault(
                 name, Values(np.where(given, self._outputs[name], np.nan), ~given)
             )
-        numbers = self._rows[:, column := self.scope.columns[name]]
+        numbers = self._rows[:, column := self.scope.columns[parameter.name]]
         if isinstance(parameter, Categorical):
-            codes = np.array([*map(self.scope.vocabulary.code, parameter.choices), np.nan])
-            numbers = codes[np.fmin(numbers, parameter.value_count).astype(int)]
+            numbers = self.scope.codes[name][np.fmin(numbers, parameter.value_count).astype(int)]
         else:
             numbers = parameter.from_numbers(numbers)
         if not parameter.when:
@@ -216,8 +237,12 @@ class _WithDefaults(dict[str, Values]):
         self._names = names
 
     def __missing__(self, name: str) -> Values:
-        values, parameter = self._names[name], self._names.scope.parameters.get(name)
+        scope = self._names.scope
+        values, parameter = self._names[name], scope.parameter_of(name)
         if parameter is None or parameter.default is None or not parameter.when:
             return values
-        default = self._names.scope.vocabulary.code(parameter.default)
+        if isinstance(parameter, Categorical):
+            default = scope.codes[name][parameter.indices[identity(parameter.default)]]
+        else:
+            default = scope.vocabulary.code(parameter.default)
         return Values(np.where(values.absent, default, values.number))

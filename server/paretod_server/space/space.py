@@ -1,5 +1,6 @@
 """A study's search space: parameters, their conditions and the input constraints together."""
 
+import copy
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
@@ -37,17 +38,26 @@ class Space:
         check_names("parameters", (parameter.name for parameter in parameters))
         self.parameters = tuple(parameters)
         self.dimension = len(parameters)
-        self.box = Box(parameters)
         self.scope = Scope(parameters, derived or {}, outputs)
         exact = {name: pair for name, pair in (limits or {}).items() if name in self.scope.exact}
         self.constraint_texts = [*input_constraints, *(f"constraints.{name}" for name in exact)]
-        clauses = list(parse_clauses(input_constraints, exact, self.scope))
-        relations = [clause.relation for clause in clauses if clause.relation]
-        self.region = Region(self.box, relations) if relations else None
-        self.rules = Rules(self.box, self.scope, clauses) if len(relations) < len(clauses) else None
-        self.constrained = bool(clauses)
+        self._clauses = list(parse_clauses(input_constraints, exact, self.scope))
+        self.constrained = bool(self._clauses)
         self._deciding = self.scope.needed_for(self.scope.conditions)
-        self.resting = self.box.to_rows(np.full((1, self.dimension), 0.5))[0]
+        self._fill(Box(parameters))
+
+    def narrowed(self, low: Floats, high: Floats) -> "Space | None":
+        """The part between two rows on the grids; None if the linear constraints rule it out."""
+        part = copy.copy(self)
+        part._fill(self.box.narrowed(low, high))
+        return None if part.region and part.region.is_empty else part
+
+    def _fill(self, box: Box) -> None:
+        clauses = self._clauses
+        relations = [clause.relation for clause in clauses if clause.relation]
+        self.box, self.region = box, Region(box, relations) if relations else None
+        self.rules = Rules(box, self.scope, clauses) if len(relations) < len(clauses) else None
+        self.resting = box.to_rows(np.full((1, self.dimension), 0.5))[0]
 
     def active(self, rows: Floats) -> Bools:
         """(n, d)."""
@@ -90,7 +100,7 @@ class Space:
         column = int(np.argmax(~(np.abs(nearest - row) <= 1e-9 * self.box.spacing)))
         parameter = self.parameters[column]
         if self.box.categorical[column] or np.isnan(row[column]):
-            return f"{parameter.name} has a value that it no longer takes"
+            return f"{parameter.name} has a value that it does not take"
         return (
             f"{parameter.name} = {parameter.to_value(float(row[column]))!r} is off its range or "
             f"steps, and the nearest value is {parameter.to_value(float(nearest[column]))!r}"

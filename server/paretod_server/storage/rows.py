@@ -246,7 +246,7 @@ class DesignRow:
 @dataclass(slots=True)
 class OptimizerRow:
     study_id: int
-    role: str  # one of ROLES, UNCHECKED_SETTINGS, or that of `studies.trials.completion`
+    role: str  # one of ROLES, UNCHECKED_SETTINGS, or one that `Study.keep` was given
     plan_id: str  # changes with every plan, so that two planners cannot both commit
     observed: int  # the sequence up to which it has seen results
     snapshot: str | None

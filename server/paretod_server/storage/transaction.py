@@ -130,6 +130,7 @@ _AMENDMENTS = (
 )
 _VERSIONS = _of_study(VersionRow, versions).order_by(versions.c.number)
 _OPTIMIZER = _of_study(OptimizerRow, optimizers).where(optimizers.c.role == bindparam("role"))
+_ROLES = select(optimizers.c.role).where(optimizers.c.study_id == bindparam("study"))
 _WITH_ROLE = (
     select(studies.c.name)
     .join_from(optimizers, studies, optimizers.c.study_id == studies.c.id)
@@ -286,6 +287,9 @@ class Transaction:
     def optimizer_in_role(self, study: int, role: str) -> OptimizerRow | None:
         rows = self._cursor.run(_OPTIMIZER, study=study, role=role)
         return OptimizerRow(*rows[0]) if rows else None
+
+    def roles(self, study: int) -> list[str]:
+        return [role for (role,) in self._cursor.run(_ROLES, study=study)]
 
     def studies_with_role(self, role: str) -> list[str]:
         return [name for (name,) in self._cursor.run(_WITH_ROLE, role=role)]

@@ -22,7 +22,7 @@ from paretod_server.storage.rows import (
     TrialRow,
     TrialState,
 )
-from paretod_server.studies import creation, limits, units
+from paretod_server.studies import creation, limits, positions, units
 from paretod_server.studies.creation import Settings
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.definitions.differences import differences
@@ -70,6 +70,7 @@ def prepare(study: Study, definition: Definition, settings: Settings) -> Amendme
         results = study.transaction.all_results(row.id)
         amendment.revision = _revised(study, definition, results)
         _reappraise(study, amendment.revision, results, amendment)
+        creation.check_safe_start(amendment.revision, amendment.after)
         if amendment.revision.definition.errors_told and not study.definition.errors_told:
             amendment.changes += _about_noise(definition)
         # The results of an earlier version of the simulator may yet count again.
@@ -103,7 +104,10 @@ def apply(study: Study, amendment: Amendment) -> None:
         transaction.insert([RevisionRow(row.id, row.revision, row.amended_at, *stored, changes)])
         if len(study.revision.columns.levels) == 1:
             row.level_counts = json.dumps({0: row.spent})
+        was_gentle = study.definition.task.gentle
         study.revision, row.units = revision, amendment.units or row.units
+        if revision.definition.task.gentle and not was_gentle:
+            positions.start_keeping(study)
         row.context = amendment.context or row.context
         _write_placements(study, amendment)
         if afresh:
@@ -203,7 +207,7 @@ def _algorithm(old: Definition, given: Definition) -> str:
         for d in (old, given)
     ]
     keeps = picked_by[0] == picked_by[1] and not (
-        given.fidelity or given.early_stopping or task.changeable
+        given.fidelity or given.early_stopping or task.changeable or task.guard
     )
     return old.chosen if keeps else chosen
 
@@ -215,7 +219,7 @@ def _search_of(definition: Definition) -> Definition:
         for key in ("parameters", "context", "objectives", "constraints", "derived")
     }
     levels = tuple(replace(level, settings={}) for level in definition.fidelity)
-    bare = replace(definition, record=(), fidelity=levels, early_stopping=False)
+    bare = replace(definition, record=(), fidelity=levels, early_stopping=False, baseline={})
     bare = replace(bare, noisy=definition.task.noisy, errors_told=False)
     return replace(bare, **plain)  # type: ignore[arg-type]
 
@@ -328,5 +332,5 @@ def _write_placements(study: Study, amendment: Amendment) -> None:
         row.last_design = max([row.last_design, *(design.id for design in amendment.designs)])
     for state in (TrialState.ADDED, TrialState.RETURNED):
         for trial in transaction.trials_in(row.id, state):
-            if trial.outside:
+            if study.is_ruled_out(trial):
                 study.turn_away(trial)

@@ -3,18 +3,25 @@
 import difflib
 import secrets
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
+import numpy as np
+
 from paretod_server.algorithms import registry
+from paretod_server.algorithms.guarded.safety import FIRST_STEP
 from paretod_server.errors import Conflict, Forbidden, Invalid, WrongState
 from paretod_server.space.inactive import lapse_warnings
-from paretod_server.storage.rows import StudyRow
+from paretod_server.storage.rows import ResultRow, StudyRow
 from paretod_server.storage.transaction import Transaction
 from paretod_server.studies import limits
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.definitions.differences import differences
+from paretod_server.studies.definitions.rig_checks import baseline_row
 from paretod_server.studies.study import Study
+from paretod_server.studies.values.columns import Columns
+from paretod_server.studies.values.revision import Revision
 
 _LEASE_SECONDS = 60.0
 _MAX_LAPSES = 3
@@ -71,11 +78,37 @@ def create(
         seed=secrets.randbits(31) if definition.seed is None else definition.seed,
         chosen=registry.choose(definition.algorithm, definition.options, definition.task),
     )
+    if definition.task.safe:
+        check_safe_start(Revision(definition, Columns.of(definition)), [])
     uid = secrets.token_hex(6)
     row = StudyRow(uid, name, time.time(), settings.budget, _LEASE_SECONDS, _MAX_LAPSES)
     row.note = "\n".join(advice(definition))
     transaction.create_study(row, definition.to_json())
     return update(Study(transaction, row), settings), False
+
+
+def check_safe_start(revision: Revision, results: Sequence[ResultRow]) -> None:
+    """Refuse safe limits without a baseline or a result to take small steps from."""
+    definition, space = revision.definition, revision.definition.space
+    if not (safe := list(definition.task.safe)):
+        return
+    own = revision.outputs.readings([r for r in results if revision.is_final(r) and not r.outside])
+    excess = definition.task.excess(definition.split(own.table[own.whole])[1])
+    if np.any(np.all(excess[:, safe] == 0, axis=1)):
+        return
+    if not definition.baseline:
+        raise Invalid(
+            f"constraints.{definition.constraints[safe[0]].name}.safe: needs a safe start; add a "
+            "[baseline] with a design that is known to keep the limits. If you import its result, "
+            "it is not evaluated again"
+        )
+    point = space.box.to_points(row := revision.baseline[1])
+    gaps = np.abs(space.valid(point) - point) - space.box.cell_width * ~space.box.categorical / 2
+    if not np.any(np.linalg.norm(gaps.clip(min=0), axis=1) < FIRST_STEP):
+        raise Invalid(
+            f"baseline: is no safe start, since {space.why_outside(row[0])}, and a safe search "
+            "begins with small steps from it; widen the search space"
+        )
 
 
 def advice(definition: Definition) -> list[str]:
@@ -86,7 +119,14 @@ def advice(definition: Definition) -> list[str]:
         for each in definition.constraints
         if each.min == each.max
     ]
-    scope = definition.space.scope
+    space, scope = definition.space, definition.space.scope
+    if definition.baseline:
+        row = space.canonical(baseline_row(space, definition.whole_baseline)[None])
+        if not space.contains(row)[0]:
+            pieces.append(
+                f"baseline: lies outside the search space, since {space.why_outside(row[0])}. "
+                "It is evaluated and compared with, and is never on the front"
+            )
     declared = {*definition.outputs, *(output.name for output in definition.record)}
     for name, outputs in scope.outputs.items():
         for output in (output for output in outputs if output not in declared):
@@ -120,6 +160,8 @@ def update(study: Study, settings: Settings) -> Study:
 
 
 def set_stopped(study: Study, stopped: bool) -> Study:
+    if study.row.stopped and study.row.note.startswith("stopped"):
+        study.row.note = ""
     study.row.stopped = stopped
     study.save()
     return study

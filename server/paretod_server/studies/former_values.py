@@ -1,6 +1,7 @@
 """Makes room for added results from outside the search space, as a source has them, or an export
 after an amendment: with a choice or a level that this study never had, or without a parameter."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -31,7 +32,10 @@ def make_room(study: Study, given: Sequence[Answer]) -> None:
                     replace(c, late=True) if c.holds(parameter) else c for c in parameters
                 ]
     if (columns := replace(old, parameters=tuple(parameters), levels=tuple(levels))) != old:
-        size = len(columns.to_json())
+        size = len(columns.to_json()) - sum(
+            len(json.dumps(each.choices, ensure_ascii=False))
+            for each in study.definition.catalogues
+        )
         limits.check("trials", size, 0, limits.DEFINITION_BYTES, "unknown choices, in bytes,")
         changes = ["room is made for added results from outside the search space"]
         revision = Revision(study.definition, columns)

@@ -71,6 +71,11 @@ def refine(
             f"study {row.name!r} has context or drift, which a local search cannot allow for; "
             "raise its budget instead"
         )
+    if guard := study.definition.task.guard:
+        raise WrongState(
+            f"study {row.name!r} has {guard}, which a local search cannot keep to; raise its "
+            "budget instead"
+        )
     if study.state == StudyState.ACTIVE:
         raise WrongState(f"study {row.name!r} is still active; let it finish, or stop it first")
     if not front:

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Sequence
 from enum import Enum, auto
 from itertools import repeat
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from paretod_server.observations import UNTAGGED
 from paretod_server.space.parameters import Value
 from paretod_server.storage.rows import (
     DesignRow,
+    OptimizerRow,
     StudyRow,
     TrialRow,
     TrialState,
@@ -217,6 +219,7 @@ class Study:
         tags: Sequence[int] | None = None,
         blobs: Sequence[bytes] | None = None,
         context: str = "",
+        worker: str = "",
     ) -> list[TrialRow]:
         study, number = self.row.id, int(state)
         stored = self.revision.designs.blobs(rows) if blobs is None else blobs
@@ -227,8 +230,8 @@ class Study:
             TrialRow(study, trial, *place, tag, blob, number, stamp=_stamp(blob), level=level)
             for trial, (place, tag, blob, level) in enumerate(labelled, self.row.last_trial + 1)
         ]
-        for trial in trials if context else ():
-            trial.context = context
+        for trial in trials if context or worker else ():
+            trial.context, trial.worker = context, worker
         self.row.last_trial += len(trials)
         self._count(state, len(trials))
         self.transaction.insert(trials)
@@ -250,9 +253,19 @@ class Study:
         self.transaction.update(known)
         return places
 
-    def drop_planned(self) -> None:
-        """Forget the optimiser's look-ahead, which nobody has seen."""
-        planned = self.transaction.trials_in(self.row.id, TrialState.PLANNED)
+    def kept(self, role: str) -> Any:
+        """What `keep` has put beside the optimisers' states, or None."""
+        found = self.transaction.optimizer_in_role(self.row.id, role)
+        return json.loads(found.snapshot) if found and found.snapshot else None
+
+    def keep(self, role: str, content: Any) -> None:
+        kept = OptimizerRow(self.row.id, role, "", 0, json.dumps(content))
+        self.transaction.delete([kept])
+        self.transaction.insert([kept] * (content is not None))
+
+    def drop_planned(self, some: Sequence[TrialRow] = ()) -> None:
+        """Forget the optimiser's look-ahead, which nobody has seen: some of it, or else all."""
+        planned = some or self.transaction.trials_in(self.row.id, TrialState.PLANNED)
         keys = design_keys(self.revision.designs.rows([trial.row for trial in planned]))
         designs = self.transaction.designs(self.row.id, keys)
         for key in keys:
@@ -260,7 +273,7 @@ class Study:
         self.transaction.update([design for design in designs.values() if design.trials])
         self.transaction.delete([design for design in designs.values() if not design.trials])
         self.transaction.delete(planned)
-        self.row.planned = 0
+        self.row.planned -= len(planned)
 
     def charge(self, trial: TrialRow) -> None:
         """Give a trial its place in the budget, at what its level costs now."""
@@ -287,8 +300,14 @@ class Study:
     def hand_back(self, trial: TrialRow) -> None:
         """Queue a trial that has been out, unless an amendment has since ruled its design out."""
         self.move(trial, Event.HAND_BACK)
-        if trial.outside:
+        if self.is_ruled_out(trial):
             self.turn_away(trial)
+
+    def is_ruled_out(self, trial: TrialRow) -> bool:
+        """Only the baseline is evaluated outside the space."""
+        return bool(trial.outside) and not (
+            trial.level == self.revision.levels.last and self.revision.are_baseline([trial])[0]
+        )
 
     def turn_away(self, trial: TrialRow, reason: str = "") -> None:
         """Give up a queued trial at no cost: without a reason, one that lies outside the space. A

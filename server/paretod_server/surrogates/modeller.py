@@ -29,6 +29,7 @@ _Models = Callable[[int], Model | None]  # of a column, unless it has not varied
 
 _MOST_DISCOUNTED = 128
 _HINTS = 12
+_FEWEST_JUDGED = 3
 
 
 class Modeller:
@@ -111,6 +112,21 @@ class Modeller:
         return Predictor(
             self._task, data, rows, {j: each for j in columns if (each := model_of(j))}
         )
+
+    def pessimist(self, data: TrainingData, column: int, sign: int) -> Model | None:
+        """Of the output times `sign`, for keeping that below a limit: no source guides it, and its
+        warp lets it rise ever faster, but never level off."""
+        rows = self.rows(data)
+        output = data.output(column, rows := rows[data.known[rows, column]])
+        if len(rows) < _FEWEST_JUDGED or not output.varies:
+            return None
+        output, tuning = (
+            Output(sign * output.values, output.errors),
+            self.tunings[f"limit {column} {sign}"],
+        )
+        linear, *others = Warp.candidates(output.values)
+        warps = [linear, *(warp if warp.side > 0 else linear for warp in others)]
+        return self._trainer(data, rows).under(warps, output, tuning, changed=True)
 
     def screened(self, data: TrainingData) -> TrainingData:
         """Without the values of a noisy study that the other results make implausible."""

@@ -10,7 +10,7 @@ from paretod_server.pareto.basins import Landscape
 from paretod_server.studies import limits
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.refinement import StatedPreference
-from paretod_server.views.designs import Designs
+from paretod_server.views.designs import Designs, gains
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,7 @@ def choose(
         objectives, preference, np.median(errors, axis=0) if errors.any() else None
     )
     basins = landscape.basins(limit)
-    with np.errstate(over="ignore"):
-        gains = objectives[basins.best[0]] - objectives[basins.best]
-    return Choices(front[basins.best], landscape.scores[basins.best], basins.sizes, gains)
+    best = front[basins.best]
+    return Choices(
+        best, landscape.scores[basins.best], basins.sizes, gains(definition, best, best[:1])
+    )

@@ -129,6 +129,12 @@ def compared_places(definition: Definition) -> list[int]:
     return [definition.outputs[definition.constraints[k].name] for k in compared_apart(definition)]
 
 
+def gains(definition: Definition, designs: Designs, over: Designs) -> Floats:
+    """(n, m) over one design, in the objectives' own units; negative where that is better."""
+    with np.errstate(over="ignore"):
+        return definition.split(over.outputs)[0] - definition.split(designs.outputs)[0] + 0.0
+
+
 def pooled(definition: Definition, samples: Samples, skipped: int = 0) -> Designs:
     """By id, with plain means. Under noise all outputs but the first `skipped` get intervals."""
     ids, first, member = np.unique(samples.design, return_index=True, return_inverse=True)
@@ -184,7 +190,7 @@ def ranked(
         seeming.least_violating,
         unconfirmed,
         wild,
-        about_wild(wild, definition.task.changeable),
+        about_wild(wild, definition.task.modelled),
     )
 
 

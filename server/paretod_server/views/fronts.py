@@ -72,7 +72,7 @@ class Fronts:
                 front = archive.recent.get(as_of) or archive.latest(
                     min(as_of, study.row.sequence), 0
                 )
-            if not study.definition.task.changeable:
+            if not study.definition.task.modelled:
                 return front
             selection = archive.models(front.sequence).selected(context or study.context({}))
             return replace(front, **vars(selection))
@@ -82,7 +82,7 @@ class Fronts:
         archive = self._archive(study)
         with archive.lock:
             sequence = archive.latest(study.row.sequence, study.row.last_retired).sequence
-            if study.definition.task.changeable:
+            if study.definition.task.modelled:
                 return archive.dated(archive.models(sequence).designs(context or study.context({})))
             return archive.dated(estimated(study.definition, archive.samples()))
 
@@ -122,12 +122,31 @@ class Fronts:
 
     def outside(self, study: Study) -> tuple[Designs, dict[int, bytes]]:
         """By id, the designs whose whole results lie outside the space; and each one's blob."""
+        results = self._outside(study)
+        designs = pooled(study.definition, Samples.of(study.revision, results))
+        return designs, {r.design_id: r.row for r in results}
+
+    def baseline(self, study: Study, context: Context | None = None) -> Designs | None:
+        """Its one design, estimated as those of the front are; None until it has a whole result."""
+        definition, revision = study.definition, study.revision
+        if not definition.baseline:
+            return None
+        if definition.space.contains(revision.baseline[1])[0]:
+            designs = self.designs(study, context)[0]
+            return designs[revision.is_baseline(designs.rows)] or None
+        samples = Samples.of(revision, self._outside(study))
+        samples = samples[
+            np.isin(samples.design, samples.design[revision.is_baseline(samples.rows)])
+        ]
+        if len(samples) and definition.task.changeable:
+            return self.models(study).designs(context or study.context({}), samples)
+        return estimated(definition, samples) or None
+
+    def _outside(self, study: Study) -> list[ResultRow]:
         archive = self._archive(study)
         with archive.lock:
             archive.latest(study.row.sequence, study.row.last_retired)
-            results = [replace(result, outside=False) for result in archive.outside]
-        designs = pooled(study.definition, Samples.of(study.revision, results))
-        return designs, {r.design_id: r.row for r in results}
+            return [replace(result, outside=False) for result in archive.outside]
 
     def _archive(self, study: Study) -> "_Archive":
         with self._lock:
@@ -172,7 +191,7 @@ class _Archive:
             if design:
                 self._seen.setdefault(design, round(self._evaluations))
         definition = self._definition
-        if definition.task.changeable:  # where the front depends on what it is asked for
+        if definition.task.modelled:  # where the front is worked out when it is asked for
             found = best_of(definition, pooled(definition, new[:0]))
         elif (
             known is not None
@@ -253,7 +272,7 @@ def designs_of(study: Study, trials: Sequence[int]) -> Designs:
 
 def front_of(revision: Revision, results: Sequence[ResultRow]) -> Designs:
     """From scratch, and for the context of the last result."""
-    if revision.definition.task.changeable and (own := list(filter(revision.is_final, results))):
+    if revision.definition.task.modelled and (own := list(filter(revision.is_final, results))):
         return Models(revision, results).selected(revision.contexts.of_result(own[-1])).designs
     return selected(revision.definition, Samples.of(revision, results)).designs
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 from paretod_server.space.parameters import Value
 from paretod_server.storage.rows import ResultRow, TrialRow, TrialState
@@ -19,6 +20,7 @@ class TrialRecord:
     values: dict[str, float] = field(default_factory=dict)
     others: list[ResultRow] = field(default_factory=list)
     as_asked: bool = False
+    baseline: bool = False
 
 
 def page(study: Study, states: Collection[TrialState], after: int, size: int) -> list[TrialRecord]:
@@ -72,4 +74,7 @@ def with_results(study: Study, trials: Sequence[TrialRow]) -> list[TrialRecord]:
 def described(study: Study, trials: Sequence[TrialRow]) -> list[TrialRecord]:
     """Without their results."""
     designs, blobs = study.revision.designs, [trial.row for trial in trials]
-    return list(map(TrialRecord, trials, designs.params(blobs), designs.derived(blobs)))
+    records = list(map(TrialRecord, trials, designs.params(blobs), designs.derived(blobs)))
+    for record in compress(records, study.revision.are_baseline(trials)):
+        record.baseline = True
+    return records

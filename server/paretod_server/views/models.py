@@ -1,4 +1,4 @@
-"""What models make of a study's results. With context or drift, the front rests on that."""
+"""What models make of a study's results. In some studies the front rests on that."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -73,14 +73,19 @@ class Models:
             into[:, self._recorded] = found[:, judged:]
         return both[0], both[1]
 
-    def designs(self, context: Context) -> Designs:
-        """By id, each as it would be in this context, and now."""
-        samples, tried, contexts = self._samples, self._tried, self._revision.contexts
+    def designs(self, context: Context, samples: Samples | None = None) -> Designs:
+        """By id, each as it would be in this context, and now: those of some samples, or else all
+        that lie in the space."""
+        contexts, tried = self._revision.contexts, self._pooled(samples) if samples else self._tried
+        samples, residuals = (
+            samples or self._samples,
+            self._less_expected(samples) if samples else self.residuals,
+        )
         if not len(tried) or not len(self.predictor.rows):
             return tried
         outputs, deviations = self.moments(tried.rows, contexts.points([context])[0])
         carried, member = np.full(outputs.shape, np.nan), tried.id.searchsorted(samples.design)
-        np.fmin.at(carried, member, np.abs(self.residuals.outputs))
+        np.fmin.at(carried, member, np.abs(residuals.outputs))
         margins = np.hypot(self._reach * deviations, _DISTRUST * np.nan_to_num(carried))
         # An output that has never varied may yet do so, by an amount that nothing shows.
         margins[deviations == 0] = np.inf
@@ -114,8 +119,11 @@ class Models:
     @cached_property
     def residuals(self) -> Samples:
         """The samples, less what is expected of each now, in its own context."""
-        samples, contexts = self._samples, self._revision.contexts
-        if not len(self.predictor.rows):
+        return self._less_expected(self._samples)
+
+    def _less_expected(self, samples: Samples) -> Samples:
+        contexts = self._revision.contexts
+        if not len(samples) or not len(self.predictor.rows):
             return samples
         by_trial = {result.trial_id: contexts.of_result(result) for result in self.results}
         points = contexts.points([by_trial[trial] for trial in samples.trial.tolist()])
@@ -127,7 +135,10 @@ class Models:
 
     @cached_property
     def _tried(self) -> Designs:
-        return pooled(self._definition, self._samples, skipped=len(self._revision.outputs.names))
+        return self._pooled(self._samples)
+
+    def _pooled(self, samples: Samples) -> Designs:
+        return pooled(self._definition, samples, skipped=len(self._revision.outputs.names))
 
     @cached_property
     def _reach(self) -> float:

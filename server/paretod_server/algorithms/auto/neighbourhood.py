@@ -39,8 +39,13 @@ class Neighbourhood:
         offsets = self._offsets(points)
         squares = np.einsum("nd,nd->n", offsets, offsets)
         if self._choices.size:
-            other = (points != self.centre)[:, self._box.categorical].sum(axis=1)
-            squares += other * self._apart**2
+            other = 1.0 * (points != self.centre)
+            for column, catalogue in self._box.catalogues.items():
+                features = catalogue.features[
+                    catalogue.rows(np.append(points[:, column], self.centre[column]))
+                ]
+                other[:, column] = np.square(features[:-1] - features[-1]).sum(axis=1)
+            squares += other[:, self._box.categorical].sum(axis=1) * self._apart**2
         return np.sqrt(squares)
 
     def fit(self, modeller: Modeller, rivals: Ints, pending: Floats) -> Fit | None:

@@ -191,7 +191,8 @@ class _Search:
             return steps
         # Whole cells, which a short step would never reach.
         jumps = np.sign(random.normal(size=(count, d))) * box.cell_width
-        jumps = np.where(box.categorical, random.random((count, d)) - starts, jumps)
+        redrawn = box.redrawn(starts, random.random((count, d)), random)
+        jumps = np.where(box.categorical, redrawn - starts, jumps)
         return np.where(sparse & blind[:, None] & ~box.continuous, jumps, steps)
 
     def _downhill(self, starts: Floats) -> Floats:

@@ -22,11 +22,11 @@ from paretod_server.surrogates.modeller import Modeller
 from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
 
-_LARGEST_BATCH = 64
-_MOST_ANTICIPATED, _MOST_AVOIDED = 128, 2000
+LARGEST_BATCH = 64
+MOST_ANTICIPATED, _MOST_AVOIDED = 128, 2000
 _FEWEST_MODELLED = 3
 _FEWEST_TRUSTED = 8
-_ELITE = 12
+ELITE = 12
 # A repeat teaches the models as much as a design beside it, and counts towards confirming it too.
 _LOG_REPEAT_BONUS = 0.1
 _ELBOW_ROOM = 0.01
@@ -144,7 +144,7 @@ class Search:
         """For a start from earlier results: variations on the best that reach where none has been,
         as into a range that has been widened. The models would extrapolate there, and be too sure.
         """
-        space, elite = self.task.space, data.points[data.elite(_ELITE)]
+        space, elite = self.task.space, data.points[data.elite(ELITE)]
         tried = np.vstack([data.points, *(each.points for each in data.sources.values())])
         points = space.valid(into_gaps(space, tried, elite, room // 4, self.random))
         return points[self.is_new(points)]
@@ -152,7 +152,7 @@ class Search:
     def _spread(self, request: Request, data: TrainingData) -> Proposal:
         """Designs far from all others, for when the results give a model nothing to go on."""
         space, count = self.task.space, request.count
-        many = count > _LARGEST_BATCH
+        many = count > LARGEST_BATCH
         points = (
             random_points(space, count, self.random) if many else self._unexplored(request, data)
         )
@@ -171,7 +171,7 @@ class Search:
     def _infill(self, request: Request, data: TrainingData) -> Proposal | None:
         """None if the results give the models nothing to go on."""
         task, space, rows = self.task, self.task.space, self._modeller.rows(data)
-        elite, pending = data.elite(_ELITE), request.pending[-_MOST_ANTICIPATED:]
+        elite, pending = data.elite(ELITE), request.pending[-MOST_ANTICIPATED:]
         chosen, fit, exhausted = np.zeros((0, space.dimension)), None, False
         repeats: list[int] = []
         criterion, scalarize, redrawn = self.criterion, None, False
@@ -180,7 +180,7 @@ class Search:
                 partial(criterion.scalarized, random=self.random),
                 criterion.redrawn,
             )
-        for index in range(min(request.count, _LARGEST_BATCH)):
+        for index in range(min(request.count, LARGEST_BATCH)):
             unforeseen = pending[-1:]
             if fit is None or redrawn:
                 fit = self._modeller.fit(data, rows, None, scalarize, redrawn)
@@ -220,15 +220,19 @@ class Search:
 
     def _extended(self, chosen: Floats, ranked: Floats, pending: Floats) -> Floats:
         """The chosen designs and the best new one, if there is one."""
-        from scipy.spatial.distance import cdist
-
-        # A model that is sure of an optimum would send every worker to all but the same place.
-        crowded = cdist(ranked, pending).min(axis=1, initial=np.inf) < _ELBOW_ROOM
-        both = np.vstack([chosen, ranked[~crowded], ranked[crowded]])
+        both = np.vstack([chosen, uncrowded_first(ranked, pending)])
         size, is_new = len(chosen) + 1, self.is_new
         if is_new(both[:size]).sum() == size:
             return both[:size]
         return topped_up(self.task.space, both, size, is_new, self.random)
+
+
+def uncrowded_first(ranked: Floats, pending: Floats) -> Floats:
+    """A model that is sure of an optimum would send every worker to all but the same place."""
+    from scipy.spatial.distance import cdist
+
+    crowded = cdist(ranked, pending).min(axis=1, initial=np.inf) < _ELBOW_ROOM
+    return np.vstack([ranked[~crowded], ranked[crowded]])
 
 
 def _worth_repeating(

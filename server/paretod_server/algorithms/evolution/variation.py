@@ -28,7 +28,8 @@ def polynomial_mutation(
 ) -> Floats:
     """Changes one variable a point on average (Deb and Goyal 1996).
 
-    A discrete variable moves by at least one cell, and a choice is drawn anew.
+    A discrete variable moves by at least one cell, and a choice is drawn anew: in a catalogue,
+    among the rows like its own.
     """
     width = points.shape[1]
     rows, columns = np.divmod(
@@ -39,6 +40,9 @@ def polynomial_mutation(
     cell = box.cell_width
     moved = points[rows, columns] + np.copysign(np.maximum(size, cell[columns]), draw - 0.5)
     points = points.copy()
+    for column, catalogue in box.catalogues.items():
+        own = points[rows[columns == column], column]
+        draw[columns == column] = catalogue.similar(own, catalogue.ranks(len(own), random))
     points[rows, columns] = np.where(
         box.categorical[columns], draw, np.where(box.periodic[columns], moved % 1, moved.clip(0, 1))
     )

@@ -113,7 +113,9 @@ class GuidedSearch(Optimizer):
         one = np.arange(width) == random.integers(width, size=(count, 1))
         cell = box.cell_width
         nudged = own + np.copysign(np.maximum(np.abs(step), cell), step)
-        nudged = np.where(box.categorical, random.random(own.shape), nudged)
+        nudged = np.where(
+            box.categorical, box.redrawn(own, random.random(own.shape), random), nudged
+        )
         # What has brought one optimum closer to the true front often suits the others.
         donors = points[rows[random.integers(len(rows), size=count)]]
         moves = [

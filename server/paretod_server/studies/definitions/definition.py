@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -15,10 +15,12 @@ from paretod_server.arrays import Floats
 from paretod_server.errors import Invalid, check_names
 from paretod_server.estimates.estimators import MEAN, MEDIAN, Estimator
 from paretod_server.space.box import Box
+from paretod_server.space.catalogue import Descriptor
 from paretod_server.space.parameters import Categorical, Numeric, Ordered, Parameter, Value
 from paretod_server.space.sampling import check_not_empty
 from paretod_server.space.space import Space
 from paretod_server.studies import limits
+from paretod_server.studies.definitions import rig_checks
 from paretod_server.studies.definitions.entries import (
     Constraint,
     Derived,
@@ -49,6 +51,7 @@ class Definition:
     errors_told: bool = False  # a result's standard error has made it noisy, whatever `noisy` says
     context: tuple[Parameter, ...] = ()
     drift: bool = False
+    baseline: Mapping[str, Value] = field(default_factory=dict)
 
     def check(self) -> None:
         """Refuse what no study could be run on."""
@@ -66,13 +69,17 @@ class Definition:
             (t, p) for t in ("parameters", "context") for p in getattr(self, t)
         ]:
             where = f"{table}.{parameter.name}"
-            if not isinstance(parameter, Numeric):
+            if not isinstance(parameter, Numeric) and parameter not in self.catalogues:
                 key = "choices" if isinstance(parameter, Categorical) else "values"
                 limits.check(f"{where}.{key}", parameter.value_count, 1, limits.CHOICES, "a count")
             if parameter.default is not None:
                 parameter.to_number(parameter.default, f"{where}.default")
+        rig_checks.check_catalogues(self.catalogues)
+        bare = replace(
+            self, parameters=tuple(p for p in self.parameters if p not in self.catalogues)
+        )
         limits.check(
-            "definition", len(self.to_json()), 0, limits.DEFINITION_BYTES, "a size in bytes"
+            "definition", len(bare.to_json()), 0, limits.DEFINITION_BYTES, "a size in bytes"
         )
         check_names("objectives", (objective.name for objective in self.objectives))
         check_names("constraints", (constraint.name for constraint in self.constraints))
@@ -91,6 +98,15 @@ class Definition:
                 "design is poor; remove one of them"
             )
         self._check_formulas()
+        self._check_rig()
+
+    def _check_rig(self) -> None:
+        if self.baseline:
+            rig_checks.check_baseline(self.space, self.whole_baseline, self.constraints)
+        guard = self.task.guard
+        for other in ("fidelity", "early_stopping" * (guard == "safe")) if guard else ():
+            if other and getattr(self, other):
+                raise Invalid(f"{other}: does not go with {guard}; remove one of them")
 
     def _check_circumstances(self) -> None:
         check_names("context", (each.name for each in self.context))
@@ -101,6 +117,11 @@ class Definition:
                 raise Invalid(f"context.{each.name}: is also a parameter or an output; rename one")
             if each.when:
                 raise Invalid(f"context.{each.name}.when: a context is always there; remove it")
+            if each.max_move or each.per_batch or fields_of(each).get("descriptors"):
+                raise Invalid(
+                    f"context.{each.name}: is never chosen, so it takes no max_move, per_batch or "
+                    "catalogue"
+                )
             for name, outputs in self.space.scope.outputs.items():
                 if each.name in outputs:
                     raise Invalid(
@@ -164,6 +185,18 @@ class Definition:
                     f"derived.{name}: has no value while {cause} is inactive, but every result "
                     f"needs one; give {cause} a default to stand at"
                 )
+
+    @cached_property
+    def catalogues(self) -> list[Categorical]:
+        return [p for p in self.parameters if isinstance(p, Categorical) and p.descriptors]
+
+    @cached_property
+    def whole_baseline(self) -> dict[str, Value]:
+        """With what goes without saying: the value of a fixed parameter, and any default."""
+        usual = {
+            p.name: p.to_value(0.0) if p.value_count == 1 else p.default for p in self.parameters
+        }
+        return {n: v for n, v in usual.items() if v is not None} | dict(self.baseline)
 
     @cached_property
     def space(self) -> Space:
@@ -248,6 +281,7 @@ class Definition:
             early_stopping=self.early_stopping,
             context=Box(self.context),
             drift=self.drift,
+            safe=tuple(k for k, c in enumerate(self.constraints) if c.safe and c.name not in exact),
             level_names=tuple(level.name for level in self.fidelity),
             costs=tuple(level.cost / self.fidelity[-1].cost for level in self.fidelity) or (1.0,),
             maximized=frozenset(np.flatnonzero(self.signs < 0).tolist()),
@@ -313,7 +347,7 @@ class Definition:
         return formula
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self), ensure_ascii=False)
+        return json.dumps(self, default=fields_of, ensure_ascii=False)
 
     @classmethod
     def from_json(cls, text: str) -> "Definition":
@@ -329,7 +363,15 @@ class Definition:
         return cls(**content)
 
 
+def fields_of(entry: Any) -> dict[str, Any]:
+    """Unlike `asdict` it copies nothing, which for a catalogue takes seconds."""
+    return {each.name: getattr(entry, each.name) for each in fields(entry)}
+
+
 def _parameter(content: dict[str, Any]) -> Parameter:
     if "choices" in content:
-        return Categorical(choices=tuple(content.pop("choices")), **content)
+        described = content.pop("descriptors", ())
+        descriptors = (Descriptor(d["name"], tuple(d["values"]), d["unit"]) for d in described)
+        choices = tuple(content.pop("choices"))
+        return Categorical(choices=choices, descriptors=tuple(descriptors), **content)
     return Ordered(**content) if "values" in content else Numeric(**content)

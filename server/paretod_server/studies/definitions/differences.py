@@ -3,10 +3,11 @@
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any, NamedTuple
 
-from paretod_server.studies.definitions.definition import Definition
+from paretod_server.errors import listing
+from paretod_server.space.parameters import Categorical
+from paretod_server.studies.definitions.definition import Definition, fields_of
 
 _LISTS = {
     "parameters": "parameter",
@@ -17,6 +18,19 @@ _LISTS = {
     "derived": "derived value",
     "fidelity": "fidelity level",
 }
+
+
+class _Table(NamedTuple):
+    """A catalogue, with its descriptors in order of name."""
+
+    units: dict[str, str]
+    rows: dict[Any, tuple[Any, ...]]
+
+    @classmethod
+    def of(cls, parameter: Categorical) -> "_Table":
+        columns = sorted(parameter.descriptors, key=lambda each: each.name)
+        rows = zip(parameter.choices, zip(*(c.values for c in columns), strict=True), strict=True)
+        return cls({each.name: each.unit for each in columns}, dict(rows))
 
 
 class Difference(NamedTuple):
@@ -31,11 +45,15 @@ class Difference(NamedTuple):
         return ".".join(filter(None, self[:3]))
 
     def __str__(self) -> str:
+        if self._of_rows:
+            return f"{self.path} differs from the study's: here {self._of_rows}"
         return f"{self.path} is {_shown(self.given)} here and {_shown(self.stored)} in the study"
 
     @property
     def change(self) -> str:
         """As something that an amendment does."""
+        if self._of_rows:
+            return f"in the catalogue {self.name}, {self._of_rows}"
         if self.table in _LISTS and not self.key and None in (self.stored, self.given):
             what = "added" if self.stored is None else "dropped"
             return f"the {_LISTS[self.table]} {self.name} is {what}"
@@ -46,6 +64,28 @@ class Difference(NamedTuple):
         if self.path in ("early_stopping", "drift"):
             return f"{self.path.replace('_', ' ')} is turned {'on' if self.given else 'off'}"
         return f"{self.path} changes from {_shown(self.stored)} to {_shown(self.given)}"
+
+    @property
+    def _of_rows(self) -> str:
+        if not (isinstance(self.stored, _Table) and isinstance(self.given, _Table)):
+            return ""
+        (units, old), (new_units, new) = self.stored, self.given
+        same = units.keys() == new_units.keys()
+        found = {
+            "row(s) are added": [name for name in new if name not in old],
+            "row(s) are dropped": [name for name in old if name not in new],
+            "row(s) change": [
+                name for name in new if same and old.get(name, new[name]) != new[name]
+            ],
+            "descriptor(s) are added": [name for name in new_units if name not in units],
+            "descriptor(s) are dropped": [name for name in units if name not in new_units],
+            "unit(s) change": [
+                name for name in units if new_units.get(name, units[name]) != units[name]
+            ],
+        }
+        return ", ".join(
+            f"{len(names)} {what} ({listing(names, 3)})" for what, names in found.items() if names
+        )
 
 
 def differences(stored: Definition, given: Definition) -> Iterator[Difference]:
@@ -77,11 +117,15 @@ def _by_path(definition: Definition) -> dict[tuple[str, str], Any]:
         ("", "drift"): definition.drift,
     }
     paths |= {("algorithm", name): value for name, value in definition.options.items()}
+    paths |= {("baseline", name): value for name, value in definition.baseline.items()}
     for table in _LISTS:
         for item in getattr(definition, table):
-            content = asdict(item)
+            content = fields_of(item)
             if "maximize" in content:
                 content["goal"] = "maximize" if content.pop("maximize") else "minimize"
+            if content.pop("descriptors", None):
+                del content["choices"]
+                content["catalogue"] = _Table.of(item)
             if "choices" in content:
                 content["choices"] = sorted(content["choices"], key=repr)
             settings = content.pop("settings", {})
@@ -105,4 +149,6 @@ def _squeezed(formula: str) -> str:
 def _shown(value: object) -> str:
     if isinstance(value, dict):
         value = {k: v for k, v in value.items() if v is not None and v is not False and v != ""}
+        if isinstance(table := value.get("catalogue"), _Table):
+            value["catalogue"] = f"{len(table.rows)} rows"
     return "absent" if value in (None, "") else json.dumps(value, ensure_ascii=False)[:200]

@@ -45,6 +45,7 @@ class Constraint:
     unit: str = ""
     estimator: str | None = None  # as for an objective
     level: float | None = None
+    safe: bool = False  # it is not to be broken while searching
 
     def __post_init__(self) -> None:
         where = f"constraints.{self.name}"
@@ -54,6 +55,8 @@ class Constraint:
             raise Invalid(f"{where}: needs min, max or both, got neither")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise Invalid(f"{where}: needs min <= max, got {self.min} and {self.max}")
+        if self.safe and self.min == self.max:
+            raise Invalid(f"{where}.safe: needs room between min and max, got {self.min} for both")
         _check_level(where, self.estimator, self.level)
         if self.level and self.min is not None and self.max is not None:
             raise Invalid(
@@ -64,6 +67,14 @@ class Constraint:
     @property
     def chosen_estimator(self) -> Estimator | None:
         return _estimator(self.estimator, self.level, low=self.max is None)
+
+    def breach(self, value: float) -> str:
+        """In words; or nothing if the value keeps the limits, or is NaN."""
+        if self.max is not None and value > self.max:
+            return f"{self.name} = {value:.6g} is above {self.max:g}"
+        if self.min is not None and value < self.min:
+            return f"{self.name} = {value:.6g} is below {self.min:g}"
+        return ""
 
 
 @dataclass(frozen=True)

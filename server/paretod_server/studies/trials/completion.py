@@ -4,11 +4,10 @@ Each design gets a new trial, which costs budget and leaves the old result as it
 made only when it is asked for, since the output may yet be told, or read from kept files.
 """
 
-import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 
-from paretod_server.storage.rows import OptimizerRow, TrialRow, TrialState
+from paretod_server.storage.rows import TrialRow, TrialState
 from paretod_server.studies.study import Study
 
 _ROLE = "completion"  # under which the backlog is kept beside the optimisers' states
@@ -34,15 +33,19 @@ def queue(study: Study, count: int) -> None:
     """Plan enough of them for `count` trials to be ready, as far as the budget goes."""
     row = study.row
     possible = row.restarted_after and (row.partial or row.returned or row.sources)
-    if not (possible and (backlog := _load(study))):
+    task = study.definition.task
+    # What was safe need not be so under a new simulator or a new limit, so that search goes alone.
+    if task.safe or not (possible and (backlog := _load(study))):
         return
+    # A guarded search works its way to what was added, and drops what was planned.
+    state = TrialState.ADDED if task.guard else TrialState.PLANNED
     _follow_up(study, backlog)
     while backlog.waiting and (wanted := min(count - study.ready, study.room)) > 0:
         ids, backlog.waiting = backlog.waiting[:wanted], backlog.waiting[wanted:]
         found = study.transaction.trials(row.id, ids)
         if old := _still_lacking(study, [found[i] for i in ids]):
             levels = [study.revision.levels.last] * len(old)
-            new = study.new_trials(study.revision.placed(old)[0], TrialState.PLANNED, levels)
+            new = study.new_trials(study.revision.placed(old)[0], state, levels)
             backlog.under_way += [[a.id, b.id] for a, b in zip(old, new, strict=True)]
             study.save()
     _save(study, backlog)
@@ -86,12 +89,8 @@ def _of_designs(study: Study, trials: Sequence[TrialRow]) -> list[TrialRow]:
 
 
 def _load(study: Study) -> _Backlog | None:
-    kept = study.transaction.optimizer_in_role(study.row.id, _ROLE)
-    return _Backlog(**json.loads(kept.snapshot)) if kept and kept.snapshot else None
+    return _Backlog(**kept) if (kept := study.kept(_ROLE)) else None
 
 
 def _save(study: Study, backlog: _Backlog) -> None:
-    kept = OptimizerRow(study.row.id, _ROLE, "", 0, json.dumps(asdict(backlog)))
-    study.transaction.delete([kept])
-    if backlog.waiting or backlog.under_way:
-        study.transaction.insert([kept])
+    study.keep(_ROLE, asdict(backlog) if backlog.waiting or backlog.under_way else None)

@@ -10,7 +10,7 @@ from paretod_server.storage.rows import LeasePeriod, TrialRow, TrialState
 from paretod_server.studies import life, limits
 from paretod_server.studies.life import Event
 from paretod_server.studies.study import Study, request_key
-from paretod_server.studies.trials import completion
+from paretod_server.studies.trials import baseline, completion, guards
 from paretod_server.studies.values.contexts import Context, text_of
 
 
@@ -31,6 +31,11 @@ class Ask:
         limits.check("wait_seconds", self.wait_seconds, 0, float("inf"))
         if self.lease_seconds is not None:
             limits.check("lease_seconds", self.lease_seconds, 0, limits.LEASE_SECONDS)
+
+    @property
+    def name(self) -> str:
+        """The worker's, as it is stored."""
+        return limits.clipped(self.worker, 200)
 
 
 @dataclass(frozen=True)
@@ -67,22 +72,20 @@ def hand_out(study: Study, ask: Ask, settle_for_fewer: bool) -> Grant:
                 return Grant(study, [], seconds, context)
             study.drop_planned()
             study.save()
-    if not row.stopped:
-        completion.queue(study, count)
-    ready = 0 if row.stopped else min(count, study.ready)
-    if not ready or (ready < count and study.plannable and not settle_for_fewer):
+    first = baseline.attend(study, asking=not row.stopped)
+    if row.stopped:
         return Grant(study, [], seconds, context)
-    trials: list[TrialRow] = []
-    for state, waiting in (
-        (TrialState.RETURNED, row.returned),
-        (TrialState.ADDED, row.added),
-        (TrialState.PLANNED, row.planned),
-    ):
-        if waiting and len(trials) < ready:
-            trials += transaction.trials_in(row.id, state, limit=ready - len(trials))
+    completion.queue(study, count)
+    worker, offer = ask.name, None
+    if study.definition.task.guard:
+        offer = guards.settled_offer(study, worker, count, context)
+    ready = len(offer.trials) if offer else min(count, study.ready)
+    may_grow = ready < count and study.plannable and not (offer and offer.closed)
+    if not ready or (may_grow and not settle_for_fewer):
+        return Grant(study, [], seconds, context)
+    trials = offer.trials if offer else _in_order(study, ready, first)
     if not study.revision.designs.plain:
-        _restate(study, [trial for trial in trials if trial.state != TrialState.PLANNED])
-    worker = limits.clipped(ask.worker, 200)
+        _restate(study, [t for t in trials if t.state != TrialState.PLANNED and not t.outside])
     for trial in trials:
         if trial.state != TrialState.RETURNED:
             study.charge(trial)
@@ -94,6 +97,8 @@ def hand_out(study: Study, ask: Ask, settle_for_fewer: bool) -> Grant:
             earlier = (trial.context.split("\n") + [""] * trial.lease)[: trial.lease - 1]
             trial.context = "\n".join([*earlier, text_of(context)])
         transaction.update(trials)
+    if offer and offer.position:
+        offer.position.save(study, worker, trials)
     study.save()
     if ask.request_id:
         leases = [(trial.id, trial.lease) for trial in trials]
@@ -141,6 +146,21 @@ def lapse(study: Study, periods: Sequence[LeasePeriod]) -> list[int]:
             study.advance()
     study.save()
     return [trial.id for trial in lapsed]
+
+
+def _in_order(study: Study, count: int, first: TrialRow | None) -> list[TrialRow]:
+    """The baseline's trial comes `first`, if the budget pays for it."""
+    row, trials = study.row, list[TrialRow]()
+    for state, waiting in (
+        (TrialState.RETURNED, row.returned),
+        (TrialState.ADDED, row.added),
+        (TrialState.PLANNED, row.planned),
+    ):
+        if waiting and len(trials) < count:
+            trials += study.transaction.trials_in(row.id, state, limit=count - len(trials))
+    if first and row.spent < row.budget:
+        return [first, *(trial for trial in trials if trial.id != first.id)][:count]
+    return trials
 
 
 def _restate(study: Study, trials: list[TrialRow]) -> None:

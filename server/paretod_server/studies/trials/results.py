@@ -8,7 +8,7 @@ from paretod_server.storage.rows import ResultRow, TrialRow, TrialState
 from paretod_server.studies import life, limits, units
 from paretod_server.studies.life import Disposition, Event
 from paretod_server.studies.study import Study
-from paretod_server.studies.trials import answers
+from paretod_server.studies.trials import answers, baseline
 from paretod_server.studies.trials.answers import Answer, Content, Receipt
 from paretod_server.studies.trials.recording import Recorder, has_context, standing
 from paretod_server.studies.values.measured import Values
@@ -40,6 +40,8 @@ def tell(study: Study, given: Sequence[Answer]) -> list[Receipt]:
         receipts.append(recorder.take(trial, event, content, lease, answer))
     if recorder.new:
         recorder.save()
+        if study.definition.task.safe:
+            baseline.attend(study, asking=False)
     return receipts
 
 

@@ -6,11 +6,11 @@ levels are numbered likewise.
 """
 
 import json
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 from paretod_server.space.parameters import Categorical, Parameter, Value, identity
-from paretod_server.studies.definitions.definition import Definition
+from paretod_server.studies.definitions.definition import Definition, fields_of
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,10 @@ class Columns:
                 parameters.append(
                     ParameterColumn(parameter.name, choices, late=bool(self.parameters))
                 )
-            parameters = [_extended(c, parameter) if c.holds(parameter) else c for c in parameters]
+            today = definition.baseline.get(parameter.name)
+            parameters = [
+                _extended(c, parameter, today) if c.holds(parameter) else c for c in parameters
+            ]
         outputs = {column.name: column for column in self.outputs}
         for name in (*definition.required, *definition.optional):
             if name not in outputs or (name in definition.required and name not in needed):
@@ -68,7 +71,7 @@ class Columns:
         return (*levels, *(name for name in names if name not in levels)), last
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self), ensure_ascii=False)
+        return json.dumps(self, default=fields_of, ensure_ascii=False)
 
     @classmethod
     def of(cls, definition: Definition, text: str = "") -> Self:
@@ -85,11 +88,15 @@ class Columns:
         return cls(tuple(parameters), outputs, *levels)
 
 
-def _extended(column: ParameterColumn, parameter: Parameter) -> ParameterColumn:
+def _extended(
+    column: ParameterColumn, parameter: Parameter, today: Value | None
+) -> ParameterColumn:
+    """The baseline's value of `today` need not be among the choices."""
     if parameter.default is not None:
         column = replace(column, default=parameter.default)
     if not isinstance(parameter, Categorical):
         return column
     known = set(map(identity, column.choices or ()))
-    new = (choice for choice in parameter.choices if identity(choice) not in known)
+    outside = [] if today is None or identity(today) in parameter.indices else [today]
+    new = (choice for choice in (*parameter.choices, *outside) if identity(choice) not in known)
     return replace(column, choices=(*(column.choices or ()), *new))

@@ -52,7 +52,8 @@ class StoredDesigns:
                 given = ~np.isnan(stored[:, place])
                 numbers, choices = stored[given, place], self._columns[place].choices
                 if choices is not None:
-                    row[given] = numbers_of(parameter, choices)[numbers.astype(int)]
+                    used, inverse = np.unique(numbers.astype(int), return_inverse=True)
+                    row[given] = numbers_of(parameter, [choices[i] for i in used])[inverse]
                 elif isinstance(parameter, Categorical):
                     distinct, inverse = np.unique(numbers, return_inverse=True)
                     row[given] = numbers_of(parameter, distinct.tolist())[inverse]
@@ -69,8 +70,8 @@ class StoredDesigns:
         for row, parameter, on in zip(rows.T, self._space.parameters, active.T, strict=True):
             place = self._own[parameter.name]
             if isinstance(parameter, Categorical):
-                indices = [self._indices[place][identity(c)] for c in parameter.choices]
-                stored[:, place] = np.take(indices, row.astype(int))
+                choices = map(parameter.to_value, row.tolist())
+                stored[:, place] = [self._indices[place][identity(c)] for c in choices]
             else:
                 stored[:, place] = parameter.from_numbers(row)
             stored[~on, place] = np.nan
@@ -82,6 +83,7 @@ class StoredDesigns:
         if self.plain:
             return points
         other = np.where(box.value_counts > 1, _OTHER_CHOICE, _FAR)
+        other[list(box.catalogues)] = _FAR  # nothing describes a dropped row
         return np.nan_to_num(np.where(box.categorical & (points > 1), other, points), nan=_FAR)
 
     def params(self, blobs: Sequence[bytes]) -> list[dict[str, Value]]:
@@ -179,10 +181,9 @@ def _is_plain(parameter: Parameter, column: ParameterColumn) -> bool:
 def numbers_of(parameter: Parameter, values: Sequence[Value]) -> Floats:
     """Where any values lie along a parameter."""
     if isinstance(parameter, Categorical):
-        indices = {identity(choice): i for i, choice in enumerate(parameter.choices)}
         # Each dropped choice gets a place of its own, whatever others are asked about with it.
         return np.array(
-            [indices.get(identity(v), parameter.value_count + _mark(v)) for v in values]
+            [parameter.indices.get(identity(v), parameter.value_count + _mark(v)) for v in values]
         )
     numbers = [math.nan if isinstance(value, str | bool) else value for value in values]
     return parameter.to_numbers(np.array(numbers, dtype=float))

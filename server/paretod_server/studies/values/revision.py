@@ -45,6 +45,23 @@ class Revision:
     def levels(self) -> StoredLevels:
         return StoredLevels(self.definition, self.columns)
 
+    @cached_property
+    def baseline(self) -> tuple[bytes, Floats]:
+        """Its blob and its (1, d) row, in a study that has one."""
+        blob = self.designs.blob(self.definition.whole_baseline, "baseline")
+        return blob, self.designs.rows([blob])
+
+    def is_baseline(self, rows: Floats) -> Bools:
+        if not self.definition.baseline:
+            return np.zeros(len(rows), dtype=bool)
+        return np.asarray(np.all(rows == self.baseline[1], axis=1))
+
+    def are_baseline(self, trials: Sequence[TrialRow]) -> list[bool]:
+        if not self.definition.baseline:
+            return [False] * len(trials)
+        own = np.array([not trial.source for trial in trials], dtype=bool)
+        return (self.is_baseline(self.placed(trials)[0]) & own).tolist()
+
     def is_final(self, result: ResultRow) -> bool:
         """Whether it has the values of a whole run of our own at the last level, as the front
         needs."""
@@ -56,8 +73,9 @@ class Revision:
         level that has been dropped.
 
         A trial is of the design that was really evaluated. But a rig that never quite hits a
-        setting must still be able to repeat a design, and to put one on the front. So there, a
-        value that is nearly as asked counts as asked. A distant one never does.
+        setting must still be able to repeat a design, to measure the baseline, and to put a design
+        on the front. So there, a value that is nearly as asked counts as asked. A distant one never
+        does.
         """
         space, rows = self.definition.space, self.designs.rows([trial.row for trial in trials])
         inside = space.contains(rows)
@@ -70,7 +88,8 @@ class Revision:
             near = space.box.near(used, asked, np.where(again, _NEAR_REPEAT, _NEAR_BOUND))
             nearly = space.canonical(np.where(near, asked, used))
             hit = np.all((nearly == asked) | (np.isnan(nearly) & np.isnan(asked)), axis=1)
-            as_asked = (hit & again) | (~inside[moved] & space.contains(nearly))
+            as_asked = hit & (again | self.is_baseline(asked))
+            as_asked |= ~inside[moved] & space.contains(nearly)
             rows = rows.copy()
             rows[moved] = np.where(as_asked[:, None], nearly, used)
             inside[moved] = space.contains(rows[moved])

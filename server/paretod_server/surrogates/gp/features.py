@@ -6,28 +6,32 @@ import numpy as np
 
 from paretod_server.arrays import Floats
 from paretod_server.space.box import Box
+from paretod_server.space.catalogue import FLAG
 from paretod_server.surrogates.gp.kernel import Basis
 
-_MOST_FLAGS, _FLAG = 512, 0.7  # columns for all the choices together; and a flag's height
+_MOST_FLAGS = 512  # columns for all the choices together
 _RADIUS = 0.4  # which spreads a circle's features as widely as those of a range
 
 
 def features_of(points: Floats, box: Box) -> Floats:
     """What a model sees: ordered parameters as they are, a periodic one as a place on a circle,
-    and one column for each choice. If those would be too many, each choice gets a short code."""
+    a catalogue's row by its descriptors, and one column for each other choice. If those would be
+    too many, each choice gets a short code."""
     if (plain := ~(box.categorical | box.periodic)).all():
         return points
     angles = 2 * np.pi * points[:, box.periodic]
     columns = [points[:, plain], 0.5 + _RADIUS * np.cos(angles), 0.5 + _RADIUS * np.sin(angles)]
-    many = box.value_counts[box.categorical].sum() > _MOST_FLAGS
-    width = max(_MOST_FLAGS // 4 // max(int(box.categorical.sum()), 1), 4)
-    for column in np.flatnonzero(box.categorical):
+    columns += [each.features[each.rows(points[:, i])] for i, each in box.catalogues.items()]
+    flagged = [column for column in np.flatnonzero(box.categorical) if column not in box.catalogues]
+    many = box.value_counts[flagged].sum() > _MOST_FLAGS
+    width = max(_MOST_FLAGS // 4 // max(len(flagged), 1), 4)
+    for column in flagged:
         choices = int(box.value_counts[column])
         index = np.minimum(points[:, column] * choices, choices - 1).astype(int)
         if many and choices > width:
             flags = _codes(choices, width)[index]
         else:
-            flags = (index[:, None] == np.arange(1 if choices == 2 else choices)) * _FLAG
+            flags = (index[:, None] == np.arange(1 if choices == 2 else choices)) * FLAG
         flags[points[:, column] > 1.1] = 0.35 * (choices == 2)  # a dropped choice is like no other
         columns.append(flags)
     return np.hstack(columns)
@@ -37,7 +41,7 @@ def features_of(points: Floats, box: Box) -> Floats:
 def _codes(choices: int, width: int) -> Floats:
     """Fixed random directions, which lie about as far apart as flags do."""
     codes = np.random.default_rng(0).normal(size=(choices, width))
-    return _FLAG * codes / np.linalg.norm(codes, axis=1, keepdims=True)
+    return FLAG * codes / np.linalg.norm(codes, axis=1, keepdims=True)
 
 
 class Candidates:
