@@ -173,3 +173,9 @@ def test_each_place_has_a_rule_but_a_settled_history_is_one_place(point, text, c
 def test_a_rule_leaves_out_the_words_that_change_with_the_design(read, point):
     [rule] = point("Tue Mar 3 /runs/7 steel peak = 2.5\n", "2.5", varying=["steel"])
     assert read("Wed Apr 4 /runs/8 brass peak = 3.5\n", ["f"], f=rule).values == {"f": 3.5}
+
+
+def test_a_heading_of_two_words_keeps_a_number_that_grows_wider(read, point):
+    table = "zone      total peak      other\ninlet     0.05      0.06\noutlet     {}      0.07\n"
+    [rule] = point(table.format("0.01"), "0.01")
+    assert read(table.format("-100.01"), ["f"], f=rule).values == {"f": -100.01}

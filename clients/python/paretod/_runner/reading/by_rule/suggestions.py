@@ -120,7 +120,8 @@ class _Place:
         marked = sorted(self._marked(numbered=False), key=lambda r: not self._is_of_one_kind(r))
         if self._has_own_label:
             yield from marked
-        columns = list(self._columns())
+        # A heading that only stands above its numbers may lose them once they are wider.
+        columns = sorted(self._columns(), key=lambda column: column.table.header.by_position)
         named = [rule for column in columns for rule in self._rows(column)]
         own = marked if self._has_own_label else [*named, *marked]
         numbered = list(self._marked(numbered=True))
