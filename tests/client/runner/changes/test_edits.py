@@ -37,6 +37,14 @@ def calls(case):
     return len((case.folder / "calls").read_text())
 
 
+def in_a_terminal(case, typed):
+    ours, theirs = pty.openpty()
+    os.write(ours, typed)
+    command = [*PARETOD, "run", case.file]
+    subprocess.run(command, stdin=theirs, stderr=theirs, stdout=subprocess.PIPE, timeout=60)
+    return os.read(ours, 4096)
+
+
 def test_a_doubled_load_is_found_by_one_repeat_and_the_old_files_bring_the_old_front_back(tmp_path):
     load(case := finished(tmp_path), 200)
     said = cli("run", case.file).stderr
@@ -171,11 +179,7 @@ def test_an_attempt_that_was_left_running_keeps_its_version(tmp_path):
 @pytest.mark.slow
 def test_in_a_terminal_it_asks(tmp_path):
     load(case := finished(tmp_path), 100, "a comment")
-    ours, theirs = pty.openpty()
-    os.write(ours, b"what?\nd\n")
-    command = [*PARETOD, "run", case.file]
-    subprocess.run(command, stdin=theirs, stderr=theirs, stdout=subprocess.PIPE, timeout=60)
-    assert b"same or different?" in os.read(ours, 4096)
+    assert b"same or different?" in in_a_terminal(case, b"what?\nd\n")
     assert (loads(case), calls(case)) == ([], 2)
 
 
@@ -186,3 +190,23 @@ def test_noise_that_the_study_has_not_measured_takes_three_runs(tmp_path):
     load(case, 200)
     assert "more than noise explains" in cli("run", case.file).stderr
     assert calls(case) == 8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "guard",
+    [
+        ("high = 1", "high = 1, max_move = 0.1"),
+        ("seed = 1", "seed = 1\nconstraints.f = { max = 2, safe = true }"),
+    ],
+)
+def test_on_a_guarded_rig_nothing_is_repeated_and_the_user_has_to_say(tmp_path, guard):
+    load(case := Case(tmp_path, SOLVER, 2, DECK, "baseline.x = 0.5"), 100)
+    case.edit('algorithm = "lhs"', "seed = 1")
+    case.edit(*guard)
+    cli("run", case.file)
+    load(case, 200)
+    assert "--changed same or --changed different" in cli("run", case.file, status=1).stderr
+    assert set(loads(case)) == {100}
+    assert b"(repeat" not in in_a_terminal(case, b"\nrepeat\ndifferent\n")
+    assert (loads(case), calls(case)) == ([], 2)

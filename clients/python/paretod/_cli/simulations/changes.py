@@ -92,8 +92,15 @@ class Changes:
             return True
         elsewhere = "" if edited_here else f" from that at {_listed(standing.places)}"
         display.say(f"{_edit(standing)}{elsewhere * bool(standing.places)}.")
-        if asks and (answer := _asked()):
+        guarded = self._study.layout.guarded
+        if asks and (answer := _asked(may_repeat=not guarded)):
             return answer is Changed.different
+        if guarded:
+            raise Conflict(
+                "a study with max_move or a safe limit never repeats an earlier design by itself, "
+                "since that could harm the rig. Say whether the results have changed, with "
+                "--changed same or --changed different"
+            )
         stop = threading.Event()
         with stopping_on_signals(stop, threading.Event()) as caught:
             try:
@@ -154,11 +161,12 @@ class Changes:
                 )
 
 
-def _asked() -> Changed | None:
+def _asked(may_repeat: bool) -> Changed | None:
+    question = "Are its results the same or different?"
+    question += " (repeat: run one design to find out)" * may_repeat
     while True:
-        question = "Are its results the same or different? (repeat: run one design to find out)"
-        answer = typer.prompt(question, default="repeat", err=True).strip().lower()
-        for word in (*Changed, "repeat"):
+        answer = typer.prompt(question, "repeat" if may_repeat else None, err=True).strip().lower()
+        for word in (*Changed, *["repeat"] * may_repeat):
             if answer and word.startswith(answer):
                 return word if isinstance(word, Changed) else None
 
