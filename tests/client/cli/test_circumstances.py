@@ -194,3 +194,20 @@ def test_status_says_how_useful_each_source_is(client):
     line = f"Source [b]twin: 22 results; usefulness {source.usefulness:.0%}; {source.note}"
     assert line in cli("status", study.name).stdout
     assert not link_of(study).status().sources
+
+
+@pytest.mark.slow
+def test_rows_of_a_large_catalogue_are_imported_by_their_names_as_text(client):
+    def stocked(names):
+        parts = {name: {"mass": i} for i, name in enumerate(names)}
+        return client.create_study(plane(parameters={"part": {"catalogue": parts}}))
+
+    names = [f"{i:05}" for i in range(20_000)] + ["1e3", "1.50", "true"]
+    first, second, third = stocked(names), stocked(names), stocked(names[:5000])
+    lines = (f"{name},{i},1\n" for i, name in enumerate(wanted := names[::10] + names[-2:]))
+    Path("parts.csv").write_text("part,f,g\n" + "".join(lines))
+    cli("import", first.name, "parts.csv")
+    cli("import", second.name, first.name)
+    cli("import", third.name, first.name, "--source", "first")
+    for study in first, second, third:
+        assert [trial.params["part"] for trial in study.trials()] == wanted
