@@ -10,7 +10,7 @@ from string import Template
 _STATIC = Path(__file__).with_name("static")
 SCRIPTS = (
     *("plotly.js", "format.js", "selection.js", "figures.js", "plots.js", "designs.js"),
-    *("models.js", "circumstances.js", "curves.js", "tables.js", "dashboard.js"),
+    *("baseline.js", "models.js", "circumstances.js", "curves.js", "tables.js", "dashboard.js"),
 )
 
 

@@ -43,6 +43,7 @@ def trials(study: Study) -> list[dict[str, Any]]:
                 "state": STATE_WORDS[TrialState(trial.state)],
                 "fidelity": study.revision.levels.names[trial.level],
                 "source": trial.source,
+                "baseline": record.baseline,
                 "context": [context.get(each.name) for each in definition.context],
                 "params": [params.get(parameter.name) for parameter in definition.parameters],
                 "values": list(map(values.get, outputs.names)),

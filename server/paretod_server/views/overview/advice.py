@@ -33,10 +33,10 @@ def rules(definition: Definition, quantities: list[Quantity], front: Designs) ->
         for j in range(m):
             against = quantities[1 + space.dimension + j].name
             row, output = front.rows[on, i], front.outputs[on, j]
-            if steady or quantity.choices:
-                found[j][i] = steady or _turns(quantity, row[np.argsort(output)])
+            if isinstance(parameter := definition.parameters[i], Categorical):
+                found[j][i] = steady or _turns(parameter, row, output, against)
             else:
-                found[j][i] = _trend(row, output, against) or otherwise
+                found[j][i] = steady or _trend(row, output, against) or otherwise
     return found
 
 
@@ -78,12 +78,19 @@ def _steady(definition: Definition, quantity: Quantity, i: int, row: Floats, uni
     return "varies" if isinstance(parameter, Numeric) and parameter.periodic else ""
 
 
-def _turns(quantity: Quantity, row: Floats) -> str:
-    """The rule of a choice, from its values in their order along the front."""
-    choices, runs = quantity.choices or [], row[np.diff(row, prepend=-1) != 0].astype(int).tolist()
+def _turns(parameter: Categorical, row: Floats, output: Floats, against: str) -> str:
+    """The rule of a choice, or failing that of a number that describes a catalogue's rows."""
+    ordered = row[np.argsort(output)]
+    runs = ordered[np.diff(ordered, prepend=-1) != 0].tolist()
     if len(runs) == len(set(runs)) <= 3:
-        return ", then ".join(word(choices[index]) for index in runs)
-    return f"mixes {len(set(runs))} choices"
+        return ", then ".join(word(parameter.to_value(index)) for index in runs)
+    for each in (each for each in parameter.descriptors if each.is_numeric):
+        values = np.array([each.values[int(index)] for index in row])
+        if f"{parameter.name}.{each.name}" != against and (
+            trend := _trend(values, output, against)
+        ):
+            return f"its {each.name} {trend}"
+    return f"mixes {len(set(runs))} {'rows' if parameter.descriptors else 'choices'}"
 
 
 def _trend(row: Floats, output: Floats, against: str) -> str:
@@ -121,11 +128,16 @@ def _on_bounds(
             end = (space.box.low if side == "lower" else space.box.high)[i]
             bound = quantities[1 + i].shown(float(parameter.to_value(float(end))))
             mend = "extend its list" if isinstance(parameter, Ordered) else "widen its range"
-            text = (
-                f"{_some(definition, count, len(front))} {parameter.name} at its {side} bound, "
-                f"{bound}. If it can be {'smaller' if side == 'lower' else 'larger'}, {mend} "
-                "with paretod amend, which keeps every result."
-            )
+            beyond = "smaller" if side == "lower" else "larger"
+            text = f"{_some(definition, count, len(front))} {parameter.name} at its {side} bound, "
+            text += f"{bound}. "
+            if definition.task.safe or definition.task.gentle:
+                text += f"A bound may be there to protect the rig, so {mend} only if you know that "
+                text += f"the rig can bear a {beyond} value."
+            else:
+                text += (
+                    f"If it can be {beyond}, {mend} with paretod amend, which keeps every result."
+                )
             pieces.append({"kind": "bound", "quantity": 1 + i, "text": text})
     return pieces
 
@@ -145,7 +157,9 @@ def _on_limits(
         name, show = constraint.name, quantities[q].shown
         name += f"'s {quantities[q].compared}" * bool(quantities[q].compared)
         alone = broken[:, k] & (broken.sum(axis=1) == 1)
-        if broken[:, k].all():
+        if constraint.safe:
+            kind, text = "safe", _on_safety(name, int(broken[:, k].sum()), len(designs))
+        elif broken[:, k].all():
             least = excess[:, k].argmin()
             kind, closest = "unmet", show(values[least, k], margins[least, k])
             text = f"No design has met the limit on {name}; the closest has {closest}. "
@@ -174,6 +188,15 @@ def _on_limits(
                 text += "If it has slack, relaxing it may give better designs."
         pieces.append({"kind": kind, "quantity": q, "text": text})
     return pieces
+
+
+def _on_safety(name: str, broken: int, total: int) -> str:
+    """The search keeps clear of a safe limit, so no result shows what lies beyond it."""
+    text = f"The limit on {name} is a safe one, so the search keeps clear of it. "
+    if broken:
+        text += f"Yet {broken:,} of the {total:,} designs tried {'is' if broken == 1 else 'are'} "
+        text += "beyond it: check the rig. "
+    return text + "It protects the rig, so do not move it for the sake of a better front."
 
 
 def _undominated(objectives: Floats, front: Floats) -> int:

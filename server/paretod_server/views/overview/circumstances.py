@@ -22,10 +22,11 @@ def chosen(text: str) -> Context:
 
 
 def caption(definition: Definition, context: Context) -> str:
-    """Empty if the front is the same whenever and wherever it is used."""
+    """Empty unless the front rests on models."""
     named = ", ".join(_stated(each, context.get(each.name)) for each in definition.context)
     whens = list(filter(None, [named and f"for {named}", "as things are now" * definition.drift]))
-    return f"Estimated by models {', '.join(whens)}" * bool(whens)
+    when = ", ".join(whens) or "from all the results"
+    return f"Estimated by models {when}" * definition.task.modelled
 
 
 def inputs(definition: Definition, context: Context) -> list[dict[str, Any]]:

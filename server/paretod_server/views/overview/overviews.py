@@ -77,6 +77,7 @@ class Overviews:
         definition = study.definition
         content |= {
             "noisy": definition.task.noisy,
+            "changeable": definition.task.changeable,
             "caption": circumstances.caption(definition, context),
             "context": circumstances.inputs(definition, context),
             "parameters": [parameter.name for parameter in definition.parameters],

@@ -42,7 +42,8 @@ class Plots:
             return self._content
         front = self._fronts.front(study, context=context).designs
         designs = self._fronts.designs(study, context)[0]
-        points = figures.points(study.revision, front, designs, self._outside(study), whole)
+        outside, baseline = self._outside(study, context), self._content["baseline"]
+        points = figures.points(study.revision, front, designs, outside, baseline, whole)
         with self._database.reading() as transaction:
             trials = transaction.all_trials(study.row.id)
         figures.add_trials(_designs_in(points), trials, study.revision.levels.last)
@@ -52,7 +53,11 @@ class Plots:
         """The figures with their designs in them, for a client that only shows them."""
         content = self.content(study, context)
         choices = content["choices"][content["preference"]]
-        groups = content["points"] | {"choices": {"total": len(choices), "designs": choices}}
+        baseline = [d for d in _designs_in(content["points"]) if d["id"] == content["baseline"]]
+        groups = content["points"] | {
+            name: {"total": len(listed), "designs": listed}
+            for name, listed in (("choices", choices), ("baseline", baseline))
+        }
         caption = circumstances.caption(study.definition, context)
         return {
             kind: captioned(self._templates.filled(template, groups), caption)
@@ -64,27 +69,29 @@ class Plots:
     ) -> dict[str, Any]:
         """Their accuracy, and what they expect round each wanted design that is in the space."""
         front = self._fronts.front(study, context=context)
-        designs, outside = self._fronts.designs(study, context)[0], self._outside(study)[0]
+        designs, outside = self._fronts.designs(study, context)[0], self._outside(study, context)[0]
         sources, definition = self._fronts.sources(study), study.definition
         borrowed = sum(each.results for each in sources) * definition.takes_sources
         count = len(designs) + front.outside
         if self._due("models", study, context, count, borrowed) or not self._what_if:
             self._what_if = None  # in case the fit fails
-            models = self._fronts.models(study) if definition.task.changeable or borrowed else None
+            models = self._fronts.models(study) if definition.task.modelled or borrowed else None
             self._what_if = WhatIf(study.revision, front.designs, designs, outside, models, context)
         rows = np.flatnonzero(np.isin(designs.id, wanted))
         around = {int(designs.id[i]): self._what_if.around(designs.rows[i], pair) for i in rows}
         return self._what_if.summary() | {"designs": around, "sources": list(map(asdict, sources))}
 
     def reported(self, study: Study, context: Context) -> list[int]:
-        """The designs that a report has slices for: the choices, then others along the front."""
+        """The designs that a report has slices for: the choices and the baseline, then others
+        along the front."""
         content, outputs = self.content(study, context), len(study.revision.outputs.names)
         most = max(min(_MOST_REPORTED, _MOST_REPORTED_CUTS // outputs), 6)
         front, choices = self._fronts.front(study, context=context).designs, content["choices"]
         listed = [*choices[content["preference"]], *(each[0] for each in choices.values() if each)]
         ids = list(dict.fromkeys(design["id"] for design in listed))[:most]
+        ids += {content["baseline"]} - {None, *ids}
         others = front.id[~np.isin(front.id, ids)]
-        return ids + others[figures.spread(len(others), most - len(ids))].tolist()
+        return ids + others[figures.spread(len(others), max(most - len(ids), 0))].tolist()
 
     def _made(self, study: Study, context: Context) -> dict[str, Any]:
         definition, row, own = study.definition, study.row, StatedPreference().completed(study)
@@ -93,10 +100,12 @@ class Plots:
             self._fronts.designs(study, context),
         )
         front, designs = selection.designs, found[0]
-        points = figures.points(study.revision, front, designs, self._outside(study))
+        today, outside = self._fronts.baseline(study, context), self._outside(study, context)
+        baseline = int(today.id[0]) if today else None
+        points = figures.points(study.revision, front, designs, outside, baseline)
         wishes = {kind: StatedPreference(kind) for kind in KINDS} | {own.kind: own}
         choices = {
-            kind: figures.chosen(definition, front, stated) for kind, stated in wishes.items()
+            kind: figures.chosen(study.revision, front, stated) for kind, stated in wishes.items()
         }
         listed = [*_designs_in(points), *(design for each in choices.values() for design in each)]
         with self._database.reading() as transaction:
@@ -108,11 +117,11 @@ class Plots:
         if self._due("importances", study, context, len(designs)) or not self._importances:
             self._importances = figures.importances(definition, designs)
 
-        axes, d = quantities(study.revision, points), definition.space.dimension
+        axes, d = quantities(study.revision, designs, points, baseline), definition.space.dimension
         weights = np.max([[0] * d, *(each["shares"] for each in self._importances if each)], axis=0)
         leading = [1 + i for i in np.argsort(-weights, kind="stable").tolist()]
         templates = self._templates = Templates(
-            axes, [q for q in leading if not axes[q].fixed], definition.task
+            axes, [q for q in leading if not axes[q].fixed], definition
         )
         searched = [row.spent, *study.level_counts.values()][-1] - row.running - row.returned
         growth = progress(definition, axes[1 + d], front, found, max(searched, 0))
@@ -122,6 +131,7 @@ class Plots:
         )
         return {
             "points": points,
+            "baseline": baseline,
             "caveats": list(
                 filter(None, [partial, *self._fronts.warnings(study), selection.caveat])
             ),
@@ -147,17 +157,21 @@ class Plots:
             },
         }
 
-    def _outside(self, study: Study) -> tuple[Designs, dict[int, bytes]]:
-        """None with context or drift, since they were measured under other circumstances."""
+    def _outside(self, study: Study, context: Context) -> tuple[Designs, dict[int, bytes]]:
+        """With context or drift they were measured under other circumstances, so that leaves only
+        the baseline, which is estimated as the front is."""
         designs, blobs = self._fronts.outside(study)
-        return designs[:0] if study.definition.task.changeable else designs, blobs
+        designs = designs[:0] if study.definition.task.changeable else designs
+        if blobs and (today := self._fronts.baseline(study, context)) and today.id[0] in blobs:
+            designs = Designs.joined([today, designs[designs.id != today.id[0]]])
+        return designs, blobs
 
     def _due(
         self, what: str, study: Study, context: Context, designs: int, borrowed: int = 0
     ) -> bool:
         """Whether something slow has to be fitted again, which is then taken as done."""
-        row, changeable = study.row, study.definition.task.changeable
-        basis = row.sequence if changeable else row.last_retired, text_of(context), borrowed
+        row, modelled = study.row, study.definition.task.modelled
+        basis = row.sequence if modelled else row.last_retired, text_of(context), borrowed
         earlier, fitted = self._fitted.get(what, (None, 0))
         if due := earlier != basis or designs > _REFIT_GROWTH * fitted:
             self._fitted[what] = basis, designs

@@ -1,14 +1,17 @@
-"""Whatever can go on an axis: the design's number, then each parameter, then each output."""
+"""Whatever can go on an axis: the design's number, each parameter, each output, and then each
+column of a catalogue."""
 
 import math
 import re
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any
 
 from paretod_server.space.parameters import Categorical, Numeric, Parameter, Value, identity
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.values.revision import Revision
-from paretod_server.views.designs import compared_apart
+from paretod_server.views.designs import Designs, compared_apart
+from paretod_server.views.overview import catalogues
 
 Span = tuple[float, float]
 
@@ -26,7 +29,7 @@ class Quantity:
     """Its position on an axis is its value, or for a choice the index of that."""
 
     name: str
-    kind: str  # design, parameter, objective, constraint, derived or recorded
+    kind: str  # design, parameter, objective, constraint, derived, recorded or descriptor
     unit: str = ""
     goal: str = ""  # in words
     choices: list[Value] | None = None
@@ -35,6 +38,7 @@ class Quantity:
     fixed: bool = False
     lines: list[tuple[str, float]] = field(default_factory=list)  # bounds, limits and a target
     limits: tuple[float | None, float | None] | None = None  # a constraint's least and most
+    safe: bool = False
     compared: str = ""  # the estimator that they are for, if it is not the one that is shown
     span: Span = (0.0, 1.0)  # the positions that are in view
     digits: int = 5  # enough to tell the best designs apart
@@ -56,7 +60,11 @@ class Quantity:
         if self.choices is None:
             number = isinstance(value, int | float) and not isinstance(value, bool)
             return float(value) if number and math.isfinite(value) else None  # type: ignore[arg-type]
-        return next((i for i, c in enumerate(self.choices) if _same(c, value)), None)
+        return None if value is None else self._places.get(identity(value))
+
+    @cached_property
+    def _places(self) -> dict[tuple[bool, Value], int]:
+        return {identity(choice): i for i, choice in enumerate(self.choices or ())}
 
     @property
     def axis(self) -> dict[str, Any]:
@@ -113,22 +121,26 @@ def cells(design: dict[str, Any]) -> list[Any]:
     return [design["id"], *design["params"], *design["values"]]
 
 
-def quantities(revision: Revision, points: dict[str, Any]) -> list[Quantity]:
-    """With spans and digits that suit these groups of listed designs."""
-    definition = revision.definition
+def quantities(
+    revision: Revision, designs: Designs, points: dict[str, Any], baseline: int | None
+) -> list[Quantity]:
+    """With spans and digits that suit the `points`, which are groups of listed designs."""
+    definition, space = revision.definition, revision.definition.space
+    tried = {p.name: catalogues.tried(space, p, designs.rows) for p in definition.catalogues}
     found = [
         Quantity("design", "design", whole=True),
-        *map(_parameter, definition.parameters),
+        *(_parameter(parameter, tried.get(parameter.name)) for parameter in definition.parameters),
         *(_output(definition, name) for name in revision.outputs.names),
+        *(_descriptor(each, tried[each.parameter.name]) for each in catalogues.described(revision)),
     ]
     rows = {name: list(map(cells, group["designs"])) for name, group in points.items()}
+    rows["baseline"] = [row for group in rows.values() for row in group if row[0] == baseline]
     for q, quantity in enumerate(found):
         if quantity.choices is not None:
             # Results from before an amendment may have a choice that has been dropped.
-            for row in rows["outside"]:
-                if row[q] is not None and quantity.position(row[q]) is None:
-                    quantity.choices.append(row[q])
-            quantity.span = 0, len(quantity.choices) - 1
+            further = [row[q] for row in rows["outside"] if row[q] is not None]
+            quantity.choices = list({identity(c): c for c in quantity.choices + further}.values())
+            quantity.span = 0, max(len(quantity.choices) - 1, 0)
             continue
         placed = {
             name: [at for row in group if (at := quantity.position(row[q])) is not None]
@@ -142,18 +154,26 @@ def quantities(revision: Revision, points: dict[str, Any]) -> list[Quantity]:
     return found
 
 
-def _parameter(parameter: Parameter) -> Quantity:
+def _parameter(parameter: Parameter, rows: list[int] | None) -> Quantity:
+    """Of a catalogue only some `rows` are shown."""
     quantity = Quantity(
         parameter.name, "parameter", parameter.unit, fixed=parameter.value_count == 1
     )
     if isinstance(parameter, Categorical):
-        quantity.choices = list(parameter.choices)
+        shown_rows = range(parameter.value_count) if rows is None else rows
+        quantity.choices = [parameter.choices[row] for row in shown_rows]
     elif isinstance(parameter, Numeric):
         quantity.log, quantity.whole = parameter.log, parameter.integer
         quantity.lines = [("bound", parameter.low), ("bound", parameter.high)]
     else:
         quantity.lines = [("bound", parameter.values[0]), ("bound", parameter.values[-1])]
     return quantity
+
+
+def _descriptor(description: catalogues.Description, rows: list[int]) -> Quantity:
+    column = description.descriptor
+    choices = None if column.is_numeric else sorted({column.values[row] for row in rows})
+    return Quantity(description.name, "descriptor", column.unit, choices=choices)
 
 
 def _output(definition: Definition, name: str) -> Quantity:
@@ -163,8 +183,9 @@ def _output(definition: Definition, name: str) -> Quantity:
         limits = {"at least": constraint.min, "at most": constraint.max}
         stated = {words: limit for words, limit in limits.items() if limit is not None}
         quantity.kind, quantity.lines = "constraint", [("limit", at) for at in stated.values()]
-        quantity.limits = constraint.min, constraint.max
+        quantity.limits, quantity.safe = (constraint.min, constraint.max), constraint.safe
         quantity.goal = " and ".join(f"{words} {shown(at, 15)}" for words, at in stated.items())
+        quantity.goal += ", to be safe" * constraint.safe
     for k in (k for k in compared_apart(definition) if definition.constraints[k].name == name):
         quantity.compared = str(definition.task.estimators[len(definition.objectives) + k])
     for objective in (o for o in definition.objectives if o.name == name):
@@ -178,9 +199,10 @@ def _output(definition: Definition, name: str) -> Quantity:
 
 def _span(quantity: Quantity, placed: dict[str, list[float]]) -> Span:
     """It leaves out an output's distant values, where they would squeeze the rest into a corner."""
-    values = sorted(at for group in placed.values() for at in group if at > 0 or not quantity.log)
+    placed = {n: [at for at in group if at > 0 or not quantity.log] for n, group in placed.items()}
+    values = sorted(at for group in placed.values() for at in group)
     best, lines = placed["front"], [at for _, at in quantity.lines]
-    if quantity.kind not in ("design", "parameter") and len(values) >= 8:
+    if quantity.kind not in ("design", "parameter", "descriptor") and len(values) >= 8:
         low, high = values[len(values) // 4], values[-1 - len(values) // 4]
         reach = 3 * (high - low) or math.inf
         values = [at for at in values if low - reach <= at <= high + reach]
@@ -188,7 +210,7 @@ def _span(quantity: Quantity, placed: dict[str, list[float]]) -> Span:
             near = [at for at in values if min(best) - width <= at <= max(best) + width]
             if values[-1] - values[0] > 4 * width:
                 values = near + [at for at in placed["outside"] if values[0] <= at <= values[-1]]
-    values += best + lines
+    values += best + lines + placed["baseline"]
     low, high = min(values, default=0.0), max(values, default=1.0)
     pad = 0 if low < high else 1 if quantity.whole else abs(low) / 10 or 1
     return low - pad, high + pad
@@ -202,10 +224,6 @@ def _log_ticks(low: float, high: float) -> dict[str, Any]:
     powers = range(math.floor(low), math.ceil(high) + 1)
     ticks = [float(f"{step}e{power}") for power in powers for step in steps]
     return {"tickvals": ticks, "ticktext": list(map(shown, ticks))}
-
-
-def _same(choice: Value, value: Value | None) -> bool:
-    return value is not None and identity(choice) == identity(value)
 
 
 def word(choice: Value) -> str:

@@ -11,7 +11,7 @@ import math
 from copy import deepcopy
 from typing import Any
 
-from paretod_server.task import Task
+from paretod_server.studies.definitions.definition import Definition
 from paretod_server.views.overview.figures import spread
 from paretod_server.views.overview.quantities import (
     AXIS,
@@ -34,10 +34,12 @@ _GROUPS = {
     "outside": ("#8458b3", "diamond-open", 7, 60),
     "dominated": ("#9aa5b4", "circle", 6, 60),
     "front": (BLUE, "circle", 9, 150),
+    "baseline": ("#00838f", "triangle-up-open", 19, 1),
     "choices": ("#e07b00", "circle-open", 18, 10),
     "weighted": ("#2a8a5c", "star", 13, 1),
     "picked": ("#1c2430", "square-open", 24, 1),
 }
+_OUTLINES = {"infeasible": 1.2, "outside": 1.2, "baseline": 2.5, "choices": 2.5, "picked": 1.5}
 _LAYOUT = {
     "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c2430"},
     "margin": {"l": 50, "r": 16, "t": 30, "b": 40},
@@ -49,11 +51,13 @@ _LAYOUT = {
 
 
 class Templates:
-    def __init__(self, quantities: list[Quantity], leading: list[int], task: Task) -> None:
+    def __init__(
+        self, quantities: list[Quantity], leading: list[int], definition: Definition
+    ) -> None:
         """`leading` are the quantities of the parameters that can vary, the weightiest first."""
         self._quantities, self._leading = quantities, leading
-        self._estimated = task.estimated
-        doubtful = " or less sure" if task.changeable else " or unconfirmed" * task.noisy
+        self._estimated = (task := definition.task).estimated
+        doubtful = " or less sure" if task.modelled else " or unconfirmed" * task.noisy
         self._objectives = self._of("objective")
         self._judged = self._objectives + self._of("constraint")
         single = len(self._objectives) == 1
@@ -66,7 +70,7 @@ class Templates:
             "choices": "choices",
             "weighted": "your weights",
             "picked": "in view",
-        }
+        } | ({"baseline": "baseline"} if definition.baseline else {})
         outputs = min(len(quantities) - self._objectives[0], _MOST_HOVERED)
         lines = [
             f"{quantities[q].short(40)}: %{{customdata[{place}]:.{quantities[q].digits}~g}}"
@@ -97,7 +101,7 @@ class Templates:
         traces = []
         for group in self._groups():
             colour, _, _, most = _GROUPS[group]
-            bold = group in ("choices", "weighted", "picked")
+            bold = group in ("baseline", "choices", "weighted", "picked")
             opacity = {"front": 0.65, "outside": 0.5, "dominated": 0.4, "infeasible": 0.2}
             trace = self._trace(group, axes=axes, most=most) | {
                 "mode": "lines+markers" + "+text" * (group == "choices"),
@@ -269,8 +273,8 @@ class Templates:
         return [q for q, quantity in enumerate(self._quantities) if quantity.kind == kind]
 
     def _groups(self) -> list[str]:
-        several = len(self._objectives) > 1
-        return [group for group in _GROUPS if several or group not in ("choices", "weighted")]
+        left_out = () if len(self._objectives) > 1 else ("choices", "weighted")
+        return [group for group in _GROUPS if group in self.names and group not in left_out]
 
     def _trace(self, group: str, **meta: Any) -> dict[str, Any]:
         return {
@@ -284,11 +288,13 @@ class Templates:
 
     def _markers(self, group: str, x: int, y: int, most: int, scale: float = 1) -> dict[str, Any]:
         colour, symbol, size, _ = _GROUPS[group]
-        width = {"infeasible": 1.2, "outside": 1.2, "choices": 2.5, "picked": 1.5}.get(group, 0)
+        width = _OUTLINES.get(group, 0)
         marker = {"color": colour, "symbol": symbol, "size": size * scale}
         bars = {"color": "#7fa6d6", "thickness": 1, "width": 0}
         intervals = (
-            {"error_x": bars, "error_y": bars} if group == "front" and self._estimated else {}
+            {"error_x": bars, "error_y": bars}
+            if group in ("front", "baseline") and self._estimated
+            else {}
         )
         return (
             self._trace(group, x=x, y=y, most=most)
@@ -337,7 +343,7 @@ def _hovered(design: dict[str, Any]) -> list[Any]:
 def _marks(quantity: Quantity) -> list[tuple[float, str]]:
     if quantity.choices is None:
         return [(y, shown(at, quantity.digits - 2)) for y, at in enumerate(quantity.span)]
-    marked = range(0, len(quantity.choices), math.ceil(len(quantity.choices) / 8))
+    marked = range(0, len(quantity.choices), math.ceil(len(quantity.choices) / 8) or 1)
     return [(_height(quantity, i) or 0, plain(word(quantity.choices[i]), 12)) for i in marked]
 
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from paretod_server.arrays import Bools, Floats, Ints
-from paretod_server.space.parameters import Categorical
+from paretod_server.space.parameters import Categorical, Value
 from paretod_server.studies.values.contexts import Context
 from paretod_server.studies.values.revision import Revision
 from paretod_server.surrogates.gp.model import Output
 from paretod_server.views.designs import Designs
 from paretod_server.views.models import Models
+from paretod_server.views.overview.catalogues import alike
 from paretod_server.views.overview.figures import spread
 from paretod_server.views.overview.surfaces import FEWEST, Predict, left_out_accuracy, surface
 from paretod_server.views.overview.templates import MOST_PANELS
@@ -40,6 +41,8 @@ class WhatIf:
     ) -> None:
         self._revision, self._space = revision, revision.definition.space
         self._models, self._context = models, revision.contexts.points([context])[0]
+        columns = self._space.scope.columns
+        self._catalogues = {columns[p.name]: p for p in revision.definition.catalogues}
         self._predictors: dict[int, Predict] = {}  # by output, unless it is known exactly
         self._outputs: list[dict[str, Any]] = []
         self._effects = np.zeros((0, self._space.dimension))
@@ -69,7 +72,8 @@ class WhatIf:
         free = self._space.active(row[None])[0] & (self._space.box.value_counts != 1)
         order = np.argsort(-self._effects.max(axis=0, initial=0), kind="stable")
         leading = order[free[order]].tolist()
-        axes = [{i: self._along(row, i, _SLICE)} for i in sorted(leading[:MOST_PANELS])]
+        axes = [{i: self._sliced(row, i)} for i in sorted(leading[:MOST_PANELS])]
+        leading = [i for i in leading if i not in self._catalogues]
         if not (pair and pair[0] != pair[1] and set(pair) <= set(leading)):
             ranges = sorted(leading, key=lambda i: bool(self._space.box.categorical[i]))
             pair = (ranges[0], ranges[1]) if len(ranges) > 1 else None
@@ -86,6 +90,7 @@ class WhatIf:
             {
                 "parameters": list(each),
                 "at": [self._positions(i, values) for i, values in each.items()],
+                "rows": self._names(each),
                 "mean": _listed(mean),
                 "deviation": _listed(deviation),
             }
@@ -166,6 +171,15 @@ class WhatIf:
             else:
                 moments[:, place] = modelled[:, :, j]
         return moments
+
+    def _sliced(self, row: Floats, i: int) -> Floats:
+        catalogue = self._catalogues.get(i)
+        return alike(catalogue, row[i]) if catalogue else self._along(row, i, _SLICE)
+
+    def _names(self, axes: dict[int, Floats]) -> list[Value]:
+        """Of the rows in a slice through a catalogue, most of which the page has never heard of."""
+        listed = ((self._catalogues.get(i), values) for i, values in axes.items())
+        return [each.to_value(row) for each, values in listed if each for row in values]
 
     def _along(self, row: Floats, i: int, count: int) -> Floats:
         """Values of one parameter across its range, with the design's own among them."""

@@ -44,17 +44,21 @@ function preference() {
 const choices = () => study.plots.choices[preference()];
 
 function showChoices() {
-  const [listed, { total }] = [choices(), study.plots.points.front];
+  const [listed, { total }] = [[...choices()], study.plots.points.front];
+  if (listed.length && baseline()) listed.push(baseline());
   $("choices-card").hidden = single();
   if (single()) return;
   const rows = listed.map((choice, place) => [
-    place + 1, choice.id, ...objectives().map((q) => written(choice, q, quantity(q).digits - 1)),
-    ...heldQuantities().map((q) => writtenHeld(choice, q)), `${count(choice.basin)} of ${count(total)}`,
+    place < choices().length ? place + 1 : "baseline", choice.id,
+    ...objectives().map((q) => withGain(choice, q, written(choice, q, quantity(q).digits - 1))),
+    ...heldQuantities().map((q) => writtenHeld(choice, q)), place < choices().length ? `${count(choice.basin)} of ${count(total)}` : "",
   ]);
   const headings = ["choice", "design", ...objectives().map((q) => quantity(q).label), ...heldQuantities().map(heldLabel), "stands for"];
   table("choices", headings, rows, "The front is empty.", (place) => pick(listed[place]), listed.findIndex((choice) => same(choice, inView())));
-  $("choices-note").textContent = !rows.length ? "" :
-    `Designs that beat all their neighbours in ${PREFERENCES[preference()][1]}. Each stands for the part of the front that leads down to it.`;
+  $("choices-note").textContent = !rows.length ? "" : sentences(
+    `Designs that beat all their neighbours in ${PREFERENCES[preference()][1]}. Each stands for the part of the front that leads down to it.`,
+    baseline() && "Under each value is how it compares with the baseline's.",
+  );
 }
 
 /** The best of the selected designs on the front, as `paretod choices --weight` scores them. */
@@ -100,6 +104,12 @@ function toggleKept(design) {
   refresh();
 }
 
+function breaksLimit(design, q) {
+  if (!quantity(q).limits || position(design, q) === null) return false;
+  const [at, [least, most]] = [held(design, q)?.[0] ?? position(design, q), quantity(q).limits];
+  return at < (least ?? at) || at > (most ?? at);
+}
+
 /** A design's value, with how it compares with the first design's, or that it breaks a limit. */
 function compared(design, q, first) {
   const node = element("td", { title: String(cell(design, q) ?? "") }, written(design, q, $("digits").checked ? 0 : undefined));
@@ -107,10 +117,7 @@ function compared(design, q, first) {
   const gain = quantity(q).kind === "objective" ? cost(first, j) - cost(design, j) : 0;
   if (gain) node.append(element("small", { className: gain > 0 ? "good" : "bad" }, `${shown(Math.abs(gain), 3)} ${gain > 0 ? "better" : "worse"}`));
   if (held(design, q)) node.append(element("small", {}, `${quantity(q).compared}: ${writtenHeld(design, q)}`));
-  if (quantity(q).limits && position(design, q) !== null) {
-    const [at, [least, most]] = [held(design, q)?.[0] ?? position(design, q), quantity(q).limits];
-    if (at < (least ?? at) || at > (most ?? at)) node.append(element("small", { className: "bad" }, "breaks its limit"));
-  }
+  if (breaksLimit(design, q)) node.append(element("small", { className: "bad" }, "breaks its limit"));
   return node;
 }
 
@@ -125,13 +132,15 @@ function showDetails() {
     return element("span", {}, title(design), ...(isKept(design) ? [drop] : []));
   };
   const outputs = study.outputs.map((_, j) => firstOutput() + j);
+  const described = listed.every(({ state }) => state) ? [] : descriptors();
   const row = (name, value) => (listed.some(value) ? [[name, ...listed.map((design) => value(design) || "")]] : []);
   const files = ({ trials }) => trials.map(([, folder]) => folder).filter(Boolean).join("\n");
   const rows = !listed.length ? [] : [
-    ...row("status", (design) => design.state ?? study.plots.groups[design.group]),
+    ...row("status", standing),
+    ...row("over the baseline", (design) => hasGains(design) && element("td", { className: "words" }, gainsInWords(design))),
     ...row("source", (design) => design.source),
-    ...[...outputs, ...study.parameters.map((_, i) => 1 + i)].map((q) => [
-      element("td", { title: `${quantity(q).label}: ${quantity(q).kind}` }, element(q < firstOutput() ? "span" : "b", {}, quantity(q).label)),
+    ...[...outputs, ...study.parameters.map((_, i) => 1 + i), ...described].map((q) => [
+      element("td", { title: `${quantity(q).label}: ${quantity(q).kind}` }, element(outputs.includes(q) ? "b" : "span", {}, quantity(q).label)),
       ...listed.map((design) => compared(design, q, listed[0])),
     ]),
     ...row("samples", (design) => !modelled() && design.samples > 1 && design.samples),
@@ -142,10 +151,10 @@ function showDetails() {
   table("details", ["", ...listed.map(heading)], rows, "Click a point or a row to see its parameters.");
 }
 
-/** The selection in the table's order: the front first, unless a column has been chosen. */
+/** The selection in the table's order: the baseline and the front first, unless a column has been chosen. */
 function sorted() {
   const groups = Object.keys(study.plots.points);
-  const key = (design) => (order.q === null ? [groups.indexOf(design.group), cost(design, 0)] : [0, position(design, order.q)]);
+  const key = (design) => (order.q === null ? [isBaseline(design) ? -1 : groups.indexOf(design.group), cost(design, 0)] : [0, position(design, order.q)]);
   const compare = ([[a, x]], [[b, y]]) => order.sign * (a - b) || (x === null) - (y === null) || order.sign * (x - y);
   return selected.map((design) => [key(design), design]).sort(compare).map(([, design]) => design);
 }
@@ -153,14 +162,14 @@ function sorted() {
 function showDesigns() {
   const listed = sorted().slice(0, MOST_ROWS);
   const outputs = study.outputs.map((_, j) => firstOutput() + j).slice(0, 24);
-  const columns = [...outputs, ...study.parameters.map((_, i) => 1 + i).slice(0, 24)];
+  const columns = [...outputs, ...study.parameters.map((_, i) => 1 + i).slice(0, 24), ...descriptors().slice(0, 12)];
   const heading = (q) => {
     const onclick = () => ((order = { q, sign: order.q === q ? -order.sign : 1 }), refresh());
     const arrow = order.q === q ? (order.sign > 0 ? " ▲" : " ▼") : "";
     return element("button", { className: "bare", onclick }, (q === null ? "status" : quantity(q).label) + arrow);
   };
   const rows = listed.map((design) => [
-    design.id, study.plots.groups[design.group], ...columns.map((q) => written(design, q)), ...heldQuantities().map((q) => writtenHeld(design, q)),
+    design.id, standing(design), ...columns.map((q) => written(design, q)), ...heldQuantities().map((q) => writtenHeld(design, q)),
   ]);
   const marked = listed.findIndex((design) => same(design, inView()));
   const headings = [...[0, null, ...columns].map(heading), ...heldQuantities().map(heldLabel)];
@@ -184,7 +193,7 @@ function download() {
   const columns = study.plots.quantities.map((_, q) => q).slice(1);
   const heading = (q) => (q >= firstOutput() && study.parameters.includes(quantity(q).name) ? "result." : "") + quantity(q).label;
   const ends = (value, half) => (Number.isFinite(half) && half ? [value - half, value + half] : [null, null]);
-  const estimated = withIntervals() ? columns.filter((q) => q >= firstOutput()) : [];
+  const estimated = withIntervals() ? study.outputs.map((_, j) => firstOutput() + j) : [];
   const intervals = (design) => [
     ...estimated.flatMap((q) => ends(cell(design, q), margin(design, q))),
     ...heldQuantities().flatMap((q) => [held(design, q)[0], ...ends(...held(design, q))]),
@@ -195,9 +204,9 @@ function download() {
   ];
   const rows = sorted().map((design) => [
     design.id, study.plots.groups[design.group], ...columns.map((q) => cell(design, q)), ...intervals(design),
-    design.samples, design.trials.at(-1)?.[0], design.trials.at(-1)?.[1] || null,
+    design.samples, design.trials.at(-1)?.[0], design.trials.at(-1)?.[1] || null, ...(baseline() ? [isBaseline(design)] : []),
   ]);
-  const headings = ["design.id", "design.status", ...columns.map(heading), ...ofIntervals, "design.samples", "trial.id", "trial.folder"];
+  const headings = ["design.id", "design.status", ...columns.map(heading), ...ofIntervals, "design.samples", "trial.id", "trial.folder", ...(baseline() ? ["design.baseline"] : [])];
   // Without the mark, Excel would read the file in the machine's code page.
   const lines = ["\ufeff", ...[headings, ...rows].map((row) => `${row.map(csvCell).join(",")}\r\n`)];
   const href = URL.createObjectURL(new Blob(lines, { type: "text/csv" }));

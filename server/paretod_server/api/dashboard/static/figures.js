@@ -17,7 +17,7 @@ function grouped() {
     if (!hiddenGroups.has(design.group)) groups[chosen.has(design) ? design.group : "unselected"].push(design);
   }
   const one = (design) => (design && !design.state ? [design] : []);
-  return { ...groups, choices: choices(), weighted: one(weighted()), picked: one(inView()) };
+  return { ...groups, baseline: one(baseline()), choices: choices(), weighted: one(weighted()), picked: one(inView()) };
 }
 
 /** Of a position on an axis of the parallel coordinates. A distant one stops just past the end. */
@@ -34,7 +34,7 @@ function fromHeight(q, share) {
 }
 
 function filledTrace(template, groups) {
-  const { group, most, axes, colour } = template.meta;
+  const { group, most, axes, colour, unlisted } = template.meta;
   const [trace, listed] = [structuredClone(template), thinned(groups[group], most)];
   const hovered = (design) => [design.id, ...design.values.slice(0, 12), ...design.margins.slice(0, 12).map(plusMinus)];
   if (axes) {
@@ -47,6 +47,7 @@ function filledTrace(template, groups) {
     });
   }
   trace.customdata = listed.map(hovered);
+  if (unlisted?.length) trace.hovertext = listed.map((design) => unlisted.map((q) => `<br>${plain(quantity(q).label)}: ${plain(written(design, q))}`).join(""));
   if (group === "choices") trace.text = listed.map((_, rank) => String(rank + 1));
   if (listed.length > 200) trace.marker.size *= 0.6;
   for (const letter of ["x", "y", "z"].filter((key) => key in template.meta)) {

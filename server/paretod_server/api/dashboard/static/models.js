@@ -10,8 +10,8 @@ function showAdvice() {
   const inert = models?.advice ?? [];
   // Where a parameter does nothing, it lies on a bound by chance.
   const pieces = [...study.plots.advice.filter((piece) => !inert.some((other) => other.quantity === piece.quantity)), ...inert];
-  if (!outdated($("advice"), [pieces, totalDesigns() < 10, modelled()])) return;
-  const none = modelled() ? "None is given, since what is true of this front may be false under other circumstances."
+  if (!outdated($("advice"), [pieces, totalDesigns() < 10, study.changeable])) return;
+  const none = study.changeable ? "None is given, since what is true of this front may be false under other circumstances."
     : totalDesigns() < 10 ? "This needs ten designs with results." : "Nothing stands out about the bounds, the limits or the parameters.";
   $("advice").replaceChildren(pieces.length ? element("ul", {}, ...pieces.map(({ text }) => element("li", {}, text))) : element("p", {}, none));
 }
@@ -34,7 +34,7 @@ function showAccuracy() {
     models.circumstantial
       ? `Each model is judged by predicting each of up to ${most} of the study's own results from the others. It was tuned on them all, which flatters it.`
       : `Each model is fitted to up to ${most} designs, and judged on designs that it had not seen.`,
-    modelled() && "Each result is predicted for its own circumstances; for others the errors may be larger.",
+    study.changeable && "Each result is predicted for its own circumstances; for others the errors may be larger.",
     "R² is 1 if it predicts them perfectly, and 0 if it is no better than their mean.",
     study.noisy && "The errors include the noise in the results.",
     widened && "Where a model was too sure, its band is widened until it would have held 95% of them.",
@@ -57,12 +57,15 @@ function drawSlices(design, slices, place) {
   const output = outputOf(models.outputs[place]);
   const layout = modelLayout({ ...grid("slices", slices.length), shapes: [] });
   const seen = [position(design, output)];
-  const data = slices.flatMap(({ parameters: [i], at: [x], mean: means, deviation }, n) => {
+  const data = slices.flatMap(({ parameters: [i], at, rows, mean: means, deviation }, n) => {
     const [panel, q, mean] = [n ? String(n + 1) : "", 1 + i, means[place]];
+    // A catalogue has an axis of its own here, which begins with the design's row.
+    const x = rows.length ? rows.map((_, k) => k) : at[0];
+    const own = rows.length ? { tickvals: x, ticktext: rows.map((row) => plain(row, 14)), range: [-0.5, x.length - 0.5] } : {};
     const band = deviation[place].map((value) => 2 * value);
     const [low, high] = [-1, 1].map((sign) => mean.map((value, k) => (value === null ? null : value + sign * band[k])));
     seen.push(...low, ...high);
-    layout[`xaxis${panel}`] = { ...quantity(q).axis, title: { text: plain(quantity(q).label, 26), font: { size: 12 }, standoff: 4 }, nticks: 5 };
+    layout[`xaxis${panel}`] = { ...quantity(q).axis, ...own, title: { text: plain(quantity(q).label, 26), font: { size: 12 }, standoff: 4 }, nticks: 5 };
     layout[`yaxis${panel}`] = { ...quantity(output).axis, title: { text: n % layout.grid.columns ? "" : plain(quantity(output).label, 20), font: { size: 12 }, standoff: 4 }, nticks: 5 };
     layout.shapes.push(...quantity(output).shapes.y.map((shape) => ({ ...shape, xref: `x${panel} domain`, yref: `y${panel}` })));
     const hovertemplate = `%{x}: %{y:.${quantity(output).digits - 1}~g} ± %{text:.2~g}<extra></extra>`;
@@ -70,7 +73,7 @@ function drawSlices(design, slices, place) {
     const traces = quantity(q).choices
       ? [{ ...curve, mode: "markers", marker: { color: BLUE, size: 13 }, error_y: { array: band, color: "#7fa6d6" } }]
       : [bandTrace(x, low, high), curve];
-    return [...traces, designMarker(position(design, q), position(design, output))].map((trace) => ({ ...trace, xaxis: `x${panel}`, yaxis: `y${panel}` }));
+    return [...traces, designMarker(rows.length ? 0 : position(design, q), position(design, output))].map((trace) => ({ ...trace, xaxis: `x${panel}`, yaxis: `y${panel}` }));
   });
   const known = seen.filter((value) => value !== null);
   const [low, high] = [Math.min(...known), Math.max(...known)];
@@ -165,6 +168,8 @@ function showWhatIf() {
   $("what-if-note").textContent = sentences(
     modelled() && `${study.caption}.`,
     `Parameters that a plot does not vary stay as they are in the design, whose ${modelled() ? "value" : "result"} is the black dot.`,
+    around.slices.some(({ rows }) => rows.length) && "A catalogue's slice has the rows that are most like the design's own.",
+    study.plots.quantities.some(({ safe }) => safe) && "These are predictions, and do not show that a setting is safe to run.",
     !model.exact && "Bands and ± are two standard deviations.",
     limited && "Beyond the red dashes, the models expect a limit to be broken, and values may run off the colour scale.",
     [...around.slices, around.contour].some((cut) => cut?.mean[place].includes(null)) && "Gaps are designs that the input constraints rule out.",

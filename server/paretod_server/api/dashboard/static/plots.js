@@ -3,12 +3,18 @@
 
 const NOTHING = "No design has a result yet.";
 
+/** The ends of each run of true values. */
+function runs(flags) {
+  const edges = [...flags, false].flatMap((flag, i) => (flag === Boolean(flags[i - 1]) ? [] : [i - 0.5]));
+  return edges.flatMap((edge, i) => (i % 2 ? [] : [[edge, edges[i + 1]]]));
+}
+
 /** The band that a quantity's range makes across a plot. */
 function bands(q, letter, panel = "") {
   const [range, { span, log }, across] = [ranges.get(q), quantity(q), letter === "x" ? "y" : "x"];
   if (!range) return [];
   const [least, most] = log ? [span[0] / 1e3, span[1] * 1e3] : [span[0] - 9 * (span[1] - span[0]), span[1] + 9 * (span[1] - span[0])];
-  const ends = range.choices ? [...range.choices].map((i) => [i - 0.5, i + 0.5]) : [[Math.max(range.low, least), Math.min(range.high, most)]];
+  const ends = range.choices ? runs(quantity(q).choices.map((choice) => range.choices.has(choice))) : [[Math.max(range.low, least), Math.min(range.high, most)]];
   return ends.filter(([low, high]) => low <= high).map(([low, high]) => ({
     ...SHADE,
     [`${letter}ref`]: letter + panel, [`${letter}0`]: low, [`${letter}1`]: high,
@@ -47,13 +53,12 @@ function drawScatter(groups) {
     Object.assign(tinted.marker, { colorscale: "Viridis", colorbar });
     tinted.meta.colour = colour;
   }
-  const unlisted = Object.entries({ x, y }).filter(([, q]) => ["parameter", "derived", "recorded"].includes(quantity(q).kind));
-  const more = unlisted.map(([letter, q]) => `<br>${plain(quantity(q).label)}: %{${letter}}`).join("");
+  const unlisted = [x, y].filter((q) => !["design", "objective", "constraint"].includes(quantity(q).kind));
   for (const trace of template.data) {
-    Object.assign(trace.meta, { x, y }, solid && { z: colour });
-    trace.hovertemplate = trace.hovertemplate.replace("<extra>", `${more}<extra>`);
+    Object.assign(trace.meta, { x, y, unlisted }, solid && { z: colour });
+    trace.hovertemplate = trace.hovertemplate.replace("<extra>", unlisted.length ? "%{hovertext}<extra>" : "<extra>");
     if (!solid) continue;
-    const symbol = { "x-thin": "cross", star: "diamond" }[trace.marker.symbol] ?? trace.marker.symbol;
+    const symbol = { "x-thin": "cross", star: "diamond", "triangle-up-open": "diamond-open" }[trace.marker.symbol] ?? trace.marker.symbol;
     Object.assign(trace, { type: "scatter3d" }).marker = { ...trace.marker, symbol, size: 0.55 * trace.marker.size };
   }
   const { xaxis, yaxis, shapes, ...layout } = template.layout;
@@ -83,7 +88,8 @@ function noteScatter(axes, groups, stretched) {
   const kinds = new Set(axes.length > 2 ? [] : axes.flatMap((q) => quantity(q).lines.map(([kind]) => kind)));
   const words = { bound: "Dotted lines are bounds.", limit: "Red dashes are limits.", target: "Green dashes are targets." };
   $("front-note").textContent = !designs.size ? "" : sentences(
-    !points.front.total && !points.dominated.total && (modelled() ? "By the models, no design is feasible here." : "No design is feasible yet."),
+    !points.front.total && !points.dominated.total && (study.changeable ? "By the models, no design is feasible here." : "No design is feasible yet."),
+    baselineNote(),
     axes.length < 3 && "Drag a box to select.",
     "Click a design to see it.",
     ...[...kinds].map((kind) => words[kind]),
@@ -175,7 +181,8 @@ function drawImportance() {
   const rows = templates.importance.data[0]?.z.length;
   $("importance-note").textContent = !rows ? "" : sentences(
     "Each parameter's share of an objective's variation among the designs tried, by a random forest.",
-    modelled() && "It rests on the estimates shown here, so it is no better than the models, and may not hold under other circumstances.",
+    modelled() && "It rests on the estimates shown here, so it is no better than the models.",
+    study.changeable && "It may not hold under other circumstances.",
     rows < study.parameters.length && `The first ${rows} of ${study.parameters.length} are shown.`,
     poor.length && `Do not rely on it yet for ${poor.join(", ")}, which it predicts poorly.`,
   );

@@ -1,15 +1,16 @@
 "use strict";
 // The one selection that all views share. A quantity goes by its index: 0 for the design's number,
-// then the parameters, then the outputs.
+// then the parameters, the outputs, and the columns of catalogues.
 
 let designs = new Map(); // by id, each with the name of its `group`
 let selected = [];
-const ranges = new Map(); // by quantity: { low, high }, or a set of `choices` by index
+const ranges = new Map(); // by quantity: { low, high }, or a set of `choices`
 const hiddenGroups = new Set();
 
 const quantity = (q) => study.plots.quantities[q];
 const firstOutput = () => 1 + study.parameters.length;
 const objectives = () => study.maximized.map((_, j) => firstOutput() + j);
+const descriptors = () => study.plots.quantities.flatMap(({ kind }, q) => (kind === "descriptor" ? [q] : []));
 const modelled = () => Boolean(study.caption); // whether designs' values are what models estimate
 const withIntervals = () => study.noisy || modelled();
 const single = () => study.maximized.length === 1;
@@ -24,7 +25,7 @@ function cell(design, q) {
 /** Where a design lies on a quantity's axis; null if it has no such value. */
 function position(design, q) {
   const [value, { choices }] = [cell(design, q), quantity(q)];
-  if (choices) return choices.includes(value) ? choices.indexOf(value) : null;
+  if (choices) return (quantity(q).places ??= new Map(choices.map((choice, i) => [choice, i]))).get(value) ?? null;
   return typeof value === "number" ? value : null;
 }
 
@@ -59,7 +60,7 @@ function isSelected(design) {
   if (hiddenGroups.has(design.group)) return false;
   for (const [q, { low, high, choices }] of ranges) {
     const at = position(design, q);
-    if (at === null || (choices ? !choices.has(at) : at < low || at > high)) return false;
+    if (at === null || (choices ? !choices.has(cell(design, q)) : at < low || at > high)) return false;
   }
   return true;
 }
@@ -74,7 +75,7 @@ function brush(q, ends) {
     return digits >= 1 ? Number(at.toPrecision(Math.min(digits, 17))) : 0;
   };
   const [low, high] = [Math.min(...ends), Math.max(...ends)];
-  const within = choices?.map((_, i) => i).filter((i) => i >= low && i <= high);
+  const within = choices?.filter((_, i) => i >= low && i <= high);
   ranges.set(q, choices ? { choices: new Set(within) } : { low: rounded(low), high: rounded(high) });
   showRanges();
 }
@@ -88,7 +89,7 @@ function showRanges() {
   const controls = (q, range) => {
     const { choices, label } = quantity(q);
     if (choices) {
-      return choices.map((choice, i) => checkbox(String(choice), range.choices.has(i), (on) => range.choices[on ? "add" : "delete"](i)));
+      return choices.map((choice) => checkbox(String(choice), range.choices.has(choice), (on) => range.choices[on ? "add" : "delete"](choice)));
     }
     const field = (end, open) => {
       const value = Number.isFinite(range[end]) ? range[end] : "";

@@ -36,7 +36,7 @@ function showSummary() {
     ...Object.entries(study.figures).map(([name, value]) => [name, shown(value, 3)]),
   ];
   $("summary").replaceChildren(...facts.map(([name, value]) => element("span", {}, element("b", {}, value), name)));
-  $("note").textContent = study.note;
+  Object.assign($("note"), { textContent: study.note, className: study.state === "stopped" ? "warning" : "" });
   if (outdated($("caveats"), caveats)) $("caveats").replaceChildren(...caveats.map((text) => element("p", {}, `Warning: ${text}`)));
   const amendments = study.amendments.map(({ time, changes }) => [new Date(1000 * time).toLocaleString(), changes.join("; ")]);
   $("amendments-card").hidden = !amendments.length;
@@ -69,7 +69,7 @@ function showActivity() {
   const origins = ["source", "fidelity"].filter((key) => trials.some((t) => t[key]));
   const contexts = study.context.map(({ name, unit }) => (unit ? `${name} [${unit}]` : name));
   const rows = trials.map((t) => [
-    t.id, t.design, t.state, ...origins.map((key) => t[key]), ...t.context, ...t.values, ...t.params.slice(0, params.length), t.worker,
+    t.id, t.design, standing(t), ...origins.map((key) => t[key]), ...t.context, ...t.values, ...t.params.slice(0, params.length), t.worker,
     t.started && t.ended ? duration(t.ended - t.started) : "", t.reason, t.note,
   ]);
   const headings = ["trial", "design", "state", ...origins, ...contexts, ...labels("outputs"), ...params, "worker", "took", "reason", "note"];
