@@ -204,7 +204,8 @@ def test_rows_of_a_large_catalogue_are_imported_by_their_names_as_text(client):
 
     names = [f"{i:05}" for i in range(20_000)] + ["1e3", "1.50", "true"]
     first, second, third = stocked(names), stocked(names), stocked(names[:5000])
-    lines = (f"{name},{i},1\n" for i, name in enumerate(wanted := names[::10] + names[-2:]))
+    wanted = names[::10] + names[-2:]
+    lines = (f"{name},{i},1\n" for i, name in enumerate(wanted))
     Path("parts.csv").write_text("part,f,g\n" + "".join(lines))
     cli("import", first.name, "parts.csv")
     cli("import", second.name, first.name)

@@ -14,7 +14,6 @@ from selenium.webdriver.support.select import Select
 
 import paretod
 from paretod.v1 import paretod_pb2 as pb
-from tests.browser import chromium
 from tests.processes import PARETOD, Server, cli, eventually, fetch
 from tests.server.studies.trials.test_early_stopping import POOR, trained, tried
 from tests.studies import evaluate, noisy_line, plane, work
@@ -22,21 +21,6 @@ from tests.studies import evaluate, noisy_line, plane, work
 pytestmark = pytest.mark.slow
 
 MARKUP = "</script><img src=x onerror=alert(1)><b>&lt;%{x}"
-
-
-@pytest.fixture(scope="module")
-def shared_browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def browser(shared_browser):
-    shared_browser.get_log("browser")
-    yield shared_browser
-    errors = shared_browser.get_log("browser")
-    shared_browser.get("about:blank")
-    assert [error for error in errors if error["source"] != "network"] == []
 
 
 def text(browser, name):

@@ -6,14 +6,12 @@ import pytest
 
 from paretod._text.gains import in_words
 from tests.processes import eventually, fetch
-from tests.server.api.test_dashboard import (  # noqa: F401
+from tests.server.api.test_dashboard import (
     MARKUP,
-    browser,
     choose,
     downloaded,
     lattice,
     rows,
-    shared_browser,
     text,
     traces,
     visit,
@@ -27,7 +25,7 @@ SAFE = {"algorithm": "auto", "constraints": {"f": {"max": 0.9, "safe": True}}}
 
 
 def card(browser):
-    return {name: value for name, value in rows(browser, "details")}
+    return dict(rows(browser, "details"))
 
 
 @pytest.mark.parametrize(
@@ -118,6 +116,8 @@ def test_a_catalogue_of_20000_rows_shows_only_what_was_tried(browser, server, cl
     }
     parameters = {"motor": {"catalogue": motors}, "x": {"low": 0, "high": 1}}
     study = client.create_study(plane(parameters=parameters))
+    visit(browser, server.url, study)
+    assert "No design has a result" in text(browser, "front")
     for name in (tried := sorted(draw.sample(list(motors), 40), key=lambda n: motors[n]["torque"])):
         torque, x = motors[name]["torque"], draw.random()
         study.add({"motor": name, "x": x}, {"f": torque, "g": 1 / torque + x / 100})
