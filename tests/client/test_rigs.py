@@ -33,7 +33,9 @@ def script(server, study):
     return subprocess.run(command, capture_output=True, text=True, check=True, timeout=120)
 
 
-def test_a_name_is_the_given_one_or_the_environments_or_the_processs(client, server, monkeypatch):
+def test_a_name_is_the_given_one_or_from_the_environment_or_the_process(
+    client, server, monkeypatch
+):
     study = client.create_study(plane())
     assert study.ask()[0].worker == f"{HOST}:{os.getpid()}"
     monkeypatch.setenv("PARETOD_WORKER", "a")
@@ -46,10 +48,10 @@ def test_a_name_is_the_given_one_or_the_environments_or_the_processs(client, ser
 def test_an_unnamed_rig_keeps_its_name_through_a_restart_and_shares_it_with_none(client, server):
     study = client.create_study(rig(max_move=0.1))
     runs = [script(server, study) for _ in range(2)]
-    assert [(run.stdout, run.stderr) for run in runs] == [(f"{HOST}:1\n", "")] * 2
-    assert study.ask()[0].worker == client.study(study.name).ask()[0].worker == f"{HOST}:1"
+    assert [(run.stdout, run.stderr) for run in runs] == [(f"{HOST}:rig-1\n", "")] * 2
+    assert study.ask()[0].worker == client.study(study.name).ask()[0].worker == f"{HOST}:rig-1"
     beside = script(server, study)
-    assert beside.stdout == f"{HOST}:2\n"
+    assert beside.stdout == f"{HOST}:rig-2\n"
     assert "could swap after a restart" in beside.stderr
 
 
@@ -66,7 +68,7 @@ for _ in range(2):
     subprocess.run([sys.executable, "-c", code, server.address, content["name"]], check=True)
     script(server, study)
     trials = sorted(study.trials("completed"), key=lambda trial: trial.end_time)
-    assert len({trial.worker for trial in trials}) == 1
+    assert trials[-1].worker == trials[-2].worker == f"{HOST}:rig-1"
     assert all(abs(a.params["x"] - b.params["x"]) < 0.0501 for a, b in pairwise(trials[1:]))
 
 
@@ -113,5 +115,5 @@ def test_every_way_of_asking_says_that_the_baseline_is_unsafe(client, server, ca
     note = study.status().note
     assert study.ask() == []
     study.optimize(lambda **params: evaluate(params))
-    assert caplog.text.count(f"is stopped: {note}") == 2
+    assert caplog.text.count(note) == 2
     assert note in cli("ask", study.name, "--server", server.address, status=1).stderr

@@ -123,7 +123,7 @@ def test_a_run_fills_in_a_parts_columns_and_its_export_imports_back(saved, tmp_p
         budget = 3
         parameters.motor = {{ catalogue = "motors.csv" }}
         baseline.motor = "1e3"
-        objectives = {{ "motor.mass" = "minimize", f = "maximize" }}
+        objectives = {{ motor.mass = "minimize", f = "maximize" }}
         simulator.command = ["sh", "-c", "echo f = {{{{motor.mass:.3e}}}}; echo {{{{motor.kind}}}}"]
     """)
     flags = "--server", server.address

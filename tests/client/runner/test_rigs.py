@@ -72,8 +72,9 @@ def test_a_batch_ends_before_the_next_begins(tmp_path):
 def test_a_run_ends_badly_for_as_long_as_the_baseline_is_unsafe(tmp_path):
     case = rig(tmp_path, ANSWER, settings=f"{SAFE}baseline.x = 0.9")
     for _ in range(2):
-        assert "is stopped: " in cli("run", case.file, status=1).stderr
+        assert "baseline breaks a safe limit" in cli("run", case.file, status=1).stderr
     assert moves(case) == {"": [0.9]}
+    assert "breaks a safe limit: f is 0.9, above 0.8" in cli("try", case.file).stderr
 
 
 def test_a_baseline_outside_the_space_is_tried_and_run(tmp_path):
@@ -88,7 +89,9 @@ def test_a_baseline_outside_the_space_is_tried_and_run(tmp_path):
 def test_a_try_never_guesses_a_setting_for_a_rig(tmp_path):
     case = rig(tmp_path, ANSWER, "max_move = 0.05", settings="")
     assert "give x=VALUE" in cli("try", case.file, status=2).stderr
-    assert "keeps no max_move" in cli("try", case.file, "x=0.1").stderr
+    case.edit("{{x}}", "{{x:.1f}}")
+    said = cli("try", case.file, "x=0.1").stderr
+    assert "keeps no max_move" in said and "rounds, so a move may exceed" in said
     assert moves(case) == {"": [0.1]}
 
 

@@ -90,7 +90,7 @@ def _from_file(data: bytes, parameter: str, file: str) -> pb.Choices:
         raise InvalidInput(
             f"row {numbers[-1]}: {names[-1]!r} looks like a summary of other rows; remove it"
         )
-    marks = decimal_marks(c for _, cells in columns[1:] for c in cells.values() if type(c) is str)
+    marks = decimal_marks({c for _, cells in columns[1:] for c in cells.values() if type(c) is str})
     # Where semicolons part the cells, a point may well part thousands.
     usual = None if grid.delimiter == ";" or "," in marks else "."
     decimal = marks.pop() if len(marks) == 1 else usual
@@ -208,11 +208,12 @@ def _column(heading: str, cells: dict[int, Cell], decimal: str | None) -> pb.Cat
     else:
         unit = ""
     name = re.sub(r"\s+", "_", name)
-    if unit == _TEXT or not any(map(_is_quantity, texts.values())):
+    if unit == _TEXT or not any(map(_is_quantity, set(texts.values()))):
         return pb.CatalogueColumn(name=name, categories=map(unescaped, texts.values()))
     column = pb.CatalogueColumn(name=name, unit=unit)
+    sign = "%" * says_percent(heading)
     for number, cell in cells.items():
-        text = texts[number].removesuffix("%") if says_percent(heading) else texts[number]
+        text = texts[number].removesuffix(sign)
         where = f"row {number}: column {heading!r}"
         try:
             value = cell if isinstance(cell, float) else to_local_number(unescaped(text), decimal)

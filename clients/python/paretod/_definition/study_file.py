@@ -57,10 +57,25 @@ log = logging.getLogger("paretod")
 def load(path: Path) -> dict[str, Any]:
     """With its catalogues' paths made absolute, so that it means the same from any folder."""
     parameters = (content := _parsed(path)).get("parameters")
-    for entry in parameters.values() if isinstance(parameters, dict) else ():
-        if isinstance(entry, dict) and isinstance(file := entry.get("catalogue"), str):
-            entry["catalogue"] = str(path.absolute().parent / os.path.expanduser(file))
+    for name, entry in parameters.items() if isinstance(parameters, dict) else ():
+        if isinstance(entry, dict) and "catalogue" in entry:
+            if isinstance(file := entry["catalogue"], str):
+                entry["catalogue"] = str(path.absolute().parent / os.path.expanduser(file))
+            for key in content.keys() & {"objectives", "constraints"}:
+                content[key] = _undotted(content[key], name)
     return content
+
+
+def _undotted(table: Any, catalogue: str) -> Any:
+    """To TOML, motor.mass without quotes is a key within the table motor."""
+    if not (isinstance(table, dict) and isinstance(table.get(catalogue), dict)):
+        return table
+    found: dict[str, Any] = {}
+    for name, entry in table.items():
+        found |= (
+            {f"{name}.{key}": entry[key] for key in entry} if name == catalogue else {name: entry}
+        )
+    return found
 
 
 def _parsed(path: Path) -> dict[str, Any]:

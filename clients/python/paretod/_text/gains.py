@@ -29,18 +29,21 @@ def in_words(
 
 def doubts(baseline: Any, limits: Iterable[Any], noisy: bool) -> str:
     """Sentences on what makes the baseline a poor thing to compare with."""
-    said = []
-    for limit in limits:
-        held = baseline.compared.get(limit.name)
-        value = held.value if held else baseline.values.get(limit.name, math.nan)
-        for end, side, sign in (("min", "below", -1), ("max", "above", 1)):
-            if limit.HasField(end) and sign * (value - (bound := getattr(limit, end))) > 0:
-                said.append(
-                    f"It breaks a limit: {limit.name} is {shown(value)}, {side} {shown(bound)}."
-                )
+    values = baseline.values | {name: held.value for name, held in baseline.compared.items()}
+    said = [f"It breaks a limit: {breach}." for breach in breaches(values, limits)]
     if noisy and baseline.samples == 1:
         said.append("It rests on a single reading, so the gains over it are rough.")
     return " ".join(said)
+
+
+def breaches(values: Mapping[str, float], limits: Iterable[Any]) -> list[str]:
+    return [
+        f"{limit.name} is {shown(values[limit.name])}, {side} {shown(getattr(limit, end))}"
+        for limit in limits
+        for end, side, sign in (("min", "below", -1), ("max", "above", 1))
+        if limit.HasField(end)
+        and sign * (values.get(limit.name, math.nan) - getattr(limit, end)) > 0
+    ]
 
 
 def _change(value: float, base: float, target: float | None, unit: str) -> str:

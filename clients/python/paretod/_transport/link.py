@@ -50,7 +50,8 @@ class Link:
         self.connection, self._heartbeats = connection, heartbeats
         self.asks = Asks(connection, self.name)
         self.own: Own | None = None
-        self._errors_checked = self._knows_circumstances = self._asked_unnamed = False
+        self._errors_checked = self._knows_circumstances = False
+        self._begun = bool(message.spent)
         self.adopt(message)
 
     def adopt(self, message: pb.Study) -> None:
@@ -118,30 +119,25 @@ class Link:
 
     def rigs(self, count: int) -> list[str]:
         """Names that outlive this process, for those that have been given none."""
-        former = workers.of_process() if self._asked_unnamed else ""
-        return workers.of_slots(self.uid, count, self._begun, former)
+        return workers.of_slots(self.uid, count, self._begun)
 
     def breach(self) -> str:
         """Says so if the study has stopped because its baseline breaks a safe limit."""
         study = self.call("GetStudy").study
-        safe = any(limit.safe for limit in study.definition.constraints)
-        stopped = safe and study.state == pb.STUDY_STATE_STOPPED and "baseline" in study.note
-        return f"study {self.name!r} is stopped: {study.note}" * stopped
+        stopped = study.state == pb.STUDY_STATE_STOPPED and "baseline breaks" in study.note
+        return f"study {self.name!r}: {study.note}" * stopped
 
     def comparison(self, reply: Any) -> records.Comparison | None:
         return self.read.comparison(reply, self.layout.units, self.noisy)
 
     def take(self, reply: pb.AskResponse) -> list[Trial]:
         """The trials of a reply, which this client now holds."""
-        self._asked_unnamed |= bool(reply.trials) and reply.trials[0].worker == workers.of_process()
         if (reply.uid, reply.revision) != self._accepted:
             try:
                 self._accept(reply)
             except Error:
                 self.release({trial.id: trial.lease for trial in reply.trials})
                 raise
-            if self._asked_unnamed and self.layout.gentle:
-                self.rigs(1)  # which keeps that name for a restart
         trials = [self.read.trial(trial) for trial in reply.trials]
         self._heartbeats.hold(self.name, {t.id: t.lease for t in trials}, reply.lease_seconds)
         return trials
@@ -309,7 +305,6 @@ class Link:
     def _know(self, message: pb.Study) -> None:
         check_known(message)
         self.uid, self.definition, self.noisy = message.uid, message.definition, message.noisy
-        self._begun = bool(message.spent)
         self.read = records.Reader(message.definition, message.recorded)
         self.layout = Layout.of(message.definition, message.recorded)
 

@@ -51,8 +51,9 @@ class KnownBehaviour:
 def never_worked(failures: Sequence[Finished]) -> Error:
     attempt, outcome = failures[-1]
     words = attempt.last_words()
+    times = f"{len(failures)} times" if failures[1:] else "once"
     return Error(
-        f"the command has never worked, and failed {len(failures)} times, so its trials "
+        f"the command has never worked, and failed {times}, so its trials "
         f"are handed back. The last time, {outcome.failure}\n"
         f"It ran in {attempt.directory}\n{words}{submission_hint(words)}"
         "Mend it, check it with `paretod try`, and run again. If that many designs may really "

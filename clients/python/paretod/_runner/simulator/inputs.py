@@ -145,7 +145,16 @@ class Inputs:
                     placeholder, [cells[0], cells[-1]] if ranged else cells, ranged
                 )
             elif placeholder.format and name in self._parameters:
-                yield from formats.check(placeholder, *_samples(self._parameters[name]))
+                yield from formats.check(
+                    placeholder, *_samples(parameter := self._parameters[name])
+                )
+                if _is_rounded(
+                    parameter, [placeholder.format], parameter.max_move / 50 or math.inf
+                ):
+                    yield (
+                        f"{placeholder.where} rounds, so a move may exceed its max_move; give it "
+                        "more digits, or a step that the format can write"
+                    )
             elif placeholder.format and name in self.context:
                 yield from formats.check(placeholder, _samples(self.context[name])[0], ranged=False)
             elif placeholder.format:
@@ -229,13 +238,16 @@ def _samples(parameter: pb.Parameter) -> tuple[list[Value], bool]:
     return [bounds.low, bounds.high], bounds.low < bounds.high
 
 
-def _is_rounded(parameter: pb.Parameter, forms: Collection[str]) -> bool:
-    """Whether these formats noticeably move the values that are handed out."""
+def _is_rounded(parameter: pb.Parameter, forms: Collection[str], by: float | None = None) -> bool:
+    """Whether these formats move the values that are handed out `by` so much, or noticeably."""
     ends, ranged = _samples(parameter)
     exact_steps = parameter.real.step and all(
         formats.as_written(each, forms) == each for each in (ends[0], parameter.real.step)
     )
-    return ranged and not exact_steps and formats.rounding(ends, forms) > _NOTICEABLE
+    if not ranged or exact_steps:
+        return False
+    share = _NOTICEABLE if by is None else by / (float(ends[1]) - float(ends[0]))
+    return formats.rounding(ends, forms) > share
 
 
 def _while_inactive(parameter: pb.Parameter) -> Value:

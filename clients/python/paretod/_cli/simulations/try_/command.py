@@ -27,6 +27,7 @@ from paretod._runner.reading.by_rule.rules import Rule
 from paretod._runner.reading.files import Outcome
 from paretod._runner.simulator.progress_file import Follower, ProgressFile
 from paretod._runner.simulator.settings import Simulator
+from paretod._text.gains import breaches
 from paretod._transport.private_server import require_posix
 from paretod._values.names import columns
 from paretod.v1 import paretod_pb2 as pb
@@ -125,6 +126,8 @@ def try_(
         display.warn(f"{name} would not be recorded: {why}")
     for warning in outcome.warnings:
         display.warn(warning)
+    for breach in breaches(outcome.values | derived, (c for c in definition.constraints if c.safe)):
+        display.warn(f"this design breaks a safe limit: {breach}")
     failure = outcome.failure
     if pointer:
         _deliver(file, rules, write, json)

@@ -27,7 +27,6 @@ _OF_THE_SEARCH = (
     "drift",
     "baseline",
 )
-_OF_A_RIG = ("max_move", "per_batch")
 
 
 class ScratchStudy:
@@ -38,21 +37,17 @@ class ScratchStudy:
     ) -> None:
         self.definition, self._link, self._whole = definition, None, None
         if client:
-            self._whole = link_of(client.create_study({**content, "name": "as it is written"}))
+            whole = {**content, "name": "as it is written"}
+            if not definition.baseline:  # the study's results may give it a safe start
+                whole["constraints"] = _without(content.get("constraints", {}), "safe")
+            self._whole = link_of(client.create_study(whole))
             kept = {key: content[key] for key in content if key not in _OF_THE_SEARCH}
             objectives = dict.fromkeys(content["objectives"], "minimize")
             search = {"algorithm": "lhs", "budget": 1, "seed": 1, "objectives": objectives}
-            limits = {
-                name: {
-                    key: limit[key] for key in limit if key not in ("estimator", "level", "safe")
-                }
-                for name, limit in content.get("constraints", {}).items()
-            }
-            search["constraints"] = limits
-            search["parameters"] = {
-                name: {key: entry[key] for key in entry if key not in _OF_A_RIG}
-                for name, entry in content["parameters"].items()
-            }
+            search["constraints"] = _without(
+                content.get("constraints", {}), "estimator", "level", "safe"
+            )
+            search["parameters"] = _without(content["parameters"], "max_move", "per_batch")
             self._link = link_of(client.create_study(kept | search))
             self.definition = resolved(definition, self._link.definition)
 
@@ -126,6 +121,12 @@ def scratch_study(content: Mapping[str, Any], definition: pb.Definition) -> Iter
         )
     else:
         yield ScratchStudy(None, content, definition)
+
+
+def _without(entries: Mapping[str, Any], *keys: str) -> dict[str, Any]:
+    return {
+        name: {k: v for k, v in each.items() if k not in keys} for name, each in entries.items()
+    }
 
 
 def _varies(parameter: pb.Parameter) -> bool:
