@@ -78,7 +78,7 @@ def test_a_run_ends_badly_for_as_long_as_the_baseline_is_unsafe(tmp_path):
 
 
 def test_a_baseline_outside_the_space_is_tried_and_run(tmp_path):
-    case = rig(tmp_path, ANSWER, settings="baseline.x = 1.5", budget=2)
+    case = rig(tmp_path, ANSWER, settings='baseline = { x = 1.5, label = "old" }', budget=2)
     assert "warning" not in cli("try", case.file).stderr
     cli("try", case.file, "x=0.25")
     assert "The baseline is design 1, x = 1.5" in cli("run", case.file).stdout

@@ -47,7 +47,14 @@ class ScratchStudy:
             search["constraints"] = _without(
                 content.get("constraints", {}), "estimator", "level", "safe"
             )
-            search["parameters"] = _without(content["parameters"], "max_move", "per_batch")
+            search["parameters"] = parameters = _without(
+                content["parameters"], "max_move", "per_batch"
+            )
+            for name, today in content.get("baseline", {}).items():
+                listed = parameters[name].get("choices", [parameters[name].get("value")])
+                if isinstance(listed[0], str | bool) or "choices" in parameters[name]:
+                    parameters[name].pop("value", None)  # today's choice may be on offer no more
+                    parameters[name]["choices"] = [*listed, *[today] * (today not in listed)]
             self._link = link_of(client.create_study(kept | search))
             self.definition = resolved(definition, self._link.definition)
 
