@@ -109,7 +109,7 @@ def test_no_fault_of_a_write_or_a_sync_reaches_the_study(server, client, scratch
 
 def one_attempt(disk, saving=True):
     trial = SimpleNamespace(
-        id=1, lease="a-1-1", seed=0, params={"x": 0.5}, derived={}, fidelity=None
+        state="", id=1, lease="a-1-1", seed=0, params={"x": 0.5}, derived={}, fidelity=None
     )
     simulator = simulator_of(disk.folder, content("s"))
     with suppress(OSError):
