@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import paretod
-from benchmarks.harness import served, transfer_peers
+from benchmarks.harness import rig_peers, served
 from benchmarks.harness.ledger import each, jobs_wanted, print_table, recorded
 from benchmarks.harness.scoring import yardstick
 from benchmarks.problems.circumstances import OFFSET, RIGS, ChangingRig, weather
@@ -60,7 +60,7 @@ def xopt(problem: Problem, seed: int) -> dict[str, Any]:
     rig, measure = ChangingRig(problem, seed), yardstick(problem)
     reference = measure.reference + OFFSET * np.ptp(measure.front, axis=0)
     contexts = np.array([weather(trial) for trial in range(BUDGET)])
-    search = partial(transfer_peers.xopt_in_context, problem, rig.read, contexts, seed, reference)
+    search = partial(rig_peers.xopt_in_context, problem, rig.read, contexts, seed, reference)
     found = recorded(f"context/{problem.name}-xopt-{seed}", search)
     fronts = (np.reshape(rows, (-1, len(problem.low))) for rows in found["fronts"])
     return found | {"shares": [rig.share(rows, end) for end, rows in enumerate(fronts)]}

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks.harness import transfer_peers
+from benchmarks.harness import rig_peers
 from benchmarks.harness.in_memory import InMemoryStudy, task_of
 from benchmarks.harness.ledger import each, jobs_wanted, print_table, recorded
 from benchmarks.harness.scoring import yardstick
@@ -34,7 +34,7 @@ def source(problem: Problem, kind: str, seed: int) -> tuple[Floats, Floats]:
 def run(problem: Problem, kind: str, seed: int) -> Floats:
     """The outputs of our own evaluations."""
     if kind == "baybe":
-        return transfer_peers.baybe(problem, *source(problem, "like", seed), BUDGET, seed)
+        return rig_peers.baybe(problem, *source(problem, "like", seed), BUDGET, seed)
     study = InMemoryStudy("auto", task_of(problem), BUDGET, seed)
     if kind != "afresh":
         study.add(*source(problem, kind, seed), source=kind)

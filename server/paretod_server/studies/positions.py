@@ -7,8 +7,8 @@ that it was handed since, and may yet move to any that it still has out.
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from paretod_server.studies.study import Study
 from paretod_server.studies.values.designs import numbers_of
 
 _ROLE = "position of "
+_MOST_RECALLED = 100  # trials of a worker, from before the study had `max_move`
 _Setting = dict[str, Value]  # by name, so that no amendment changes its meaning
 
 
@@ -27,20 +28,24 @@ class _Visit(NamedTuple):
     trial: int
     lease: int
     setting: _Setting
+    sequence: int  # the study's, when it was handed out
 
 
 @dataclass
 class Position:
-    name: str  # that it is kept under
+    worker: str
     earlier: _Setting = field(default_factory=dict)  # for a parameter that has been inactive since
     visits: list[_Visit] = field(default_factory=list)  # in the order handed out
     last: _Setting = field(default_factory=dict)  # of the latest result
+    told_at: int = 0  # that result's number
     out: list[int] = field(default_factory=list)  # the trials that it still has
 
     @classmethod
     def of(cls, study: Study, worker: str) -> "Position":
-        name, kept = _kept(study, worker)
-        position = cls(name, kept.get("earlier", {}), [_Visit(*v) for v in kept.get("visits", ())])
+        kept = study.kept(_ROLE + worker) or {}
+        position = cls(
+            worker, kept.get("earlier", {}), [_Visit(*v) for v in kept.get("visits", ())]
+        )
         position._catch_up(study)
         return position
 
@@ -54,28 +59,32 @@ class Position:
         reach = sure = Reach.everywhere(study.definition.space).near(self.row(study))
         for visit in self.visits:
             reach = reach.near(setting := _row(study, visit.setting))
-            sure = sure.near(setting) if visit.trial in self.out else sure
-        # They only disagree if the rig was set far from what was asked, or max_move was cut.
+            if visit.trial in self.out or visit.sequence >= self.told_at:
+                sure = sure.near(setting)
+        # If the rig was set far from what was asked, it has left the rest of that batch behind.
         return reach if reach.space else sure
 
-    def save(self, study: Study, worker: str, trials: Sequence[TrialRow]) -> None:
-        """With these trials, which have just been handed out."""
+    def save(self, study: Study, trials: Sequence[TrialRow], sequence: int) -> None:
+        """With these trials, which were handed out at that sequence."""
         settings = study.revision.designs.params([trial.row for trial in trials])
-        self.visits += [_Visit(t.id, t.lease, s) for t, s in zip(trials, settings, strict=True)]
-        study.keep(_ROLE + self.name, None)
-        study.keep(_ROLE + worker, {key: asdict(self)[key] for key in ("earlier", "visits")})
+        self.visits += [
+            _Visit(t.id, t.lease, s, sequence) for t, s in zip(trials, settings, strict=True)
+        ]
+        study.keep(_ROLE + self.worker, {"earlier": self.earlier, "visits": self.visits})
 
     def _catch_up(self, study: Study) -> None:
         """Take the settings that were really used, and forget what the rig has left behind."""
         ids, designs = [visit.trial for visit in self.visits], study.revision.designs
         trials, times = study.transaction.trials(study.row.id, ids), dict[int, int]()
         for result in study.transaction.results_of_trials(study.row.id, ids):
-            for i, (trial, lease, _) in enumerate(self.visits):
+            for i, (trial, lease, *_) in enumerate(self.visits):
                 if (result.trial_id, result.lease or trials[result.trial_id].lease) == (
                     trial,
                     lease,
                 ):
-                    self.visits[i] = _Visit(trial, lease, designs.params([result.row])[0])
+                    self.visits[i] = self.visits[i]._replace(
+                        setting=designs.params([result.row])[0]
+                    )
                     times.setdefault(i, result.number)
         running = [
             (trials[v.trial].state, trials[v.trial].lease) == (TrialState.RUNNING, v.lease)
@@ -86,7 +95,7 @@ class Position:
             *before, latest = sorted(times, key=times.__getitem__)
             for i in before:
                 self.earlier |= self.visits[i].setting
-            self.last = self.visits[latest].setting
+            self.last, self.told_at = self.visits[latest].setting, times[latest]
             self.visits = [v for i, v in enumerate(self.visits) if i >= latest or running[i]]
 
 
@@ -98,21 +107,16 @@ def start_keeping(study: Study) -> None:
     by_worker = defaultdict[str, list[TrialRow]](list)
     handed = (trial for trial in study.transaction.all_trials(study.row.id) if trial.lease)
     for trial in sorted(handed, key=lambda trial: (trial.started_at or 0, trial.id)):
-        by_worker[trial.worker].append(trial)
+        by_worker[trial.worker] = [*by_worker.pop(trial.worker, ()), trial][-_MOST_RECALLED:]
+    # An unnamed worker has been HOST:PID so far, and is HOST:1 once it is started again.
+    unnamed = (name.rpartition(":") for name in list(by_worker))
+    by_worker |= {
+        f"{host}:1": by_worker[f"{host}:{pid}"]
+        for host, _, pid in unnamed
+        if host and pid.isdecimal()
+    }
     for worker, trials in by_worker.items():
-        Position(worker).save(study, worker, trials)
-
-
-def _kept(study: Study, worker: str) -> tuple[str, Mapping[str, Any]]:
-    """Before a study has `max_move`, an unnamed worker is HOST:PID. The name that it takes then
-    goes on from the latest of those on its host."""
-    if kept := study.kept(_ROLE + worker):
-        return worker, kept
-    host, _, own = worker.rpartition(":")
-    names = (role.removeprefix(_ROLE) for role in study.transaction.roles(study.row.id))
-    former = [n for n in names if n.startswith(host + ":") and n[len(host) + 1 :].isdecimal()]
-    found = [(name, study.kept(_ROLE + name) or {}) for name in former if not own.isdecimal()]
-    return max(found, key=lambda each: each[1]["visits"][-1][0], default=(worker, {}))
+        Position(worker).save(study, trials, sequence=0)
 
 
 def _row(study: Study, setting: Mapping[str, Value]) -> Floats:

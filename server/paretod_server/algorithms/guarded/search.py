@@ -203,7 +203,8 @@ def _out_of_reach(request: Request) -> WrongState:
     ]
     return WrongState(
         f"worker {request.worker!r} stands at {', '.join(stands[:20]) or 'an unknown setting'}, "
-        "and no design worth trying is within max_move of that. Amend the search space to take it "
-        "in, or move the rig to the baseline by hand and ask under another worker's name",
+        "and no design worth trying is within max_move of that and of what it was handed since. "
+        "Tell or fail the trial that it ran last, with the settings really used; or amend the "
+        "search space; or set the rig to the baseline by hand, and ask under a new worker's name",
         cause=OUT_OF_REACH,
     )

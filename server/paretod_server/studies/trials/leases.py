@@ -98,7 +98,7 @@ def hand_out(study: Study, ask: Ask, settle_for_fewer: bool) -> Grant:
             trial.context = "\n".join([*earlier, text_of(context)])
         transaction.update(trials)
     if offer and offer.position:
-        offer.position.save(study, worker, trials)
+        offer.position.save(study, trials, row.sequence)
     study.save()
     if ask.request_id:
         leases = [(trial.id, trial.lease) for trial in trials]
