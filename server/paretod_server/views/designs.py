@@ -10,7 +10,7 @@ from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.estimates.estimators import MEAN, MEDIAN, Groups
 from paretod_server.estimates.recommendation import Assessment
 from paretod_server.estimates.standard_errors import Estimate
-from paretod_server.pareto.ranking import nondominated, total_violation
+from paretod_server.pareto.ranking import excess, nondominated, total_violation
 from paretod_server.storage.rows import ResultRow
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.values.revision import Revision
@@ -74,7 +74,8 @@ class Designs(_Table):
 
     def violation(self, definition: Definition) -> Floats:
         """0 where those values keep the limits."""
-        return total_violation(definition.task.excess(self.limited(definition)[0]))
+        limits = definition.task.limits[: len(definition.constraints)]  # the rest are of targets
+        return total_violation(excess(self.limited(definition)[0], limits))
 
 
 class WildReading(NamedTuple):

@@ -283,3 +283,12 @@ def test_a_context_that_cannot_be_read_is_refused(server, client):
         reply = fetch(f"{server.url}/dashboard/study?name={study.name}&context={quote(given)}")
         assert json.loads(reply.text)["message"].startswith("context")
     assert "ambient not known yet" in overview(server, study)["caption"]
+
+
+def test_a_target_goes_with_several_constraints(client, tmp_path):
+    objectives = {"f": {"target": 0.5}, "g": "minimize"}
+    limits = {"f": {"max": 0.9}, "g": {"max": 5}}
+    study = client.create_study(plane(objectives=objectives, constraints=limits))
+    study.add_many(({"x": x / 10, "y": 0}, {"f": x / 10, "g": 1 - x / 10}) for x in range(11))
+    assert [design.values["f"] for design in study.front()] == [0.5, 0.6, 0.7, 0.8, 0.9]
+    study.report(tmp_path / "report.html")
