@@ -216,9 +216,9 @@ def summary(status: Status) -> str:
 
 
 def _appraised(source: Source) -> str:
-    share = "not judged yet" if source.usefulness is None else f"{source.usefulness:.0%}"
+    share = "" if source.usefulness is None else f"usefulness {source.usefulness:.0%}"
     results = f"{source.results} result{'s' * (source.results != 1)}"
-    return "; ".join(filter(None, [results, f"usefulness {share}", source.note]))
+    return "; ".join(filter(None, [results, share, source.note]))
 
 
 def _duration(seconds: float) -> str:
