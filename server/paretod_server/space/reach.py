@@ -148,5 +148,7 @@ def _farthest(number: float, move: float, places: int) -> float:
     """A short decimal that is no further than `move` in a user's own arithmetic either."""
     end = round(number + move, places)
     if abs(end - number) > abs(move):
-        end = round(end - math.copysign(10.0**-places, move), places)
+        # Such as 0.3999 from 0.3, since 0.4 - 0.3 is more than 0.1.
+        short = 10.0 ** max(math.floor(math.log10(abs(move))) - 3, -places)
+        end = round(end - math.copysign(short, move), places)
     return end if 0 < (end - number) / move <= 1 else number + move / 2

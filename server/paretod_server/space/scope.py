@@ -211,13 +211,15 @@ class Names(dict[str, Values]):
                 name, Values(np.where(given, self._outputs[name], np.nan), ~given)
             )
         numbers = self._rows[:, column := self.scope.columns[parameter.name]]
+        active = self.active[:, column]
         if isinstance(parameter, Categorical):
             numbers = self.scope.codes[name][np.fmin(numbers, parameter.value_count).astype(int)]
         else:
             numbers = parameter.from_numbers(numbers)
-        if not parameter.when:
+        if name in self.scope.catalogues:  # a dropped row is no fault of its trial
+            active = active & ~np.isnan(numbers)
+        elif not parameter.when:
             return self.setdefault(name, Values(numbers))
-        active = self.active[:, column]
         return self.setdefault(name, Values(np.where(active, numbers, np.nan), ~active))
 
     def of(self, name: str) -> Floats:
@@ -245,4 +247,8 @@ class _WithDefaults(dict[str, Values]):
             default = scope.codes[name][parameter.indices[identity(parameter.default)]]
         else:
             default = scope.vocabulary.code(parameter.default)
-        return Values(np.where(values.absent, default, values.number))
+        inactive = ~self._names.active[:, scope.columns[parameter.name]]
+        return Values(
+            np.where(inactive, default, values.number),
+            False if name in scope.parameters else values.absent & ~inactive,
+        )

@@ -102,7 +102,7 @@ def check_safe_start(revision: Revision, results: Sequence[ResultRow]) -> None:
             "[baseline] with a design that is known to keep the limits. If you import its result, "
             "it is not evaluated again"
         )
-    point = space.box.to_points(row := revision.baseline[1])
+    point = revision.designs.points(row := revision.baseline[1])
     gaps = np.abs(space.valid(point) - point) - space.box.cell_width * ~space.box.categorical / 2
     if not np.any(np.linalg.norm(gaps.clip(min=0), axis=1) < FIRST_STEP):
         raise Invalid(

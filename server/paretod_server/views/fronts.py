@@ -17,6 +17,7 @@ from paretod_server.storage.database import Database
 from paretod_server.storage.rows import ResultRow
 from paretod_server.studies.definitions.definition import Definition
 from paretod_server.studies.study import Study
+from paretod_server.studies.trials import baseline
 from paretod_server.studies.values.contexts import Context
 from paretod_server.studies.values.revision import Revision
 from paretod_server.views import warnings
@@ -131,13 +132,12 @@ class Fronts:
         definition, revision = study.definition, study.revision
         if not definition.baseline:
             return None
+        with self._database.reading() as transaction:
+            number = baseline.design_id(Study(transaction, study.row))
         if definition.space.contains(revision.baseline[1])[0]:
             designs = self.designs(study, context)[0]
-            return designs[revision.is_baseline(designs.rows)] or None
-        samples = Samples.of(revision, self._outside(study))
-        samples = samples[
-            np.isin(samples.design, samples.design[revision.is_baseline(samples.rows)])
-        ]
+            return designs[designs.id == number] or None
+        samples = Samples.of(revision, [r for r in self._outside(study) if r.design_id == number])
         if len(samples) and definition.task.changeable:
             return self.models(study).designs(context or study.context({}), samples)
         return estimated(definition, samples) or None

@@ -16,7 +16,7 @@ from paretod_server.algorithms.bayesian.search import (
 )
 from paretod_server.algorithms.guarded import travel
 from paretod_server.algorithms.guarded.ranking import Ranking
-from paretod_server.algorithms.guarded.safety import Safety
+from paretod_server.algorithms.guarded.safety import NO_SAFE_DESIGN, Safety
 from paretod_server.algorithms.interface import Proposal, Request
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.errors import WrongState
@@ -26,7 +26,7 @@ from paretod_server.surrogates.fit import Fit
 from paretod_server.surrogates.gp.features import features_of
 from paretod_server.surrogates.training_data import TrainingData
 
-OUT_OF_REACH, NO_SAFE_DESIGN = "out-of-reach", "no-safe-design"
+OUT_OF_REACH = "out-of-reach"
 _GOALS = 200  # the best designs of the whole space, among which a journey's end is chosen
 
 
@@ -52,12 +52,6 @@ class GuardedSearch(Search):
             raise _out_of_reach(request)
         data = modeller.screened(raw) if modelled else raw
         safety = Safety(task, raw, data, modeller if modelled else None) if task.safe else None
-        if safety and not len(safety.points):
-            raise WrongState(
-                "no result in or beside the search space keeps every safe limit, so there is no "
-                "safe start; retry or correct the baseline's trial, or amend the baseline",
-                cause=NO_SAFE_DESIGN,
-            )
         ready = self._missing(replace(request, pending=request.pending[:0]), data) <= 0
         fit = (
             modeller.fit(data, modeller.rows(data))

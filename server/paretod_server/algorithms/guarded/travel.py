@@ -10,7 +10,7 @@ from paretod_server.space.parameters import Numeric, Ordered
 from paretod_server.space.reach import Reach
 from paretod_server.space.space import Space
 
-_TRAVEL = 1
+_SPARE = 0.1  # of a move, so that rounding never leaves a journey one move longer
 _DETOUR = 1000  # what a move that is lost counts against a score, which is more than any gains
 _LEAST_PROGRESS = 0.25  # of a move; with less, a limit or a trial that is still out is in the way
 
@@ -23,9 +23,7 @@ def worthwhile(
     if not len(far):
         return None
     moves = moves_between(space, setting, rows := space.to_rows(far)).clip(min=1)
-    worth = np.where(
-        moves <= room, ranking.score(far) - _TRAVEL * np.log(np.ceil(moves - 1e-9)), -np.inf
-    )
+    worth = np.where(moves <= room, ranking.score(far) - np.log(np.ceil(moves - 1e-9)), -np.inf)
     best = np.argmax(worth)
     return rows[best] if moves[best] > 1 and worth[best] > ranking.score(near[:1])[0] else None
 
@@ -37,7 +35,7 @@ def towards(ranking: Ranking, reach: Reach, setting: Floats, goal: Floats) -> Fl
     nearest = reach.outward(reach.inward(space.box.to_points(goal[None])))
     after = moves_between(space, goal, space.to_rows(nearest))[0]
     before = moves_between(space, setting, goal[None])[0]
-    most = min(np.ceil(after - 1e-9), before - _LEAST_PROGRESS)
+    most = min(max(np.ceil(after) - _SPARE, after), before - _LEAST_PROGRESS)
 
     def score(points: Floats) -> Floats:
         left = moves_between(space, goal, space.box.to_relaxed_rows(points))

@@ -66,10 +66,10 @@ def baseline_row(space: Space, baseline: Mapping[str, Value]) -> Floats:
 def _number(space: Space, parameter: Parameter, value: Value) -> float:
     scope = space.scope
     if isinstance(parameter, Categorical) and identity(value) not in parameter.indices:
-        # A row needs its descriptors, and a formula can only know the choices that are listed.
+        # A formula can only know the choices and rows that are listed.
         used = any(parameter.name in scope.parameters_in(each) for each in scope.derived.values())
         alike = any(isinstance(each, str) == isinstance(value, str) for each in parameter.choices)
-        if alike and value == value and not (parameter.descriptors or used):
+        if alike and value == value and not used:
             return parameter.value_count + 1.0
     return parameter.to_number(value, f"baseline.{parameter.name}")
 

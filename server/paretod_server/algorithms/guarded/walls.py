@@ -1,0 +1,52 @@
+"""Keeps a safe search from a cliff, which no model of a smooth output sees until it is too late.
+
+A wall stands between a breach and the convex hull of the safe results round it. That of a lone
+breach stands halfway, so the search can still work its way round a wild reading. Once another
+breach lies behind it, it moves back to the safe results.
+"""
+
+import numpy as np
+
+from paretod_server.arrays import Bools, Floats
+
+_EXTENT = 0.5  # of a wall from its breach, in ranges, since a limit may curve away
+_MOST_WALLS, _MOST_SAFE = 40, 60
+_ENCLOSED = 1e-3  # a breach this near to the hull has been passed, and was no cliff
+
+
+class Walls:
+    """All places are (n, D) features."""
+
+    def __init__(self, breaches: Floats, safe: Floats) -> None:
+        breaches = breaches[-_MOST_WALLS:]
+        feet = np.reshape([_nearest_in_hull(each, safe) for each in breaches], breaches.shape)
+        standing = np.linalg.norm(breaches - feet, axis=1) > _ENCLOSED
+        self._breaches, self._feet = breaches[standing], feet[standing]
+        others = self._shares(self._breaches) * ~np.eye(len(self._breaches), dtype=bool)
+        self._places = np.where(np.any(others > 0, axis=0), 1e-6, 0.5)
+
+    def bar(self, features: Floats) -> Bools:
+        return np.asarray(np.any(self._shares(features) > self._places, axis=1))
+
+    def _shares(self, features: Floats) -> Floats:
+        """(n, walls) how far each place lies on the way from the hull to the breach; 0 if it is
+        beyond that wall's extent."""
+        from scipy.spatial.distance import cdist
+
+        normals = self._breaches - self._feet
+        shares = (features @ normals.T - np.sum(self._feet * normals, axis=1)) / np.sum(
+            normals**2, axis=1
+        )
+        return np.where(cdist(features, self._breaches) < _EXTENT, shares, 0)
+
+
+def _nearest_in_hull(place: Floats, safe: Floats) -> Floats:
+    """Least squares for weights that sum to 1, of which any multiple gives the same point."""
+    from scipy.optimize import lsq_linear
+
+    distances = np.linalg.norm(safe - place, axis=1)
+    order = np.argsort(distances)[:_MOST_SAFE]
+    near = safe[order[distances[order] <= max(_EXTENT, distances.min())]]
+    matrix = np.vstack([(near - place).T, np.ones(len(near))])
+    weights = lsq_linear(matrix, np.eye(len(matrix))[-1], (0, np.inf), method="bvls").x
+    return weights @ near / weights.sum()
