@@ -93,7 +93,7 @@ def test_the_curl_example(own_server):
     assert b'"totalSize": 1' in subprocess.check_output(["sh", "-ec", script], env=env)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/study-file.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/study-file.md", "docs/rigs.md"])
 def test_the_study_file_is_accepted(client, page):
     content = tomllib.loads(blocks(page, "toml")[0]) | {"name": page}
     assert client.create_study(content).ask()[0].params.keys() == content["parameters"].keys()

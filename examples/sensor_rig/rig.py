@@ -1,14 +1,13 @@
 """A simulated test rig for a fan: a room that warms and cools, a filter that clogs, noisy sensors,
 spikes, drop-outs and the odd power cut.
 
-python rig.py HOST:PORT
+python rig.py HOST:PORT NAME
 """
 
 import math
 import os
 import random
 import sys
-import time
 
 import paretod
 
@@ -35,15 +34,15 @@ def measure(trial: paretod.Trial, dice: random.Random) -> dict[str, float]:
     return values if dice.random() > 0.03 else values | {"cooling_w": math.nan}
 
 
-def thermometer() -> float:
-    """A day here lasts about six seconds."""
-    return round(25 + 10 * math.sin(time.time()), 1)
+def thermometer(study: paretod.Study) -> float:
+    """A day here lasts about forty trials."""
+    return round(25 + 10 * math.sin(study.status().spent / 6), 1)
 
 
 if __name__ == "__main__":
     with paretod.connect(sys.argv[1], retry_seconds=30) as client:
         study = client.study("fan")
-        while trials := study.ask(context={"air_degc": thermometer()}):
+        while trials := study.ask(context={"air_degc": thermometer(study)}, worker=sys.argv[2]):
             [trial] = trials
             if random.random() < 0.02:
                 os._exit(1)  # a power cut: the trial is lost until its lease lapses

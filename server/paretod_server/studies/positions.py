@@ -108,10 +108,10 @@ def start_keeping(study: Study) -> None:
     handed = (trial for trial in study.transaction.all_trials(study.row.id) if trial.lease)
     for trial in sorted(handed, key=lambda trial: (trial.started_at or 0, trial.id)):
         by_worker[trial.worker] = [*by_worker.pop(trial.worker, ()), trial][-_MOST_RECALLED:]
-    # An unnamed worker has been HOST:PID so far, and is HOST:1 once it is started again.
+    # An unnamed worker has been HOST:PID so far, and is HOST:rig-1 once it is started again.
     unnamed = (name.rpartition(":") for name in list(by_worker))
     by_worker |= {
-        f"{host}:1": by_worker[f"{host}:{pid}"]
+        f"{host}:rig-1": by_worker[f"{host}:{pid}"]
         for host, _, pid in unnamed
         if host and pid.isdecimal()
     }

@@ -24,12 +24,12 @@ from paretod_server.task import Task
 NO_SAFE_DESIGN = "no-safe-design"
 # Steps are Euclidean, in shares of the ranges. Longer ones reach the front sooner, and overshoot a
 # steep limit by more. The longest is that of every parameter moving by the last figure.
-_SHORTEST, FIRST_STEP, _LONGEST, _LONGEST_EACH = 0.005, 0.05, 0.2, 0.06
+_SHORTEST, FIRST_STEP, _LONGEST, _LONGEST_EACH = 0.005, 0.05, 0.2, 0.05
 _GROWTH, _BACK_OFF = 1.5, 0.5
 # More deviations mean fewer breaches, and a front that stays further from the limit.
-_DEVIATIONS = 2.5
+_DEVIATIONS = 3
 # Of the margin that is left, the share that one step may use; an output may steepen.
-_SHARE = 0.6
+_SHARE = 0.5
 _NEAR_CONTEXT = 0.15
 _LATEST = 500
 

@@ -181,7 +181,7 @@ def test_a_study_that_gains_max_move_goes_on_from_each_workers_last_setting(clie
     study = client.create_study(content)
     paths = {name: drive(study, name, 3) for name in ("a", "b", "host:4321")}
     study.amend(content | {"parameters": gentle()["parameters"]})
-    for before, now in (("a", "a"), ("b", "b"), ("host:4321", "host:1")):
+    for before, now in (("a", "a"), ("b", "b"), ("host:4321", "host:rig-1")):
         assert longest([paths[before][-1], *drive(study, now, 3)]) <= 0.1
 
 
