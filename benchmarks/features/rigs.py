@@ -153,13 +153,17 @@ def main() -> None:
         ],
     )
     print_table(
-        ["Rig", "Gentle / free", "Longest move", "Shared / free", "500 rows", "BayBE", "20,000 rows"],
+        ["Rig", "Gentle / free", "Longest move", "Shared / free"],
         [
-            [n, kept(moving, n), np.array(found[moving, n, True])[:, 1].max(), kept(batches, n),
-             picked(from_catalogue, n, 500), picked(baybe, n, 500), picked(from_catalogue, n, 20_000)]
+            [n, kept(moving, n), np.array(found[moving, n, True])[:, 1].max(), kept(batches, n)]
             for n in RIGS
         ],
-    )  # fmt: skip
+    )
+    picks = (from_catalogue, 500), (baybe, 500), (from_catalogue, 20_000)
+    print_table(
+        ["Rig", "500 rows", "BayBE", "20,000 rows"],
+        [[name, *(picked(search, name, size) for search, size in picks)] for name in RIGS],
+    )
 
 
 if __name__ == "__main__":

@@ -28,10 +28,10 @@ def release(request, tmp_path_factory):
     return request.param, os.environ | {"PYTHONPATH": paths}
 
 
-def test_its_client_works_against_this_server(release, server, client):
+def test_its_client_works_against_this_server(release, own_server, server, client):
     version, env = release
     program = ROOT / "tests/releases" / version / "program.py"
-    subprocess.run([sys.executable, program, server.address], env=env, check=True)
+    subprocess.run([sys.executable, program, own_server.address], env=env, check=True)
 
     work(study := client.create_study(content := plane(budget=6)), 3)
     wider = content["parameters"] | {"z": {"values": [1, 2], "default": 1, "unit": "mm"}}

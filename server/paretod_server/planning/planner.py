@@ -200,7 +200,7 @@ def _guarded(
         request, reach=offer.reach, worker=worker, position=stands, destination=offer.destination
     )
     try:
-        return optimizer.propose(request)
+        proposal = optimizer.propose(request)
     except WrongState as error:
         own = (
             position.out if position and error.cause == OUT_OF_REACH else row.running + row.partial
@@ -208,6 +208,13 @@ def _guarded(
         if offer.trials or own:
             return Proposal(request.pending[:0])
         raise
+    if position and position.forgotten:
+        held = (
+            f"worker {worker!r} stays within max_move of trial {position.forgotten}, which it "
+            "still has out; tell, release or withdraw that to let it move on"
+        )
+        return replace(proposal, note="; ".join(filter(None, [proposal.note, held])))
+    return proposal
 
 
 def commit(study: Study, plan: Plan) -> None:

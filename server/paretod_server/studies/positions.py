@@ -39,6 +39,7 @@ class Position:
     last: _Setting = field(default_factory=dict)  # of the latest result
     told_at: int = 0  # that result's number
     out: list[int] = field(default_factory=list)  # the trials that it still has
+    forgotten: int = 0  # one of those, if it has since answered a trial of a later ask
 
     @classmethod
     def of(cls, study: Study, worker: str) -> "Position":
@@ -96,6 +97,8 @@ class Position:
             for i in before:
                 self.earlier |= self.visits[i].setting
             self.last, self.told_at = self.visits[latest].setting, times[latest]
+            older = (v.trial for v in self.visits if v.sequence < self.visits[latest].sequence)
+            self.forgotten = next((trial for trial in older if trial in self.out), 0)
             self.visits = [v for i, v in enumerate(self.visits) if i >= latest or running[i]]
 
 

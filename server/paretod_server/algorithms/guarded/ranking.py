@@ -43,7 +43,7 @@ class Ranking:
         part = reach.space
         assert part
         parents = reach.outward(reach.inward(safety.points))
-        found, parents = parents[:0], parents[safety.is_near(parents)]
+        found, parents = parents[:0], parents[safety.steps_to(parents) <= 1]
         for count in _ROUNDS if len(parents) else ():
             picked = parents[self.random.integers(len(parents), size=count)]
             moved = self._stepped(

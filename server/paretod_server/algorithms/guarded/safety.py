@@ -8,6 +8,7 @@ sure of itself.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from paretod_server.algorithms.guarded.walls import Walls
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.errors import WrongState, listing
 from paretod_server.space.reach import Reach
-from paretod_server.surrogates.gp.features import Candidates, features_of
+from paretod_server.surrogates.gp.features import Candidates, feature_columns, features_of
 from paretod_server.surrogates.gp.model import Model
 from paretod_server.surrogates.modeller import Modeller
 from paretod_server.surrogates.training_data import TrainingData
@@ -30,6 +31,9 @@ _GROWTH, _BACK_OFF = 1.5, 0.5
 _DEVIATIONS = 3
 # Of the margin that is left, the share that one step may use; an output may steepen.
 _SHARE = 0.5
+_WIDEST_GAP = 0.35  # between two values, beyond which one says nothing of the other
+_FEWEST_BEFORE_COARSE = 3
+_ROW_REACH = 1.5  # distances to the nearest row, which takes in a few more
 _NEAR_CONTEXT = 0.15
 _LATEST = 500
 
@@ -78,31 +82,31 @@ class Safety:
                 "safe start; retry or correct the baseline's trial, or amend the baseline",
                 cause=NO_SAFE_DESIGN,
             )
-        self.points, self.step = raw.points[self._rows], self._step(kept, broke)
+        longest = min(_LONGEST_EACH * np.sqrt(np.sum(self._box.value_counts != 1)), _LONGEST)
+        self.points, taken = raw.points[self._rows], self._steps_taken()
+        self.step = self._step(taken, kept, broke, longest)
         self._avoided = np.vstack([features_of(raw.failures, self._box), self._features[broke]])
-        self._walls = Walls(self._avoided, self._features[self._rows])
+        sudden = np.append(np.ones(len(raw.failures), dtype=bool), taken[broke] <= longest)
+        self._walls = Walls(self._avoided[sudden], self._features[self._rows], longest)
         self._expected = [limit.bounds(self._at(self.points)) for limit in self._limits]
 
     @property
     def note(self) -> str:
         """Another choice is no small step, which is easily taken for the search's verdict on it."""
         space, box = self._task.space, self._box
-        stuck = [
-            space.parameters[column].name
-            for column in np.flatnonzero(box.categorical)
-            if column not in box.catalogues
-            and len(np.unique(self.points[:, column])) < box.value_counts[column]
-        ]
+        seen = np.array([len(np.unique(column)) for column in self.points.T])
+        unordered = box.categorical & ~np.isin(np.arange(len(seen)), list(box.catalogues))
+        stuck = (seen < box.value_counts) & (unordered | (self._gaps > _WIDEST_GAP))
+        names = [each.name for each, held in zip(space.parameters, stuck, strict=True) if held]
         return (
-            f"a safe search keeps {listing(stuck)} to the choices that have a safe result; to open "
-            "another, add a design with it that you know to be safe"
-        ) * bool(stuck)
+            f"a safe search keeps {listing(names)} to the values that have a safe result, since "
+            "another is no small step; to open one, add a design with it that you know to be safe"
+        ) * bool(names)
 
-    def is_near(self, points: Floats) -> Bools:
-        """Which are within a step of a safe result."""
-        return np.asarray(
-            self._distances(points, self._features[self._rows]).min(axis=1) <= self.step
-        )
+    def steps_to(self, points: Floats) -> Floats:
+        """From the nearest safe result."""
+        gaps = self._distances(points, self._features[self._rows]).min(axis=1)
+        return gaps / max(self.step, 1e-12)
 
     def allows(self, points: Floats) -> Bools:
         if not len(points):
@@ -139,45 +143,59 @@ class Safety:
         return int(raw.trials[rows[fit][np.argmin(worst[fit])]]) if fit.any() else None
 
     def _distances(self, points: Floats, features: Floats) -> Floats:
-        """A parameter's next value counts as within a step however far it is, or it would never
-        move. That waits for a model, unless there is no smaller step to learn from."""
+        """A parameter's next value or row counts as within a step, or a coarse one would never
+        move. That waits for a few results, unless there is no smaller step to take."""
         from scipy.spatial.distance import cdist
 
-        box, weights = self._box, np.ones(features.shape[1])
-        cells = box.cell_width[~(box.categorical | box.periodic)]
-        if all(limit.model for limit in self._limits) or not np.any(cells < self.step):
-            weights[: len(cells)] = np.minimum(0.9 * self.step / np.maximum(cells, 1e-300), 1)
+        box, gaps, weights = self._box, self._gaps, np.ones(features.shape[1])
+        fine = (gaps < self.step) & ~box.categorical
+        if len(self._rows) > _FEWEST_BEFORE_COARSE or not fine.any():
+            owners = feature_columns(box)
+            coarse = (gaps[owners] > 0.9 * self.step) & (gaps[owners] <= _WIDEST_GAP)
+            weights[: len(owners)][coarse] = 0.9 * self.step / gaps[owners][coarse]
         return cdist(features_of(points, box) * weights, features * weights)
+
+    @cached_property
+    def _gaps(self) -> Floats:
+        """(d,) the distance to each parameter's next value, or from the safe rows to the next."""
+        box = self._box
+        gaps = np.where(box.periodic, 2.5, 1) * box.cell_width
+        for column, catalogue in box.catalogues.items():
+            own = np.unique(self.points[:, column])
+            rows = catalogue.rows(catalogue.similar(own, np.zeros(len(own), dtype=np.int64)))
+            steps = catalogue.features[rows] - catalogue.features[catalogue.rows(own)]
+            gaps[column] = min(_ROW_REACH * np.median(np.linalg.norm(steps, axis=1)), _WIDEST_GAP)
+            gaps[column] = max(gaps[column], np.linalg.norm(steps, axis=1).min())
+        return gaps
 
     def _at(self, points: Floats) -> Candidates:
         return Candidates(points, self._box, self._context)
 
-    def _step(self, kept: Bools, broke: Bools) -> float:
-        """It grows with each step that proved safe, and shrinks at each breach."""
+    def _steps_taken(self) -> Floats:
+        """(n,) how far each result lay from the safe ones before it."""
         from scipy.spatial.distance import cdist
 
+        order, rows = self._raw.order, self._rows
+        distances = cdist(self._features, self._features[rows])
+        return distances.min(axis=1, where=order[rows] < order[:, None], initial=np.inf)
+
+    def _step(self, taken: Floats, kept: Bools, broke: Bools, longest: float) -> float:
+        """It grows with each step that proved safe, and shrinks at each breach."""
         raw = self._raw
-        rows = np.flatnonzero(kept | broke)
-        rows = rows[np.argsort(raw.order[rows])][-_LATEST:]
-        distances = cdist(self._features[rows], self._features[rows])
-        before = np.tri(len(rows), k=-1, dtype=bool) & kept[rows]
         # A start whose values are close to their limits calls for a shorter first step.
-        values = np.array([limit.value for limit in self._limits])
-        margins = self._margins[self._rows[0]]
-        closeness = np.min(margins / np.maximum(np.maximum(np.abs(values), margins), 1e-300))
+        values, margins = [abs(limit.value) for limit in self._limits], self._margins[self._rows[0]]
+        closeness = np.min(margins / np.maximum(values, margins).clip(min=1e-300))
         step = float(np.clip(closeness / 2, _SHORTEST, FIRST_STEP))
-        longest = min(
-            _LONGEST_EACH * np.sqrt(max(np.sum(self._box.value_counts != 1), 1)), _LONGEST
-        )
-        for taken, safe in zip(
-            distances.min(axis=1, where=before, initial=np.inf), kept[rows], strict=True
-        ):
-            if np.isfinite(taken):
-                step = max(step, _GROWTH * min(taken, step)) if safe else _BACK_OFF * step
-                step = float(np.clip(step, _SHORTEST, longest))
+        rows = np.flatnonzero((kept | broke) & np.isfinite(taken))
+        for row in rows[np.argsort(raw.order[rows])][-_LATEST:]:
+            if kept[row]:
+                step = max(step, _GROWTH * min(taken[row], step))
+            elif taken[row] <= longest:  # unlike one of a search that was not safe yet
+                step *= _BACK_OFF
+            step = min(max(step, _SHORTEST), longest)
         # In a context that is new, the change of context is the step.
-        novelty = np.linalg.norm(raw.context[rows] - raw.present, axis=1).min()
-        return step * max(1 - novelty / _NEAR_CONTEXT, 0)
+        novelty = np.linalg.norm(raw.context - raw.present, axis=1).min()
+        return float(step * max(1 - novelty / _NEAR_CONTEXT, 0))
 
 
 def _limits(

@@ -27,7 +27,6 @@ from paretod_server.surrogates.gp.features import features_of
 from paretod_server.surrogates.training_data import TrainingData
 
 OUT_OF_REACH = "out-of-reach"
-_GOALS = 200  # the best designs of the whole space, among which a journey's end is chosen
 
 
 class GuardedSearch(Search):
@@ -43,22 +42,20 @@ class GuardedSearch(Search):
             return replace(self._batch(request, data, modelled=False), note=note)
 
     def _batch(self, request: Request, raw: TrainingData, modelled: bool) -> Proposal:
-        task, reach, modeller = (
-            self.task,
-            request.reach or Reach.everywhere(self.task.space),
-            self._modeller,
-        )
+        task, modeller = self.task, self._modeller
+        reach = request.reach or Reach.everywhere(task.space)
         if not reach.space:
             raise _out_of_reach(request)
         data = modeller.screened(raw) if modelled else raw
         safety = Safety(task, raw, data, modeller if modelled else None) if task.safe else None
         ready = self._missing(replace(request, pending=request.pending[:0]), data) <= 0
-        fit = (
-            modeller.fit(data, modeller.rows(data))
-            if modelled and ready and data.size > 1
-            else None
-        )
-        if fit:
+        fit = None
+        if (
+            modelled
+            and ready
+            and data.size > 1
+            and (fit := modeller.fit(data, modeller.rows(data)))
+        ):
             fit.anticipate(request.pending[-MOST_ANTICIPATED:])
         points, repeats = data.points[:0], list[int]()
         wild = data.to_repeat(request.pending_designs, changeable=True)
@@ -80,11 +77,8 @@ class GuardedSearch(Search):
             if fit:
                 fit.anticipate(best)
         if len(points) or repeats:
-            return Proposal(
-                points,
-                repeats=np.array(repeats, dtype=np.int64),
-                note=safety.note if safety else "",
-            )
+            note = safety.note if safety and fit else ""
+            return Proposal(points, repeats=np.array(repeats, dtype=np.int64), note=note)
         return self._nothing(request, reach, self._ranking(request, data, fit, safety))
 
     def _ranking(
@@ -129,7 +123,7 @@ class GuardedSearch(Search):
         if goal is None and (ranking.modelled or not len(near)):
             far = ranking.within(everywhere := Reach.everywhere(space))
             if len(near):
-                goal = travel.worthwhile(ranking, space, setting, far[:_GOALS], near, request.room)
+                goal = travel.worthwhile(ranking, space, setting, far, near, request.room)
             elif len(far := self._worth_trying(far, everywhere, ranking, chosen, request, data)):
                 goal = space.to_rows(far)[0]
         if goal is None or not len(onward := travel.towards(ranking, reach, setting, goal)):

@@ -10,6 +10,7 @@ from paretod_server.space.parameters import Numeric, Ordered
 from paretod_server.space.reach import Reach
 from paretod_server.space.space import Space
 
+_GOALS = 200  # the best designs, among which a journey's end is chosen
 _SPARE = 0.1  # of a move, so that rounding never leaves a journey one move longer
 _DETOUR = 1000  # what a move that is lost counts against a score, which is more than any gains
 _LEAST_PROGRESS = 0.25  # of a move; with less, a limit or a trial that is still out is in the way
@@ -20,7 +21,7 @@ def worthwhile(
 ) -> Floats | None:
     """Of some `far` points, the one that gains most for each trial that it takes to get there, if
     that is more than the best `near` point gains."""
-    if not len(far):
+    if not len(far := far[:_GOALS]):
         return None
     moves = moves_between(space, setting, rows := space.to_rows(far)).clip(min=1)
     worth = np.where(moves <= room, ranking.score(far) - np.log(np.ceil(moves - 1e-9)), -np.inf)

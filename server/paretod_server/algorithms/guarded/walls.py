@@ -1,8 +1,8 @@
 """Keeps a safe search from a cliff, which no model of a smooth output sees until it is too late.
 
 A wall stands between a breach and the convex hull of the safe results round it. That of a lone
-breach stands halfway, so the search can still work its way round a wild reading. Once another
-breach lies behind it, it moves back to the safe results.
+breach stands halfway, so the search can still work its way round a wild reading. Once another breach
+lies behind it, it moves back to the safe results.
 """
 
 import numpy as np
@@ -10,34 +10,36 @@ import numpy as np
 from paretod_server.arrays import Bools, Floats
 
 _EXTENT = 0.5  # of a wall from its breach, in ranges, since a limit may curve away
+_CLEARANCE = 0.01  # since a wall is never quite parallel to its cliff
 _MOST_WALLS, _MOST_SAFE = 40, 60
 _ENCLOSED = 1e-3  # a breach this near to the hull has been passed, and was no cliff
 
 
 class Walls:
-    """All places are (n, D) features."""
+    """Of the breaches that came within a step. All places are (n, D) features."""
 
-    def __init__(self, breaches: Floats, safe: Floats) -> None:
+    def __init__(self, breaches: Floats, safe: Floats, step: float) -> None:
         breaches = breaches[-_MOST_WALLS:]
         feet = np.reshape([_nearest_in_hull(each, safe) for each in breaches], breaches.shape)
-        standing = np.linalg.norm(breaches - feet, axis=1) > _ENCLOSED
+        depths = np.linalg.norm(breaches - feet, axis=1)
+        standing = (depths > _ENCLOSED) & (depths <= step)
         self._breaches, self._feet = breaches[standing], feet[standing]
-        others = self._shares(self._breaches) * ~np.eye(len(self._breaches), dtype=bool)
-        self._places = np.where(np.any(others > 0, axis=0), 1e-6, 0.5)
+        behind = (self._shares(self._breaches) > 0) & ~np.eye(standing.sum(), dtype=bool)
+        self._places = np.where(behind.any(axis=0), -_CLEARANCE / depths[standing], 0.5)
 
     def bar(self, features: Floats) -> Bools:
         return np.asarray(np.any(self._shares(features) > self._places, axis=1))
 
     def _shares(self, features: Floats) -> Floats:
-        """(n, walls) how far each place lies on the way from the hull to the breach; 0 if it is
-        beyond that wall's extent."""
+        """(n, walls) how far each place lies on the way from the hull to the breach, within
+        that wall's extent."""
         from scipy.spatial.distance import cdist
 
         normals = self._breaches - self._feet
         shares = (features @ normals.T - np.sum(self._feet * normals, axis=1)) / np.sum(
             normals**2, axis=1
         )
-        return np.where(cdist(features, self._breaches) < _EXTENT, shares, 0)
+        return np.where(cdist(features, self._breaches) < _EXTENT, shares, -np.inf)
 
 
 def _nearest_in_hull(place: Floats, safe: Floats) -> Floats:

@@ -4,7 +4,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from paretod_server.arrays import Floats
+from paretod_server.arrays import Floats, Ints
 from paretod_server.space.box import Box
 from paretod_server.space.catalogue import FLAG
 from paretod_server.surrogates.gp.kernel import Basis
@@ -35,6 +35,13 @@ def features_of(points: Floats, box: Box) -> Floats:
         flags[points[:, column] > 1.1] = 0.35 * (choices == 2)  # a dropped choice is like no other
         columns.append(flags)
     return np.hstack(columns)
+
+
+def feature_columns(box: Box) -> Ints:
+    """Which parameter each feature is of, up to those of plain choices, which come last."""
+    plain, turning = np.flatnonzero(~(box.categorical | box.periodic)), np.flatnonzero(box.periodic)
+    rows = (np.full(each.features.shape[1], column) for column, each in box.catalogues.items())
+    return np.concatenate([plain, turning, turning, *rows])
 
 
 @cache

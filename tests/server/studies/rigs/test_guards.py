@@ -156,10 +156,36 @@ def test_a_safe_search_says_which_choices_it_cannot_reach(client):
     content["parameters"]["oil"] = {"choices": ["thin", "thick"]}
     study = client.create_study(content)
     assert {trial.params["oil"] for trial in work(study, 10, function=heated)} == {"thin"}
-    assert "keeps 'oil' to the choices that have a safe result" in study.status().note
+    assert "keeps 'oil' to the values that have a safe result" in study.status().note
     study.add(TODAY | {"oil": "thick"})
     work(study, 2, function=heated)
     assert "oil" not in study.status().note
+
+
+def test_a_safe_search_moves_through_a_catalogue_and_along_a_coarse_grid(client):
+    rows = {f"m{i}": {"power": 1.0 + i} for i in range(7)}
+    content = safe(baseline=TODAY | {"motor": "m3", "gear": 2}, budget=30)
+    content["parameters"] |= {
+        "motor": {"catalogue": rows},
+        "gear": {"type": "int", "low": 0, "high": 5},
+    }
+
+    def geared(params):
+        boost = (rows[params["motor"]]["power"] + params["gear"]) / 20
+        return {"f": params["x"] - boost, "g": params["y"] - params["x"], "heat": 40 + 90 * boost}
+
+    tried = [trial.params for trial in work(client.create_study(content), function=geared)]
+    assert 76 < max(geared(params)["heat"] for params in tried) <= 90
+
+
+def test_a_forgotten_trial_holds_its_rig_back_and_the_note_says_so(client):
+    study = client.create_study(gentle())
+    [forgotten] = study.ask(worker="rig")
+    assert all(longest([TODAY, each]) <= 0.1 for each in drive(study, count=8))
+    assert "stays within max_move of trial 1" in study.status().note
+    study.withdraw(forgotten)
+    assert any(longest([TODAY, each]) > 0.1 for each in drive(study))
+    assert "stays" not in study.status().note
 
 
 def test_a_rig_works_its_way_to_a_design_that_is_added(client):
