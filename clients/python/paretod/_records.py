@@ -352,7 +352,8 @@ def in_words(context: Mapping[str, Any], units: Mapping[str, str]) -> str:
 def basis(designs: Iterable[Design], context: Mapping[str, Any], units: Mapping[str, str]) -> str:
     """A sentence that says which context the designs are for, and whether models estimate them."""
     if any(design.modelled for design in designs):
-        return f"Values are estimated by models, for {in_words(context, units) or 'now'}."
+        when = f"for {in_words(context, units)}" if context else "as of the latest result"
+        return f"Values are estimated by models, {when}."
     return f"This is for {in_words(context, units)}." * bool(context)
 
 

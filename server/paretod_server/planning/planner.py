@@ -224,6 +224,7 @@ def commit(study: Study, plan: Plan) -> None:
         return
     if transaction.optimizer(row).plan_id != plan.follows:
         return
+    guards.drop_doubtful_plans(study)
     rows = plan.rows[: study.definition.task.affordable(plan.levels, study.funds)]
     levels = study.revision.levels.numbers[plan.levels].tolist()
     study.new_trials(rows, TrialState.PLANNED, levels, plan.tags, None, plan.context, plan.worker)

@@ -147,6 +147,11 @@ class Box:
         close = np.abs(self.towards(self.to_points(rows), self.to_points(asked))) <= share[:, None]
         return ~self.categorical & (close | (np.abs(rows - asked) <= _NEAR_STEP * self.spacing))
 
+    def cells_from(self, points: Floats, signs: Floats) -> Floats:
+        """The (n, d) steps to the next values up or down, which on a log axis vary in length."""
+        beside = self.to_points(self.rounded(self.to_long_rows(points) + signs * self.spacing))
+        return np.where(self._log & ~self.continuous, beside - points, signs * self.cell_width)
+
     def redrawn(self, points: Floats, draws: Floats, random: np.random.Generator) -> Floats:
         """The (n, d) random `draws`, but with a row like each point's own for a catalogue."""
         for column, catalogue in self.catalogues.items():

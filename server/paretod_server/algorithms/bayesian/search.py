@@ -22,7 +22,7 @@ from paretod_server.surrogates.modeller import Modeller
 from paretod_server.surrogates.training_data import TrainingData
 from paretod_server.task import Task
 
-LARGEST_BATCH = 64
+_LARGEST_BATCH = 64
 MOST_ANTICIPATED, _MOST_AVOIDED = 128, 2000
 _FEWEST_MODELLED = 3
 _FEWEST_TRUSTED = 8
@@ -152,7 +152,7 @@ class Search:
     def _spread(self, request: Request, data: TrainingData) -> Proposal:
         """Designs far from all others, for when the results give a model nothing to go on."""
         space, count = self.task.space, request.count
-        many = count > LARGEST_BATCH
+        many = count > _LARGEST_BATCH
         points = (
             random_points(space, count, self.random) if many else self._unexplored(request, data)
         )
@@ -180,7 +180,7 @@ class Search:
                 partial(criterion.scalarized, random=self.random),
                 criterion.redrawn,
             )
-        for index in range(min(request.count, LARGEST_BATCH)):
+        for index in range(min(request.count, _LARGEST_BATCH)):
             unforeseen = pending[-1:]
             if fit is None or redrawn:
                 fit = self._modeller.fit(data, rows, None, scalarize, redrawn)

@@ -61,7 +61,7 @@ class Ranking:
         box, random, (count, d) = reach.whole.box, self.random, points.shape
         steps = random.normal(size=(count, d))
         lengths = 0.99 * step * 10 ** (-1.3 * short * random.random((count, 1)) ** 1.5)
-        jumps = np.sign(steps) * box.cell_width
+        jumps = box.cells_from(points, np.sign(steps))
         steps *= ~box.categorical * lengths / np.linalg.norm(steps, axis=1, keepdims=True)
         jumps = np.where(
             box.categorical, box.redrawn(points, points.copy(), random) - points, jumps

@@ -159,7 +159,9 @@ class Safety:
     def _gaps(self) -> Floats:
         """(d,) the distance to each parameter's next value, or from the safe rows to the next."""
         box = self._box
-        gaps = np.where(box.periodic, 2.5, 1) * box.cell_width
+        ones = np.ones(self.points.shape)
+        cells = np.maximum(box.cells_from(self.points, ones), -box.cells_from(self.points, -ones))
+        gaps = np.where(box.periodic, 2.5, 1) * cells.max(axis=0)
         for column, catalogue in box.catalogues.items():
             own = np.unique(self.points[:, column])
             rows = catalogue.rows(catalogue.similar(own, np.zeros(len(own), dtype=np.int64)))

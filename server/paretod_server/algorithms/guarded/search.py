@@ -9,7 +9,6 @@ from paretod_server.acquisition.score import Acquisition
 from paretod_server.algorithms.bayesian.optimizer import Bayesian
 from paretod_server.algorithms.bayesian.search import (
     ELITE,
-    LARGEST_BATCH,
     MOST_ANTICIPATED,
     Search,
     uncrowded_first,
@@ -27,6 +26,9 @@ from paretod_server.surrogates.gp.features import features_of
 from paretod_server.surrogates.training_data import TrainingData
 
 OUT_OF_REACH = "out-of-reach"
+_LARGEST_BATCH = (
+    400  # a batch that shares a value cannot be asked for in parts, and a plate has 384
+)
 
 
 class GuardedSearch(Search):
@@ -59,7 +61,7 @@ class GuardedSearch(Search):
             fit.anticipate(request.pending[-MOST_ANTICIPATED:])
         points, repeats = data.points[:0], list[int]()
         wild = data.to_repeat(request.pending_designs, changeable=True)
-        for index in range(min(request.count, LARGEST_BATCH if fit else request.count)):
+        for index in range(min(request.count, _LARGEST_BATCH)):
             part = replace(request, room=request.room - index, reach=reach)
             ranking = self._ranking(part, data, fit, safety)
             if not index and len(best := self._again(data, wild, reach, safety)):

@@ -1,8 +1,8 @@
 """Keeps a safe search from a cliff, which no model of a smooth output sees until it is too late.
 
 A wall stands between a breach and the convex hull of the safe results round it. That of a lone
-breach stands halfway, so the search can still work its way round a wild reading. Once another breach
-lies behind it, it moves back to the safe results.
+breach stands halfway, so the search can still work its way round a wild reading. Once another
+breach lies behind it, it moves back to the safe results.
 """
 
 import numpy as np

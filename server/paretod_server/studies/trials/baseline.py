@@ -35,11 +35,9 @@ def attend(study: Study, asking: bool) -> TrialRow | None:
             study.turn_away(own, "the baseline has been amended")
             study.save()
         progress, own = _Progress(about), None
-    trials = (
-        [own]
-        if own and own.state <= TrialState.RUNNING
-        else [*filter(None, [own]), *trials_of(study)]
-    )
+    trials = [own] if own else []
+    if not own or own.state > TrialState.RUNNING:
+        trials += _trials_of(study)
     trial = _next(study, progress, trials, asking)
     if asdict(progress) != kept:
         study.keep(_ROLE, asdict(progress))
@@ -54,12 +52,11 @@ def design_id(study: Study) -> int | None:
     return next((design.id for design in designs.values()), None)
 
 
-def trials_of(study: Study) -> list[TrialRow]:
+def _trials_of(study: Study) -> list[TrialRow]:
     """Our own, at the last level."""
     number = design_id(study)
     found = study.transaction.trials_of_designs(study.row.id, [number] if number else [])
-    last, planned = study.revision.levels.last, TrialState.PLANNED
-    return [t for t in found if t.level == last and not t.source and t.state != planned]
+    return [t for t in found if t.level == study.revision.levels.last and not t.source]
 
 
 def _next(
@@ -77,7 +74,7 @@ def _next(
         progress.settled = True
     elif pending := [trial for trial in trials if trial.state <= TrialState.RUNNING]:
         progress.trial = pending[0].id
-        return pending[0] if pending[0].state in _WAITING else None
+        return None if pending[0].state == TrialState.RUNNING else pending[0]
     elif progress.tries and TrialState.PARTIAL in states:
         return None  # the rest of its result is still to come
     elif progress.tries >= (_SAFE_TRIES if safe else 1):

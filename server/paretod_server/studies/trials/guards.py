@@ -34,10 +34,8 @@ def offer(study: Study, worker: str, count: int) -> Offer:
     first = position.reach(study) if position else Reach.everywhere(definition.space)
     found, unspent = Offer(first, position), row.budget - row.spent
     queued = [trial for state in _QUEUED for trial in study.transaction.trials_in(row.id, state)]
-    rows, today = (
-        study.revision.designs.rows([t.row for t in queued]),
-        study.revision.are_baseline(queued),
-    )
+    rows = study.revision.designs.rows([trial.row for trial in queued])
+    today = study.revision.are_baseline(queued)
     for i in sorted(range(len(queued)), key=lambda i: not today[i]):
         trial, charged = queued[i], queued[i].state != TrialState.RETURNED
         if len(found.trials) == count or found.closed or (charged and unspent <= 0):
@@ -63,18 +61,18 @@ def settled_offer(study: Study, worker: str, count: int, context: Context) -> Of
     """After giving up what is no longer known to be safe, and what nobody is going to reach."""
     if study.definition.task.safe:
         _give_up_doubtful(study, context)
-    found, row = offer(study, worker, count), study.row
-    stuck = found.passed_over and not (found.trials or study.room)
-    planned = [trial for trial in found.passed_over if trial.state == TrialState.PLANNED]
-    if stale := [trial for trial in planned if stuck or trial.worker in ("", worker)]:
-        study.drop_planned(stale)
+    while (found := offer(study, worker, count)).passed_over:
+        stuck = not (found.trials or study.plannable)
+        planned = [trial for trial in found.passed_over if trial.state == TrialState.PLANNED]
+        if stale := [trial for trial in planned if stuck or trial.worker in ("", worker)]:
+            study.drop_planned(stale)
+        elif stuck and not study.row.running:
+            # A design that lapsed is the search's own, so that goes before one that a user wants.
+            last = min(reversed(found.passed_over), key=lambda trial: _is_wanted(study, trial))
+            study.turn_away(last, "no worker came within max_move of it while the search lasted")
+        else:
+            break
         study.save()
-    elif stuck and not row.running:
-        # A design that lapsed is the search's own, so that goes before one that a user wants.
-        last = min(reversed(found.passed_over), key=lambda trial: _is_wanted(study, trial))
-        study.turn_away(last, "no worker came within max_move of it while the budget lasted")
-        study.save()
-        return settled_offer(study, worker, count, context)
     return found
 
 
@@ -87,15 +85,21 @@ def _is_wanted(study: Study, trial: TrialRow) -> bool:
     )
 
 
-def _give_up_doubtful(study: Study, context: Context) -> None:
-    """The search vouched for a design by what it knew then, and for that context alone."""
+def drop_doubtful_plans(study: Study) -> None:
+    """Those of a safe search, if something has gone wrong that it did not know of."""
     row, transaction = study.row, study.transaction
-    if row.planned:
+    if row.planned and study.definition.task.safe:
         seen = transaction.optimizer(row).observed
         since = transaction.standing_results(row.id, seen, row.sequence, row.sequence)
         if row.last_retired > seen or _alarming(study, since):
             study.drop_planned()
             study.save()
+
+
+def _give_up_doubtful(study: Study, context: Context) -> None:
+    """The search vouched for a design by what it knew then, and for that context alone."""
+    row, transaction = study.row, study.transaction
+    drop_doubtful_plans(study)
     returned = transaction.trials_in(row.id, TrialState.RETURNED) if row.returned else []
     results = (
         transaction.standing_results(row.id, 0, row.sequence, row.sequence) if returned else []

@@ -95,6 +95,14 @@ def test_a_new_one_is_tried_next_and_leaves_the_search_as_it_was(client):
     assert [trial.params for trial in tried] == [*expected[:3], TODAY, *expected[3:7]]
 
 
+def test_one_that_the_search_had_planned_anyway_is_moved_forward(client):
+    content = plane(parameters={"x": {"values": list(range(8))}, "y": {"value": 0}})
+    first = work(study := client.create_study(content), 1)[0].params["x"]
+    study.amend(content | {"baseline": {"x": (first + 3) % 8}})
+    rest = [trial.params["x"] for trial in work(study)]
+    assert rest[0] == (first + 3) % 8 and sorted([first, *rest]) == list(range(8))
+
+
 def test_it_is_estimated_for_the_fronts_context_even_outside_the_space(client):
     context = {"air": {"low": 0, "high": 10}}
     study = client.create_study(

@@ -178,6 +178,13 @@ def test_a_safe_search_moves_through_a_catalogue_and_along_a_coarse_grid(client)
     assert 76 < max(geared(params)["heat"] for params in tried) <= 90
 
 
+def test_a_safe_search_leaves_the_low_end_of_a_logarithmic_grid(client):
+    parameters = {"n": {"type": "int", "low": 1, "high": 500, "log": True}}
+    study = client.create_study(safe(parameters=parameters, baseline={"n": 3}, budget=12))
+    tried = work(study, function=lambda p: {"f": p["n"], "g": -p["n"], "heat": 40 + p["n"]})
+    assert len(tried) == 12 and max(trial.params["n"] for trial in tried) <= 50
+
+
 def test_a_forgotten_trial_holds_its_rig_back_and_the_note_says_so(client):
     study = client.create_study(gentle())
     [forgotten] = study.ask(worker="rig")
