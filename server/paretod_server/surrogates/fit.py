@@ -41,6 +41,7 @@ class Fit:
     leaders: Ints  # the training data's rows that are on the front
     hints: Floats  # (h, d) the best designs of the sources, if any guides a goal
     context: Floats  # the (1, Q) features of the one that it predicts for
+    failure_aversion: float = _FAILURE_AVERSION
 
     def candidates(self, points: Floats) -> Candidates:
         return Candidates(points, self.box, self.context)
@@ -81,7 +82,9 @@ class Fit:
                 lower, upper = lower + margin, upper - margin
             total += log_between(lower, upper).sum(axis=0)
         if self.failures:
-            total += _FAILURE_AVERSION * np.log(self.failures.success(candidates.features) + 1e-3)
+            total += self.failure_aversion * np.log(
+                self.failures.success(candidates.features) + 1e-3
+            )
         return total
 
     def discount(self, points: Floats) -> None:

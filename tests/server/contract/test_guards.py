@@ -107,6 +107,18 @@ def test_it_backs_off_from_a_cliff_that_nothing_foretold(studies):
     assert 1 <= np.sum(rows[:, 0] > 0.45) <= 3 and share(rows) > 0.9
 
 
+def test_a_sensor_that_drops_out_anywhere_does_not_hem_it_in(studies):
+    random, study = (
+        np.random.default_rng(1),
+        studies(defined(3, 2, SAFE, baseline=START, seed=1), 55),
+    )
+    rows = np.vstack(
+        batches(study, lambda rows: steep(rows) * random.choice([1, np.nan], p=[0.85, 0.15]))
+    )
+    assert study.state.row.failed >= 5 and share(study.front().designs.rows) > 0.85
+    assert steep(rows)[:, 2].max() <= 0
+
+
 def test_a_far_goal_is_reached_in_whole_moves(studies):
     start = dict.fromkeys(START, 1.0)
     rows = np.vstack(

@@ -36,25 +36,25 @@ class Ranking:
             score, starts = lambda p: self.score(reach.outward(p)), reach.inward(self.starts)
             points = reach.outward(maximizer.by_variation(score, part, starts, None, self.random))
         else:
-            points = self._sorted(reach.outward(random_points(part, _BLIND, self.random)))
+            points = reach.outward(random_points(part, _BLIND, self.random))
+            points = points[np.argsort(-self.score(points), kind="stable")]
         return reach.held(points)
 
     def _safe(self, reach: Reach, safety: Safety) -> Floats:
         part = reach.space
         assert part
         parents = reach.outward(reach.inward(safety.points))
-        found, parents = parents[:0], parents[safety.steps_to(parents) <= 1]
+        found, scores, parents = parents[:0], np.zeros(0), parents[safety.steps_to(parents) <= 1]
         for count in _ROUNDS if len(parents) else ():
             picked = parents[self.random.integers(len(parents), size=count)]
-            moved = self._stepped(
-                picked, reach, safety.step, short=self.modelled or count < _ROUNDS[0]
-            )
-            more = reach.outward(part.valid(reach.inward(moved)))
-            found = self._sorted(np.vstack([found[: 4 * _LEADERS], more[safety.allows(more)]]))
-            if len(found) and not self.modelled:
-                break
-            parents = found[:_LEADERS] if len(found) else parents
-        return found
+            moved = self._stepped(picked, reach, safety.step, self.modelled or count < _ROUNDS[0])
+            more = np.unique(reach.outward(part.valid(reach.inward(moved))), axis=0)
+            if len(more := more[safety.allows(more)]):
+                found, scores = np.vstack([found, more]), np.append(scores, self.score(more))
+                parents = found[np.argsort(-scores, kind="stable")[:_LEADERS]]
+                if not self.modelled:
+                    break
+        return found[np.argsort(-scores, kind="stable")]
 
     def _stepped(self, points: Floats, reach: Reach, step: float, short: bool) -> Floats:
         """By the whole step, or by `short` ones too; and some to a parameter's next value."""
@@ -68,6 +68,3 @@ class Ranking:
         )
         jumping = ~box.continuous & (np.arange(d) == random.integers(d, size=(count, 1)))
         return points + np.where(jumping.any(axis=1, keepdims=True), jumping * jumps, steps)
-
-    def _sorted(self, points: Floats) -> Floats:
-        return points[np.argsort(-self.score(points), kind="stable")] if len(points) else points

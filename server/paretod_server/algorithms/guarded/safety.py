@@ -86,8 +86,11 @@ class Safety:
         self.points, taken = raw.points[self._rows], self._steps_taken()
         self.step = self._step(taken, kept, broke, longest)
         self._avoided = np.vstack([features_of(raw.failures, self._box), self._features[broke]])
-        sudden = np.append(np.ones(len(raw.failures), dtype=bool), taken[broke] <= longest)
-        self._walls = Walls(self._avoided[sudden], self._features[self._rows], longest)
+        failed = np.arange(len(self._avoided)) < len(raw.failures)
+        sudden = np.append(failed[failed], taken[broke] <= longest)
+        self.walls = Walls(
+            self._avoided[sudden], failed[sudden], self._features[self._rows], longest
+        )
         self._expected = [limit.bounds(self._at(self.points)) for limit in self._limits]
 
     @property
@@ -117,7 +120,7 @@ class Safety:
         )
         nearest, gap = distances.argmin(axis=1), distances.min(axis=1)
         danger = self._distances(points, self._avoided).min(axis=1, initial=np.inf)
-        allowed: Bools = (gap < np.minimum(self.step, danger)) & ~self._walls.bar(
+        allowed: Bools = (gap < np.minimum(self.step, danger)) & ~self.walls.bar(
             candidates.features
         )
         for limit, (means, _, _) in zip(self._limits, self._expected, strict=True):

@@ -59,7 +59,10 @@ class GuardedSearch(Search):
             and (fit := modeller.fit(data, modeller.rows(data)))
         ):
             fit.anticipate(request.pending[-MOST_ANTICIPATED:])
+            if safety and safety.walls.drops_out:
+                fit.failure_aversion = 1  # or each failure by chance would close a way ahead
         points, repeats = data.points[:0], list[int]()
+        note = safety.note if safety and fit else ""
         wild = data.to_repeat(request.pending_designs, changeable=True)
         for index in range(min(request.count, _LARGEST_BATCH)):
             part = replace(request, room=request.room - index, reach=reach)
@@ -70,6 +73,9 @@ class GuardedSearch(Search):
                 points = np.vstack([points, best])
             elif safety and task.estimated and (trial := safety.safest(reach)) is not None:
                 repeats.append(trial)
+                note = (
+                    "no new design is likely to keep the safe limits yet, so the safest is repeated"
+                )
                 best = raw.points[raw.trials == trial]
             else:
                 break
@@ -79,7 +85,6 @@ class GuardedSearch(Search):
             if fit:
                 fit.anticipate(best)
         if len(points) or repeats:
-            note = safety.note if safety and fit else ""
             return Proposal(points, repeats=np.array(repeats, dtype=np.int64), note=note)
         return self._nothing(request, reach, self._ranking(request, data, fit, safety))
 
@@ -173,6 +178,8 @@ class GuardedSearch(Search):
             )
         else:
             left = (left := ranking.within(Reach.everywhere(space)))[self.is_new(left)]
+        if len(missed := reach.held(left)):
+            return Proposal(missed[:1])
         if len(left):
             raise _out_of_reach(request)
         note = "no untried design is likely to keep the safe limits" * bool(ranking.safety)
