@@ -15,6 +15,7 @@ import numpy as np
 from paretod_server.algorithms.guarded.walls import Walls
 from paretod_server.arrays import Bools, Floats, Ints
 from paretod_server.errors import WrongState, listing
+from paretod_server.space.parameters import Categorical
 from paretod_server.space.reach import Reach
 from paretod_server.surrogates.gp.features import Candidates, feature_columns, features_of
 from paretod_server.surrogates.gp.model import Model
@@ -101,6 +102,15 @@ class Safety:
         unordered = box.categorical & ~np.isin(np.arange(len(seen)), list(box.catalogues))
         stuck = (seen < box.value_counts) & (unordered | (self._gaps > _WIDEST_GAP))
         names = [each.name for each, held in zip(space.parameters, stuck, strict=True) if held]
+        for column, catalogue in box.catalogues.items():
+            parameter, rows = space.parameters[column], catalogue.rows(self.points[:, column])
+            assert isinstance(parameter, Categorical)
+            names += [
+                f"{parameter.name}.{each.name}"
+                for each in parameter.descriptors
+                if not each.is_numeric
+                and len({each.values[row] for row in rows}) == 1 < len(set(each.values))
+            ]
         return (
             f"a safe search keeps {listing(names)} to the values that have a safe result, since "
             "another is no small step; to open one, add a design with it that you know to be safe"

@@ -163,7 +163,7 @@ def test_a_safe_search_says_which_choices_it_cannot_reach(client):
 
 
 def test_a_safe_search_moves_through_a_catalogue_and_along_a_coarse_grid(client):
-    rows = {f"m{i}": {"power": 1.0 + i} for i in range(7)}
+    rows = {f"m{i}": {"power": 1.0 + i % 7, "maker": "AB"[i // 7]} for i in range(14)}
     content = safe(baseline=TODAY | {"motor": "m3", "gear": 2}, budget=30)
     content["parameters"] |= {
         "motor": {"catalogue": rows},
@@ -174,7 +174,10 @@ def test_a_safe_search_moves_through_a_catalogue_and_along_a_coarse_grid(client)
         boost = (rows[params["motor"]]["power"] + params["gear"]) / 20
         return {"f": params["x"] - boost, "g": params["y"] - params["x"], "heat": 40 + 90 * boost}
 
-    tried = [trial.params for trial in work(client.create_study(content), function=geared)]
+    tried = [
+        trial.params for trial in work(study := client.create_study(content), 29, function=geared)
+    ]
+    assert "keeps 'motor.maker' to" in study.status().note
     assert 76 < max(geared(params)["heat"] for params in tried) <= 90
 
 
