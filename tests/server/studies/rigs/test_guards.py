@@ -174,9 +174,8 @@ def test_a_safe_search_moves_through_a_catalogue_and_along_a_coarse_grid(client)
         boost = (rows[params["motor"]]["power"] + params["gear"]) / 20
         return {"f": params["x"] - boost, "g": params["y"] - params["x"], "heat": 40 + 90 * boost}
 
-    tried = [
-        trial.params for trial in work(study := client.create_study(content), 29, function=geared)
-    ]
+    study = client.create_study(content)
+    tried = [trial.params for trial in work(study, 29, function=geared)]
     assert "keeps 'motor.maker' to" in study.status().note
     assert 76 < max(geared(params)["heat"] for params in tried) <= 90
 
