@@ -25,9 +25,15 @@ from paretod_server.task import Task
 
 NO_SAFE_DESIGN = "no-safe-design"
 # Steps are Euclidean, in shares of the ranges. Longer ones reach the front sooner, and overshoot a
-# steep limit by more. The longest is that of every parameter moving by the last figure.
-_SHORTEST, FIRST_STEP, _LONGEST, _LONGEST_EACH = 0.005, 0.05, 0.2, 0.05
+# steep limit by more.
+_SHORTEST, FIRST_STEP = 0.005, 0.05
+# At most, as if each parameter moved so far: as a rule, and once the limits have proved gentle.
+_LONGEST_EACH, _MOST_MOVING = (0.06, 0.11), 12
+_SEEN = 0.4  # of a margin, for that
+# Until then, a step towards the limit shrinks with this power of the share of the margin left.
+_SHRINKING, _LEAST_SHARE = 3, 0.3
 _GROWTH, _BACK_OFF = 1.5, 0.5
+_LASTING = 0.7  # of the longest step, for each breach that safe results have not come round
 # More deviations mean fewer breaches, and a front that stays further from the limit.
 _DEVIATIONS = 3
 # Of the margin that is left, the share that one step may use; an output may steepen.
@@ -50,6 +56,14 @@ class _Limit:
 
     def margins(self, data: TrainingData) -> Floats:
         return self.value - self.sign * data.outputs[:, self.column]
+
+    def is_gentle(self, data: TrainingData, kept: Bools) -> bool:
+        """Whether the output has been seen to cover much of its margin, and has not steepened. One
+        that has hardly moved may be about to."""
+        margins, warp = self.margins(data)[kept], self.model and self.model.warp
+        return bool(
+            warp and (not warp.side or warp.gap >= 1) and np.ptp(margins) > _SEEN * margins.max()
+        )
 
     def bounds(self, candidates: Candidates) -> tuple[Floats, ...]:
         """The likeliest values, the highest plausible ones, and the highest plausible readings.
@@ -83,15 +97,23 @@ class Safety:
                 "safe start; retry or correct the baseline's trial, or amend the baseline",
                 cause=NO_SAFE_DESIGN,
             )
-        longest = min(_LONGEST_EACH * np.sqrt(np.sum(self._box.value_counts != 1)), _LONGEST)
+        gentle = np.array(
+            [limit.is_gentle(raw, kept) and not broke.any() for limit in self._limits]
+        )
+        moving = min(int(np.sum(self._box.value_counts != 1)), _MOST_MOVING)
+        longest = _LONGEST_EACH[bool(gentle.all())] * np.sqrt(moving)
         self.points, taken = raw.points[self._rows], self._steps_taken()
-        self.step = self._step(taken, kept, broke, longest)
+        margins = self._margins[self._rows]
+        left = margins / np.quantile(margins, 0.75, axis=0).clip(min=1e-300)
+        self._shares = np.where(gentle, 1, (left.clip(max=1) ** _SHRINKING).clip(min=_LEAST_SHARE))
         self._avoided = np.vstack([features_of(raw.failures, self._box), self._features[broke]])
         failed = np.arange(len(self._avoided)) < len(raw.failures)
         sudden = np.append(failed[failed], taken[broke] <= longest)
         self.walls = Walls(
             self._avoided[sudden], failed[sudden], self._features[self._rows], longest
         )
+        ceiling = max(longest * _LASTING**self.walls.breaches, _SHORTEST)
+        self.step = min(self._step(taken, kept, broke, longest), ceiling)
         self._expected = [limit.bounds(self._at(self.points)) for limit in self._limits]
 
     @property
@@ -133,9 +155,12 @@ class Safety:
         allowed: Bools = (gap < np.minimum(self.step, danger)) & ~self.walls.bar(
             candidates.features
         )
-        for limit, (means, _, _) in zip(self._limits, self._expected, strict=True):
+        for limit, (means, _, _), shares in zip(
+            self._limits, self._expected, self._shares.T, strict=True
+        ):
+            likeliest, high, reading = limit.bounds(candidates)
+            allowed &= (gap < self.step * shares[nearest]) | (likeliest < means[nearest])
             if limit.model:
-                _, high, reading = limit.bounds(candidates)
                 most = limit.value - (1 - _SHARE) * np.maximum(limit.value - means[nearest], 0)
                 allowed &= (high <= most) & (reading <= limit.value)
         return allowed
@@ -220,5 +245,10 @@ def _limits(
         column = task.objectives + k
         for sign, value in zip((-1, 1), task.limits[k] / raw.units[column], strict=True):
             if np.isfinite(value):
-                model = modeller.pessimist(data, column, sign) if modeller else None
+                # A reading that seems wild, and is on its way to the limit, may be the first sign.
+                readings, wild = sign * raw.outputs[:, column], raw.known & ~data.known
+                wild[:, column] &= (readings > sign * value) | (
+                    readings < sign * data.outputs[:, column]
+                )
+                model = modeller.pessimist(raw.without(wild), column, sign) if modeller else None
                 yield _Limit(column, sign, sign * value, model)

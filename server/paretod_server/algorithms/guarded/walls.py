@@ -24,6 +24,7 @@ class Walls:
         feet = np.reshape([_nearest_in_hull(each, safe) for each in breaches], breaches.shape)
         depths = np.linalg.norm(breaches - feet, axis=1)
         standing = (depths > _ENCLOSED) & (depths <= step)
+        self.breaches = int(np.sum(standing & ~failed))
         self.drops_out = bool(np.any(failed & (depths <= _ENCLOSED)))  # amid safe results
         self._breaches, self._feet = breaches[standing], feet[standing]
         behind = (self._shares(self._breaches) > 0) & ~np.eye(standing.sum(), dtype=bool)
