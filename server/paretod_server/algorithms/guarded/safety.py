@@ -97,12 +97,13 @@ class Safety:
                 "safe start; retry or correct the baseline's trial, or amend the baseline",
                 cause=NO_SAFE_DESIGN,
             )
-        gentle = np.array(
-            [limit.is_gentle(raw, kept) and not broke.any() for limit in self._limits]
-        )
-        moving = min(int(np.sum(self._box.value_counts != 1)), _MOST_MOVING)
-        longest = _LONGEST_EACH[bool(gentle.all())] * np.sqrt(moving)
         self.points, taken = raw.points[self._rows], self._steps_taken()
+        moving = min(int(np.sum(self._box.value_counts != 1)), _MOST_MOVING)
+        usual, most = np.multiply(_LONGEST_EACH, np.sqrt(moving))
+        # A breach from further away was no step of a safe search, and so no surprise to it.
+        surprised = np.any(taken[broke] <= most)
+        gentle = np.array([limit.is_gentle(raw, kept) and not surprised for limit in self._limits])
+        longest = most if gentle.all() else usual
         margins = self._margins[self._rows]
         left = margins / np.quantile(margins, 0.75, axis=0).clip(min=1e-300)
         self._shares = np.where(gentle, 1, (left.clip(max=1) ** _SHRINKING).clip(min=_LEAST_SHARE))
