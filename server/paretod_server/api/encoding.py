@@ -142,18 +142,18 @@ def designs(
     for start in range(0, len(source), _AT_ONCE):
         part = source[start : start + _AT_ONCE]
         messages = list(_designs(revision, part))
-        for message, row in zip(
-            messages,
-            gains(revision.definition, part, baseline).tolist() if baseline else (),
-            strict=False,
-        ):
-            message.baseline = bool(baseline and message.id == baseline.id[0])
-            message.gains.update(zip(revision.definition.task.names, row, strict=True))
+        if baseline:
+            gained = named(
+                revision.definition.task.names, gains(revision.definition, part, baseline)
+            )
+            for message, its in zip(messages, gained, strict=True):
+                message.baseline = bool(message.id == baseline.id[0])
+                message.gains.update(its)
         yield from messages
 
 
 def baseline(revision: Revision, source: Designs | None) -> pb.Design | None:
-    """Its values are those of the definition, which a row may have no place for."""
+    """Its params come from the definition, since a row has no place for an unlisted choice."""
     if not source:
         return None
     [message] = designs(

@@ -89,13 +89,12 @@ class Planner:
             study.funds,
             study.revision.contexts.points([context or {}])[0],
         )
-        proposal = (
-            _guarded(optimizer, request, study, offer, worker)
-            if offer
-            else optimizer.propose(request)
-        )
-        if offer and not len(proposal) and (study.row.running or not proposal.exhausted):
-            return None  # for this ask, which says nothing of another worker's
+        if offer:
+            proposal = _guarded(optimizer, request, study, offer, worker)
+            if not len(proposal) and (row.running or not proposal.exhausted):
+                return None  # for this ask, which says nothing of another worker's
+        else:
+            proposal = optimizer.propose(request)
 
         plan_id = secrets.token_hex(8)
         state = OptimizerRow(row.id, row.role, plan_id, row.sequence, snapshot.save(optimizer))
@@ -202,10 +201,8 @@ def _guarded(
     try:
         proposal = optimizer.propose(request)
     except WrongState as error:
-        own = (
-            position.out if position and error.cause == OUT_OF_REACH else row.running + row.partial
-        )
-        if offer.trials or own:
+        coming = bool(row.running or (row.partial and not row.completed))
+        if offer.trials or (position.out if position and error.cause == OUT_OF_REACH else coming):
             return Proposal(request.pending[:0])
         raise
     if position and position.forgotten:

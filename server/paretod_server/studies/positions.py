@@ -78,14 +78,10 @@ class Position:
         ids, designs = [visit.trial for visit in self.visits], study.revision.designs
         trials, times = study.transaction.trials(study.row.id, ids), dict[int, int]()
         for result in study.transaction.results_of_trials(study.row.id, ids):
-            for i, (trial, lease, *_) in enumerate(self.visits):
-                if (result.trial_id, result.lease or trials[result.trial_id].lease) == (
-                    trial,
-                    lease,
-                ):
-                    self.visits[i] = self.visits[i]._replace(
-                        setting=designs.params([result.row])[0]
-                    )
+            lease = result.lease or trials[result.trial_id].lease
+            for i, visit in enumerate(self.visits):
+                if (visit.trial, visit.lease) == (result.trial_id, lease):
+                    self.visits[i] = visit._replace(setting=designs.params([result.row])[0])
                     times.setdefault(i, result.number)
         running = [
             (trials[v.trial].state, trials[v.trial].lease) == (TrialState.RUNNING, v.lease)

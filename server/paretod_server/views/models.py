@@ -76,11 +76,11 @@ class Models:
     def designs(self, context: Context, samples: Samples | None = None) -> Designs:
         """By id, each as it would be in this context, and now: those of some samples, or else all
         that lie in the space."""
-        contexts, tried = self._revision.contexts, self._pooled(samples) if samples else self._tried
-        samples, residuals = (
-            samples or self._samples,
-            self._less_expected(samples) if samples else self.residuals,
-        )
+        if samples:
+            tried, residuals = self._pooled(samples), self._less_expected(samples)
+        else:
+            samples, tried, residuals = self._samples, self._tried, self.residuals
+        contexts = self._revision.contexts
         if not len(tried) or not len(self.predictor.rows):
             return tried
         outputs, deviations = self.moments(tried.rows, contexts.points([context])[0])

@@ -146,8 +146,9 @@ def test_a_context_in_which_nothing_is_safe_gets_no_design(client):
             trial, heated(trial.params) | {"heat": (heat := 40 + 80 * trial.params["x"] + air)}
         )
         assert heat <= 90
+    study.tell(study.ask()[0], {"f": 0.3}, partial=True)
     with pytest.raises(paretod.WrongState, match="likely to keep the safe limits in this context"):
-        study.ask(context={"air": 60})
+        study.ask(context={"air": 60}, timeout=60)
     assert study.ask(context={"air": 10})
 
 
