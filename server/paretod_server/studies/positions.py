@@ -34,19 +34,15 @@ class _Visit(NamedTuple):
 @dataclass
 class Position:
     worker: str
-    earlier: _Setting = field(default_factory=dict)  # for a parameter that has been inactive since
     visits: list[_Visit] = field(default_factory=list)  # in the order handed out
-    last: _Setting = field(default_factory=dict)  # of the latest result
+    last: _Setting = field(default_factory=dict)  # of the latest result that has each
     told_at: int = 0  # that result's number
     out: list[int] = field(default_factory=list)  # the trials that it still has
     forgotten: int = 0  # one of those, if it has since answered a trial of a later ask
 
     @classmethod
     def of(cls, study: Study, worker: str) -> "Position":
-        kept = study.kept(_ROLE + worker) or {}
-        position = cls(
-            worker, kept.get("earlier", {}), [_Visit(*v) for v in kept.get("visits", ())]
-        )
+        position = cls(worker, [_Visit(*each) for each in study.kept(_ROLE + worker) or ()])
         position._catch_up(study)
         return position
 
@@ -54,7 +50,7 @@ class Position:
         """Where it stood last, with NaN where that is not known."""
         definition = study.definition
         start = definition.whole_baseline if definition.baseline or self.last else {}
-        return _row(study, start | self.earlier | self.last)
+        return _row(study, start | self.last)
 
     def reach(self, study: Study) -> Reach:
         reach = sure = Reach.everywhere(study.definition.space).near(self.row(study))
@@ -71,7 +67,7 @@ class Position:
         self.visits += [
             _Visit(t.id, t.lease, s, sequence) for t, s in zip(trials, settings, strict=True)
         ]
-        study.keep(_ROLE + self.worker, {"earlier": self.earlier, "visits": self.visits})
+        study.keep(_ROLE + self.worker, self.visits)
 
     def _catch_up(self, study: Study) -> None:
         """Take the settings that were really used, and forget what the rig has left behind."""
@@ -88,14 +84,24 @@ class Position:
             for v in self.visits
         ]
         self.out = [visit.trial for visit, out in zip(self.visits, running, strict=True) if out]
-        if times:
-            *before, latest = sorted(times, key=times.__getitem__)
-            for i in before:
-                self.earlier |= self.visits[i].setting
-            self.last, self.told_at = self.visits[latest].setting, times[latest]
-            older = (v.trial for v in self.visits if v.sequence < self.visits[latest].sequence)
-            self.forgotten = next((trial for trial in older if trial in self.out), 0)
-            self.visits = [v for i, v in enumerate(self.visits) if i >= latest or running[i]]
+        if not times:
+            return
+        told = sorted(times, key=times.__getitem__)
+        for i in told:
+            self.last |= self.visits[i].setting
+        latest, self.told_at = told[-1], times[told[-1]]
+        older = (v.trial for v in self.visits if v.sequence < self.visits[latest].sequence)
+        self.forgotten = next((trial for trial in older if trial in self.out), 0)
+        kept = []
+        for i, visit in enumerate(self.visits):
+            if i < latest and not running[i]:
+                # A parameter that has been inactive since may still stand where this left it.
+                since = (j for j in told if (times[j] > times[i] if i in times else j > i))
+                moved = {name for j in since for name in self.visits[j].setting}
+                left = {name: value for name, value in visit.setting.items() if name not in moved}
+                visit = visit._replace(setting=left)
+            kept += [visit] * bool(visit.setting)
+        self.visits = kept
 
 
 def start_keeping(study: Study) -> None:

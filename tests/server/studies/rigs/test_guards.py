@@ -221,6 +221,28 @@ def test_a_study_that_gains_max_move_goes_on_from_each_workers_last_setting(clie
         assert longest([paths[before][-1], *drive(study, now, 3)]) <= 0.1
 
 
+@pytest.mark.parametrize("lost", [False, True])
+def test_a_parameter_stands_where_it_was_left_while_it_is_inactive(client, lost):
+    parameters = {
+        "x": {"low": 0, "high": 1, "max_move": 0.1, "when": "y > 0.5"},
+        "y": {"low": 0, "high": 1},
+    }
+    study = client.create_study(gentle(parameters=parameters, baseline={"x": 0.5, "y": 1}))
+    values = {"f": 1, "g": 1}
+    study.tell(study.ask(worker="a")[0], values)
+    for params in [{"x": 0.42, "y": 1}, {"y": 0}, {"x": 0.5, "y": 0.9}][: 3 - lost]:
+        study.add(params)
+    low, idle, *first = study.ask(3 - lost, worker="a")
+    for trial in first:
+        study.tell(trial, values)
+    study.withdraw(low) if lost else study.tell(low, values)
+    study.tell(idle, values)
+    study.add({"y": 0.1})
+    study.tell(study.ask(worker="a")[0], values)
+    study.add({"x": 0.58, "y": 1})
+    assert study.ask(worker="a")[0].params.get("x", 0.5) <= 0.52
+
+
 def test_a_rig_that_is_stranded_is_told_so_and_others_go_on(client):
     study = client.create_study(gentle())
     study.tell(study.ask(worker="a")[0], evaluate(TODAY), params={"x": 1.5})
