@@ -82,10 +82,10 @@ class Rigs:
 
     def ask(self, worker, count):
         rig, others_out = self.rigs[worker], any(rig.out for rig in self.rigs.values())
-        # An ask may have to wait for a result, and one that gives up leaves its plan behind.
-        request = pb.AskRequest(
-            worker=worker, count=count, lease_seconds=0, wait_seconds=0.6 if others_out else 60
-        )
+        # An ask may have to wait for a result that this test is not about to tell.
+        spent = self.study.status().spent >= self.content["budget"]
+        patience = (0.3 if spent else 10) if others_out else 60
+        request = pb.AskRequest(worker=worker, count=count, lease_seconds=0, wait_seconds=patience)
         try:
             reply = self.call("Ask", request)
         except grpc.RpcError as error:
@@ -120,7 +120,7 @@ class Rigs:
             rig.setting |= params
             self.call("Fail", pb.FailRequest(trial_id=trial.id, lease=trial.lease))
             if retried:
-                self.study.retry()
+                self.call("Retry", pb.RetryRequest())
 
     def lose_a_worker(self, worker, lapse, begun):
         """It may have moved to the newest of its designs, and nobody knows."""
